@@ -1,0 +1,178 @@
+//! Each command: what it takes, and which library call it makes.
+
+use std::fmt::Write as _;
+use std::path::PathBuf;
+
+use clap::{Arg, ArgAction, ArgMatches, Command, value_parser};
+use terraspline::{METHODS, Options, Result, Validator};
+
+use crate::flags::{
+    self, CELL, EXTENT, Group, METHOD, RASTER, READING, REPORTING, RUNNING, SELECTION, SURFACE, WRITING,
+};
+use crate::summary;
+
+/// What a command has to say when it is done.
+pub enum Outcome {
+    /// The answer that was asked for, for stdout.
+    Answer(String),
+    /// The closing lines of a job that wrote files, for stderr.
+    Summary(String),
+}
+
+pub struct Spec {
+    pub name: &'static str,
+    about: &'static str,
+    args: fn() -> Vec<Arg>,
+    pub groups: &'static [Group],
+    pub run: fn(&ArgMatches, &Options) -> Result<Outcome>,
+}
+
+pub const COMMANDS: &[Spec] = &[
+    Spec {
+        name: "demo",
+        about: "Make a survey, process it, and say where to look",
+        args: || {
+            let points = option("points", "N", "Size of the survey, in points")
+                .default_value("1000000")
+                .value_parser(value_parser!(u64));
+            vec![
+                output("DIR", "Folder for the survey and the results").required(false).default_value("demo"),
+                points,
+            ]
+        },
+        groups: &[METHOD, SURFACE, CELL, WRITING, RUNNING],
+        run: |args, options| {
+            Ok(Outcome::Summary(summary::demo(&terraspline::demo(
+                path(args, "output"),
+                *value(args, "points"),
+                options,
+            )?)))
+        },
+    },
+    Spec {
+        name: "info",
+        about: "Say what is really in the files",
+        args: || vec![inputs(), json()],
+        groups: &[READING, RUNNING],
+        run: |args, options| Ok(answer(args, &terraspline::info(&paths(args), options)?, summary::info)),
+    },
+    Spec {
+        name: "grid",
+        about: "Fit a surface to points and write it as a GeoTIFF",
+        args: || vec![inputs(), output("dem.tif", "The raster; with --tile-size, a folder")],
+        groups: &[READING, SELECTION, METHOD, SURFACE, EXTENT, CELL, RASTER, REPORTING, WRITING, RUNNING],
+        run: |args, options| {
+            Ok(Outcome::Summary(summary::report(&terraspline::grid(
+                &paths(args),
+                path(args, "output"),
+                options,
+            )?)))
+        },
+    },
+    Spec {
+        name: "validate",
+        about: "Measure the error at withheld points or checkpoints, method against method",
+        args: || {
+            let methods =
+                option("method", "NAMES", "Methods to compare, such as bspline,bezier [default: bspline]");
+            vec![
+                inputs(),
+                methods.value_delimiter(',').action(ArgAction::Append),
+                option("holdout", "SHARE", "Share of the points to withhold")
+                    .default_value("0.1")
+                    .value_parser(value_parser!(f64)),
+                option("seed", "N", "Decides which points are withheld")
+                    .default_value("0")
+                    .value_parser(value_parser!(u64)),
+                option(
+                    "checkpoints",
+                    "FILE",
+                    "Fit all the points, and compare with these instead [default: none]",
+                )
+                .value_parser(value_parser!(PathBuf)),
+                json(),
+            ]
+        },
+        groups: &[READING, SELECTION, SURFACE, EXTENT, RUNNING],
+        run: validate,
+    },
+];
+
+fn validate(args: &ArgMatches, options: &Options) -> Result<Outcome> {
+    let mut validator = Validator::default();
+    validator.methods = args.get_many("method").into_iter().flatten().cloned().collect();
+    validator.holdout = *value(args, "holdout");
+    validator.seed = *value(args, "seed");
+    validator.checkpoints = args.get_one("checkpoints").cloned();
+    Ok(answer(args, &terraspline::validate(&paths(args), &validator, options)?, summary::validation))
+}
+
+pub fn definition() -> Command {
+    let command = |spec: &Spec| {
+        let shared = spec.groups.iter().flat_map(|group| group.args()).chain(flags::config_args());
+        let command = Command::new(spec.name).about(spec.about).args((spec.args)()).args(shared);
+        let fits = command.get_arguments().any(|arg| arg.get_id() == "method");
+        if fits { command.after_long_help(methods_help()) } else { command }
+    };
+    Command::new("terraspline")
+        .version(env!("CARGO_PKG_VERSION"))
+        .about("Point clouds of any size to smooth spline surfaces and seamless rasters, in fixed memory")
+        .subcommand_required(true)
+        .arg_required_else_help(true)
+        .args_override_self(true)
+        .max_term_width(110)
+        .subcommands(COMMANDS.iter().map(command))
+}
+
+fn methods_help() -> String {
+    let mut help = "Methods, and their parameters for --set:".to_owned();
+    for method in METHODS {
+        let _ = write!(help, "\n\n  {}: {}", method.name, method.summary);
+        method
+            .parameters
+            .iter()
+            .for_each(|parameter| _ = write!(help, "\n    {:<12} {}", parameter.name, parameter.help));
+    }
+    help
+}
+
+fn inputs() -> Arg {
+    let help = "LAS, LAZ, GSF or text files, or folders of them";
+    Arg::new("inputs")
+        .value_name("INPUT")
+        .help(help)
+        .required(true)
+        .num_args(1..)
+        .value_parser(value_parser!(PathBuf))
+}
+
+fn option(name: &'static str, value: &'static str, help: &'static str) -> Arg {
+    Arg::new(name).long(name).value_name(value).help(help)
+}
+
+fn output(value: &'static str, help: &'static str) -> Arg {
+    option("output", value, help).short('o').required(true).value_parser(value_parser!(PathBuf))
+}
+
+fn json() -> Arg {
+    Arg::new("json").long("json").help("Print JSON [default: a table]").action(ArgAction::SetTrue)
+}
+
+fn value<'a, T: Clone + Send + Sync + 'static>(args: &'a ArgMatches, name: &str) -> &'a T {
+    args.get_one(name).expect("the argument is required or has a default")
+}
+
+fn path<'a>(args: &'a ArgMatches, name: &str) -> &'a PathBuf {
+    value(args, name)
+}
+
+fn paths(args: &ArgMatches) -> Vec<&PathBuf> {
+    args.get_many("inputs").into_iter().flatten().collect()
+}
+
+fn answer<T: serde::Serialize>(args: &ArgMatches, result: &T, as_table: fn(&T) -> String) -> Outcome {
+    Outcome::Answer(match args.get_flag("json") {
+        true => serde_json::to_string_pretty(result).expect("results have text keys only"),
+        false => as_table(result),
+    })
+}

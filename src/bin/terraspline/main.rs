@@ -1,0 +1,73 @@
+//! The `terraspline` command: parses its arguments, calls the library, and reports.
+
+mod commands;
+mod flags;
+mod progress;
+mod summary;
+
+use std::io::{ErrorKind, Write};
+use std::panic::{self, AssertUnwindSafe};
+use std::process::ExitCode;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex};
+
+use clap::ArgMatches;
+use commands::{COMMANDS, Outcome};
+use progress::{Progress, say};
+use terraspline::{Error, Result};
+
+const FAILURE: u8 = 1;
+const USAGE: u8 = 2;
+const INTERRUPTED: u8 = 130;
+
+fn main() -> ExitCode {
+    // The LAZ decoder may panic on damaged data, which the library turns into an error of its own.
+    static LAST_PANIC: Mutex<String> = Mutex::new(String::new());
+    panic::set_hook(Box::new(|panic| _ = LAST_PANIC.lock().map(|mut last| *last = panic.to_string())));
+
+    let matches = commands::definition().get_matches();
+    let outcome = panic::catch_unwind(AssertUnwindSafe(|| run(&matches))).unwrap_or_else(|_| {
+        let panic = LAST_PANIC.lock().map(|last| last.clone()).unwrap_or_default();
+        Err(Error::Data(format!("a bug in terraspline stopped the job; please report it: {panic}")))
+    });
+    let Err(error) = outcome else { return ExitCode::SUCCESS };
+    say(&format!("error: {error}"));
+    ExitCode::from(match error {
+        Error::Usage(_) => USAGE,
+        Error::Cancelled => INTERRUPTED,
+        _ => FAILURE,
+    })
+}
+
+fn run(matches: &ArgMatches) -> Result<()> {
+    let (name, args) = matches.subcommand().expect("a command is required");
+    let command = COMMANDS.iter().find(|command| command.name == name).expect("only these commands parse");
+    let mut options = flags::options(args, command.groups)?;
+    let progress = Arc::new(Progress::new(options.quiet));
+    options.monitor = Some(progress.clone());
+    stop_on_signal(Arc::clone(&progress));
+
+    let outcome = (command.run)(args, &options);
+    progress.clear();
+    match outcome? {
+        Outcome::Summary(_) if options.quiet => {}
+        Outcome::Summary(lines) => say(&lines),
+        Outcome::Answer(text) => match writeln!(std::io::stdout(), "{text}") {
+            Err(cause) if cause.kind() != ErrorKind::BrokenPipe => {
+                return Err(Error::Data(format!("cannot print the result: {cause}")));
+            }
+            _ => {}
+        },
+    }
+    Ok(())
+}
+
+/// The first Ctrl-C lets the job tidy up; the second does not wait.
+fn stop_on_signal(progress: Arc<Progress>) {
+    // Without a handler the signal kills the process, which leaves no partial output either.
+    let _ = ctrlc::set_handler(move || {
+        if progress.cancelled.swap(true, Relaxed) {
+            std::process::exit(INTERRUPTED.into());
+        }
+    });
+}

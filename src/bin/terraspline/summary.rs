@@ -1,0 +1,151 @@
+//! Results as lines for people.
+
+use indicatif::HumanCount;
+use serde_json::Value;
+use terraspline::{Demo, Info, Report, Validation};
+
+/// Three significant digits, without an exponent where that reads better.
+fn rounded(value: f64) -> String {
+    match value.abs() {
+        0.0 => "0".into(),
+        ..1e-4 => format!("{value:.2e}"),
+        size => format!("{value:.*}", (2 - size.log10().floor() as i32).max(0) as usize),
+    }
+}
+
+fn joined(items: impl IntoIterator<Item = impl ToString>) -> String {
+    items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(", ")
+}
+
+/// Leaves out the rows that have nothing to say.
+fn table(rows: impl IntoIterator<Item = (&'static str, String)>) -> String {
+    let lines = rows
+        .into_iter()
+        .filter(|(_, text)| !text.is_empty())
+        .map(|(label, text)| format!("{label:<9}{text}"));
+    lines.collect::<Vec<_>>().join("\n")
+}
+
+fn setting((name, value): (&String, &Value)) -> String {
+    match value {
+        Value::Number(number) if number.is_f64() => {
+            format!("{name}={}", rounded(number.as_f64().unwrap_or_default()))
+        }
+        Value::String(text) => format!("{name}={text}"),
+        other => format!("{name}={other}"),
+    }
+}
+
+pub fn report(report: &Report) -> String {
+    let settings = report.parameters.get("set").and_then(Value::as_object).into_iter().flatten().map(setting);
+    let raster = report.raster.as_ref().map(|raster| {
+        let filled = 100.0 * raster.cells_with_value as f64 / (raster.columns as f64 * raster.rows as f64);
+        format!("{} x {} cells of {}, {filled:.0}% with a value", raster.columns, raster.rows, raster.cell)
+    });
+    table([
+        (
+            "points",
+            format!(
+                "{} used of {} read, {} apart",
+                HumanCount(report.points_used),
+                HumanCount(report.points_read),
+                rounded(report.point_spacing)
+            ),
+        ),
+        ("classes", joined(&report.classes)),
+        (
+            "dropped",
+            joined(
+                report
+                    .points_dropped
+                    .iter()
+                    .map(|(reason, &count)| format!("{} {}", HumanCount(count), reason.replace('_', " "))),
+            ),
+        ),
+        ("method", format!("{} ({})", report.method, joined(settings))),
+        (
+            "error",
+            format!(
+                "rms {}, largest {} at the points used",
+                rounded(report.rms_error),
+                rounded(report.max_error)
+            ),
+        ),
+        ("crs", report.crs_name.clone().unwrap_or("none stated".into())),
+        ("raster", raster.unwrap_or_default()),
+        ("wrote", format!("{} in {:.1} s", report.output.display(), report.seconds)),
+    ])
+}
+
+pub fn demo(demo: &Demo) -> String {
+    let more = table([
+        (
+            "truth",
+            format!("the surface is within {:.1} cm rms of the true ground", 100.0 * demo.rms_against_truth),
+        ),
+        ("survey", demo.survey.display().to_string()),
+        ("look at", demo.preview.display().to_string()),
+    ]);
+    format!("{}\n{more}", report(&demo.report))
+}
+
+pub fn info(info: &Info) -> String {
+    let decimals = |value: f64| format!("{value:.7}").trim_end_matches('0').trim_end_matches('.').to_owned();
+    let range = |axis: usize| {
+        info.min
+            .zip(info.max)
+            .map(|(min, max)| format!("{} to {}", decimals(min[axis]), decimals(max[axis])))
+            .unwrap_or_default()
+    };
+    let if_any = |count: u64| if count > 0 { HumanCount(count).to_string() } else { String::new() };
+    table([
+        ("files", info.files.to_string()),
+        ("points", HumanCount(info.points).to_string()),
+        ("x", range(0)),
+        ("y", range(1)),
+        ("z", range(2)),
+        (
+            "classes",
+            joined(info.classes.iter().map(|(class, &count)| format!("{class} ({})", HumanCount(count)))),
+        ),
+        ("withheld", if_any(info.withheld)),
+        ("flagged", if_any(info.flagged_beams)),
+        ("crs", info.crs_name.clone().unwrap_or("none stated".into())),
+    ])
+}
+
+pub fn validation(validation: &Validation) -> String {
+    let row = |name: &str, cells: [String; 7]| {
+        format!("{name:<8}{}", cells.map(|cell| format!("{cell:>13}")).concat())
+    };
+    let mut lines = vec![row(
+        "method",
+        ["bias", "rmse", "mae", "95%", "max", "seconds", "coefficients"].map(String::from),
+    )];
+    lines.extend(validation.methods.iter().map(|method| {
+        let figure = |value: f64| if value.abs() < 1e-4 { rounded(value) } else { format!("{value:.4}") };
+        let [bias, rmse, mae, p95, max] =
+            [method.bias, method.rmse, method.mae, method.p95, method.max].map(figure);
+        row(
+            &method.method,
+            [
+                bias,
+                rmse,
+                mae,
+                p95,
+                max,
+                format!("{:.2}", method.seconds),
+                HumanCount(method.coefficients).to_string(),
+            ],
+        )
+    }));
+    let is_holdout = validation.against == "holdout";
+    let [checked, used, outside] =
+        [validation.points_checked, validation.points_used, validation.points_outside].map(HumanCount);
+    let kind = if is_holdout { "withheld points" } else { "checkpoints" };
+    lines.push(format!("\nSurface minus point at {checked} {kind}, from {used} fitted; {outside} more lie outside the surface."));
+    if is_holdout {
+        lines.push("Withheld points share the survey's noise and bias: this compares methods, and is not a certified accuracy.".into());
+    }
+    lines.join("\n")
+}

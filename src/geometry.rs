@@ -1,0 +1,374 @@
+//! Points, rectangles and the regular lattices that tiles, knots and raster cells lie on.
+
+use bytemuck::{Pod, Zeroable};
+use serde::{Deserialize, Serialize};
+
+use crate::simd::simd;
+
+/// A position and its height.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
+#[repr(C)]
+pub struct Point {
+    pub x: f64,
+    pub y: f64,
+    pub z: f64,
+}
+
+/// A rectangle in map coordinates.
+#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable, Serialize, Deserialize)]
+#[repr(C)]
+pub struct Rect {
+    pub west: f64,
+    pub south: f64,
+    pub east: f64,
+    pub north: f64,
+}
+
+impl Rect {
+    /// The identity of [`Rect::union`].
+    pub const EMPTY: Self = Self::from_edges([f64::MAX, f64::MAX, f64::MIN, f64::MIN]);
+    pub const EVERYWHERE: Self = Self::from_edges([f64::MIN, f64::MIN, f64::MAX, f64::MAX]);
+
+    pub const fn from_edges([west, south, east, north]: [f64; 4]) -> Self {
+        Self { west, south, east, north }
+    }
+
+    pub fn edges(&self) -> [f64; 4] {
+        [self.west, self.south, self.east, self.north]
+    }
+
+    pub fn at(x: f64, y: f64) -> Self {
+        Self::from_edges([x, y, x, y])
+    }
+
+    pub fn around(points: &[Point]) -> Self {
+        points.iter().fold(Self::EMPTY, |rect, point| rect.union(&Self::at(point.x, point.y)))
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.west > self.east || self.south > self.north
+    }
+
+    pub fn width(&self) -> f64 {
+        self.east - self.west
+    }
+
+    pub fn height(&self) -> f64 {
+        self.north - self.south
+    }
+
+    /// The longer side.
+    pub fn extent(&self) -> f64 {
+        self.width().max(self.height())
+    }
+
+    pub fn centre(&self) -> [f64; 2] {
+        [self.west.midpoint(self.east), self.south.midpoint(self.north)]
+    }
+
+    /// Leaves out the east and north edges, so that adjoining rectangles share no point.
+    #[inline(always)]
+    pub fn contains(&self, x: f64, y: f64) -> bool {
+        (x >= self.west) & (x < self.east) & (y >= self.south) & (y < self.north)
+    }
+
+    pub fn encloses(&self, other: &Self) -> bool {
+        self.contains(other.west, other.south) && self.contains(other.east, other.north)
+    }
+
+    pub fn meets(&self, other: &Self) -> bool {
+        !self.intersection(other).is_empty()
+    }
+
+    /// The rectangle whose [`Rect::contains`] takes in all four edges of this one.
+    pub fn closed(&self) -> Self {
+        Self { east: self.east.next_up(), north: self.north.next_up(), ..*self }
+    }
+
+    pub fn grown(&self, by: f64) -> Self {
+        Self::from_edges([self.west - by, self.south - by, self.east + by, self.north + by])
+    }
+
+    #[inline(always)]
+    pub fn union(&self, other: &Self) -> Self {
+        Self {
+            west: self.west.min(other.west),
+            south: self.south.min(other.south),
+            east: self.east.max(other.east),
+            north: self.north.max(other.north),
+        }
+    }
+
+    pub fn intersection(&self, other: &Self) -> Self {
+        Self {
+            west: self.west.max(other.west),
+            south: self.south.max(other.south),
+            east: self.east.min(other.east),
+            north: self.north.min(other.north),
+        }
+    }
+}
+
+/// The address of a cell, or of a block of cells. Keys sort row by row.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Key {
+    pub row: i64,
+    pub col: i64,
+}
+
+impl Key {
+    pub const fn new(col: i64, row: i64) -> Self {
+        Self { row, col }
+    }
+
+    /// The block of `side` x `side` cells that holds this cell.
+    pub fn block(self, side: usize) -> Self {
+        Self::new(self.col.div_euclid(side as i64), self.row.div_euclid(side as i64))
+    }
+
+    /// The cells of this block.
+    pub fn cells(self, side: usize) -> Window {
+        Window { col: self.col * side as i64, row: self.row * side as i64, cols: side, rows: side }
+    }
+}
+
+/// A rectangle of cells. Values on a window are stored row by row.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Window {
+    pub col: i64,
+    pub row: i64,
+    pub cols: usize,
+    pub rows: usize,
+}
+
+impl Window {
+    /// From `first` to `last`, both included.
+    pub fn spanning(first: Key, last: Key) -> Self {
+        let count = |first: i64, last: i64| last.saturating_sub(first).saturating_add(1).max(0) as usize;
+        let (cols, rows) = (count(first.col, last.col), count(first.row, last.row));
+        Self { col: first.col, row: first.row, cols, rows }
+    }
+
+    pub fn first(&self) -> Key {
+        Key::new(self.col, self.row)
+    }
+
+    pub fn last(&self) -> Key {
+        Key::new(self.col + self.cols as i64 - 1, self.row + self.rows as i64 - 1)
+    }
+
+    pub fn len(&self) -> usize {
+        self.cols.saturating_mul(self.rows)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    pub fn contains(&self, key: Key) -> bool {
+        ((key.col - self.col) as usize) < self.cols && ((key.row - self.row) as usize) < self.rows
+    }
+
+    /// Where the value of a cell inside the window is stored.
+    #[inline(always)]
+    pub fn index(&self, key: Key) -> usize {
+        (key.row - self.row) as usize * self.cols + (key.col - self.col) as usize
+    }
+
+    pub fn grown(&self, by: usize) -> Self {
+        let (col, row) = (self.col - by as i64, self.row - by as i64);
+        Self { col, row, cols: self.cols + 2 * by, rows: self.rows + 2 * by }
+    }
+
+    pub fn intersection(&self, other: &Self) -> Self {
+        let (ours, theirs) = (self.last(), other.last());
+        Self::spanning(
+            Key::new(self.col.max(other.col), self.row.max(other.row)),
+            Key::new(ours.col.min(theirs.col), ours.row.min(theirs.row)),
+        )
+    }
+
+    /// The blocks of `side` x `side` cells that this window touches.
+    pub fn blocks(&self, side: usize) -> Self {
+        if self.is_empty() {
+            return Self::default();
+        }
+        Self::spanning(self.first().block(side), self.last().block(side))
+    }
+
+    pub fn keys(self) -> impl Iterator<Item = Key> {
+        (self.row..self.row + self.rows as i64)
+            .flat_map(move |row| (self.col..self.col + self.cols as i64).map(move |col| Key::new(col, row)))
+    }
+
+    /// Row by row, where the cells shared with `other` are stored here and there.
+    pub fn shared_rows(&self, other: &Self) -> impl Iterator<Item = [std::ops::Range<usize>; 2]> {
+        let shared = self.intersection(other);
+        let rows = if shared.is_empty() { 0 } else { shared.rows as i64 };
+        (shared.row..shared.row + rows).map(move |row| {
+            [self, other].map(|window| {
+                let start = window.index(Key::new(shared.col, row));
+                start..start + shared.cols
+            })
+        })
+    }
+}
+
+/// An endless grid of cells. Cell (0, 0) has its south-west corner at the origin.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Lattice {
+    pub origin: [f64; 2],
+    pub step: [f64; 2],
+}
+
+impl Lattice {
+    /// A square lattice tied to the data, so that moving or rescaling the data moves it too. The odd
+    /// offset keeps gridded points off the cell borders, where rounding would decide their cell.
+    pub fn anchored(data: &Rect, step: f64, spacing: f64) -> Self {
+        let offset = 0.381_966_011 * spacing;
+        Self { origin: [data.west - offset, data.south - offset], step: [step; 2] }
+    }
+
+    pub fn scaled(&self, factor: f64) -> Self {
+        Self { origin: self.origin, step: self.step.map(|step| step * factor) }
+    }
+
+    /// A position in cells from the origin.
+    #[inline(always)]
+    pub fn local(&self, x: f64, y: f64) -> [f64; 2] {
+        [(x - self.origin[0]) / self.step[0], (y - self.origin[1]) / self.step[1]]
+    }
+
+    /// The inverse of [`Lattice::local`].
+    #[inline(always)]
+    pub fn position(&self, u: f64, v: f64) -> [f64; 2] {
+        [self.origin[0] + u * self.step[0], self.origin[1] + v * self.step[1]]
+    }
+
+    #[inline(always)]
+    pub fn key(&self, x: f64, y: f64) -> Key {
+        let [u, v] = self.local(x, y);
+        Key::new(u.floor() as i64, v.floor() as i64)
+    }
+
+    pub fn centre(&self, key: Key) -> [f64; 2] {
+        self.position(key.col as f64 + 0.5, key.row as f64 + 0.5)
+    }
+
+    /// The x of each column's centre and the y of each row's.
+    pub fn centres(&self, window: &Window) -> [Vec<f64>; 2] {
+        [
+            (0..window.cols as i64).map(|i| self.centre(Key::new(window.col + i, 0))[0]).collect(),
+            (0..window.rows as i64).map(|j| self.centre(Key::new(0, window.row + j))[1]).collect(),
+        ]
+    }
+
+    /// The cells that `rect` touches.
+    pub fn window(&self, rect: &Rect) -> Window {
+        if rect.is_empty() {
+            return Window::default();
+        }
+        Window::spanning(self.key(rect.west, rect.south), self.key(rect.east, rect.north))
+    }
+
+    pub fn rect(&self, window: &Window) -> Rect {
+        let last = window.last();
+        let [west, south] = self.position(window.col as f64, window.row as f64);
+        let [east, north] = self.position((last.col + 1) as f64, (last.row + 1) as f64);
+        Rect { west, south, east, north }
+    }
+
+    pub fn locator(&self, window: &Window) -> Locator {
+        Locator {
+            corner: self.position(window.col as f64, window.row as f64),
+            per_step: self.step.map(f64::recip),
+            last: [window.cols, window.rows].map(|count| count.saturating_sub(1) as f64),
+            cols: window.cols,
+        }
+    }
+}
+
+/// Finds the cell of a window that holds a point, without dividing: for inner loops.
+/// A point that rounding puts just outside goes to the nearest cell.
+#[derive(Clone, Copy, Debug)]
+pub struct Locator {
+    corner: [f64; 2],
+    per_step: [f64; 2],
+    last: [f64; 2],
+    cols: usize,
+}
+
+impl Locator {
+    /// For values stored in rows that are longer than the window's.
+    pub fn with_row_length(self, cols: usize) -> Self {
+        Self { cols, ..self }
+    }
+
+    /// The cell's number along `axis`, from the window's corner, and the fraction within that cell.
+    #[inline(always)]
+    pub fn along(&self, axis: usize, coordinate: f64) -> (usize, f64) {
+        let local = (coordinate - self.corner[axis]) * self.per_step[axis];
+        let cell = whole_part(local, self.last[axis]);
+        (cell as usize, local - f64::from(cell))
+    }
+
+    /// Passes on each point with the index of its cell.
+    #[inline(always)]
+    pub fn each_cell(&self, points: &[Point], mut visitor: impl FnMut(usize, &Point)) {
+        self.each_place(
+            points,
+            #[inline(always)]
+            |cell, _, point| visitor(cell, point),
+        );
+    }
+
+    /// Passes on each point with the index of its cell and its fractions within the cell. Those are worked
+    /// out for many points at once, in SIMD, which a loop that scatters could not do.
+    #[inline(always)]
+    pub fn each_place(&self, points: &[Point], mut visitor: impl FnMut(usize, [f64; 2], &Point)) {
+        const GROUP: usize = 64;
+        let (mut cells, mut us, mut vs) = ([0u32; GROUP], [0.0; GROUP], [0.0; GROUP]);
+        simd(
+            #[inline(always)]
+            || {
+                for group in points.chunks(GROUP) {
+                    for (i, point) in group.iter().enumerate().take(GROUP) {
+                        let ((col, u), (row, v)) = (self.along(0, point.x), self.along(1, point.y));
+                        (cells[i], us[i], vs[i]) = (row as u32 * self.cols as u32 + col as u32, u, v);
+                    }
+                    for (i, point) in group.iter().enumerate().take(GROUP) {
+                        visitor(cells[i] as usize, [us[i], vs[i]], point);
+                    }
+                }
+            },
+        );
+    }
+}
+
+/// `value` held to `0..=last` and rounded down. An `as` cast saturates, which keeps loops scalar;
+/// adding 2^52 leaves the integer in the low bits and vectorises.
+#[inline(always)]
+pub fn whole_part(value: f64, last: f64) -> u32 {
+    let raised = if value > 0.0 { value } else { 0.0 };
+    let held = if raised < last { raised } else { last };
+    (held.floor() + (1u64 << 52) as f64).to_bits() as u32
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn blocks_of_negative_cells_round_down() {
+        assert_eq!(Key::new(-1, 7).block(4), Key::new(-1, 1));
+        assert_eq!(Key::new(-1, 1).cells(4).grown(1).blocks(4), Window { col: -2, row: 0, cols: 3, rows: 3 });
+    }
+
+    #[test]
+    fn a_locator_holds_points_to_its_window() {
+        let lattice = Lattice { origin: [10.0, 20.0], step: [2.0, 4.0] };
+        let locator = lattice.locator(&Window { col: -1, row: 0, cols: 3, rows: 2 });
+        assert_eq!(locator.along(0, 11.0), (1, 0.5));
+        assert_eq!((locator.along(0, 7.9).0, locator.along(1, 28.0).0), (0, 1));
+    }
+}

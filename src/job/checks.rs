@@ -1,0 +1,86 @@
+//! Finds out before the long work whether the outputs can be written, and that they harm nothing.
+
+use std::path::{Path, PathBuf};
+
+use super::Job;
+use crate::error::{Error, Result};
+use crate::sink::folder_of;
+
+#[derive(Clone, Copy)]
+pub enum Kind {
+    /// A file with one of these extensions.
+    File(&'static [&'static str]),
+    Folder,
+}
+
+pub const GEOTIFF: Kind = Kind::File(&["tif", "tiff"]);
+
+pub fn writable(folder: &Path, named: &Path) -> Result<()> {
+    tempfile::tempfile_in(folder).map(drop).map_err(|cause| Error::unwritable(named, cause))
+}
+
+impl Job<'_> {
+    /// Checks `outputs`, and the preview and the report.
+    pub(super) fn check_outputs<'p>(
+        &self,
+        inputs: impl IntoIterator<Item = &'p Path>,
+        outputs: &[(&Path, Kind)],
+    ) -> Result<()> {
+        let inputs: Vec<PathBuf> = inputs.into_iter().filter_map(|path| path.canonicalize().ok()).collect();
+        let preview = self.options.preview.as_deref().map(|path| (path, Kind::File(&["png"])));
+        let report = self.options.report.as_deref().map(|path| (path, Kind::File(&["json"])));
+        let folders: Vec<&Path> =
+            outputs.iter().filter(|output| matches!(output.1, Kind::Folder)).map(|output| output.0).collect();
+        let mut seen = Vec::new();
+        for (path, kind) in outputs.iter().copied().chain(preview).chain(report) {
+            if path.canonicalize().is_ok_and(|real| inputs.contains(&real)) {
+                return Err(Error::output(
+                    path,
+                    "it is an input, and inputs are never written to; choose another name",
+                ));
+            }
+            check_kind(path, kind)?;
+            let is_taken = if path.is_dir() {
+                path.read_dir().is_ok_and(|mut entries| entries.next().is_some())
+            } else {
+                path.exists()
+            };
+            if is_taken && !self.options.overwrite {
+                return Err(Error::output(
+                    path,
+                    "it exists; replace it with --overwrite, or choose another name",
+                ));
+            }
+            if folders.contains(&folder_of(path)) && !folder_of(path).exists() {
+                return Err(Error::output(
+                    path,
+                    "its folder is an output that does not exist yet; put it beside the folder",
+                ));
+            }
+            writable(folder_of(path), path)?;
+            let place = (folder_of(path).canonicalize().ok(), path.file_name());
+            if seen.contains(&place) {
+                return Err(Error::Usage(format!(
+                    "{} is named for two outputs; give each its own name",
+                    path.display()
+                )));
+            }
+            seen.push(place);
+        }
+        Ok(())
+    }
+}
+
+fn check_kind(path: &Path, kind: Kind) -> Result<()> {
+    let name = path.display();
+    match kind {
+        Kind::File(_) if path.is_dir() => Err(Error::output(path, "it is a folder; give the name of a file")),
+        Kind::File(extensions) if !extensions.contains(&&*crate::source::extension(path)) => {
+            Err(Error::Usage(format!("{name}: this output's name must end in .{}", extensions.join(" or ."))))
+        }
+        Kind::Folder if path.exists() && !path.is_dir() => {
+            Err(Error::output(path, "it is a file, and a folder is needed"))
+        }
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,86 @@
+//! Statistics of the differences between a surface and points, in fixed memory.
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use crate::geometry::Point;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Errors {
+    pub count: u64,
+    sum: f64,
+    absolute: f64,
+    squares: f64,
+    pub largest: f64,
+}
+
+impl Errors {
+    /// An error is the surface minus the point.
+    #[inline]
+    pub fn add(&mut self, error: f64) {
+        self.merge(&Self {
+            count: 1,
+            sum: error,
+            absolute: error.abs(),
+            squares: error * error,
+            largest: error.abs(),
+        });
+    }
+
+    pub fn add_all(&mut self, points: &[Point], heights: &[f64]) {
+        // A local copy stays in registers.
+        let mut these = Self::default();
+        points.iter().zip(heights).for_each(|(point, height)| these.add(height - point.z));
+        self.merge(&these);
+    }
+
+    #[inline]
+    pub fn merge(&mut self, other: &Self) {
+        self.count += other.count;
+        self.sum += other.sum;
+        self.absolute += other.absolute;
+        self.squares += other.squares;
+        self.largest = if other.largest > self.largest { other.largest } else { self.largest };
+    }
+
+    fn mean(&self, sum: f64) -> f64 {
+        sum / self.count.max(1) as f64
+    }
+
+    pub fn bias(&self) -> f64 {
+        self.mean(self.sum)
+    }
+
+    pub fn mean_absolute(&self) -> f64 {
+        self.mean(self.absolute)
+    }
+
+    pub fn rms(&self) -> f64 {
+        self.mean(self.squares).sqrt()
+    }
+}
+
+/// Counts absolute errors by the leading bits of their `f32`, which gives quantiles to 0.1%.
+pub struct Quantiles(Vec<AtomicU64>);
+
+impl Quantiles {
+    const DROPPED_BITS: u32 = 14;
+
+    pub fn new() -> Self {
+        Self((0..1 << (31 - Self::DROPPED_BITS)).map(|_| AtomicU64::new(0)).collect())
+    }
+
+    pub fn add(&self, error: f64) {
+        self.0[((error as f32).abs().to_bits() >> Self::DROPPED_BITS) as usize].fetch_add(1, Relaxed);
+    }
+
+    pub fn get(&self, share: f64) -> f64 {
+        let counts = || self.0.iter().map(|count| count.load(Relaxed));
+        let wanted = (share * counts().sum::<u64>() as f64).ceil() as u64;
+        let mut passed = 0;
+        let bin = counts().position(|count| {
+            passed += count;
+            passed >= wanted
+        });
+        f32::from_bits((2 * bin.unwrap_or(0) as u32 + 1) << (Self::DROPPED_BITS - 1)).into()
+    }
+}

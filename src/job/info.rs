@@ -1,0 +1,55 @@
+//! What is really in some files.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use serde::Serialize;
+
+use super::Job;
+use crate::error::Result;
+use crate::options::Options;
+
+/// What some files hold, measured from their points and not taken from their headers.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Info {
+    /// The number of files.
+    pub files: usize,
+    /// Every point; for GSF, the beams that are not flagged.
+    pub points: u64,
+    /// The least x, y and z in the files' own CRS, if there are points. For GSF, z is height.
+    pub min: Option<[f64; 3]>,
+    /// The greatest.
+    pub max: Option<[f64; 3]>,
+    /// The number of points in each LAS class.
+    pub classes: BTreeMap<u8, u64>,
+    /// How many of the points are marked as withheld.
+    pub withheld: u64,
+    /// GSF beams that are flagged as unusable.
+    pub flagged_beams: u64,
+    /// The CRS, as EPSG codes or WKT.
+    pub crs: Option<String>,
+    /// The same, by name.
+    pub crs_name: Option<String>,
+    /// Whatever deserved attention.
+    pub warnings: Vec<String>,
+}
+
+/// Reads all of `inputs`, files or folders, and says what they hold.
+pub fn info(inputs: &[impl AsRef<Path>], options: &Options) -> Result<Info> {
+    let job = Job::start(options, None)?;
+    let inputs = job.open(inputs)?;
+    let tally = inputs.read(&job.runtime, |(): &mut (), _| Ok(()), Ok)?;
+    Ok(Info {
+        files: inputs.files.len(),
+        points: tally.points(),
+        min: tally.limits.map(|limits| limits[0]),
+        max: tally.limits.map(|limits| limits[1]),
+        classes: tally.classes(),
+        withheld: tally.labels.iter().filter(|(label, _)| label.is_withheld()).map(|(_, count)| count).sum(),
+        flagged_beams: tally.flagged_beams,
+        crs: inputs.crs.identifier(),
+        crs_name: inputs.crs.horizontal.is_some().then(|| inputs.crs.to_string()),
+        warnings: job.runtime.warnings(),
+    })
+}

@@ -1,0 +1,97 @@
+//! The jobs that the library offers. Each checks what it can, then strings the stages together.
+
+mod checks;
+mod demo;
+mod errors;
+mod fitting;
+mod grid;
+mod info;
+mod report;
+mod validate;
+
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+pub use demo::{Demo, demo};
+pub use grid::grid;
+pub use info::{Info, info};
+pub use report::{RasterSummary, Report};
+pub use validate::{Accuracy, Validation, Validator, validate};
+
+use crate::crs::Crs;
+use crate::error::{Error, Result};
+use crate::geometry::Rect;
+use crate::options::Options;
+use crate::runtime::{Budget, Runtime};
+use crate::source::{Inputs, Reading, text};
+use crate::survey::{Scope, Survey};
+
+/// What every job starts from: its options resolved, and its resources.
+struct Job<'a> {
+    options: &'a Options,
+    runtime: Runtime,
+    reading: Reading,
+    to_crs: Option<Crs>,
+    started: Instant,
+}
+
+impl<'a> Job<'a> {
+    /// Spills go beside `output`, or to the system's temporary folder if there is none.
+    fn start(options: &'a Options, output: Option<&Path>) -> Result<Self> {
+        let started = Instant::now();
+        options.check()?;
+        let budget = Budget::new(options.memory, options.threads)?;
+        let columns = options
+            .columns
+            .as_ref()
+            .map(|text| text.parse().map_err(|problem| Error::Usage(format!("--columns {text}: {problem}"))));
+        let reading = Reading {
+            crs: parse_crs("--crs", options.crs.as_deref())?,
+            columns: columns.transpose()?,
+            z_down: options.z_down,
+            allow_truncated: options.allow_truncated,
+            skip_bad_rows: options.skip_bad_rows,
+            positions_only: false,
+        };
+        if let Some(folder) = &options.work_dir {
+            checks::writable(folder, folder)?;
+        }
+        let beside_output = output.map(|output| crate::sink::folder_of(output).to_owned());
+        let work_dir = options.work_dir.clone().or(beside_output).unwrap_or_else(std::env::temp_dir);
+        let runtime = Runtime::new(budget, &work_dir, options.monitor.clone())?;
+        Ok(Self {
+            options,
+            runtime,
+            reading,
+            to_crs: parse_crs("--to-crs", options.to_crs.as_deref())?,
+            started,
+        })
+    }
+
+    fn bounds(&self) -> Option<Rect> {
+        self.options.bounds.map(Rect::from_edges)
+    }
+
+    fn open(&self, paths: &[impl AsRef<Path>]) -> Result<Inputs> {
+        let paths: Vec<PathBuf> = paths.iter().map(|path| path.as_ref().to_owned()).collect();
+        Inputs::open(&self.runtime, &paths, &self.reading)
+    }
+
+    fn survey(&self, inputs: &Inputs) -> Result<Survey> {
+        Survey::read(
+            &self.runtime,
+            inputs,
+            Scope { classes: &self.options.classes, to_crs: self.to_crs.as_ref(), bounds: self.bounds() },
+        )
+    }
+}
+
+fn parse_crs(flag: &str, text: Option<&str>) -> Result<Option<Crs>> {
+    let parse = |text: &str| match Path::new(text).is_file() {
+        true => text::read_small(Path::new(text))
+            .map_err(|cause| cause.to_string())
+            .and_then(|text| Crs::parse(&text)),
+        false => Crs::parse(text),
+    };
+    text.map(parse).transpose().map_err(|problem| Error::Usage(format!("{flag}: {problem}")))
+}

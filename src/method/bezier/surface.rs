@@ -1,0 +1,78 @@
+//! The whole Bézier surface, in blocks.
+
+use std::sync::{Mutex, PoisonError};
+
+use super::builder::{self, Builder, Scratch};
+use super::local::FitCounts;
+use super::mesh;
+use super::net::{BezierNet, owners};
+use crate::error::Result;
+use crate::geometry::{Key, Lattice, Rect};
+use crate::method::Task;
+use crate::runtime::Blocks;
+use crate::spline::Spline;
+use crate::surface::{Patch, Surface};
+
+/// Cells along a block's side. Its index of points must fit a worker's memory at any density.
+const SIDE: usize = 48;
+
+pub struct BezierSurface {
+    builder: Builder,
+    backdrop: Spline,
+    /// The coefficients of each block's cells and of one more column and row. Blocks that no point reaches
+    /// follow from the backdrop, and are not kept.
+    blocks: Blocks,
+}
+
+impl BezierSurface {
+    pub fn fit(task: &Task, builder: Builder, backdrop: Spline) -> Result<(Self, FitCounts)> {
+        let (store, lattice) = (&task.cloud.store, builder.local.lattice);
+        let mut keys = store.blocks(task.runtime, &lattice, SIDE, builder::HALO + 1)?;
+        keys.retain(|key| lattice.rect(&key.cells(SIDE).grown(1)).meets(&task.domain()));
+        let counts = Mutex::new(FitCounts::default());
+        let blocks = Blocks::build(task.runtime, "fitting", &keys, |scratch: &mut Scratch, key, net| {
+            let cells = owners(&key.cells(SIDE));
+            let (index_lattice, index_window) = builder.index_for(&cells);
+            scratch.index.load(store, &index_lattice, index_window)?;
+            if !scratch.index.is_empty() {
+                builder.build(scratch, &backdrop.net(&builder.backdrop_for(&cells))?, &cells, net);
+                counts
+                    .lock()
+                    .unwrap_or_else(PoisonError::into_inner)
+                    .merge(&std::mem::take(&mut scratch.local.counts));
+            }
+            Ok(())
+        })?;
+        Ok((Self { builder, backdrop, blocks }, counts.into_inner().unwrap_or_else(PoisonError::into_inner)))
+    }
+
+    pub fn coefficient_count(&self, within: &Rect) -> u64 {
+        let (needed, degree) = (self.builder.local.lattice.window(within), self.builder.local.recipe.degree);
+        self.blocks
+            .keys()
+            .map(|key| (key.cells(SIDE).intersection(&needed).len() * mesh::owned(degree)) as u64)
+            .sum()
+    }
+}
+
+impl Surface for BezierSurface {
+    fn tiles(&self) -> Lattice {
+        self.builder.local.lattice.scaled(SIDE as f64)
+    }
+
+    fn patch(&self, region: &Rect) -> Result<Box<dyn Patch + '_>> {
+        let (lattice, degree) = (&self.builder.local.lattice, self.builder.local.recipe.degree);
+        let [x, y] = region.centre();
+        let key: Key = self.tiles().key(x, y);
+        let (cells, net) = match self.blocks.read(key, <[f64]>::to_vec)? {
+            Some(net) => (key.cells(SIDE), net),
+            None => {
+                let (cells, mut net) = (lattice.window(region), Vec::new());
+                let backdrop = self.backdrop.net(&self.builder.backdrop_for(&owners(&cells)))?;
+                self.builder.build(&mut Scratch::default(), &backdrop, &owners(&cells), &mut net);
+                (cells, net)
+            }
+        };
+        Ok(Box::new(BezierNet::new(degree, lattice, &cells, net)))
+    }
+}

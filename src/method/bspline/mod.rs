@@ -1,0 +1,133 @@
+//! `bspline`: penalised least-squares B-splines, with their parameters chosen by hold-out.
+//!
+//! The fit itself is in [`crate::spline`], which the other methods and the cleaning share. One smoothing
+//! serves dense and sparse parts alike, because it weighs the ground's roughness against the noise of a
+//! point, and neither depends on how many points there are.
+
+use serde_json::json;
+
+use super::search::{Search, ladder};
+use super::{Fitted, Fitter, Method, Settings, Task, entries, parameter};
+use crate::error::Result;
+use crate::spline::{self, Fairness, Solver, Spline};
+use crate::surface::Patch;
+use crate::survey::Trials;
+
+pub const METHOD: Method = Method {
+    name: "bspline",
+    summary: "penalised least-squares B-splines: the fastest, and the most accurate on most surveys",
+    parameters: &[
+        parameter("spacing", "distance between knots, in map units [default: by hold-out]"),
+        parameter("smoothing", "weight of the bending energy, with lengths in knots [default: by hold-out]"),
+        parameter("tension", "weight of stretching against bending [default: by hold-out]"),
+        parameter(
+            "overshoot",
+            "how far the surface may leave the range of the points around it, in z units, or inf [default: three times the noise]",
+        ),
+    ],
+    configure: |settings| Ok(Box::new(Choices::read(settings)?)),
+};
+
+/// The share by which finer knots must lower the error, and the share that coarser ones may raise it.
+const FINER_GAIN: f64 = 0.004;
+const COARSER_LOSS: f64 = 0.001;
+/// Smaller gains than this are within the noise of the sample.
+const LEAST_GAIN: f64 = 0.0002;
+const FINEST_SPACINGS: f64 = 1.0 / 64.0;
+const OVERSHOOT_SIGMAS: f64 = 3.0;
+/// Trials are run on knots within these multiples of the point spacing; finer ones would only cost more.
+const TRIAL_SPACINGS: [f64; 2] = [0.25, 64.0];
+
+struct Choices {
+    spacing: Option<f64>,
+    smoothing: Option<f64>,
+    tension: Option<f64>,
+    overshoot: Option<f64>,
+}
+
+impl Choices {
+    fn read(settings: &Settings) -> Result<Self> {
+        Ok(Self {
+            spacing: settings.length("spacing")?,
+            smoothing: settings.number("smoothing", 1e-6..=1e6)?,
+            tension: settings.number("tension", 0.0..=1e3)?,
+            overshoot: settings.number("overshoot", 0.0..=f64::INFINITY)?,
+        })
+    }
+
+    /// The knot spacing and the fairness: as given, or else what predicts withheld points best.
+    fn complete(&self, task: &Task) -> Result<(f64, Fairness)> {
+        if let Self {
+            spacing: Some(spacing),
+            smoothing: Some(smoothing),
+            tension: Some(tension),
+            overshoot: Some(overshoot),
+        } = *self
+        {
+            return Ok((spacing, Fairness { smoothing, tension, overshoot }));
+        }
+        let cloud = task.cloud;
+        let at = |[spacing, smoothing, tension]: [i32; 3]| {
+            let spacing = self.spacing.unwrap_or(cloud.spacing * (f64::from(spacing) / 2.0).exp2());
+            let smoothing = self.smoothing.unwrap_or(f64::from(smoothing).exp2());
+            (
+                spacing,
+                Fairness {
+                    smoothing,
+                    tension: self.tension.unwrap_or(f64::from(tension).exp2()),
+                    overshoot: f64::INFINITY,
+                },
+            )
+        };
+        let trials = Trials::draw(task.runtime, cloud)?;
+        let score = |rungs| {
+            let (spacing, mut fairness) = at(rungs);
+            let tried = spacing.clamp(TRIAL_SPACINGS[0] * cloud.spacing, TRIAL_SPACINGS[1] * cloud.spacing);
+            fairness.smoothing *= (spacing / tried).powi(2);
+            trials.score(|solver: &mut Solver, trial| {
+                let mut heights = Vec::new();
+                spline::fit_in_memory(solver, &trial.fitted, &trial.region, cloud.lattice(tried), &fairness)
+                    .heights(&trial.withheld, &mut heights);
+                Ok(heights)
+            })
+        };
+        let limits =
+            [ladder(&self.spacing, -4..=6), ladder(&self.smoothing, -11..=7), ladder(&self.tension, -3..=3)];
+        let mut search = Search::new([2, -3, -1], limits, score);
+        // Knots a root of two closer need twice the smoothing for the same stiffness.
+        search.walk_either_way([0, 2, 0], LEAST_GAIN)?;
+        if search.walk([-1, 1, 0], FINER_GAIN)? || search.walk([1, -1, 0], -COARSER_LOSS)? {
+            search.walk_either_way([0, 2, 0], LEAST_GAIN)?;
+            search.walk([-1, 1, 0], FINER_GAIN)?;
+        }
+        search.walk_either_way([0, -1, 2], 5.0 * LEAST_GAIN)?;
+        search.walk_either_way([0, 1, 0], LEAST_GAIN)?;
+        let (spacing, fairness) = at(search.rungs);
+        Ok((
+            spacing,
+            Fairness {
+                overshoot: self.overshoot.unwrap_or(OVERSHOOT_SIGMAS * search.best()?.noise),
+                ..fairness
+            },
+        ))
+    }
+}
+
+impl Fitter for Choices {
+    fn fit(&self, task: &Task) -> Result<Fitted> {
+        let (spacing, fairness) = self.complete(task)?;
+        task.check_step(spacing, FINEST_SPACINGS)?;
+        let mut spline = Spline::backdrop(task.runtime, task.cloud, spacing, &fairness)?;
+        spline.fit_points(task.runtime, task.cloud, &fairness, &task.domain())?;
+        let Fairness { smoothing, tension, overshoot } = fairness;
+        let overshoot = if overshoot.is_finite() { json!(overshoot) } else { json!("inf") };
+        Ok(Fitted {
+            coefficients: spline.coefficient_count(&task.cloud.bounds().intersection(&task.domain())),
+            parameters: entries(
+                json!({ "spacing": spacing, "smoothing": smoothing, "tension": tension, "overshoot": overshoot }),
+            ),
+            details: entries(json!({})),
+            surface: Box::new(spline),
+        })
+    }
+}

@@ -1,0 +1,145 @@
+//! The options of every job, set in code, by name, or from a config file.
+
+mod config;
+mod values;
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use crate::error::{Error, Result};
+use crate::runtime::Monitor;
+use crate::source::Classes;
+
+/// What a job is to do. An option means the same in every job that has it, and the others ignore it.
+///
+/// Lengths are in the units of the output's CRS. Whatever is left as `None` is chosen from the data.
+///
+/// ```
+/// let mut options = terraspline::Options::default();
+/// options.cell = Some(0.5);
+/// options.set("memory", "512M")?;
+/// assert_eq!(options.memory, Some(512 << 20));
+/// # Ok::<(), terraspline::Error>(())
+/// ```
+#[derive(Clone, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// The size of a raster cell.
+    pub cell: Option<f64>,
+    /// The west, south, east and north edges of the output. Points outside still inform the fit.
+    pub bounds: Option<[f64; 4]>,
+    /// The name of one of the [`METHODS`](crate::METHODS).
+    pub method: Option<String>,
+    /// The method's parameters, as `--set` gives them.
+    pub parameters: BTreeMap<String, String>,
+    /// The LAS classes to use.
+    pub classes: Classes,
+    /// Voids up to this width are filled, and wider ones have no value.
+    pub max_gap: Option<f64>,
+    /// Whether every cell gets a value, however far from the points.
+    pub extrapolate: bool,
+    /// The CRS of the input, whatever its files say: `EPSG:26910+6360`, WKT, or the path of a `.prj` file.
+    pub crs: Option<String>,
+    /// The CRS to project to, in the same forms.
+    pub to_crs: Option<String>,
+    /// The names of the columns of text in their order, such as `_,y,x,z`.
+    pub columns: Option<String>,
+    /// Whether z is a depth that grows downwards. It must be stated for a column that is named depth.
+    pub z_down: Option<bool>,
+    /// Whether to use what there is of a file that is cut short.
+    pub allow_truncated: bool,
+    /// Whether to count and pass over rows of text that cannot be read.
+    pub skip_bad_rows: bool,
+    /// Makes the output a folder of tiles with this many cells along a side, and `mosaic.vrt`.
+    pub tile_size: Option<usize>,
+    /// Where to write a shaded picture, as PNG.
+    pub preview: Option<PathBuf>,
+    /// Where to write the [`Report`](crate::Report).
+    pub report: Option<PathBuf>,
+    /// The most memory to use, in bytes; at least 128 MiB. By default, half of what is available.
+    pub memory: Option<u64>,
+    /// The most threads to use. By default, one for each core.
+    pub threads: Option<usize>,
+    /// Where to spill. By default, beside the output.
+    pub work_dir: Option<PathBuf>,
+    /// Whether an output that exists may be replaced.
+    pub overwrite: bool,
+    /// Whether the user wants to hear of problems only. The library prints nothing either way.
+    pub quiet: bool,
+    /// Is told of progress and warnings, and can stop the job.
+    pub monitor: Option<Arc<dyn Monitor>>,
+}
+
+type Setter = fn(&mut Options, &str) -> Result<(), String>;
+
+/// Every option that has a name, and how its text is read.
+const SETTERS: &[(&str, Setter)] = &[
+    ("cell", |o, text| values::number(text).map(|cell| o.cell = Some(cell))),
+    ("bounds", |o, text| values::bounds(text).map(|bounds| o.bounds = Some(bounds))),
+    ("method", |o, text| values::word(text).map(|name| o.choose_method(name.to_ascii_lowercase()))),
+    ("set", |o, text| values::assignment(text).map(|pair| o.parameters.extend([pair]))),
+    ("classes", |o, text| values::classes(text).map(|classes| o.classes = classes)),
+    ("max_gap", |o, text| values::number(text).map(|gap| o.max_gap = Some(gap))),
+    ("extrapolate", |o, text| values::switch(text).map(|on| o.extrapolate = on)),
+    ("crs", |o, text| values::word(text).map(|crs| o.crs = Some(crs))),
+    ("to_crs", |o, text| values::word(text).map(|crs| o.to_crs = Some(crs))),
+    ("columns", |o, text| values::word(text).map(|columns| o.columns = Some(columns))),
+    ("z_down", |o, text| values::switch(text).map(|down| o.z_down = Some(down))),
+    ("allow_truncated", |o, text| values::switch(text).map(|on| o.allow_truncated = on)),
+    ("skip_bad_rows", |o, text| values::switch(text).map(|on| o.skip_bad_rows = on)),
+    ("tile_size", |o, text| values::count(text).map(|size| o.tile_size = Some(size as usize))),
+    ("preview", |o, text| values::path(text).map(|path| o.preview = Some(path))),
+    ("report", |o, text| values::path(text).map(|path| o.report = Some(path))),
+    ("memory", |o, text| values::bytes(text).map(|bytes| o.memory = Some(bytes))),
+    ("threads", |o, text| values::count(text).map(|threads| o.threads = Some(threads as usize))),
+    ("work_dir", |o, text| values::path(text).map(|path| o.work_dir = Some(path))),
+    ("overwrite", |o, text| values::switch(text).map(|on| o.overwrite = on)),
+    ("quiet", |o, text| values::switch(text).map(|on| o.quiet = on)),
+];
+
+impl Options {
+    /// Sets an option from the text that the command line takes for it. `max-gap` and `max_gap` are the same.
+    pub fn set(&mut self, name: &str, value: &str) -> Result<()> {
+        let key = values::key(name);
+        let Some((_, setter)) = SETTERS.iter().find(|(known, _)| *known == key) else {
+            return Err(Error::unknown(
+                "option",
+                name,
+                &SETTERS.iter().map(|(known, _)| *known).collect::<Vec<_>>(),
+            ));
+        };
+        setter(self, value.trim()).map_err(|expected| {
+            Error::Usage(format!("--{} `{value}`: expected {expected}", key.replace('_', "-")))
+        })
+    }
+
+    /// The parameters of one method mean nothing to another, so they go when it is replaced.
+    fn choose_method(&mut self, name: String) {
+        if self.method.as_ref().is_some_and(|before| *before != name) {
+            self.parameters.clear();
+        }
+        self.method = Some(name);
+    }
+
+    /// Refuses values that no job can use.
+    pub(crate) fn check(&self) -> Result<()> {
+        let is_area = |[west, south, east, north]: [f64; 4]| {
+            west < east && south < north && (east - west + north - south).is_finite()
+        };
+        let rules = [
+            (self.cell.is_none_or(|cell| cell > 0.0 && cell.is_finite()), "--cell must be a length above 0"),
+            (
+                self.bounds.is_none_or(is_area),
+                "--bounds must be W,S,E,N, with west less than east and south less than north",
+            ),
+            (self.max_gap.is_none_or(|gap| gap >= 0.0), "--max-gap must not be negative"),
+            (
+                self.tile_size.is_none_or(|size| (1..=1 << 30).contains(&size)),
+                "--tile-size must be from 1 to 2^30 cells",
+            ),
+            (self.threads != Some(0), "--threads must be at least 1"),
+        ];
+        rules.iter().find(|(holds, _)| !holds).map_or(Ok(()), |(_, rule)| Err(Error::Usage((*rule).into())))
+    }
+}

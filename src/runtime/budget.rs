@@ -1,0 +1,97 @@
+//! How `--memory` is shared out.
+//!
+//! The budget decides how many workers run and how much stays in RAM. It never decides the size of a tile
+//! or the order of a sum, so it cannot change a result.
+
+use std::num::NonZero;
+
+use sysinfo::{MemoryRefreshKind, ProcessRefreshKind, ProcessesToUpdate, System};
+
+use crate::error::{Error, Result};
+
+pub const MIB: u64 = 1 << 20;
+const FLOOR: u64 = 128 * MIB;
+/// The program, the CRS tables, and what the collecting thread holds (the preview is the largest).
+const FIXED: u64 = 32 * MIB;
+/// Every tile job is sized to fit in this, with its mapped pages and its results in flight.
+const PER_WORKER: u64 = 24 * MIB;
+/// A key and a blob handle in a map, with the job lists that they come from.
+const PER_INDEX_ENTRY: u64 = 128;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Budget {
+    pub workers: usize,
+    /// What one worker may hold.
+    pub worker_bytes: u64,
+    /// Points, coefficients and tiles beyond this are spilled.
+    pub shelf_bytes: u64,
+    pub(super) index_bytes: u64,
+}
+
+impl Budget {
+    pub fn new(memory: Option<u64>, threads: Option<usize>) -> Result<Self> {
+        let memory = memory.unwrap_or_else(|| (available_memory() / 2).max(FLOOR));
+        if memory < FLOOR {
+            let given = memory as f64 / MIB as f64;
+            return Err(Error::Usage(format!(
+                "--memory {given:.0}M is too little; the least that will do is 128M"
+            )));
+        }
+        let threads = threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, NonZero::get));
+        let index_bytes = memory / 8;
+        let free = memory - FIXED - index_bytes;
+        // Spilling costs less than an idle core, so workers come first.
+        let workers = (threads as u64).clamp(1, free * 3 / 4 / PER_WORKER);
+        let worker_bytes = PER_WORKER.max(free / 4 / workers);
+        Ok(Self {
+            workers: workers as usize,
+            worker_bytes,
+            shelf_bytes: free - workers * worker_bytes,
+            index_bytes,
+        })
+    }
+
+    /// Refuses a stage whose list of tiles alone would break the budget.
+    pub fn check_index(&self, tiles: usize) -> Result<()> {
+        let bytes = (tiles as u64).saturating_mul(PER_INDEX_ENTRY);
+        if bytes <= self.index_bytes {
+            return Ok(());
+        }
+        let least = bytes.saturating_mul(8).div_ceil(MIB);
+        Err(Error::Data(format!(
+            "the job has at least {tiles} tiles, whose index needs --memory {least}M or more; \
+             raise it, or choose a coarser --cell or smaller --bounds"
+        )))
+    }
+}
+
+/// The RAM that is free for us: on the machine, and within the control group if there is one.
+fn available_memory() -> u64 {
+    let Ok(mut system) = System::new() else { return 0 };
+    system.refresh_memory_specifics(MemoryRefreshKind::nothing().with_ram());
+    let group = sysinfo::get_current_pid().ok().and_then(|pid| {
+        let only_the_process = ProcessRefreshKind::nothing().without_tasks();
+        system.refresh_processes_specifics(ProcessesToUpdate::Some(&[pid]), false, only_the_process);
+        system.process(pid)?.cgroup_limits()
+    });
+    // The group's own free figure counts the page cache as used.
+    let in_group = group.map_or(u64::MAX, |limits| limits.total_memory.saturating_sub(limits.rss));
+    system.available_memory().min(in_group)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_shares_never_exceed_the_budget() {
+        for memory in [128, 129, 256, 1000, 64_000].map(|mib| mib * MIB) {
+            for threads in [1, 2, 32, 500] {
+                let budget = Budget::new(Some(memory), Some(threads)).unwrap();
+                let working = budget.workers as u64 * budget.worker_bytes;
+                assert!(FIXED + budget.index_bytes + budget.shelf_bytes + working <= memory);
+                assert!((threads.min(2)..=threads).contains(&budget.workers));
+            }
+        }
+    }
+}

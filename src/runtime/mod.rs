@@ -1,0 +1,101 @@
+//! What every stage runs on: threads, the memory budget, scratch space and progress.
+
+mod blocks;
+mod budget;
+mod mapping;
+mod monitor;
+mod pipeline;
+mod shelf;
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError};
+
+pub use blocks::Blocks;
+pub use budget::Budget;
+pub use mapping::MappedFile;
+pub use monitor::{Monitor, Stage, Unit};
+pub use shelf::{Blob, Shelf};
+
+use crate::error::{Error, Result};
+
+/// A thousand inputs may share one flaw; more lines than this would bury the others.
+const MOST_WARNINGS: usize = 50;
+
+/// The resources of one job.
+pub struct Runtime {
+    pool: rayon::ThreadPool,
+    budget: Budget,
+    allowance: Arc<shelf::Allowance>,
+    work_dir: PathBuf,
+    monitor: Option<Arc<dyn Monitor>>,
+    warnings: Mutex<Vec<String>>,
+}
+
+impl Runtime {
+    pub fn new(budget: Budget, work_dir: &Path, monitor: Option<Arc<dyn Monitor>>) -> Result<Self> {
+        let pool = rayon::ThreadPoolBuilder::new()
+            .num_threads(budget.workers)
+            .build()
+            .map_err(|cause| Error::Data(format!("cannot start threads: {cause}; lower --threads")))?;
+        let allowance = Arc::new(shelf::Allowance::new(budget.shelf_bytes));
+        Ok(Self {
+            pool,
+            budget,
+            allowance,
+            work_dir: work_dir.to_owned(),
+            monitor,
+            warnings: Mutex::default(),
+        })
+    }
+
+    pub fn budget(&self) -> &Budget {
+        &self.budget
+    }
+
+    pub fn shelf(&self) -> Shelf {
+        Shelf::new(Arc::clone(&self.allowance), self.work_dir.clone())
+    }
+
+    pub fn warn(&self, message: impl Into<String>) {
+        let mut warnings = self.warnings.lock().unwrap_or_else(PoisonError::into_inner);
+        let message = match warnings.len() {
+            ..MOST_WARNINGS => message.into(),
+            MOST_WARNINGS => "further warnings are not shown".to_owned(),
+            _ => return,
+        };
+        if !warnings.contains(&message) {
+            self.notify(|monitor| monitor.warning(&message));
+            warnings.push(message);
+        }
+    }
+
+    pub fn warnings(&self) -> Vec<String> {
+        self.warnings.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    pub fn begin(&self, name: &str, total: u64, unit: Unit) {
+        self.notify(|monitor| monitor.stage(&Stage { name, total, unit }));
+    }
+
+    pub fn advance(&self, amount: u64) {
+        self.notify(|monitor| monitor.advance(amount));
+    }
+
+    pub fn check_cancelled(&self) -> Result<()> {
+        match &self.monitor {
+            Some(monitor) if monitor.is_cancelled() => Err(Error::Cancelled),
+            _ => Ok(()),
+        }
+    }
+
+    fn notify(&self, event: impl FnOnce(&dyn Monitor)) {
+        self.monitor.as_deref().map(event);
+    }
+
+    /// Two workers that keep `shelf_bytes` in RAM and spill the rest.
+    #[cfg(test)]
+    pub fn for_tests(shelf_bytes: u64) -> Self {
+        let budget = Budget { shelf_bytes, ..Budget::new(Some(256 * budget::MIB), Some(2)).unwrap() };
+        Self::new(budget, &std::env::temp_dir(), None).unwrap()
+    }
+}

@@ -1,0 +1,181 @@
+//! Write-once storage that stays in RAM while the budget allows, then spills and is mapped back.
+//!
+//! Spill files have no name, so they vanish however the process ends. They are written with plain I/O,
+//! because a full disk under a writable map is a signal instead of an error.
+
+use std::fs::File;
+use std::io::{self, Seek, SeekFrom, Write};
+use std::ops::Range;
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, PoisonError, RwLock, RwLockReadGuard};
+
+use bytemuck::Pod;
+use memmap2::{Mmap, MmapMut};
+
+use super::mapping;
+use crate::error::{Error, Result};
+
+/// Slabs double from the first size to the last, so that a small job takes little.
+const SLAB_BYTES: Range<usize> = 1 << 18..1 << 24;
+/// Enough for any type that a blob holds.
+const ALIGNMENT: usize = 8;
+
+/// The RAM that all the shelves of a job may still take.
+pub(super) struct Allowance(AtomicU64);
+
+impl Allowance {
+    pub(super) fn new(bytes: u64) -> Self {
+        Self(AtomicU64::new(bytes))
+    }
+
+    fn take(&self, bytes: usize) -> bool {
+        self.0.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(bytes as u64)).is_ok()
+    }
+}
+
+/// Anonymous pages: unlike the heap, they are certain to go back to the system when dropped.
+struct Slab {
+    bytes: RwLock<MmapMut>,
+    len: usize,
+    allowance: Arc<Allowance>,
+}
+
+impl Slab {
+    fn new(len: usize, allowance: &Arc<Allowance>) -> Option<Arc<Self>> {
+        let bytes = MmapMut::map_anon(len).ok().filter(|_| allowance.take(len))?;
+        // Only a hint: it saves most of the page faults where the system honours it.
+        #[cfg(target_os = "linux")]
+        let _ = bytes.advise(memmap2::Advice::HugePage);
+        Some(Arc::new(Self { bytes: RwLock::new(bytes), len, allowance: Arc::clone(allowance) }))
+    }
+}
+
+impl Drop for Slab {
+    fn drop(&mut self) {
+        self.allowance.0.fetch_add(self.len as u64, Relaxed);
+    }
+}
+
+/// A place to put blobs. Their space is freed when the shelf and all its blobs are gone.
+pub struct Shelf {
+    allowance: Arc<Allowance>,
+    work_dir: PathBuf,
+    /// Slabs with room, and how much of each is used. A writer takes one out, so writers never wait.
+    open: Mutex<Vec<(Arc<Slab>, usize)>>,
+    spill: Mutex<Option<(Arc<File>, u64)>>,
+}
+
+impl Shelf {
+    pub(super) fn new(allowance: Arc<Allowance>, work_dir: PathBuf) -> Self {
+        Self { allowance, work_dir, open: Mutex::default(), spill: Mutex::default() }
+    }
+
+    /// Stores `parts` end to end as one blob.
+    pub fn put(&self, parts: &[&[u8]]) -> Result<Blob> {
+        let len = parts.iter().map(|part| part.len()).sum();
+        match self.put_in_ram(parts, len) {
+            Some(blob) => Ok(blob),
+            None => self.put_on_disk(parts, len).map_err(|cause| Error::unwritable(&self.work_dir, cause)),
+        }
+    }
+
+    fn put_in_ram(&self, parts: &[&[u8]], len: usize) -> Option<Blob> {
+        let open = self.open.lock().unwrap_or_else(PoisonError::into_inner).pop();
+        let (slab, start) = match open {
+            Some((slab, used)) if used + len <= slab.len => (slab, used),
+            full => {
+                let doubled = full.map_or(SLAB_BYTES.start, |(slab, _)| 2 * slab.len).min(SLAB_BYTES.end);
+                (Slab::new(doubled.max(len.next_power_of_two()), &self.allowance)?, 0)
+            }
+        };
+        let mut bytes = slab.bytes.write().unwrap_or_else(PoisonError::into_inner);
+        let mut end = start;
+        for part in parts {
+            bytes[end..end + part.len()].copy_from_slice(part);
+            end += part.len();
+        }
+        drop(bytes);
+        let reopened = (Arc::clone(&slab), end.next_multiple_of(ALIGNMENT));
+        self.open.lock().unwrap_or_else(PoisonError::into_inner).push(reopened);
+        Some(Blob { home: Home::Ram(slab), start: start as u64, len })
+    }
+
+    fn put_on_disk(&self, parts: &[&[u8]], len: usize) -> io::Result<Blob> {
+        let mut spill = self.spill.lock().unwrap_or_else(PoisonError::into_inner);
+        let (file, end) = match &mut *spill {
+            Some(spill) => spill,
+            empty => empty.insert((Arc::new(tempfile::tempfile_in(&self.work_dir)?), 0)),
+        };
+        let start = *end;
+        file.seek(SeekFrom::Start(start))?;
+        parts.iter().try_for_each(|part| file.write_all(part))?;
+        *end += len.next_multiple_of(ALIGNMENT) as u64;
+        Ok(Blob { home: Home::Disk(Arc::clone(file)), start, len })
+    }
+}
+
+#[derive(Clone)]
+enum Home {
+    Ram(Arc<Slab>),
+    Disk(Arc<File>),
+}
+
+/// Bytes on a [`Shelf`].
+#[derive(Clone)]
+pub struct Blob {
+    home: Home,
+    start: u64,
+    len: usize,
+}
+
+impl Blob {
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    /// Do not add to the blob's shelf while holding the view: the writer would wait for it.
+    pub fn open(&self) -> Result<View<'_>> {
+        Ok(match &self.home {
+            Home::Ram(slab) => {
+                let start = self.start as usize;
+                View::Ram(slab.bytes.read().unwrap_or_else(PoisonError::into_inner), start..start + self.len)
+            }
+            Home::Disk(file) => View::Mapped(mapping::map(file, self.start, self.len).map_err(|cause| {
+                Error::Data(format!("cannot map a scratch file: {cause}; choose another --work-dir"))
+            })?),
+        })
+    }
+}
+
+/// A blob, open for reading.
+pub enum View<'a> {
+    Ram(RwLockReadGuard<'a, MmapMut>, Range<usize>),
+    Mapped(Mmap),
+}
+
+impl View<'_> {
+    pub fn values<T: Pod>(&self) -> &[T] {
+        bytemuck::cast_slice(match self {
+            Self::Ram(slab, range) => &slab[range.clone()],
+            Self::Mapped(map) => map,
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::runtime::Runtime;
+
+    #[test]
+    fn blobs_come_back_from_ram_and_from_disk() {
+        let shelf = Runtime::for_tests(1 << 20).shelf();
+        let contents = |i: usize| vec![i as u8; 30_001 + i];
+        let blobs: Vec<_> = (0..60).map(|i| shelf.put(&[&contents(i)]).unwrap()).collect();
+        assert!(matches!((&blobs[0].home, &blobs[59].home), (Home::Ram(_), Home::Disk(_))));
+        for (i, blob) in blobs.iter().enumerate() {
+            assert_eq!(blob.open().unwrap().values::<u8>(), contents(i));
+        }
+    }
+}

@@ -1,0 +1,99 @@
+//! Small pictures of a survey.
+
+use std::io::{self, Write};
+
+use super::Raster;
+use crate::error::Result;
+use crate::geometry::{Rect, Window};
+use crate::runtime::Runtime;
+use crate::terrain::Terrain;
+
+/// The longer side, in pixels.
+const SIDE: usize = 1400;
+const STRIP_ROWS: usize = 64;
+/// Flat country is exaggerated until its typical slope is this, so that its relief shows.
+const SHOWN_SLOPE: f32 = 0.15;
+const MOST_EXAGGERATION: f32 = 50.0;
+
+pub struct Picture {
+    pub raster: Raster,
+    /// Red, green, blue and opacity.
+    pixels: Vec<[u8; 4]>,
+}
+
+impl Picture {
+    /// Heights in colour, lit from the north-west.
+    pub fn relief(runtime: &Runtime, terrain: &Terrain, bounds: &Rect) -> Result<Self> {
+        let raster = Raster::within(bounds, bounds.extent() / SIDE as f64)?;
+        let strips = (0..raster.rows).step_by(STRIP_ROWS).map(|row| Window {
+            row: row as i64,
+            rows: STRIP_ROWS.min(raster.rows - row),
+            ..raster.all()
+        });
+        let mut heights = Vec::with_capacity(raster.all().len());
+        let strip = |(): &mut (), strip: Window| {
+            let ([xs, ys], mut heights) = (raster.centres(&strip), Vec::new());
+            terrain
+                .render(&xs, &ys, &mut heights, |patch, xs, ys, out| patch.grid(xs, ys, out))
+                .map(|_| heights)
+        };
+        runtime.run("drawing", strips, strip, |strip| {
+            heights.extend(strip);
+            Ok(())
+        })?;
+
+        let per_cell = (terrain.crs.vertical_unit() / terrain.crs.ground_unit() / raster.cell) as f32;
+        let slope = |i: usize| {
+            let (col, cols) = (i % raster.cols, raster.cols);
+            let height = |other: Option<usize>| {
+                other.and_then(|other| heights.get(other).copied()).filter(|height| !height.is_nan())
+            };
+            let rise = |from: Option<usize>, to: Option<usize>| match (height(from), height(to)) {
+                (Some(from), Some(to)) => (to - from) / 2.0,
+                (from, to) => to.unwrap_or(heights[i]) - from.unwrap_or(heights[i]),
+            };
+            let east = rise((col > 0).then(|| i - 1), (col + 1 < cols).then_some(i + 1));
+            [per_cell * east, per_cell * rise(Some(i + cols), i.checked_sub(cols))]
+        };
+        let sampled = || (0..heights.len()).step_by(17).filter(|&i| !heights[i].is_nan());
+        let [low, high] = quantiles(sampled().map(|i| heights[i]), [0.01, 0.99]);
+        let [typical] = quantiles(sampled().map(slope).map(|[east, north]| east.hypot(north)), [0.7]);
+        let exaggeration = (SHOWN_SLOPE / typical).clamp(1.0, MOST_EXAGGERATION);
+        let palette = palette(colorous::VIRIDIS);
+        let pixel = |i: usize| {
+            let [east, north] = slope(i).map(|rise| exaggeration * rise);
+            let light =
+                ((0.5 * east - 0.5 * north + 0.707) / (1.0 + east * east + north * north).sqrt()).max(0.0);
+            let colour = palette[(255.0 * (heights[i] - low) / (high - low)) as u8 as usize];
+            // Paled, so that shading shows on the dark end of the scale too.
+            let [red, green, blue] =
+                colour.map(|level| ((0.6 * f32::from(level) + 102.0) * (0.15 + light)) as u8);
+            [red, green, blue, u8::MAX]
+        };
+        Ok(Self {
+            raster,
+            pixels: (0..heights.len()).map(|i| if heights[i].is_nan() { [0; 4] } else { pixel(i) }).collect(),
+        })
+    }
+
+    pub fn write_png(&self, out: &mut dyn Write) -> io::Result<()> {
+        let mut encoder = png::Encoder::new(out, self.raster.cols as u32, self.raster.rows as u32);
+        encoder.set_color(png::ColorType::Rgba);
+        encoder.set_compression(png::Compression::Fast);
+        let mut writer = encoder.write_header()?;
+        let mut stream = writer.stream_writer()?;
+        stream.write_all(self.pixels.as_flattened())?;
+        stream.finish()?;
+        Ok(writer.finish()?)
+    }
+}
+
+fn palette(gradient: colorous::Gradient) -> Vec<[u8; 3]> {
+    (0..256).map(|level| gradient.eval_rational(level, 256).into_array()).collect()
+}
+
+fn quantiles<const N: usize>(values: impl Iterator<Item = f32>, shares: [f32; N]) -> [f32; N] {
+    let mut values: Vec<f32> = values.collect();
+    values.sort_unstable_by(f32::total_cmp);
+    shares.map(|share| values.get((share * values.len() as f32) as usize).copied().unwrap_or(1.0))
+}

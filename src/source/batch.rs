@@ -1,0 +1,120 @@
+//! A batch of decoded points, and the counts kept of them.
+
+use std::collections::BTreeMap;
+
+use super::BatchSink;
+use crate::error::Result;
+use crate::store::{BATCH_POINTS, Coordinates, Frame};
+
+/// A LAS point's class, and whether it is withheld.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Label(u16);
+
+impl Label {
+    pub const COUNT: usize = 512;
+
+    #[inline(always)]
+    pub fn new(class: u8, withheld: bool) -> Self {
+        Self(u16::from(class) | u16::from(withheld) << 8)
+    }
+
+    pub fn class(self) -> u8 {
+        self.0 as u8
+    }
+
+    pub fn is_withheld(self) -> bool {
+        self.0 >> 8 != 0
+    }
+
+    #[inline(always)]
+    pub fn index(self) -> usize {
+        usize::from(self.0) % Self::COUNT
+    }
+}
+
+/// At most [`BATCH_POINTS`] points from one file.
+#[derive(Default)]
+pub struct Batch {
+    pub coordinates: Coordinates,
+    /// One for each point, or none if the format has no classes.
+    pub labels: Vec<Label>,
+    pub tally: Tally,
+}
+
+impl Batch {
+    pub(super) fn start(&mut self, frame: Option<Frame>) {
+        self.coordinates.reset(frame);
+        self.labels.clear();
+        self.tally = Tally::default();
+    }
+
+    /// Hands the batch on and starts another, if `more` points would not fit.
+    pub(super) fn make_room(&mut self, more: usize, sink: &mut BatchSink) -> Result<()> {
+        if self.coordinates.len() + more > BATCH_POINTS {
+            sink(self)?;
+            self.start(self.coordinates.frame);
+        }
+        Ok(())
+    }
+
+    /// Completes the tally with the labels and the limits.
+    pub(super) fn take_stock(&mut self) -> &Tally {
+        let mut counts = [0; Label::COUNT];
+        // Whole stretches often share a label, and counting those one by one would stall on one counter.
+        for stretch in self.labels.chunks(64) {
+            if stretch.iter().fold(true, |same, label| same & (*label == stretch[0])) {
+                counts[stretch[0].index()] += stretch.len() as u64;
+            } else {
+                stretch.iter().for_each(|label| counts[label.index()] += 1);
+            }
+        }
+        self.tally.labels = (0..).map(Label).zip(counts).filter(|(_, count)| *count > 0).collect();
+        self.tally.unlabelled = (self.coordinates.len() - self.labels.len()) as u64;
+        self.tally.limits = self.coordinates.limits();
+        &self.tally
+    }
+}
+
+/// What some part of the input held.
+#[derive(Clone, Debug, Default)]
+pub struct Tally {
+    pub labels: BTreeMap<Label, u64>,
+    pub unlabelled: u64,
+    /// The least and the greatest x, y and z.
+    pub limits: Option<[[f64; 3]; 2]>,
+    /// GSF beams that are marked as unusable. They are not among the points.
+    pub flagged_beams: u64,
+    pub bad_rows: u64,
+    /// Its offset in the text, and its flaw.
+    pub first_bad_row: Option<(u64, String)>,
+}
+
+impl Tally {
+    pub fn points(&self) -> u64 {
+        self.unlabelled + self.labels.values().sum::<u64>()
+    }
+
+    /// The count of each class, withheld points included.
+    pub fn classes(&self) -> BTreeMap<u8, u64> {
+        let mut classes = BTreeMap::new();
+        self.labels.iter().for_each(|(label, count)| *classes.entry(label.class()).or_default() += count);
+        classes
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        other.labels.iter().for_each(|(&label, count)| *self.labels.entry(label).or_default() += count);
+        self.unlabelled += other.unlabelled;
+        self.flagged_beams += other.flagged_beams;
+        self.bad_rows += other.bad_rows;
+        if self.first_bad_row.is_none() {
+            self.first_bad_row.clone_from(&other.first_bad_row);
+        }
+        self.limits = match (self.limits, other.limits) {
+            (Some(a), Some(b)) => Some([
+                [0, 1, 2].map(|axis| a[0][axis].min(b[0][axis])),
+                [0, 1, 2].map(|axis| a[1][axis].max(b[1][axis])),
+            ]),
+            (a, b) => a.or(b),
+        };
+    }
+}

@@ -1,0 +1,76 @@
+//! Which LAS classes take part in a job.
+
+use std::collections::BTreeMap;
+
+use super::{Batch, Label, Tally};
+
+/// Ground, model key points, and bathymetric bottom.
+const GROUND: [u8; 3] = [2, 8, 40];
+const NOISE: [u8; 2] = [7, 18];
+
+/// The LAS classes to use. Withheld points are always dropped, and formats without classes are used whole.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Classes {
+    /// Ground (2, 8 and 40) if the input has any; otherwise all but noise (7 and 18).
+    #[default]
+    Automatic,
+    /// Every class, noise included.
+    All,
+    /// These classes.
+    Only(Vec<u8>),
+}
+
+/// [`Classes`], decided.
+pub struct Selection {
+    keeps: [bool; Label::COUNT],
+}
+
+impl Selection {
+    /// The selection for an input that holds what `tally` counts.
+    pub fn new(classes: &Classes, tally: &Tally) -> Self {
+        let has_ground = Self::has_ground(tally);
+        let mut keeps = [false; Label::COUNT];
+        for class in 0..=u8::MAX {
+            keeps[Label::new(class, false).index()] = match classes {
+                Classes::Automatic if has_ground => GROUND.contains(&class),
+                Classes::Automatic => !NOISE.contains(&class),
+                Classes::All => true,
+                Classes::Only(listed) => listed.contains(&class),
+            };
+        }
+        Self { keeps }
+    }
+
+    pub fn has_ground(tally: &Tally) -> bool {
+        GROUND.iter().any(|&class| tally.labels.contains_key(&Label::new(class, false)))
+    }
+
+    #[inline]
+    pub fn keeps(&self, label: Label) -> bool {
+        self.keeps[label.index()]
+    }
+
+    /// Removes the other points from the batch's coordinates.
+    pub fn filter(&self, batch: &mut Batch) {
+        if batch.tally.labels.keys().any(|&label| !self.keeps(label)) {
+            batch.coordinates.retain(|index| self.keeps(batch.labels[index]));
+        }
+    }
+
+    /// The classes that are both present and kept.
+    pub fn classes(&self, tally: &Tally) -> Vec<u8> {
+        tally.labels.keys().filter(|&&label| self.keeps(label)).map(|label| label.class()).collect()
+    }
+
+    /// How many points are not kept, by reason.
+    pub fn dropped(&self, tally: &Tally) -> BTreeMap<String, u64> {
+        let mut dropped = BTreeMap::new();
+        for (label, count) in tally.labels.iter().filter(|(label, _)| !self.keeps(**label)) {
+            let reason =
+                if label.is_withheld() { "withheld".to_owned() } else { format!("class_{}", label.class()) };
+            *dropped.entry(reason).or_default() += count;
+        }
+        dropped
+    }
+}

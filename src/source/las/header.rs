@@ -1,0 +1,114 @@
+//! The public header block, checked.
+
+use std::ops::Range;
+
+use crate::runtime::MappedFile;
+
+pub const SIGNATURE: &[u8] = b"LASF";
+/// The length of the standard fields of each point format.
+const RECORD_LENGTHS: [usize; 11] = [20, 28, 26, 34, 57, 63, 30, 36, 38, 59, 67];
+const SMALLEST_HEADER: u16 = 227;
+
+/// Where things are in a file, and how its records are to be read.
+#[derive(Clone, Debug)]
+pub struct Layout {
+    pub minor_version: u8,
+    pub format: u8,
+    pub record_length: usize,
+    pub compressed: bool,
+    pub count: u64,
+    pub scale: [f64; 3],
+    pub offset: [f64; 3],
+    /// The least and the greatest x, y and z, as the header has them.
+    pub limits: [[f64; 3]; 2],
+    pub prefers_wkt: bool,
+    pub header_bytes: u64,
+    pub vlr_count: u32,
+    pub points_start: u64,
+    /// Extended records and waveforms, from the end of the points to the end of the file.
+    pub trailer: Range<u64>,
+    /// Where the first extended record is, and how many there are.
+    pub evlrs: Option<(u64, u32)>,
+}
+
+impl Layout {
+    pub(super) fn read(file: &MappedFile) -> Result<Self, String> {
+        let start = file.map(0..u64::from(u16::MAX)).map_err(|cause| cause.to_string())?;
+        if !start.starts_with(SIGNATURE) {
+            return Err(
+                "not a LAS or LAZ file: it does not start with `LASF`; check that the copy is complete"
+                    .into(),
+            );
+        }
+        let damaged = |flaw: String| format!("the header is damaged: {flaw}; export the file again");
+        let header =
+            las::raw::Header::read_from(&start[..]).map_err(|_| damaged("the file ends inside it".into()))?;
+        if header.version.major != 1 {
+            return Err(damaged(format!("there is no LAS version {}", header.version)));
+        }
+        // Compressors set the two high bits.
+        let format = header.point_data_record_format & 0x3f;
+        let record_length = usize::from(header.point_data_record_length);
+        match RECORD_LENGTHS.get(usize::from(format)) {
+            None => return Err(damaged(format!("there is no point format {format}"))),
+            Some(&least) if record_length < least => {
+                return Err(damaged(format!(
+                    "records of {record_length} bytes are too short for point format {format}"
+                )));
+            }
+            Some(_) => {}
+        }
+        let scale = [header.x_scale_factor, header.y_scale_factor, header.z_scale_factor];
+        let offset = [header.x_offset, header.y_offset, header.z_offset];
+        if !(scale.iter().all(|scale| (1e-30..1e12).contains(&scale.abs()))
+            && offset.iter().all(|offset| offset.abs() < 1e15))
+        {
+            return Err(damaged(format!("the scale {scale:?} and offset {offset:?} are not usable")));
+        }
+        let points_start = u64::from(header.offset_to_point_data);
+        if header.header_size < SMALLEST_HEADER || points_start < u64::from(header.header_size) {
+            return Err(damaged(format!("the points cannot start at byte {points_start}")));
+        }
+
+        let evlrs = header
+            .evlr
+            .map(|evlr| (evlr.start_of_first_evlr, evlr.number_of_evlrs))
+            .filter(|evlrs| evlrs.1 > 0);
+        let has_waveforms = header.global_encoding & 0b10 != 0;
+        let trailers = [
+            evlrs.map(|evlrs| evlrs.0),
+            header.start_of_waveform_data_packet_record.filter(|_| has_waveforms),
+        ];
+        let trailer_start =
+            trailers.into_iter().flatten().filter(|&start| start >= points_start).fold(file.len(), u64::min);
+        let wide_count =
+            header.large_file.map(|large| large.number_of_point_records).filter(|&count| count > 0);
+        Ok(Self {
+            minor_version: header.version.minor,
+            format,
+            record_length,
+            compressed: header.point_data_record_format != format,
+            count: wide_count.unwrap_or(header.number_of_point_records.into()),
+            scale,
+            offset,
+            limits: [[header.min_x, header.min_y, header.min_z], [header.max_x, header.max_y, header.max_z]],
+            prefers_wkt: header.global_encoding & 0b1_0000 != 0,
+            header_bytes: header.header_size.into(),
+            vlr_count: header.number_of_variable_length_records,
+            points_start,
+            trailer: trailer_start..file.len(),
+            evlrs,
+        })
+    }
+
+    /// Whether the records are those of LAS 1.4, with a whole byte for the class.
+    #[inline(always)]
+    pub fn is_extended(&self) -> bool {
+        self.format >= 6
+    }
+
+    /// How many plain records fit between the header and the trailer.
+    pub(super) fn room_for_records(&self) -> u64 {
+        self.trailer.start.saturating_sub(self.points_start) / self.record_length as u64
+    }
+}

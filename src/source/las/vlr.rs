@@ -1,0 +1,114 @@
+//! Variable-length records, ordinary and extended, and the CRS that they state.
+
+use std::io;
+use std::ops::Range;
+
+use super::Layout;
+use crate::crs::{Crs, GeoKeys};
+use crate::runtime::MappedFile;
+
+/// Far more than any real file has; a damaged count must not keep us busy.
+const MOST_RECORDS: u32 = 100_000;
+/// The longest payload that is read. A CRS takes a few kilobytes.
+const LONGEST_PAYLOAD: u64 = 1 << 20;
+const PROJECTION: &str = "LASF_Projection";
+const WKT: u16 = 2112;
+
+#[derive(Clone, Debug)]
+pub struct Vlr {
+    user: String,
+    id: u16,
+    pub extended: bool,
+    /// Where its own header starts.
+    pub start: u64,
+    pub payload: Range<u64>,
+}
+
+impl Vlr {
+    pub fn is(&self, user: &str, id: u16) -> bool {
+        self.id == id && self.user.eq_ignore_ascii_case(user)
+    }
+
+    pub(super) fn read(&self, file: &MappedFile) -> Option<Vec<u8>> {
+        let end = self.payload.end.min(self.payload.start + LONGEST_PAYLOAD);
+        Some(file.map(self.payload.start..end).ok()?.to_vec())
+    }
+}
+
+pub fn list(file: &MappedFile, layout: &Layout, warn: impl Fn(&str)) -> io::Result<Vec<Vlr>> {
+    let (evlr_start, evlr_count) = layout.evlrs.unwrap_or_default();
+    let mut records = Vec::new();
+    for (extended, mut start, count, limit) in [
+        (false, layout.header_bytes, layout.vlr_count, layout.points_start.min(file.len())),
+        (true, evlr_start, evlr_count, file.len()),
+    ] {
+        let (header_bytes, length_bytes) = if extended { (60, 8) } else { (54, 2) };
+        for number in 0..count.min(MOST_RECORDS) {
+            let header = file.map(start..start.saturating_add(header_bytes).min(limit))?;
+            let payload = (header.len() as u64 == header_bytes).then(|| {
+                let length = header[20..20 + length_bytes]
+                    .iter()
+                    .rfold(0, |length, &byte| length << 8 | u64::from(byte));
+                start + header_bytes..(start + header_bytes).saturating_add(length)
+            });
+            let Some(payload) = payload.filter(|payload| payload.end <= limit) else {
+                let kind = if extended { "extended" } else { "variable-length" };
+                warn(&format!("the header counts {count} {kind} records, but only {number} are there"));
+                break;
+            };
+            let user = String::from_utf8_lossy(until_nul(&header[2..18])).trim().to_owned();
+            let next = payload.end;
+            records.push(Vlr {
+                user,
+                id: u16::from_le_bytes([header[18], header[19]]),
+                extended,
+                start,
+                payload,
+            });
+            start = next;
+        }
+    }
+    Ok(records)
+}
+
+/// The CRS from the WKT and the GeoTIFF keys. The one that the header names comes first, and the other fills
+/// in what that one leaves open.
+pub fn crs(file: &MappedFile, layout: &Layout, vlrs: &[Vlr], warn: impl Fn(&str)) -> Crs {
+    // A later record supersedes an earlier one.
+    let payload = |user: &str, id: u16| vlrs.iter().rfind(|vlr| vlr.is(user, id))?.read(file);
+    let wkt = |user: &str| {
+        let text = String::from_utf8_lossy(until_nul(&payload(user, WKT)?)).into_owned();
+        (!text.trim_matches([' ', '\'', '"']).is_empty()).then(|| Crs::from_wkt(&text))
+    };
+    let keys = payload(PROJECTION, 34735).filter(|directory| !directory.is_empty()).map(|directory| {
+        let doubles = payload(PROJECTION, 34736).unwrap_or_default();
+        let keys = GeoKeys {
+            directory: directory.as_chunks().0.iter().map(|&bytes| u16::from_le_bytes(bytes)).collect(),
+            doubles: doubles.as_chunks().0.iter().map(|&bytes| f64::from_le_bytes(bytes)).collect(),
+            ascii: payload(PROJECTION, 34737).unwrap_or_default(),
+        };
+        keys.crs()
+    });
+    let keys_have_code =
+        matches!(&keys, Some(Ok(Crs { horizontal: Some(horizontal), .. })) if horizontal.epsg.is_some());
+    let mut statements = [wkt(PROJECTION).or_else(|| wkt("liblas")), keys];
+    if keys_have_code && !layout.prefers_wkt {
+        statements.reverse();
+    }
+    let mut crs = Crs::default();
+    let mut flaw = None;
+    for statement in statements.into_iter().flatten() {
+        match statement {
+            Ok(stated) => crs = crs.or(stated),
+            Err(problem) => flaw = Some(problem),
+        }
+    }
+    if let Some(problem) = flaw.filter(|_| crs.horizontal.is_none()) {
+        warn(&format!("its CRS record is ignored, because {problem}; state the CRS with --crs"));
+    }
+    crs
+}
+
+fn until_nul(bytes: &[u8]) -> &[u8] {
+    &bytes[..memchr::memchr(0, bytes).unwrap_or(bytes.len())]
+}

@@ -1,0 +1,144 @@
+//! The mean position and height of the points in each cell: the data of the coarse levels.
+
+use std::collections::BTreeSet;
+
+use bytemuck::{Pod, Zeroable};
+
+use super::trend::Moments;
+use super::{Net, RATIO, Solver};
+use crate::error::Result;
+use crate::geometry::{Key, Lattice, Locator, Point, Window};
+use crate::runtime::{Blocks, Runtime};
+use crate::survey::Cloud;
+
+/// Cells along a block's side.
+const SIDE: usize = 48;
+/// Below this many cells with points, the plane is fitted to the points: their means may be collinear.
+const FEWEST_MEANS: usize = 1000;
+
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+#[repr(C)]
+pub(super) struct Mean {
+    point: Point,
+    count: f64,
+}
+
+/// Blocks that list their occupied cells.
+pub(super) struct Means {
+    lattice: Lattice,
+    blocks: Blocks,
+}
+
+impl Means {
+    pub fn of_points(runtime: &Runtime, cloud: &Cloud, lattice: Lattice) -> Result<(Self, Moments)> {
+        let keys = cloud.store.blocks(runtime, &lattice, SIDE, 0)?;
+        let blocks =
+            Blocks::build(runtime, "averaging", &keys, |(): &mut (), key, means: &mut Vec<Mean>| {
+                let mut sums = Sums::new(lattice, key.cells(SIDE));
+                cloud.store.visit(&lattice.rect(&key.cells(SIDE)), |points| sums.add_points(points))?;
+                means.extend(sums.means());
+                Ok(())
+            })?;
+        let mut moments = Moments::about(cloud.bounds().centre());
+        let mut count = 0;
+        for key in blocks.keys() {
+            blocks.read(key, |means: &[Mean]| {
+                means.iter().for_each(|mean| moments.add_weighted(&mean.point, mean.count));
+                count += means.len();
+            })?;
+        }
+        if count < FEWEST_MEANS {
+            moments = Moments::about(cloud.bounds().centre());
+            cloud.store.visit(&cloud.bounds().closed(), |points| moments.add(points))?;
+        }
+        Ok((Self { lattice, blocks }, moments))
+    }
+
+    pub fn coarsened(&self, runtime: &Runtime) -> Result<Self> {
+        let lattice = self.lattice.scaled(RATIO as f64);
+        let keys: BTreeSet<Key> = self.blocks.keys().map(|key| key.block(RATIO)).collect();
+        let blocks = Blocks::build(
+            runtime,
+            "averaging",
+            &Vec::from_iter(keys),
+            |(): &mut (), key, means: &mut Vec<Mean>| {
+                let mut sums = Sums::new(lattice, key.cells(SIDE));
+                for finer in key.cells(RATIO).keys() {
+                    self.blocks
+                        .read(finer, |means: &[Mean]| means.iter().for_each(|mean| sums.add_mean(mean)))?;
+                }
+                means.extend(sums.means());
+                Ok(())
+            },
+        )?;
+        Ok(Self { lattice, blocks })
+    }
+
+    /// The blocks of `side` cells that may have a mean within `halo` cells.
+    pub fn blocks_near(&self, side: usize, halo: usize) -> Vec<Key> {
+        let near = self.blocks.keys().flat_map(|key| key.cells(SIDE).grown(halo).blocks(side).keys());
+        near.collect::<BTreeSet<_>>().into_iter().collect()
+    }
+
+    pub fn visit(&self, cells: &Window, mut visitor: impl FnMut(&[Mean])) -> Result<()> {
+        let region = self.lattice.rect(cells);
+        for key in cells.blocks(SIDE).keys() {
+            let within = |means: &[Mean]| {
+                means.iter().filter(|mean| region.contains(mean.point.x, mean.point.y)).copied().collect()
+            };
+            visitor(&self.blocks.read(key, within)?.unwrap_or_else(Vec::new));
+        }
+        Ok(())
+    }
+}
+
+pub(super) fn of_slice(points: &[Point], lattice: &Lattice, cells: &Window) -> Vec<Mean> {
+    let mut sums = Sums::new(*lattice, *cells);
+    sums.add_points(points);
+    sums.means().collect()
+}
+
+/// A mean errs mostly by the detail that its level cannot follow, so beyond a few points more add no weight.
+pub(super) fn add_to(solver: &mut Solver, net: &Net, means: &[Mean]) {
+    let points: Vec<Point> = means.iter().map(|mean| mean.point).collect();
+    solver.add_weighted(net, &points, |index| means[index].count / (means[index].count + 2.0));
+}
+
+/// For each cell, the sums of the fractions within it, of z, and of 1.
+struct Sums {
+    lattice: Lattice,
+    window: Window,
+    locator: Locator,
+    cells: Vec<[f64; 4]>,
+}
+
+impl Sums {
+    fn new(lattice: Lattice, window: Window) -> Self {
+        Self { lattice, window, locator: lattice.locator(&window), cells: vec![[0.0; 4]; window.len()] }
+    }
+
+    fn add_points(&mut self, points: &[Point]) {
+        self.locator.each_place(
+            points,
+            #[inline(always)]
+            |cell, [u, v], point| {
+                self.cells[cell].iter_mut().zip([u, v, point.z, 1.0]).for_each(|(sum, term)| *sum += term)
+            },
+        );
+    }
+
+    fn add_mean(&mut self, mean: &Mean) {
+        let ((col, u), (row, v)) = (self.locator.along(0, mean.point.x), self.locator.along(1, mean.point.y));
+        let sums = self.cells[row * self.window.cols + col].iter_mut().zip([u, v, mean.point.z, 1.0]);
+        sums.for_each(|(sum, term)| *sum += mean.count * term);
+    }
+
+    fn means(&self) -> impl Iterator<Item = Mean> {
+        self.window.keys().zip(&self.cells).filter(|(_, sums)| sums[3] > 0.0).map(
+            |(key, &[u, v, z, count])| {
+                let [x, y] = self.lattice.position(key.col as f64 + u / count, key.row as f64 + v / count);
+                Mean { point: Point { x, y, z: z / count }, count }
+            },
+        )
+    }
+}

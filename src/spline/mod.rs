@@ -1,0 +1,210 @@
+//! Penalised least-squares quadratic B-splines, solved coarse to fine in blocks of a fixed lattice.
+//!
+//! The top is a plane. Each level below has knots a quarter as far apart, starts from the level above, and
+//! fits what that left. Coarse levels fit the means of their cells; the finest fits the points. The penalty
+//! makes a level's correction die away within a few knots of its data. So blocks that overlap by a halo
+//! agree, each keeps its own core of one single spline, and voids are filled by the level that spans them.
+//!
+//! This is the `bspline` method, and without its finest level the backdrop that other methods fall back on.
+
+mod means;
+mod net;
+mod overshoot;
+mod solver;
+mod stencil;
+mod trend;
+
+pub use net::Net;
+use serde::{Deserialize, Serialize};
+pub use solver::{Fairness, Solver};
+pub use trend::Trend;
+
+use crate::error::Result;
+use crate::geometry::{Key, Lattice, Point, Rect, Window};
+use crate::runtime::{Blocks, Runtime};
+use crate::surface::{Patch, Surface};
+use crate::survey::Cloud;
+use means::Means;
+
+/// The ratio of the knot spacings of neighbouring levels.
+pub const RATIO: usize = 4;
+/// The coefficients that a block owns, along a side.
+pub const CORE: usize = 102;
+/// Over this many knots a correction falls below a hundredth. With the core it fills 128-wide rows.
+const HALO: usize = 12;
+/// A level with no more cells than this across the data needs only the plane above it.
+const TOP_CELLS: f64 = 8.0;
+
+/// All of a spline but its coefficients.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Shape {
+    /// The knots of the finest level.
+    pub knots: Lattice,
+    pub trend: Trend,
+}
+
+impl Shape {
+    fn lattice(&self, level: usize) -> Lattice {
+        self.knots.scaled((RATIO as f64).powi(level as i32))
+    }
+}
+
+#[derive(Clone)]
+pub struct Spline {
+    pub shape: Shape,
+    /// From the finest. A block is a base height, then its coefficients above that, as `f32`. Where there
+    /// is no block, the level adds nothing to the one above.
+    pub levels: Vec<Blocks>,
+}
+
+impl Spline {
+    /// The coarse levels for knots `knots` apart: a smooth surface through the means of cells four times that.
+    pub fn backdrop(runtime: &Runtime, cloud: &Cloud, knots: f64, fairness: &Fairness) -> Result<Self> {
+        let knots = cloud.lattice(knots);
+        let depth = coarse_levels(&cloud.bounds(), &knots);
+        let (means, moments) = Means::of_points(runtime, cloud, knots.scaled(RATIO as f64))?;
+        let mut pyramid = vec![means];
+        while pyramid.len() < depth {
+            pyramid.push(pyramid[pyramid.len() - 1].coarsened(runtime)?);
+        }
+        let trend =
+            moments.trend(&cloud.bounds(), cloud.spacing, knots.step[0] * (RATIO as f64).powi(depth as i32));
+        let mut spline = Self { shape: Shape { knots, trend }, levels: vec![Blocks::default(); depth + 1] };
+        for (level, means) in (1..depth + 1).zip(pyramid).rev() {
+            let keys = means.blocks_near(CORE, HALO);
+            spline.fit_level(
+                runtime,
+                "filling voids",
+                level,
+                &keys,
+                &fairness.coarser(level),
+                |solver, net| means.visit(&net.cells(), |some| means::add_to(solver, net, some)),
+            )?;
+        }
+        Ok(spline)
+    }
+
+    /// Fits the finest level to the points, in the blocks that `domain` needs.
+    pub fn fit_points(
+        &mut self,
+        runtime: &Runtime,
+        cloud: &Cloud,
+        fairness: &Fairness,
+        domain: &Rect,
+    ) -> Result<()> {
+        let knots = self.shape.knots;
+        let mut keys = cloud.store.blocks(runtime, &knots, CORE, HALO)?;
+        keys.retain(|key| knots.rect(&key.cells(CORE).grown(2)).meets(domain));
+        self.fit_level(runtime, "fitting", 0, &keys, fairness, |solver, net| {
+            cloud.store.visit(&knots.rect(&net.cells()), |points| solver.add(net, points))
+        })
+    }
+
+    fn fit_level(
+        &mut self,
+        runtime: &Runtime,
+        stage: &str,
+        level: usize,
+        keys: &[Key],
+        fairness: &Fairness,
+        feed: impl Fn(&mut Solver, &Net) -> Result<()> + Sync,
+    ) -> Result<()> {
+        self.levels[level] =
+            Blocks::build(runtime, stage, keys, |solver: &mut Solver, key, block: &mut Vec<f32>| {
+                let core = key.cells(CORE);
+                let mut net = self.inherited(level, core.grown(HALO))?;
+                solver.begin(&net);
+                feed(solver, &net)?;
+                if solver.solve(&mut net, fairness) {
+                    let base = net.coefficients[net.window.len() / 2] as f32;
+                    block.push(base);
+                    for [row, _] in net.window.shared_rows(&core) {
+                        block.extend(
+                            net.coefficients[row].iter().map(|value| (value - f64::from(base)) as f32),
+                        );
+                    }
+                }
+                Ok(())
+            })?;
+        Ok(())
+    }
+
+    pub fn coefficient_count(&self, within: &Rect) -> u64 {
+        let needed = self.shape.knots.window(within).grown(1);
+        self.levels[0].keys().map(|key| key.cells(CORE).intersection(&needed).len() as u64).sum()
+    }
+
+    /// The finest level's coefficients under `region`.
+    pub fn net(&self, region: &Rect) -> Result<Net> {
+        self.level_net(0, self.shape.knots.window(region).grown(1))
+    }
+
+    fn level_net(&self, level: usize, window: Window) -> Result<Net> {
+        let (blocks, keys) = (&self.levels[level], window.blocks(CORE));
+        let is_stored = keys.keys().all(|key| blocks.contains(key));
+        let mut net = if is_stored {
+            Net::zeros(self.shape.lattice(level), window)
+        } else {
+            self.inherited(level, window)?
+        };
+        for key in keys.keys() {
+            blocks.read(key, |block: &[f32]| {
+                for [ours, theirs] in window.shared_rows(&key.cells(CORE)) {
+                    let pairs = net.coefficients[ours].iter_mut().zip(&block[1..][theirs]);
+                    pairs.for_each(|(value, &stored)| *value = f64::from(block[0]) + f64::from(stored));
+                }
+            })?;
+        }
+        Ok(net)
+    }
+
+    /// What a level starts from: the level above, sampled at its knots.
+    fn inherited(&self, level: usize, window: Window) -> Result<Net> {
+        let lattice = self.shape.lattice(level);
+        if level + 1 == self.levels.len() {
+            return Ok(Net::sampled(&self.shape.trend, lattice, window));
+        }
+        Ok(Net::sampled(&self.level_net(level + 1, window.blocks(RATIO).grown(1))?, lattice, window))
+    }
+}
+
+impl Surface for Spline {
+    fn tiles(&self) -> Lattice {
+        self.shape.knots.scaled(2.0 * CORE as f64)
+    }
+
+    fn patch(&self, region: &Rect) -> Result<Box<dyn Patch + '_>> {
+        Ok(Box::new(self.net(region)?))
+    }
+}
+
+fn coarse_levels(bounds: &Rect, knots: &Lattice) -> usize {
+    (bounds.extent() / knots.step[0] / TOP_CELLS).log(RATIO as f64).ceil().max(0.0) as usize
+}
+
+/// The same fit in one piece, for a few points in memory. The net covers `region`.
+pub fn fit_in_memory(
+    solver: &mut Solver,
+    points: &[Point],
+    region: &Rect,
+    knots: Lattice,
+    fairness: &Fairness,
+) -> Net {
+    // Enough that holding the correction to 0 at the rim hardly matters within the region.
+    const RIM: usize = 4;
+    let depth = coarse_levels(region, &knots);
+    let top_step = knots.step[0] * (RATIO as f64).powi(depth as i32);
+    let shape = Shape { knots, trend: Trend::of(points, region, top_step) };
+    let window = |level: usize| shape.lattice(level).window(region).grown(RIM);
+    let mut net = Net::sampled(&shape.trend, shape.lattice(depth), window(depth));
+    for level in (1..=depth).rev() {
+        solver.begin(&net);
+        means::add_to(solver, &net, &means::of_slice(points, &net.lattice, &net.cells()));
+        solver.solve(&mut net, &fairness.coarser(level));
+        net = Net::sampled(&net, shape.lattice(level - 1), window(level - 1));
+    }
+    solver.begin(&net);
+    solver.add(&net, points);
+    solver.solve(&mut net, fairness);
+    net
+}

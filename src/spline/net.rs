@@ -1,0 +1,128 @@
+//! A window of uniform quadratic B-spline coefficients. Each sits at the centre of its cell, and reaches
+//! over the eight cells around it.
+
+use crate::geometry::{Lattice, Locator, Point, Window};
+use crate::simd::simd;
+use crate::surface::{Patch, Sample};
+
+#[derive(Clone)]
+pub struct Net {
+    pub lattice: Lattice,
+    pub window: Window,
+    pub coefficients: Vec<f64>,
+    /// Over the cells, but with the row length of the coefficients: a cell's index is its first coefficient's.
+    pub(super) locator: Locator,
+}
+
+/// The three B-splines that are not zero in a cell, at the fraction `t` of it.
+#[inline(always)]
+pub fn basis(t: f64) -> [f64; 3] {
+    let rest = 1.0 - t;
+    [0.5 * rest * rest, 0.5 + t * rest, 0.5 * t * t]
+}
+
+#[inline(always)]
+fn dot(weights: [f64; 3], values: &[f64]) -> f64 {
+    weights[0] * values[0] + weights[1] * values[1] + weights[2] * values[2]
+}
+
+impl Net {
+    pub fn zeros(lattice: Lattice, window: Window) -> Self {
+        Self::new(lattice, window, vec![0.0; window.len()])
+    }
+
+    /// Takes the heights of `surface` at the knots as coefficients: exact for planes, a little smoother otherwise.
+    pub fn sampled(surface: &impl Patch, lattice: Lattice, window: Window) -> Self {
+        let [xs, ys] = lattice.centres(&window);
+        let mut coefficients = Vec::with_capacity(window.len());
+        surface.grid(&xs, &ys, &mut coefficients);
+        Self::new(lattice, window, coefficients)
+    }
+
+    fn new(lattice: Lattice, window: Window, coefficients: Vec<f64>) -> Self {
+        Self {
+            lattice,
+            window,
+            coefficients,
+            locator: lattice.locator(&cells_of(&window)).with_row_length(window.cols),
+        }
+    }
+
+    /// The cells in which the surface is defined: all but the rim.
+    pub fn cells(&self) -> Window {
+        cells_of(&self.window)
+    }
+
+    /// Combines the nine coefficients from `first` on.
+    #[inline(always)]
+    pub(super) fn combine(&self, first: usize, across: [f64; 3], up: [f64; 3]) -> f64 {
+        let cols = self.window.cols;
+        let near = &self.coefficients[first..][..2 * cols + 3];
+        dot(
+            up,
+            &[dot(across, &near[..3]), dot(across, &near[cols..cols + 3]), dot(across, &near[2 * cols..])],
+        )
+    }
+}
+
+fn cells_of(window: &Window) -> Window {
+    Window { col: window.col + 1, row: window.row + 1, cols: window.cols - 2, rows: window.rows - 2 }
+}
+
+impl Patch for Net {
+    fn sample(&self, x: f64, y: f64) -> Sample {
+        let ((col, u), (row, v)) = (self.locator.along(0, x), self.locator.along(1, y));
+        let [across, up] = [u, v].map(|t| [basis(t), [t - 1.0, 1.0 - 2.0 * t, t], [1.0, -2.0, 1.0]]);
+        let order = |i: usize, j: usize| self.combine(row * self.window.cols + col, across[i], up[j]);
+        Sample {
+            z: order(0, 0),
+            dx: order(1, 0),
+            dy: order(0, 1),
+            dxx: order(2, 0),
+            dxy: order(1, 1),
+            dyy: order(0, 2),
+        }
+        .per_unit(self.lattice.step)
+    }
+
+    fn height(&self, x: f64, y: f64) -> f64 {
+        let ((col, u), (row, v)) = (self.locator.along(0, x), self.locator.along(1, y));
+        self.combine(row * self.window.cols + col, basis(u), basis(v))
+    }
+
+    fn heights(&self, points: &[Point], heights: &mut Vec<f64>) {
+        let start = heights.len();
+        heights.resize(start + points.len(), 0.0);
+        let mut slots = heights[start..].iter_mut();
+        self.locator.each_place(
+            points,
+            #[inline(always)]
+            |first, [u, v], _| {
+                if let Some(slot) = slots.next() {
+                    *slot = self.combine(first, basis(u), basis(v));
+                }
+            },
+        );
+    }
+
+    // The tensor product lets each row of the grid share one blend of three rows of coefficients.
+    fn grid(&self, xs: &[f64], ys: &[f64], heights: &mut Vec<f64>) {
+        let cols = self.window.cols;
+        let columns: Vec<(usize, [f64; 3])> =
+            xs.iter().map(|&x| self.locator.along(0, x)).map(|(col, u)| (col, basis(u))).collect();
+        let mut blend = vec![0.0; cols];
+        simd(
+            #[inline(always)]
+            || {
+                for &y in ys {
+                    let (row, v) = self.locator.along(1, y);
+                    let (up, rows) = (basis(v), &self.coefficients[row * cols..][..3 * cols]);
+                    for (i, value) in blend.iter_mut().enumerate() {
+                        *value = dot(up, &[rows[i], rows[cols + i], rows[2 * cols + i]]);
+                    }
+                    heights.extend(columns.iter().map(|&(col, across)| dot(across, &blend[col..col + 3])));
+                }
+            },
+        );
+    }
+}

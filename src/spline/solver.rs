@@ -1,0 +1,222 @@
+//! Fits one block: accumulates AᵀA cell by cell as the points stream past, adds the penalty, and solves.
+//!
+//! The unknown is a correction c to the net that the block starts from. It minimises
+//!
+//! ```text
+//! Σ weight (residual − c)²  +  smoothing ∫ (c_xx² + 2 c_xy² + c_yy²) + tension |∇c|² + DECAY c²
+//! ```
+//!
+//! with lengths in knot spacings. Sums are kept in `f64`, which makes their order all but irrelevant. The
+//! correction is small, so `f32` is enough to solve for it.
+
+use super::net::{Net, basis};
+use super::overshoot::Ranges;
+use super::stencil::System;
+use super::{HALO, RATIO};
+use crate::geometry::{Key, Point, Window};
+use crate::simd::simd;
+
+/// Makes a correction fade over about two knots, which is where the level above takes over.
+const DECAY: f64 = 1.0 / 16.0;
+/// Coarse levels fit means, which have little noise; this only keeps their slopes tame at edges.
+const COARSE_SMOOTHING: f64 = 0.02;
+/// Keeps the matrix definite in `f32` where a million points share one cell.
+const RIDGE: f32 = 1.0 + 1e-6;
+
+/// The integrals of the products of two B-splines 0, 1 and 2 knots apart: of their values, slopes and bends.
+const VALUES: [f64; 3] = [66.0 / 120.0, 26.0 / 120.0, 1.0 / 120.0];
+const SLOPES: [f64; 3] = [1.0, -1.0 / 3.0, -1.0 / 6.0];
+const BENDS: [f64; 3] = [6.0, -4.0, 1.0];
+
+/// How a surface trades closeness to the points for smoothness.
+#[derive(Clone, Copy, Debug)]
+pub struct Fairness {
+    pub smoothing: f64,
+    pub tension: f64,
+    /// How far a coefficient may leave the range of the heights around it; infinite for no limit.
+    pub overshoot: f64,
+}
+
+impl Fairness {
+    /// For levels that only carry means.
+    pub const BACKDROP: Self = Self { smoothing: COARSE_SMOOTHING, tension: 0.5, overshoot: 0.0 };
+
+    pub(super) fn coarser(&self, level: usize) -> Self {
+        // A cell is 16 times as large, and its one mean stands for 16 times as many points.
+        let equivalent = self.smoothing / (RATIO as f64).powi(4 * level as i32);
+        Self { smoothing: equivalent.max(COARSE_SMOOTHING), ..Self::BACKDROP }
+    }
+
+    fn penalty(&self, dx: usize, dy: usize) -> f64 {
+        let bending = BENDS[dx] * VALUES[dy] + 2.0 * SLOPES[dx] * SLOPES[dy] + VALUES[dx] * BENDS[dy];
+        let stretching = SLOPES[dx] * VALUES[dy] + VALUES[dx] * SLOPES[dy];
+        self.smoothing * (bending + self.tension * stretching + DECAY * VALUES[dx] * VALUES[dy])
+    }
+}
+
+/// The sums for one column of cells and one row of coefficients.
+#[derive(Clone, Copy, Default)]
+#[repr(C, align(64))]
+struct Node {
+    /// For this row and the one `dy` north of it: the products 00, 01, 02, 11, 12 and 22 of the three
+    /// B-splines across the cell, and two lanes that fill the vector.
+    products: [[f64; 8]; 3],
+    right_side: [f64; 4],
+}
+
+/// A worker's buffers.
+#[derive(Default)]
+pub struct Solver {
+    /// All zero between fits.
+    nodes: Vec<Node>,
+    ranges: Ranges,
+    system: System,
+}
+
+impl Solver {
+    pub fn begin(&mut self, net: &Net) {
+        if self.nodes.len() < net.window.len() {
+            self.nodes.resize(net.window.len(), Node::default());
+        }
+        self.ranges.reset(net);
+    }
+
+    /// The points must lie in the net's cells.
+    pub fn add(&mut self, net: &Net, points: &[Point]) {
+        self.add_weighted(net, points, |_| 1.0);
+    }
+
+    #[inline(always)]
+    pub fn add_weighted(&mut self, net: &Net, points: &[Point], weight: impl Fn(usize) -> f64) {
+        let (cols, mut index) = (net.window.cols, 0);
+        net.locator.each_place(
+            points,
+            #[inline(always)]
+            |first, [u, v], point| {
+                let ([x0, x1, x2], up) = (basis(u), basis(v));
+                let residual = point.z - net.combine(first, [x0, x1, x2], up);
+                let products = [x0 * x0, x0 * x1, x0 * x2, x1 * x1, x1 * x2, x2 * x2, 0.0, 0.0];
+                let right_side = [residual * x0, residual * x1, residual * x2, 0.0];
+                let nodes = &mut self.nodes[first..][..2 * cols + 1];
+                for row in 0..3 {
+                    let (node, weighted) = (&mut nodes[row * cols], weight(index) * up[row]);
+                    for dy in 0..3 - row {
+                        let factor = weighted * up[row + dy];
+                        node.products[dy]
+                            .iter_mut()
+                            .zip(products)
+                            .for_each(|(sum, product)| *sum += factor * product);
+                    }
+                    node.right_side
+                        .iter_mut()
+                        .zip(right_side)
+                        .for_each(|(sum, term)| *sum += weighted * term);
+                }
+                self.ranges.add(first, point.z);
+                index += 1;
+            },
+        );
+    }
+
+    /// Adds the correction to `net`. Returns whether there were any points.
+    pub fn solve(&mut self, net: &mut Net, fairness: &Fairness) -> bool {
+        let Some(occupied) = self.ranges.occupied() else { return false };
+        let active = occupied.grown(HALO).intersection(&net.window);
+        simd(
+            #[inline(always)]
+            || self.assemble(&net.window, &active, fairness),
+        );
+        self.system.solve();
+        self.ranges.restrain(&mut self.system, net, &active, fairness.overshoot);
+        let corrections = self.system.solution.values().chunks(self.system.stride);
+        for ([row, _], corrections) in net.window.shared_rows(&active).zip(corrections) {
+            net.coefficients[row]
+                .iter_mut()
+                .zip(corrections)
+                .for_each(|(value, &correction)| *value += f64::from(correction));
+        }
+        true
+    }
+
+    /// Gathers each coefficient's entries from the three columns of cells under it, and clears the sums.
+    #[inline(always)]
+    fn assemble(&mut self, window: &Window, active: &Window, fairness: &Fairness) {
+        let system = &mut self.system;
+        system.reset(active.cols, active.rows);
+        for row in 0..active.rows {
+            let nodes =
+                &mut self.nodes[window.index(Key::new(active.col, active.row + row as i64))..][..active.cols];
+            let span = row * system.stride..row * system.stride + active.cols;
+            for (dy, planes) in system.entries.iter_mut().enumerate() {
+                let penalty = [0, 1, 2].map(|dx| fairness.penalty(dx, dy));
+                let [own, near, far] = planes.each_mut().map(|plane| &mut plane.values_mut()[span.clone()]);
+                let (mut behind, mut two_behind) = ([0.0; 8], [0.0; 8]);
+                for (i, node) in nodes.iter().enumerate() {
+                    let here = node.products[dy];
+                    own[i] = (penalty[0] + here[0] + behind[3] + two_behind[5]) as f32;
+                    near[i] = (penalty[1] + here[1] + behind[4]) as f32;
+                    far[i] = (penalty[2] + here[2]) as f32;
+                    (behind, two_behind) = (here, behind);
+                }
+            }
+            let (mut behind, mut two_behind) = ([0.0; 4], [0.0; 4]);
+            for (value, node) in system.right_side.values_mut()[span.clone()].iter_mut().zip(&*nodes) {
+                *value = (node.right_side[0] + behind[1] + two_behind[2]) as f32;
+                (behind, two_behind) = (node.right_side, behind);
+            }
+            nodes.fill(Node::default());
+            let diagonal = &mut system.entries[0][0].values_mut()[span.clone()];
+            for (scale, entry) in system.preconditioner.values_mut()[span].iter_mut().zip(diagonal) {
+                *entry *= RIDGE;
+                *scale = entry.recip();
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use faer::linalg::solvers::Solve;
+
+    use super::*;
+    use crate::geometry::Lattice;
+    use crate::numeric::Random;
+    use crate::surface::Patch;
+
+    #[test]
+    fn the_banded_solve_equals_a_dense_one() {
+        let window = Window { col: -3, row: 2, cols: 19, rows: 11 };
+        let mut net = Net::zeros(Lattice { origin: [0.0; 2], step: [1.0; 2] }, window);
+        let (mut random, cells) = (Random::new(2), net.lattice.rect(&net.cells()));
+        let points: Vec<Point> = (0..300)
+            .map(|_| Point {
+                x: cells.west + cells.width() * random.uniform(),
+                y: cells.south + cells.height() * random.uniform(),
+                z: random.normal(),
+            })
+            .collect();
+        let fairness = Fairness { smoothing: 0.1, tension: 0.7, overshoot: f64::INFINITY };
+
+        let design = faer::Mat::from_fn(points.len(), window.len(), |i, j| {
+            let mut single = net.clone();
+            single.coefficients[j] = 1.0;
+            single.height(points[i].x, points[i].y)
+        });
+        let penalty = faer::Mat::from_fn(window.len(), window.len(), |i, j| {
+            let (dx, dy) =
+                ((i % window.cols).abs_diff(j % window.cols), (i / window.cols).abs_diff(j / window.cols));
+            if dx < 3 && dy < 3 { fairness.penalty(dx, dy) } else { 0.0 }
+        });
+        let heights = faer::Col::from_fn(points.len(), |i| points[i].z);
+        let expected =
+            (design.transpose() * &design + penalty).partial_piv_lu().solve(design.transpose() * heights);
+
+        let mut solver = Solver::default();
+        solver.begin(&net);
+        solver.add(&net, &points);
+        assert!(solver.solve(&mut net, &fairness));
+        assert!(
+            net.coefficients.iter().zip(expected.iter()).all(|(ours, dense)| (ours - dense).abs() < 5e-3)
+        );
+    }
+}

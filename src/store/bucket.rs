@@ -1,0 +1,118 @@
+//! Sorts a batch of points into compact buckets.
+
+use bytemuck::Pod;
+
+use crate::geometry::whole_part;
+use crate::simd::simd;
+
+/// Small enough that a tile reads little beyond its edges, large enough that the boxes cost nothing.
+const BUCKET_POINTS: usize = 1024;
+/// A bucket this much fuller than planned is split again.
+const OVERFULL: usize = 4;
+/// Bounds the recursion on points that cluster at ever smaller scales.
+const DEEPEST_SPLIT: usize = 8;
+
+/// A coordinate as it is stored.
+pub trait Scalar: Pod + PartialOrd + Into<f64> {}
+impl Scalar for i32 {}
+impl Scalar for f64 {}
+
+/// A bucket's end within the sorted batch, and the corners of its box.
+pub type Span<T> = (usize, [[T; 3]; 2]);
+
+/// The least and the greatest value along each axis.
+pub fn limits<T: Scalar>(points: &[[T; 3]]) -> Option<[[T; 3]; 2]> {
+    #[inline(always)]
+    fn widen<T: Scalar>(low: &mut T, high: &mut T, value: T) {
+        *low = if value < *low { value } else { *low };
+        *high = if value > *high { value } else { *high };
+    }
+    let first = *points.first()?;
+    // Sixteen points fill whole vectors, with each axis always in the same lanes.
+    let (groups, rest) = points.as_flattened().as_chunks::<48>();
+    let mut low: [T; 48] = std::array::from_fn(|lane| first[lane % 3]);
+    let mut high = low;
+    simd(
+        #[inline(always)]
+        || {
+            for group in groups {
+                for lane in 0..48 {
+                    widen(&mut low[lane], &mut high[lane], group[lane]);
+                }
+            }
+        },
+    );
+    let (mut least, mut greatest) = (first, first);
+    for values in [&low[..], &high[..], rest] {
+        for (lane, &value) in values.iter().enumerate() {
+            widen(&mut least[lane % 3], &mut greatest[lane % 3], value);
+        }
+    }
+    Some([least, greatest])
+}
+
+/// Reusable buffers for sorting.
+#[derive(Default)]
+pub struct Sorter<T> {
+    pub sorted: Vec<[T; 3]>,
+    pub spans: Vec<Span<T>>,
+    cells: Vec<u16>,
+}
+
+impl<T: Scalar> Sorter<T> {
+    /// Fills `sorted` and `spans`. `points` is used as scratch.
+    pub fn sort(&mut self, points: &mut [[T; 3]]) {
+        self.sorted.resize(points.len(), [T::zeroed(); 3]);
+        self.spans.clear();
+        if let Some(corners) = limits(points) {
+            self.split(points, 0, corners, 0);
+        }
+    }
+
+    /// A counting sort on a grid of near-square cells, from `points` into `sorted[start..]`.
+    fn split(&mut self, points: &mut [[T; 3]], start: usize, [low, high]: [[T; 3]; 2], depth: usize) {
+        let (west, south): (f64, f64) = (low[0].into(), low[1].into());
+        let (width, height) = (high[0].into() - west, high[1].into() - south);
+        let wanted = points.len().div_ceil(BUCKET_POINTS).min(1 << 14) as f64;
+        let cols =
+            if height > 0.0 { (wanted * width / height).sqrt().round().clamp(1.0, wanted) } else { wanted };
+        let rows = (wanted / cols).ceil();
+        let (per_x, per_y) = (cols / width, rows / height);
+
+        self.cells.resize(points.len(), 0);
+        simd(
+            #[inline(always)]
+            || {
+                let stride = cols as u32;
+                for (cell, point) in self.cells.iter_mut().zip(&*points) {
+                    let col = whole_part((point[0].into() - west) * per_x, cols - 1.0);
+                    let row = whole_part((point[1].into() - south) * per_y, rows - 1.0);
+                    *cell = (row * stride + col) as u16;
+                }
+            },
+        );
+        let mut ends = vec![0; (cols * rows) as usize];
+        self.cells.iter().for_each(|&cell| ends[usize::from(cell)] += 1);
+        ends.iter_mut().fold(start, |next, slot| next + std::mem::replace(slot, next));
+        for (point, &cell) in points.iter().zip(&self.cells) {
+            let slot = &mut ends[usize::from(cell)];
+            self.sorted[*slot] = *point;
+            *slot += 1;
+        }
+
+        let mut begin = start;
+        for end in ends {
+            let bucket = &self.sorted[begin..end];
+            match limits(bucket) {
+                Some(corners) if bucket.len() > OVERFULL * BUCKET_POINTS && depth < DEEPEST_SPLIT => {
+                    let again = &mut points[begin - start..end - start];
+                    again.copy_from_slice(bucket);
+                    self.split(again, begin, corners, depth + 1);
+                }
+                Some(corners) => self.spans.push((end, corners)),
+                None => {}
+            }
+            begin = end;
+        }
+    }
+}

@@ -1,0 +1,145 @@
+//! The points of one tile in a flat array sorted by cell, for neighbour searches.
+
+use super::Store;
+use crate::error::Result;
+use crate::geometry::{Key, Lattice, Point, Window, whole_part};
+
+/// A cell with more points than this squared keeps one for each of as many subcells, which bounds the
+/// memory of a tile whatever its density.
+const SUBCELLS: usize = 6;
+const CAPACITY: u32 = (SUBCELLS * SUBCELLS) as u32;
+
+/// Positions are in cells from the lattice's origin. Which points a cell keeps depends on that cell alone,
+/// so tiles agree wherever they overlap.
+#[derive(Default)]
+pub struct CellIndex {
+    window: Window,
+    /// Where each cell starts in the arrays, and where the last one ends.
+    starts: Vec<u32>,
+    counts: Vec<u32>,
+    pub u: Vec<f64>,
+    pub v: Vec<f64>,
+    pub z: Vec<f64>,
+}
+
+impl CellIndex {
+    pub fn load(&mut self, store: &Store, lattice: &Lattice, window: Window) -> Result<()> {
+        // Half a cell more, so that the cell's number decides who is in and not the rounding of an edge.
+        let region = lattice.rect(&window).grown(lattice.step[0].max(lattice.step[1]) / 2.0);
+        self.fill(lattice, window, |visitor| store.visit(&region, visitor))
+    }
+
+    /// Indexes the points that `replay` passes on; it is called twice.
+    pub fn fill(
+        &mut self,
+        lattice: &Lattice,
+        window: Window,
+        replay: impl Fn(&mut dyn FnMut(&[Point])) -> Result<()>,
+    ) -> Result<()> {
+        let place = |point: &Point| {
+            let [u, v] = lattice.local(point.x, point.y);
+            let key = Key::new(floor(u), floor(v));
+            window.contains(key).then(|| (window.index(key), [u, v, point.z]))
+        };
+        self.window = window;
+        self.counts.clear();
+        self.counts.resize(window.len(), 0);
+        replay(&mut |points| {
+            for (cell, _) in points.iter().filter_map(place) {
+                self.counts[cell] = self.counts[cell].saturating_add(1);
+            }
+        })?;
+
+        self.starts.clear();
+        let mut total = 0;
+        for count in &self.counts {
+            self.starts.push(total);
+            total += count.min(&CAPACITY);
+        }
+        self.starts.push(total);
+        for values in [&mut self.u, &mut self.v, &mut self.z] {
+            values.clear();
+            values.resize(total as usize, f64::NAN);
+        }
+        replay(&mut |points| {
+            points.iter().filter_map(place).for_each(|(cell, point)| self.insert(cell, point))
+        })?;
+        self.close_gaps();
+        Ok(())
+    }
+
+    fn insert(&mut self, cell: usize, [u, v, z]: [f64; 3]) {
+        let start = self.starts[cell] as usize;
+        let slot = if self.counts[cell] <= CAPACITY {
+            self.counts[cell] -= 1;
+            start + self.counts[cell] as usize
+        } else {
+            let (subcell, offset) = subcell(u, v);
+            let slot = start + subcell;
+            let held =
+                (self::subcell(self.u[slot], self.v[slot]).1, self.u[slot], self.v[slot], self.z[slot]);
+            // The most central point wins, and ties go by value, so the order of arrival does not matter.
+            if held <= (offset, u, v, z) {
+                return;
+            }
+            slot
+        };
+        (self.u[slot], self.v[slot], self.z[slot]) = (u, v, z);
+    }
+
+    /// Removes the subcells that stayed empty.
+    fn close_gaps(&mut self) {
+        if self.counts.iter().all(|&count| count == 0) {
+            return;
+        }
+        let mut kept = 0;
+        for cell in 0..self.window.len() {
+            let slots = self.starts[cell] as usize..self.starts[cell + 1] as usize;
+            self.starts[cell] = kept as u32;
+            for slot in slots {
+                (self.u[kept], self.v[kept], self.z[kept]) = (self.u[slot], self.v[slot], self.z[slot]);
+                kept += usize::from(!self.u[slot].is_nan());
+            }
+        }
+        self.starts[self.window.len()] = kept as u32;
+        [&mut self.u, &mut self.v, &mut self.z].into_iter().for_each(|values| values.truncate(kept));
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.z.is_empty()
+    }
+
+    /// Stretches of the arrays that together hold every point within `radii` cells of `centre`.
+    #[inline(always)]
+    pub fn rows_near(
+        &self,
+        centre: [f64; 2],
+        radii: [f64; 2],
+    ) -> impl Iterator<Item = std::ops::Range<usize>> {
+        let corner =
+            |sign: f64| Key::new(floor(centre[0] + sign * radii[0]), floor(centre[1] + sign * radii[1]));
+        let near = Window::spanning(corner(-1.0), corner(1.0)).intersection(&self.window);
+        let rows = if near.is_empty() { 0 } else { near.rows as i64 };
+        (near.row..near.row + rows).map(move |row| {
+            let first = self.window.index(Key::new(near.col, row));
+            self.starts[first] as usize..self.starts[first + near.cols] as usize
+        })
+    }
+}
+
+/// Without the library call that `f64::floor` is on plain x86-64.
+#[inline(always)]
+fn floor(value: f64) -> i64 {
+    let truncated = value as i64;
+    truncated - i64::from(value < truncated as f64)
+}
+
+/// The subcell of a position, and its squared distance from that subcell's centre.
+fn subcell(u: f64, v: f64) -> (usize, f64) {
+    let [(col, du), (row, dv)] = [u, v].map(|value| {
+        let within = (value - value.floor()) * SUBCELLS as f64;
+        let index = whole_part(within, (SUBCELLS - 1) as f64);
+        (index as usize, within - f64::from(index) - 0.5)
+    });
+    (row * SUBCELLS + col, du * du + dv * dv)
+}

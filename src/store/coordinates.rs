@@ -1,0 +1,92 @@
+//! The two lossless forms that positions are held in.
+
+use crate::geometry::Point;
+
+/// The most points that a reader hands over at once, and so the size of a run.
+pub const BATCH_POINTS: usize = 1 << 17;
+
+/// How the integers of a LAS file become coordinates.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Frame {
+    shift: [f64; 3],
+    scale: [f64; 3],
+    offset: [f64; 3],
+}
+
+impl Frame {
+    /// An offset that is a whole number of steps is added before scaling. A point then has the same bits
+    /// whichever file it comes from, however the offsets differ.
+    pub fn new(scale: [f64; 3], mut offset: [f64; 3]) -> Self {
+        let mut shift = [0.0; 3];
+        for axis in 0..3 {
+            let steps = offset[axis] / scale[axis];
+            if (steps - steps.round()).abs() < 1e-5 && steps.abs() < 1e15 {
+                (shift[axis], offset[axis]) = (steps.round(), 0.0);
+            }
+        }
+        Self { shift, scale, offset }
+    }
+
+    #[inline(always)]
+    pub fn point(&self, integers: [i32; 3]) -> Point {
+        let along = |axis: usize| {
+            (f64::from(integers[axis]) + self.shift[axis]) * self.scale[axis] + self.offset[axis]
+        };
+        Point { x: along(0), y: along(1), z: along(2) }
+    }
+}
+
+/// Positions as their file has them. Integers take half the room of floats.
+#[derive(Default)]
+pub struct Coordinates {
+    /// With a frame the positions are in `integers`, without one in `points`.
+    pub frame: Option<Frame>,
+    pub integers: Vec<[i32; 3]>,
+    pub points: Vec<Point>,
+}
+
+impl Coordinates {
+    pub fn reset(&mut self, frame: Option<Frame>) {
+        self.frame = frame;
+        self.integers.clear();
+        self.points.clear();
+    }
+
+    pub fn len(&self) -> usize {
+        self.integers.len() + self.points.len()
+    }
+
+    #[inline]
+    pub fn get(&self, index: usize) -> Point {
+        match &self.frame {
+            Some(frame) => frame.point(self.integers[index]),
+            None => self.points[index],
+        }
+    }
+
+    /// Keeps the positions whose index passes `keep`.
+    pub fn retain(&mut self, keep: impl Fn(usize) -> bool) {
+        fn compact<T: Copy>(values: &mut Vec<T>, keep: impl Fn(usize) -> bool) {
+            let mut kept = 0;
+            for index in 0..values.len() {
+                // No branch: classes alternate too irregularly to predict.
+                values[kept] = values[index];
+                kept += usize::from(keep(index));
+            }
+            values.truncate(kept);
+        }
+        compact(&mut self.integers, &keep);
+        compact(&mut self.points, &keep);
+    }
+
+    /// The least and the greatest x, y and z, unless there are no points.
+    pub fn limits(&self) -> Option<[[f64; 3]; 2]> {
+        let corners = match &self.frame {
+            Some(frame) => super::bucket::limits(&self.integers)?.map(|corner| frame.point(corner)),
+            None => super::bucket::limits::<f64>(bytemuck::cast_slice(&self.points))?.map(bytemuck::cast),
+        };
+        // A negative scale swaps the corners.
+        let [a, b]: [[f64; 3]; 2] = bytemuck::cast(corners);
+        Some([[0, 1, 2].map(|axis| a[axis].min(b[axis])), [0, 1, 2].map(|axis| a[axis].max(b[axis]))])
+    }
+}

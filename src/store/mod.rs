@@ -1,0 +1,188 @@
+//! The points of a job, bucketed by place, in RAM or spilled.
+//!
+//! Each batch that is read becomes a run of compact buckets, and an R-tree says which runs meet a region.
+//! Nothing is laid out over the extent, so empty space costs nothing, and nothing needs to be known about
+//! the data beforehand, so the inputs are decoded once. Readers are handed a few points at a time: a region
+//! may hold more of them than fit in memory.
+
+mod bucket;
+mod cell_index;
+mod coordinates;
+mod regroup;
+mod run;
+
+use std::collections::BTreeSet;
+
+use rstar::primitives::{GeomWithData, Rectangle};
+use rstar::{AABB, RTree};
+
+pub use cell_index::CellIndex;
+pub use coordinates::{BATCH_POINTS, Coordinates, Frame};
+pub use run::{Packer, Run};
+
+use crate::error::Result;
+use crate::geometry::{Key, Lattice, Point, Rect, Window};
+use crate::runtime::Runtime;
+
+/// A bucket whose box touches more blocks than this is mostly empty space: its points are looked at.
+const MOST_BLOCKS_PER_BUCKET: usize = 64;
+
+pub struct Store {
+    runs: Vec<Run>,
+    tree: RTree<GeomWithData<Rectangle<[f64; 2]>, usize>>,
+    bounds: Rect,
+    len: u64,
+}
+
+impl Store {
+    pub fn new(runs: Vec<Run>) -> Self {
+        let boxes =
+            runs.iter().enumerate().map(|(i, run)| GeomWithData::new(envelope(&run.bounds).into(), i));
+        Self {
+            tree: RTree::bulk_load(boxes.collect()),
+            bounds: runs.iter().fold(Rect::EMPTY, |bounds, run| bounds.union(&run.bounds)),
+            len: runs.iter().map(|run| run.len as u64).sum(),
+            runs,
+        }
+    }
+
+    pub fn len(&self) -> u64 {
+        self.len
+    }
+
+    /// The smallest rectangle around the points. Some lie on its edges.
+    pub fn bounds(&self) -> Rect {
+        self.bounds
+    }
+
+    pub fn runs(&self) -> &[Run] {
+        &self.runs
+    }
+
+    /// Hands `visitor` the points that `region` contains, in an order that depends on the inputs alone.
+    pub fn visit(&self, region: &Rect, mut visitor: impl FnMut(&[Point])) -> Result<()> {
+        self.runs_meeting(region).try_for_each(|run| run.visit(region, &mut visitor))
+    }
+
+    fn runs_meeting(&self, region: &Rect) -> impl Iterator<Item = &Run> {
+        let mut hits: Vec<usize> =
+            self.tree.locate_in_envelope_intersecting(envelope(region)).map(|hit| hit.data).collect();
+        hits.sort_unstable();
+        hits.into_iter().map(|i| &self.runs[i])
+    }
+
+    /// The blocks of `side` cells that have a point within `halo` cells, and perhaps a few that have none.
+    pub fn blocks(&self, runtime: &Runtime, lattice: &Lattice, side: usize, halo: usize) -> Result<Vec<Key>> {
+        // One cell more, in case rounding puts a point on the other side of a border.
+        let near = |rect: &Rect| lattice.window(rect).grown(halo + 1).blocks(side);
+        let of_run = |_: &mut (), run: &Run| {
+            let mut windows: Vec<Window> = Vec::new();
+            let mut add = |window: Window| {
+                if windows.last() != Some(&window) {
+                    windows.push(window);
+                }
+            };
+            run.each_bucket(|bucket| match near(&bucket.bounds()) {
+                window if window.len() <= MOST_BLOCKS_PER_BUCKET => add(window),
+                _ => bucket.visit(|points| points.iter().for_each(|p| add(near(&Rect::at(p.x, p.y))))),
+            })?;
+            let mut keys = BTreeSet::new();
+            for window in windows {
+                runtime.budget().check_index(keys.len().saturating_add(window.len()))?;
+                keys.extend(window.keys());
+            }
+            Ok(keys)
+        };
+        let mut keys = BTreeSet::new();
+        runtime.stream(&self.runs, of_run, |found| {
+            keys.extend(found);
+            runtime.budget().check_index(keys.len())
+        })?;
+        Ok(keys.into_iter().collect())
+    }
+
+    /// A new store of the points as `change` leaves them. It may move points and remove them.
+    pub fn rewritten(
+        &self,
+        runtime: &Runtime,
+        stage: &str,
+        change: impl Fn(&mut Vec<Point>) -> Result<()> + Sync,
+    ) -> Result<Self> {
+        Self::assemble(runtime, stage, &self.runs, |run, points| {
+            run.visit(&Rect::EVERYWHERE, |some| points.extend_from_slice(some))?;
+            change(points)
+        })
+    }
+
+    /// A store with one run for each job, of the points that `gather` finds for it: a batch at most.
+    pub fn assemble<Job: Sync>(
+        runtime: &Runtime,
+        stage: &str,
+        jobs: &[Job],
+        gather: impl Fn(&Job, &mut Vec<Point>) -> Result<()> + Sync,
+    ) -> Result<Self> {
+        let shelf = runtime.shelf();
+        let mut runs = Vec::new();
+        runtime.run(
+            stage,
+            jobs,
+            |(packer, points): &mut (Packer, Vec<Point>), job| {
+                points.clear();
+                gather(job, points)?;
+                packer.pack_points(points, &shelf)
+            },
+            |run| {
+                runs.extend(run);
+                Ok(())
+            },
+        )?;
+        Ok(Self::new(runs))
+    }
+
+    #[cfg(test)]
+    pub fn of(runtime: &Runtime, points: &[Point], batch: usize) -> Self {
+        let batches: Vec<_> = points.chunks(batch).collect();
+        let copy = |batch: &&[Point], out: &mut Vec<Point>| {
+            out.extend_from_slice(batch);
+            Ok(())
+        };
+        Self::assemble(runtime, "", &batches, copy).unwrap()
+    }
+}
+
+fn envelope(rect: &Rect) -> AABB<[f64; 2]> {
+    AABB::from_corners([rect.west, rect.south], [rect.east, rect.north])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::numeric::Random;
+
+    #[test]
+    fn a_region_yields_what_a_plain_filter_does() {
+        let mut random = Random::new(1);
+        let points: Vec<Point> = (0..200_000)
+            .map(|i| {
+                let spread = [1000.0, 3.0, 0.0][i % 3];
+                Point { x: random.uniform() * spread, y: random.uniform() * spread, z: i as f64 }
+            })
+            .collect();
+        for shelf_bytes in [0, 1 << 30] {
+            let runtime = Runtime::for_tests(shelf_bytes);
+            let store = Store::of(&runtime, &points, 9000);
+            let regrouped = Store::of(&runtime, &points, 9000).regrouped(&runtime).unwrap();
+            assert!(regrouped.runs.len() < store.runs.len());
+            for edges in [[0.0, 0.0, 1.0, 2.0], [100.0, 0.5, 400.0, 700.0], [-5.0, -5.0, 0.0, 9.0]] {
+                let region = Rect::from_edges(edges);
+                let expected: Vec<_> = points.iter().filter(|p| region.contains(p.x, p.y)).copied().collect();
+                for store in [&store, &regrouped] {
+                    let mut found = Vec::new();
+                    store.visit(&region, |some| found.extend_from_slice(some)).unwrap();
+                    found.sort_by(|a, b| a.z.total_cmp(&b.z));
+                    assert_eq!(found, expected);
+                }
+            }
+        }
+    }
+}

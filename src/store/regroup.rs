@@ -1,0 +1,97 @@
+//! An external sort for inputs in no spatial order.
+//!
+//! A run of shuffled points spans the whole survey, so every tile would read a part of every run. Gathering
+//! buckets that lie together into new runs makes each about a hundred times more compact.
+
+use super::{BATCH_POINTS, Store};
+use crate::error::Result;
+use crate::geometry::{Rect, whole_part};
+use crate::runtime::Runtime;
+
+/// Overlapping flight strips stack a few buckets on one place; shuffled points stack one from every run.
+const DEEPEST_STACK: usize = 12;
+const PROBES: usize = 15;
+
+/// A bucket's place on the Z curve, its run, its number within the run, and its size.
+type Address = (u64, u32, u16, u32);
+
+impl Store {
+    /// The same points, in runs that overlap little.
+    pub fn regrouped(mut self, runtime: &Runtime) -> Result<Self> {
+        let mut depth_before = usize::MAX;
+        loop {
+            let depth = self.stack_depth()?;
+            // Points that truly share a place stay stacked however often they are sorted.
+            if depth <= DEEPEST_STACK || depth > depth_before / 2 {
+                return Ok(self);
+            }
+            depth_before = depth;
+            self = self.gathered(runtime)?;
+        }
+    }
+
+    /// How many buckets typically cover one place.
+    fn stack_depth(&self) -> Result<usize> {
+        let mut depths = Vec::new();
+        for run in self.runs.iter().step_by(self.runs.len().div_ceil(PROBES).max(1)) {
+            let mut centres = Vec::new();
+            run.each_bucket(|bucket| centres.push(bucket.bounds().centre()))?;
+            let [x, y] = centres[centres.len() / 2];
+            let place = Rect::at(x, y);
+            let mut depth = 0;
+            for run in self.runs_meeting(&place) {
+                run.each_bucket(|bucket| depth += usize::from(bucket.bounds().meets(&place)))?;
+            }
+            depths.push(depth);
+        }
+        depths.sort_unstable();
+        Ok(depths.get(depths.len() / 2).copied().unwrap_or(0))
+    }
+
+    fn gathered(&self, runtime: &Runtime) -> Result<Self> {
+        let mut buckets: Vec<Address> = Vec::new();
+        for (run_number, run) in self.runs.iter().enumerate() {
+            let mut number = 0;
+            run.each_bucket(|bucket| {
+                buckets.push((
+                    self.z_order(bucket.bounds().centre()),
+                    run_number as u32,
+                    number,
+                    bucket.len() as u32,
+                ));
+                number += 1;
+            })?;
+        }
+        buckets.sort_unstable();
+        let mut filled = buckets[0].3 as usize;
+        let groups: Vec<&[Address]> = buckets
+            .chunk_by(|_, next| {
+                filled += next.3 as usize;
+                let fits = filled <= BATCH_POINTS;
+                if !fits {
+                    filled = next.3 as usize;
+                }
+                fits
+            })
+            .collect();
+        Self::assemble(runtime, "sorting", &groups, |group, points| {
+            group.iter().try_for_each(|&(_, run, wanted, _)| {
+                let mut number = 0;
+                self.runs[run as usize].each_bucket(|bucket| {
+                    if number == wanted {
+                        bucket.visit(|some| points.extend_from_slice(some));
+                    }
+                    number += 1;
+                })
+            })
+        })
+    }
+
+    fn z_order(&self, [x, y]: [f64; 2]) -> u64 {
+        let last = f64::from(u32::MAX);
+        let scale = last / self.bounds.extent();
+        let [col, row] =
+            [x - self.bounds.west, y - self.bounds.south].map(|d| u64::from(whole_part(d * scale, last)));
+        (0..32).fold(0, |code, bit| code | (col >> bit & 1) << (2 * bit) | (row >> bit & 1) << (2 * bit + 1))
+    }
+}

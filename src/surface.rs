@@ -1,0 +1,60 @@
+//! What every method produces: a surface that can be loaded and evaluated piece by piece.
+
+use crate::error::Result;
+use crate::geometry::{Lattice, Point, Rect};
+
+/// The height at a place, with its first and second derivatives.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Sample {
+    /// The height.
+    pub z: f64,
+    /// ∂z/∂x.
+    pub dx: f64,
+    /// ∂z/∂y.
+    pub dy: f64,
+    /// ∂²z/∂x².
+    pub dxx: f64,
+    /// ∂²z/∂x∂y.
+    pub dxy: f64,
+    /// ∂²z/∂y².
+    pub dyy: f64,
+}
+
+impl Sample {
+    /// From derivatives by cells of `step` to derivatives by map units.
+    pub(crate) fn per_unit(self, [x, y]: [f64; 2]) -> Self {
+        let Self { z, dx, dy, dxx, dxy, dyy } = self;
+        Self { z, dx: dx / x, dy: dy / y, dxx: dxx / (x * x), dxy: dxy / (x * y), dyy: dyy / (y * y) }
+    }
+}
+
+/// A surface with a finite value at every place in the plane. Coverage decides which of them are shown.
+pub trait Surface: Send + Sync {
+    /// The tiles that the surface is kept in. A patch within one tile fits a worker's memory.
+    fn tiles(&self) -> Lattice;
+
+    /// Loads what is needed to evaluate the surface in `region`, which lies within one tile.
+    fn patch(&self, region: &Rect) -> Result<Box<dyn Patch + '_>>;
+}
+
+/// A piece of a surface, in memory.
+pub trait Patch {
+    fn sample(&self, x: f64, y: f64) -> Sample;
+
+    fn height(&self, x: f64, y: f64) -> f64 {
+        self.sample(x, y).z
+    }
+
+    /// Appends the height under each point.
+    fn heights(&self, points: &[Point], heights: &mut Vec<f64>) {
+        heights.extend(points.iter().map(|point| self.height(point.x, point.y)));
+    }
+
+    /// Appends the height at each crossing of `xs` and `ys`, row by row.
+    fn grid(&self, xs: &[f64], ys: &[f64], heights: &mut Vec<f64>) {
+        for &y in ys {
+            heights.extend(xs.iter().map(|&x| self.height(x, y)));
+        }
+    }
+}

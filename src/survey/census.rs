@@ -1,0 +1,173 @@
+//! How many points each cell of a coarse lattice holds, and the point spacing that follows from it.
+
+use std::collections::BTreeMap;
+
+use crate::error::Result;
+use crate::geometry::{Key, Lattice, Rect, Window};
+use crate::runtime::Runtime;
+use crate::store::{Run, Store};
+
+/// Cells along the longer side of the data, at first.
+const SIDE: usize = 128;
+/// With fewer occupied cells than this, the outline of the data is too coarse to measure its area.
+const ENOUGH_CELLS: usize = 2048;
+/// With this many points in a cell on average, an empty cell is a void and not chance.
+const POINTS_PER_CELL: f64 = 8.0;
+/// Doubling the cells divides their number by 4 on an area and by 2 along tracks.
+const AREA_LIKE: f64 = 3.0;
+/// The spacing is rounded to this many steps in an octave, so that one point more or less does not move it.
+const STEPS_PER_OCTAVE: f64 = 16.0;
+
+#[derive(Clone)]
+pub struct Census {
+    pub lattice: Lattice,
+    /// The occupied cells only.
+    pub counts: BTreeMap<Key, u64>,
+    bounds: Rect,
+    total: u64,
+}
+
+impl Census {
+    pub fn take(runtime: &Runtime, store: &Store) -> Result<Self> {
+        // A hair wider than the data, which keeps its far edge and any regular grid off the cell borders.
+        Self::with_step(
+            runtime,
+            store,
+            (1.000_013 * store.bounds().extent() / SIDE as f64).max(f64::MIN_POSITIVE.sqrt()),
+        )
+    }
+
+    /// Counts again on finer cells until data that fills little of its bounds is resolved.
+    pub(super) fn refined(mut self, runtime: &Runtime, store: &Store) -> Result<Self> {
+        let finest = 1e-9 * self.bounds.extent();
+        while self.counts.len() < ENOUGH_CELLS
+            && self.mean_count() > 4.0 * POINTS_PER_CELL
+            && self.lattice.step[0] > finest
+        {
+            let factor = (SIDE * SIDE / self.counts.len()).isqrt().next_power_of_two();
+            self = Self::with_step(runtime, store, self.lattice.step[0] / factor as f64)?;
+        }
+        Ok(self)
+    }
+
+    fn with_step(runtime: &Runtime, store: &Store, step: f64) -> Result<Self> {
+        let bounds = store.bounds();
+        let lattice = Lattice { origin: [bounds.west, bounds.south], step: [step; 2] };
+        let mut counts = BTreeMap::new();
+        runtime.run(
+            "measuring",
+            store.runs(),
+            |dense: &mut Vec<u32>, run| count_run(run, &lattice, dense),
+            |found| {
+                found.into_iter().for_each(|(key, count)| *counts.entry(key).or_default() += count);
+                Ok(())
+            },
+        )?;
+        Ok(Self { lattice, counts, bounds, total: store.len() })
+    }
+
+    pub fn cell(&self, key: Key) -> Rect {
+        self.lattice.rect(&key.cells(1))
+    }
+
+    /// Whether the counts alone show that no place in `region` is `distance` from every point.
+    pub(super) fn has_no_void(&self, region: &Rect, distance: f64) -> bool {
+        let window = self.lattice.window(region);
+        1.5 * self.lattice.step[0] < distance
+            && window.len() <= self.counts.len()
+            && window.keys().all(|key| self.counts.contains_key(&key))
+    }
+
+    fn mean_count(&self) -> f64 {
+        self.total as f64 / self.counts.len() as f64
+    }
+
+    fn coarsened(&self) -> Self {
+        let mut counts = BTreeMap::new();
+        self.counts.iter().for_each(|(key, count)| *counts.entry(key.block(2)).or_default() += count);
+        Self { lattice: self.lattice.scaled(2.0), counts, ..*self }
+    }
+
+    /// The square root of the area for each point, at the finest scale at which the data covers an area. On
+    /// ship tracks that is the scale of the gaps between the tracks, not of the soundings along them.
+    pub(super) fn spacing(&self) -> f64 {
+        let levels: Vec<Self> = std::iter::successors(Some(self.clone()), |level| {
+            (level.counts.len() > 1).then(|| level.coarsened())
+        })
+        .collect();
+        let filled =
+            levels.iter().position(|level| level.mean_count() >= POINTS_PER_CELL).unwrap_or(levels.len() - 1);
+        let covers_area =
+            |pair: &&[Self]| pair[0].counts.len() as f64 >= AREA_LIKE * pair[1].counts.len() as f64;
+        let level = levels[filled..].windows(2).find(covers_area).map_or(&levels[filled], |pair| &pair[0]);
+
+        let step = level.lattice.step[0];
+        let area_within_bounds = |&key: &Key| {
+            let within = level.cell(key).intersection(&self.bounds);
+            within.width().max(step / 4.0) * within.height().max(step / 4.0)
+        };
+        let spacing = (level.counts.keys().map(area_within_bounds).sum::<f64>() / self.total as f64).sqrt();
+        let extent = self.bounds.extent();
+        extent * (((spacing / extent).log2() * STEPS_PER_OCTAVE).round() / STEPS_PER_OCTAVE).exp2()
+    }
+}
+
+fn count_run(run: &Run, lattice: &Lattice, dense: &mut Vec<u32>) -> Result<Vec<(Key, u64)>> {
+    let mut found = Vec::new();
+    run.each_bucket(|bucket| {
+        let window: Window = lattice.window(&bucket.bounds());
+        if window.len() == 1 {
+            found.push((window.first(), bucket.len() as u64));
+        } else if window.len() > 4 * bucket.len() {
+            bucket
+                .visit(|points| found.extend(points.iter().map(|point| (lattice.key(point.x, point.y), 1))));
+        } else {
+            dense.clear();
+            dense.resize(window.len(), 0);
+            let locator = lattice.locator(&window);
+            bucket.visit(|points| locator.each_cell(points, |cell, _| dense[cell] += 1));
+            found.extend(
+                window
+                    .keys()
+                    .zip(&*dense)
+                    .filter(|(_, count)| **count > 0)
+                    .map(|(key, &count)| (key, count.into())),
+            );
+        }
+    })?;
+    found.sort_unstable();
+    Ok(found
+        .chunk_by(|a, b| a.0 == b.0)
+        .map(|same| (same[0].0, same.iter().map(|entry| entry.1).sum()))
+        .collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::geometry::Point;
+    use crate::numeric::Random;
+    use crate::runtime::Runtime;
+    use crate::store::Store;
+    use crate::survey::Cloud;
+
+    fn spacing(count: usize, mut place: impl FnMut(usize, &mut Random) -> [f64; 2]) -> f64 {
+        let (runtime, mut random) = (Runtime::for_tests(1 << 30), Random::new(5));
+        let points: Vec<_> =
+            (0..count).map(|i| place(i, &mut random)).map(|[x, y]| Point { x, y, z: 0.0 }).collect();
+        Cloud::new(&runtime, Store::of(&runtime, &points, 50_000)).unwrap().spacing
+    }
+
+    #[test]
+    fn the_spacing_ignores_the_space_between_patches() {
+        let found = spacing(80_000, |i, random| {
+            [85_000.0, 56_000.0].map(|far| (i % 2) as f64 * far + 100.0 * random.uniform())
+        });
+        assert!((found / 0.5 - 1.0).abs() < 0.1, "{found}");
+    }
+
+    #[test]
+    fn the_spacing_of_tracks_counts_the_gaps_between_them() {
+        let found = spacing(200_000, |i, random| [(i % 20) as f64 * 50.0, 1000.0 * random.uniform()]);
+        assert!((found / 5f64.sqrt() - 1.0).abs() < 0.25, "{found}");
+    }
+}

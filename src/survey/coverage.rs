@@ -1,0 +1,239 @@
+//! Where the surface has values: everywhere but in the empty discs wider than `--max-gap`.
+//!
+//! That is the morphological closing of the points. It fills narrow voids, follows the rim of wide ones, and
+//! ends at the outer edge of the data. It is worked out on pixels of half a point spacing, and depends
+//! neither on the method nor on the raster.
+
+use super::Cloud;
+use crate::error::Result;
+use crate::geometry::{Key, Lattice, Point, Rect, Window};
+use crate::runtime::{Blocks, Runtime};
+
+/// Pixels along a block's side. A block is a bit for each pixel, row by row, or one word if all are set.
+const SIDE: usize = 1024;
+const WORDS_PER_ROW: usize = SIDE / 64;
+/// Pixels grow once the disc's radius is more than this many, which bounds the search around a block.
+const LARGEST_RADIUS: f64 = 256.0;
+/// Discs are tried at centres this share of their radius apart.
+const FINEST_SHARE: f64 = 1.0 / 12.0;
+
+/// The default gap in point spacings, the metres that it is raised to for dense data so that buildings are
+/// still filled, and the spacings that it never exceeds.
+const GAP_SPACINGS: f64 = 64.0;
+const BUILDING_METRES: f64 = 40.0;
+const MOST_GAP_SPACINGS: f64 = 512.0;
+
+#[derive(Clone)]
+pub struct Coverage {
+    pub pixels: Lattice,
+    pub blocks: Blocks,
+}
+
+impl Coverage {
+    /// `unit` is the metres in a unit of x and y.
+    pub fn default_gap(cloud: &Cloud, unit: f64) -> f64 {
+        (BUILDING_METRES / unit).clamp(GAP_SPACINGS * cloud.spacing, MOST_GAP_SPACINGS * cloud.spacing)
+    }
+
+    pub fn trace(runtime: &Runtime, cloud: &Cloud, max_gap: f64, domain: &Rect) -> Result<Self> {
+        // Discs larger than the data all trace nearly its convex hull.
+        let radius = (max_gap / 2.0).min(cloud.bounds().extent()).max(cloud.spacing / 2.0);
+        let pixel = (cloud.spacing / 2.0).clamp(radius / LARGEST_RADIUS, radius / 2.0);
+        let pixels = cloud.lattice(pixel);
+        let discs =
+            Discs { radius: radius / pixel, margin: (cloud.spacing.min(radius / 2.0) / pixel).max(1.0) };
+        let mut keys = cloud.store.blocks(runtime, &pixels, SIDE, discs.radius.ceil() as usize)?;
+        keys.retain(|key| pixels.rect(&key.cells(SIDE)).meets(domain));
+        let blocks =
+            Blocks::build(runtime, "tracing voids", &keys, |occupancy: &mut Occupancy, key, rows| {
+                let window = key.cells(SIDE).grown(discs.reach());
+                if cloud.census.has_no_void(&pixels.rect(&window), radius) {
+                    rows.push(u64::MAX);
+                    return Ok(());
+                }
+                occupancy.load(cloud, &pixels, window)?;
+                discs.carve(occupancy, key.cells(SIDE), rows);
+                Ok(())
+            })?;
+        Ok(Self { pixels, blocks })
+    }
+
+    /// Rectangles that together hold all that is covered.
+    pub fn regions(&self) -> impl Iterator<Item = Rect> {
+        self.blocks.keys().map(|key| self.pixels.rect(&key.cells(SIDE)))
+    }
+
+    /// Whether each crossing of `xs` and `ys` is covered, row by row.
+    pub fn mask(&self, xs: &[f64], ys: &[f64], mask: &mut Vec<bool>) -> Result<()> {
+        let cols: Vec<(usize, i64)> = xs.iter().map(|&x| self.pixels.key(x, 0.0).col).enumerate().collect();
+        let rows: Vec<(usize, i64)> = ys.iter().map(|&y| self.pixels.key(0.0, y).row).enumerate().collect();
+        let same_block =
+            |a: &(usize, i64), b: &(usize, i64)| a.1.div_euclid(SIDE as i64) == b.1.div_euclid(SIDE as i64);
+        mask.clear();
+        mask.resize(xs.len() * ys.len(), false);
+        for rows in rows.chunk_by(same_block) {
+            for cols in cols.chunk_by(same_block) {
+                self.blocks.read(Key::new(cols[0].1, rows[0].1).block(SIDE), |words: &[u64]| {
+                    for &(j, row) in rows {
+                        let out = &mut mask[j * xs.len() + cols[0].0..][..cols.len()];
+                        match words {
+                            [_] => out.fill(true),
+                            _ => out
+                                .iter_mut()
+                                .zip(cols)
+                                .for_each(|(out, &(_, col))| *out = is_set(words, Key::new(col, row))),
+                        }
+                    }
+                })?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether each point is covered. It is quickest if neighbours in the list lie close together.
+    pub fn covers(&self, points: &[Point]) -> Result<Vec<bool>> {
+        let pixels: Vec<Key> = points.iter().map(|point| self.pixels.key(point.x, point.y)).collect();
+        let mut covered = Vec::with_capacity(points.len());
+        for pixels in pixels.chunk_by(|a, b| a.block(SIDE) == b.block(SIDE)) {
+            let end = covered.len() + pixels.len();
+            self.blocks.read(pixels[0].block(SIDE), |words: &[u64]| {
+                covered.extend(pixels.iter().map(|&pixel| words.len() == 1 || is_set(words, pixel)));
+            })?;
+            covered.resize(end, false);
+        }
+        Ok(covered)
+    }
+}
+
+#[inline]
+fn is_set(words: &[u64], pixel: Key) -> bool {
+    let [col, row] = [pixel.col, pixel.row].map(|along| along.rem_euclid(SIDE as i64) as usize);
+    words[row * WORDS_PER_ROW + col / 64] >> (col % 64) & 1 != 0
+}
+
+/// Which pixels hold a point, as one word for each square of 8 x 8.
+#[derive(Default)]
+struct Occupancy {
+    squares: Window,
+    words: Vec<u64>,
+}
+
+impl Occupancy {
+    fn load(&mut self, cloud: &Cloud, pixels: &Lattice, window: Window) -> Result<()> {
+        self.squares = window.blocks(8);
+        self.words.clear();
+        self.words.resize(self.squares.len(), 0);
+        let Window { col, row, cols, rows } = self.squares;
+        // A row length that is a power of two makes the pixel's column and row cheap to get back.
+        let window = Window { col: 8 * col, row: 8 * row, cols: 8 * cols, rows: 8 * rows };
+        let locator = pixels.locator(&window).with_row_length(1 << 16);
+        cloud.store.visit(&pixels.rect(&window), |points| {
+            locator.each_cell(points, |pixel, _| {
+                let (col, row) = (pixel & 0xffff, pixel >> 16);
+                self.words[row / 8 * cols + col / 8] |= 1 << (row % 8 * 8 + col % 8);
+            });
+        })
+    }
+
+    /// The distance to the nearest occupied pixel, or `farthest` if there is none that near. The search
+    /// stops early at anything nearer than `enough`.
+    fn distance(&self, [u, v]: [f64; 2], enough: f64, farthest: f64) -> f64 {
+        let home = Key::new(u.floor() as i64, v.floor() as i64).block(8);
+        let mut best = farthest * farthest;
+        for ring in 0i64.. {
+            if ((8 * (ring - 1).max(0)).pow(2) as f64) >= best || best < enough.max(0.0).powi(2) {
+                break;
+            }
+            for down in -ring..=ring {
+                let stride = if down.abs() == ring { 1 } else { 2 * ring as usize };
+                for across in (-ring..=ring).step_by(stride) {
+                    let square = Key::new(home.col + across, home.row + down);
+                    let mut word = if self.squares.contains(square) {
+                        self.words[self.squares.index(square)]
+                    } else {
+                        0
+                    };
+                    let (du, dv) = ((8 * square.col) as f64 + 0.5 - u, (8 * square.row) as f64 + 0.5 - v);
+                    let gap = |offset: f64| offset.max(-7.0 - offset).max(0.0);
+                    if word == 0 || gap(du).powi(2) + gap(dv).powi(2) >= best {
+                        continue;
+                    }
+                    while word != 0 {
+                        let bit = word.trailing_zeros();
+                        best =
+                            best.min((du + f64::from(bit % 8)).powi(2) + (dv + f64::from(bit / 8)).powi(2));
+                        word &= word - 1;
+                    }
+                }
+            }
+        }
+        best.sqrt()
+    }
+}
+
+/// The empty discs, in pixels.
+struct Discs {
+    radius: f64,
+    /// How far the surface goes beyond the outermost points.
+    margin: f64,
+}
+
+impl Discs {
+    /// The side of the squares that the search for centres starts from.
+    fn root_side(&self) -> usize {
+        ((0.7 * self.radius) as usize / 2 + 1).next_power_of_two()
+    }
+
+    /// A disc this large around a square's centre holds every disc that is centred in the square.
+    fn largest(&self) -> f64 {
+        self.radius + self.root_side() as f64
+    }
+
+    /// How far around a block points matter.
+    fn reach(&self) -> usize {
+        2 * self.largest().ceil() as usize
+    }
+
+    /// Sets the block's pixels and clears those in a disc, splitting squares of centres where it is unclear.
+    fn carve(&self, occupancy: &Occupancy, block: Window, rows: &mut Vec<u64>) {
+        rows.resize(SIDE * WORDS_PER_ROW, u64::MAX);
+        let root = self.root_side();
+        let mut squares: Vec<Window> =
+            block.grown(self.radius as usize).blocks(root).keys().map(|key| key.cells(root)).collect();
+        while let Some(square) = squares.pop() {
+            let half = square.cols as f64 / 2.0;
+            let (centre, slack) =
+                ([square.col as f64 + half, square.row as f64 + half], half * std::f64::consts::SQRT_2);
+            let distance = occupancy.distance(centre, self.radius - slack, self.largest());
+            let is_finest = square.cols as f64 <= (FINEST_SHARE * self.radius).max(1.0);
+            if distance >= self.radius + if is_finest { 0.0 } else { slack } {
+                clear_disc(
+                    rows,
+                    [centre[0] - block.col as f64, centre[1] - block.row as f64],
+                    distance - self.margin,
+                );
+            } else if distance + slack >= self.radius && !is_finest {
+                squares.extend(square.blocks(square.cols / 2).keys().map(|key| key.cells(square.cols / 2)));
+            }
+        }
+        if rows.iter().all(|&word| word == u64::MAX) {
+            rows.truncate(1);
+        } else if rows.iter().all(|&word| word == 0) {
+            rows.clear();
+        }
+    }
+}
+
+fn clear_disc(rows: &mut [u64], [u, v]: [f64; 2], radius: f64) {
+    let span = |centre: f64, half: f64| {
+        ((centre - half + 0.5) as usize).min(SIDE)..((centre + half + 0.5) as usize).min(SIDE)
+    };
+    for row in span(v, radius) {
+        let cols = span(u, (radius * radius - (row as f64 + 0.5 - v).powi(2)).sqrt());
+        for word in cols.start / 64..cols.end.div_ceil(64) {
+            let below =
+                |col: usize| u64::MAX.unbounded_shr(64 - col.saturating_sub(64 * word).min(64) as u32);
+            rows[row * WORDS_PER_ROW + word] &= !below(cols.end) | below(cols.start);
+        }
+    }
+}

@@ -1,0 +1,115 @@
+//! From files to a survey: the usable points in the output's CRS, and what is known about their layout.
+//!
+//! All that is measured here depends on the set of points alone: not on their order, on how they are split
+//! into files, or on the origin and unit of their coordinates.
+
+mod census;
+mod coverage;
+mod ingest;
+mod placement;
+mod strays;
+mod trials;
+
+use std::collections::BTreeMap;
+
+pub use census::Census;
+pub use coverage::Coverage;
+pub use ingest::ingest;
+pub use placement::Placement;
+pub use trials::{Score, Trial, Trials};
+
+use crate::crs::Crs;
+use crate::error::{Error, Result};
+use crate::geometry::{Lattice, Rect};
+use crate::runtime::Runtime;
+use crate::source::{Classes, Inputs, Selection};
+use crate::store::Store;
+
+/// Points with a measure of how they are spread: what a method fits.
+pub struct Cloud {
+    pub store: Store,
+    pub census: Census,
+    /// The side of the square that each point has to itself, on average.
+    pub spacing: f64,
+}
+
+impl Cloud {
+    pub fn new(runtime: &Runtime, store: Store) -> Result<Self> {
+        let census = Census::take(runtime, &store)?;
+        Self::counted(runtime, store, census)
+    }
+
+    fn counted(runtime: &Runtime, store: Store, census: Census) -> Result<Self> {
+        if store.len() == 0 || store.bounds().extent() == 0.0 {
+            let count = store.len();
+            return Err(Error::Data(format!(
+                "a surface needs points at two places or more, and {count} points are at one place or none"
+            )));
+        }
+        let census = census.refined(runtime, &store)?;
+        Ok(Self { spacing: census.spacing(), store: store.regrouped(runtime)?, census })
+    }
+
+    pub fn bounds(&self) -> Rect {
+        self.store.bounds()
+    }
+
+    /// The square lattice of `step` that is tied to these points.
+    pub fn lattice(&self, step: f64) -> Lattice {
+        Lattice::anchored(&self.bounds(), step, self.spacing)
+    }
+}
+
+/// Which points of the inputs are wanted, and where.
+#[derive(Clone, Copy)]
+pub struct Scope<'a> {
+    pub classes: &'a Classes,
+    pub to_crs: Option<&'a Crs>,
+    /// Points within these bounds are never taken for strays.
+    pub bounds: Option<Rect>,
+}
+
+pub struct Survey {
+    pub cloud: Cloud,
+    pub placement: Placement,
+    pub selection: Selection,
+    pub account: Account,
+}
+
+/// What became of the points.
+#[derive(Clone, Debug, Default)]
+pub struct Account {
+    pub points_read: u64,
+    /// The classes that were present and used.
+    pub classes: Vec<u8>,
+    pub dropped: BTreeMap<String, u64>,
+}
+
+impl Account {
+    pub fn drop_points(&mut self, reason: &str, count: u64) {
+        if count > 0 {
+            *self.dropped.entry(reason.to_owned()).or_default() += count;
+        }
+    }
+}
+
+impl Survey {
+    pub fn read(runtime: &Runtime, inputs: &Inputs, scope: Scope) -> Result<Self> {
+        Placement::check(&inputs.crs, scope.to_crs)?;
+        let (store, selection, mut account) = ingest(runtime, inputs, scope.classes)?;
+        let selected = store.len();
+        // Before projecting, so that a stray neither picks the zone nor fails to project.
+        let is_moved = inputs.crs.is_geographic() || scope.to_crs.is_some();
+        let (mut store, mut census) = strays::remove(runtime, store, scope.bounds.filter(|_| !is_moved))?;
+        let placement = Placement::choose(runtime, &store, &inputs.crs, scope.to_crs)?;
+        if placement.moves_points() {
+            let moved = store.rewritten(runtime, "projecting", |points| placement.apply(points))?;
+            drop(store);
+            (store, census) = strays::remove(runtime, moved, scope.bounds)?;
+        }
+        account.drop_points("stray", selected - store.len());
+        let cloud = Cloud::counted(runtime, store, census)?;
+        placement.hint_at_degrees(runtime, &cloud);
+        Ok(Self { cloud, placement, selection, account })
+    }
+}

@@ -1,0 +1,151 @@
+//! Small samples of the survey, each split into points to fit and points to predict, for choosing parameters.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::Cloud;
+use crate::error::Result;
+use crate::geometry::{Key, Lattice, Point, Rect};
+use crate::numeric::{hash, robust_sigma};
+use crate::runtime::Runtime;
+
+/// About 8,000 predictions in all: enough to tell apart errors that differ by a few tenths of a percent.
+const TRIALS: usize = 48;
+/// The side of a trial and the rim of further points to fit, in point spacings.
+const SIDE: f64 = 32.0;
+const RIM: f64 = 4.0;
+/// One point in this many is withheld.
+const FOLDS: usize = 6;
+/// Bounds the cost of a trial in the densest part of a survey.
+const MOST_POINTS: usize = 1 << 13;
+/// A trial with fewer predictions than this counts for less.
+const FULL_WEIGHT: usize = 100;
+/// Points that share a square of this many spacings are withheld together, or duplicates would predict
+/// each other perfectly.
+const GROUP: f64 = 0.1237;
+
+pub struct Trial {
+    pub region: Rect,
+    pub fitted: Vec<Point>,
+    pub withheld: Vec<Point>,
+}
+
+/// How well the withheld points were predicted.
+#[derive(Clone, Copy, Debug)]
+pub struct Score {
+    pub rms: f64,
+    /// From the median error: the noise on ordinary ground, whatever happens at cliffs.
+    pub noise: f64,
+}
+
+pub struct Trials<'a> {
+    runtime: &'a Runtime,
+    trials: Vec<Trial>,
+}
+
+impl<'a> Trials<'a> {
+    pub fn draw(runtime: &'a Runtime, cloud: &Cloud) -> Result<Self> {
+        runtime.begin("choosing parameters", 0, crate::runtime::Unit::Tiles);
+        let (squares, groups) = (cloud.lattice(SIDE * cloud.spacing), cloud.lattice(GROUP * cloud.spacing));
+        let group_hash = |point: &Point, salt: u64| {
+            let key = groups.key(point.x, point.y);
+            hash([key.col as u64, key.row as u64, salt])
+        };
+        let keys = pick_squares(runtime, cloud, &squares, |point| group_hash(point, 0))?;
+        let folds = (TRIALS / keys.len().max(1)).clamp(1, FOLDS);
+        let trials = runtime.map(keys, |_: &mut (), key| {
+            let core = squares.rect(&key.cells(1));
+            let points = load(cloud, &core.grown(RIM * cloud.spacing), &groups)?;
+            let split = |fold: usize| {
+                let is_withheld = |point: &Point| {
+                    core.contains(point.x, point.y) && group_hash(point, 1) as usize % FOLDS == fold
+                };
+                let (withheld, fitted) = points.iter().copied().partition(is_withheld);
+                Trial { region: Rect::around(&points), fitted, withheld }
+            };
+            Ok((0..folds)
+                .map(split)
+                .filter(|trial| !trial.fitted.is_empty() && !trial.withheld.is_empty())
+                .collect::<Vec<_>>())
+        })?;
+        Ok(Self { runtime, trials: trials.into_iter().flatten().collect() })
+    }
+
+    /// `predict` fits a trial and gives the height at each of its withheld points.
+    pub fn score<Scratch: Default>(
+        &self,
+        predict: impl Fn(&mut Scratch, &Trial) -> Result<Vec<f64>> + Sync,
+    ) -> Result<Score> {
+        let predictions = self.runtime.map(&self.trials, predict)?;
+        let (mut squares, mut weights, mut errors) = (0.0, 0.0, Vec::new());
+        for (trial, heights) in self.trials.iter().zip(predictions) {
+            let weight = (heights.len().max(FULL_WEIGHT) as f64).recip();
+            for (point, height) in trial.withheld.iter().zip(heights) {
+                (squares, weights) = (squares + weight * (height - point.z).powi(2), weights + weight);
+                errors.push((height - point.z).abs());
+            }
+        }
+        Ok(Score {
+            rms: if weights > 0.0 { (squares / weights).sqrt() } else { 0.0 },
+            noise: robust_sigma(&mut errors),
+        })
+    }
+}
+
+/// Squares spread over the survey. Cells are drawn by the root of their count, a compromise between
+/// judging by points, which hears only the dense parts, and by area, which hears only the sparse.
+fn pick_squares(
+    runtime: &Runtime,
+    cloud: &Cloud,
+    squares: &Lattice,
+    rank: impl Fn(&Point) -> u64 + Sync,
+) -> Result<BTreeSet<Key>> {
+    let census = &cloud.census;
+    let mut cells: Vec<(Key, f64)> =
+        census.counts.iter().map(|(&key, &count)| (key, (count as f64).sqrt())).collect();
+    cells.sort_by_key(|(key, _)| hash([key.col as u64, key.row as u64]));
+    let total: f64 = cells.iter().map(|cell| cell.1).sum();
+    // Twice as many draws as trials, as some fall in the same square.
+    let stride = total / (2 * TRIALS) as f64;
+    let mut passed = stride / 2.0;
+    cells.retain(|(_, weight)| {
+        passed += weight;
+        (passed / stride).floor() > ((passed - weight) / stride).floor()
+    });
+    let found = runtime.map(cells, |_: &mut (), (key, _)| {
+        let mut first: Option<(u64, Key)> = None;
+        cloud.store.visit(&census.cell(key), |points| {
+            first =
+                points.iter().map(|point| (rank(point), squares.key(point.x, point.y))).chain(first).min();
+        })?;
+        Ok(first)
+    })?;
+    let ranked: BTreeMap<u64, Key> = found.into_iter().flatten().collect();
+    let mut keys = BTreeSet::new();
+    for key in ranked.into_values() {
+        if keys.len() < TRIALS {
+            keys.insert(key);
+        }
+    }
+    Ok(keys)
+}
+
+/// The points of a region in a fixed order. If there are too many, those with the lowest hashes.
+fn load(cloud: &Cloud, region: &Rect, groups: &Lattice) -> Result<Vec<Point>> {
+    let fine = groups.scaled(1.0 / 64.0);
+    let rank = |point: &Point| {
+        let key = fine.key(point.x, point.y);
+        hash([key.col as u64, key.row as u64])
+    };
+    let (mut points, mut limit) = (Vec::new(), u64::MAX);
+    cloud.store.visit(region, |some| {
+        points.extend(some.iter().filter(|point| limit == u64::MAX || rank(point) < limit));
+        while points.len() > MOST_POINTS {
+            limit /= 2;
+            points.retain(|point| rank(point) < limit);
+        }
+    })?;
+    points.sort_unstable_by(|a: &Point, b| {
+        a.y.total_cmp(&b.y).then(a.x.total_cmp(&b.x)).then(a.z.total_cmp(&b.z))
+    });
+    Ok(points)
+}
