@@ -3,7 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
-use crate::simd::simd;
+use crate::simd::{Lanes, keep_steps_apart, simd};
 
 /// A position and its height.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
@@ -308,7 +308,7 @@ impl Locator {
     #[inline(always)]
     pub fn along(&self, axis: usize, coordinate: f64) -> (usize, f64) {
         let local = (coordinate - self.corner[axis]) * self.per_step[axis];
-        let cell = whole_part(local, self.last[axis]);
+        let cell = (local as u32).min(self.last[axis] as u32);
         (cell as usize, local - f64::from(cell))
     }
 
@@ -327,17 +327,39 @@ impl Locator {
     #[inline(always)]
     pub fn each_place(&self, points: &[Point], mut visitor: impl FnMut(usize, [f64; 2], &Point)) {
         const GROUP: usize = 64;
-        let (mut cells, mut us, mut vs) = ([0u32; GROUP], [0.0; GROUP], [0.0; GROUP]);
+        // Interleaved like the points, so that both axes are worked on at once and nothing is shuffled.
+        let pairs = |[x, y]: [f64; 2]| Lanes([x, y, x, y, x, y, x, y]);
+        let (corner, per_step, last, cols) =
+            (pairs(self.corner), pairs(self.per_step), pairs(self.last), self.cols);
+        let (mut cells, mut fractions) = ([[0.0; 8]; GROUP / 4], [[0.0; 8]; GROUP / 4]);
         simd(
             #[inline(always)]
             || {
                 for group in points.chunks(GROUP) {
-                    for (i, point) in group.iter().enumerate().take(GROUP) {
-                        let ((col, u), (row, v)) = (self.along(0, point.x), self.along(1, point.y));
-                        (cells[i], us[i], vs[i]) = (row as u32 * self.cols as u32 + col as u32, u, v);
+                    for (i, four) in group.chunks(4).enumerate().take(GROUP / 4) {
+                        keep_steps_apart();
+                        let [a, b, c, d] = match four {
+                            [a, b, c, d] => [a, b, c, d],
+                            _ => [&four[0], &four[1.min(four.len() - 1)], &four[four.len() - 1], &four[0]],
+                        };
+                        let local = (Lanes([a.x, a.y, b.x, b.y, c.x, c.y, d.x, d.y]) - corner) * per_step;
+                        let mut whole = local;
+                        for lane in 0..8 {
+                            whole.0[lane] = floor_within(local.0[lane], last.0[lane]);
+                        }
+                        (cells[i], fractions[i]) = ((whole + Lanes::splat(LOW_BITS)).0, (local - whole).0);
                     }
-                    for (i, point) in group.iter().enumerate().take(GROUP) {
-                        visitor(cells[i] as usize, [us[i], vs[i]], point);
+                    let (cells, fractions) = (
+                        cells.as_flattened().as_chunks::<2>().0,
+                        fractions.as_flattened().as_chunks::<2>().0,
+                    );
+                    for i in 0..group.len().min(GROUP) {
+                        let [col, row] = cells[i];
+                        visitor(
+                            row.to_bits() as u32 as usize * cols + col.to_bits() as u32 as usize,
+                            fractions[i],
+                            &group[i],
+                        );
                     }
                 }
             },
@@ -345,13 +367,20 @@ impl Locator {
     }
 }
 
-/// `value` held to `0..=last` and rounded down. An `as` cast saturates, which keeps loops scalar;
-/// adding 2^52 leaves the integer in the low bits and vectorises.
+/// Adding this to a whole number leaves it in the low bits of the float. That vectorises, which the
+/// saturating `as` does not.
+const LOW_BITS: f64 = (1u64 << 52) as f64;
+
+#[inline(always)]
+fn floor_within(value: f64, last: f64) -> f64 {
+    let raised = if value > 0.0 { value } else { 0.0 };
+    if raised < last { raised } else { last }.floor()
+}
+
+/// `value` held to `0..=last` and rounded down, for loops that run in [`simd`].
 #[inline(always)]
 pub fn whole_part(value: f64, last: f64) -> u32 {
-    let raised = if value > 0.0 { value } else { 0.0 };
-    let held = if raised < last { raised } else { last };
-    (held.floor() + (1u64 << 52) as f64).to_bits() as u32
+    (floor_within(value, last) + LOW_BITS).to_bits() as u32
 }
 
 #[cfg(test)]

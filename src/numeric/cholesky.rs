@@ -1,54 +1,49 @@
-//! Factorises tiny symmetric matrices on the stack. Millions are solved in a job, which rules out the heap.
+//! Solves tiny normal equations on the stack. Millions are solved in a job, which rules out the heap.
 
-/// Uᵀ D⁻¹ U of the leading part of a matrix, as far as that is positive definite.
-pub struct Cholesky<const N: usize> {
-    upper: [[f64; N]; N],
-    inverse_pivots: [f64; N],
-    /// The size of the largest leading submatrix that is positive definite.
-    pub rank: usize,
-}
+use crate::simd::{Lanes, keep_steps_apart};
 
 /// A pivot that has lost this many digits to cancellation is rounding noise.
 const SMALLEST_PIVOT: f64 = 1e-13;
 
-impl<const N: usize> Cholesky<N> {
-    #[inline(always)]
-    pub fn new(matrix: &[[f64; N]; N], size: usize) -> Self {
-        let mut factor = Self { upper: *matrix, inverse_pivots: [0.0; N], rank: 0 };
-        for k in 0..size.min(N) {
-            let pivot_row = factor.upper[k];
-            if pivot_row[k] <= SMALLEST_PIVOT * matrix[k][k].abs() {
-                break;
-            }
-            (factor.inverse_pivots[k], factor.rank) = (pivot_row[k].recip(), k + 1);
-            for i in k + 1..size.min(N) {
-                let multiple = pivot_row[i] * factor.inverse_pivots[k];
-                // Whole rows, because a fixed length vectorises and a triangle does not.
-                for (entry, above) in factor.upper[i].iter_mut().zip(&pivot_row) {
-                    *entry -= multiple * above;
-                }
-            }
+/// Solves `matrix x = right_side`, provided that `matrix - bound` is positive definite. The two LDLᵀ
+/// factorisations run side by side in two lanes. Only the lower triangles are asked for.
+#[inline(always)]
+pub fn solve_if_above<const N: usize>(
+    matrix: impl Fn(usize, usize) -> f64,
+    bound: impl Fn(usize, usize) -> f64,
+    right_side: &[f64],
+) -> Option<[f64; N]> {
+    let mut lower = [[Lanes([0.0; 2]); N]; N];
+    let mut inverse_pivots = [Lanes([0.0; 2]); N];
+    let mut solution = [0.0; N];
+    for i in 0..N {
+        let mut row = [Lanes([0.0; 2]); N];
+        for j in 0..i + 1 {
+            keep_steps_apart();
+            row[j] = Lanes([matrix(i, j), matrix(i, j) - bound(i, j)]);
         }
-        factor
+        let mut forward = right_side[i];
+        // Column j of the factor is kept as row j, so that this update runs along memory.
+        for j in 0..i {
+            let scaled = row[j];
+            lower[j][i] = scaled * inverse_pivots[j];
+            for k in j + 1..i + 1 {
+                keep_steps_apart();
+                row[k] = row[k] - scaled * lower[j][k];
+            }
+            forward -= lower[j][i].0[0] * solution[j];
+        }
+        let [pivot, shifted] = row[i].0;
+        if shifted <= 0.0 || pivot <= SMALLEST_PIVOT * matrix(i, i) {
+            return None;
+        }
+        (inverse_pivots[i], solution[i]) = (Lanes([pivot.recip(), shifted.recip()]), forward);
     }
-
-    /// Solves the leading system of `size`, which is at most the rank. The other unknowns are 0.
-    #[inline(always)]
-    pub fn solve(&self, mut values: [f64; N], size: usize) -> [f64; N] {
-        let size = size.min(N);
-        for k in 0..size {
-            let multiple = values[k] * self.inverse_pivots[k];
-            for i in k + 1..size {
-                values[i] -= multiple * self.upper[k][i];
-            }
+    for i in (0..N).rev() {
+        solution[i] *= inverse_pivots[i].0[0];
+        for k in (i + 1..N).rev() {
+            solution[i] -= lower[i][k].0[0] * solution[k];
         }
-        values[size..].fill(0.0);
-        for k in (0..size).rev() {
-            values[k] *= self.inverse_pivots[k];
-            for i in 0..k {
-                values[i] -= values[k] * self.upper[i][k];
-            }
-        }
-        values
     }
+    Some(solution)
 }

@@ -5,12 +5,13 @@
 //! the bound is stated in, and `G` the monomials' Gram matrix, then σ_min ≥ σ exactly when `G − σ² TᵀT` is
 //! positive definite, which one Cholesky factorisation tells.
 
-use super::cholesky::Cholesky;
-use crate::simd::simd;
+use super::Neighbourhood;
+use super::cholesky::solve_if_above;
+use super::neighbourhood::Vector;
+use crate::simd::{keep_steps_apart, simd};
 
 pub const HIGHEST_DEGREE: usize = 6;
 pub const MOST_TERMS: usize = terms(HIGHEST_DEGREE);
-const LANES: usize = 4;
 
 pub const fn terms(degree: usize) -> usize {
     (degree + 1) * (degree + 2) / 2
@@ -29,6 +30,7 @@ pub const POWERS: [(usize, usize); terms(2 * HIGHEST_DEGREE)] = {
 };
 
 /// The place of uᵃvᵇ in [`POWERS`].
+#[inline(always)]
 pub const fn term(a: usize, b: usize) -> usize {
     (a + b) * (a + b + 1) / 2 + b
 }
@@ -36,6 +38,7 @@ pub const fn term(a: usize, b: usize) -> usize {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Polynomial {
     pub degree: usize,
+    /// Those beyond the degree mean nothing.
     pub coefficients: [f64; MOST_TERMS],
 }
 
@@ -69,55 +72,53 @@ impl Gauge {
 
     /// The fit of the highest degree that meets the bound and that `accept` takes; a constant at worst.
     /// There must be a point, and the coordinates should be of order one.
-    pub fn fit(&self, [u, v, z]: [&[f64]; 3], accept: impl Fn(&Polynomial) -> bool) -> Polynomial {
+    pub fn fit(&self, points: &Neighbourhood, mut accept: impl FnMut(&Polynomial) -> bool) -> Polynomial {
+        let (mut moments, mut right_side) = ([0.0; terms(2 * HIGHEST_DEGREE)], [0.0; MOST_TERMS]);
         simd(
             #[inline(always)]
             || match self.matrices.len() - 1 {
-                0..=2 => self.fit_up_to::<2, { terms(2) }, { terms(4) }>(u, v, z, accept),
-                3 => self.fit_up_to::<3, { terms(3) }, { terms(6) }>(u, v, z, accept),
-                4 => self.fit_up_to::<4, { terms(4) }, { terms(8) }>(u, v, z, accept),
-                _ => self.fit_up_to::<6, { terms(6) }, { terms(12) }>(u, v, z, accept),
+                0..=2 => sum_up::<2, { terms(2) }, { terms(4) }>(points, &mut moments, &mut right_side),
+                3 => sum_up::<3, { terms(3) }, { terms(6) }>(points, &mut moments, &mut right_side),
+                4 => sum_up::<4, { terms(4) }, { terms(8) }>(points, &mut moments, &mut right_side),
+                _ => sum_up::<6, { terms(6) }, { terms(12) }>(points, &mut moments, &mut right_side),
             },
-        )
-    }
-
-    #[inline(always)]
-    fn fit_up_to<const DEGREE: usize, const TERMS: usize, const MOMENTS: usize>(
-        &self,
-        u: &[f64],
-        v: &[f64],
-        z: &[f64],
-        accept: impl Fn(&Polynomial) -> bool,
-    ) -> Polynomial {
-        let (moments, right_side) = moments::<DEGREE, TERMS, MOMENTS>(u, v, z);
-        let places = const { gram_places::<TERMS>() };
-        let mut gram = [[0.0; TERMS]; TERMS];
-        for (entry, &place) in gram.as_flattened_mut().iter_mut().zip(places.as_flattened()) {
-            *entry = moments[usize::from(place)];
-        }
-        let factor = Cholesky::new(&gram, TERMS);
+        );
         let mut polynomial = Polynomial::default();
-        for (degree, bound) in self.matrices.iter().enumerate().skip(1).rev() {
-            let size = terms(degree);
-            if size > factor.rank.min(z.len()) {
-                continue;
-            }
-            let mut shifted = gram;
-            for (row, bounds) in shifted.iter_mut().zip(bound.chunks_exact(size)) {
-                row.iter_mut().zip(bounds).for_each(|(entry, bound)| *entry -= bound);
-            }
-            if Cholesky::new(&shifted, size).rank == size {
-                polynomial.degree = degree;
-                polynomial.coefficients[..TERMS].copy_from_slice(&factor.solve(right_side, size));
-                if accept(&polynomial) {
-                    return polynomial;
-                }
+        for (degree, bound) in self
+            .matrices
+            .iter()
+            .enumerate()
+            .skip(1)
+            .rev()
+            .filter(|(degree, _)| terms(*degree) <= points.len())
+        {
+            let solve =
+                [solve::<3>, solve::<6>, solve::<10>, solve::<15>, solve::<21>, solve::<28>][degree - 1];
+            polynomial.degree = degree;
+            if solve(&moments, bound, &right_side, &mut polynomial.coefficients) && accept(&polynomial) {
+                return polynomial;
             }
         }
-        polynomial = Polynomial::default();
-        polynomial.coefficients[0] = right_side[0] / moments[0];
+        (polynomial.degree, polynomial.coefficients[0]) = (0, right_side[0] / moments[0]);
         polynomial
     }
+}
+
+type Moments = [f64; terms(2 * HIGHEST_DEGREE)];
+
+fn solve<const TERMS: usize>(
+    moments: &Moments,
+    bound: &[f64],
+    right_side: &[f64],
+    coefficients: &mut [f64; MOST_TERMS],
+) -> bool {
+    let (places, bound) = (const { &gram_places::<TERMS>() }, &bound[..TERMS * TERMS]);
+    let solution = solve_if_above::<TERMS>(
+        |i, j| moments[usize::from(places[i][j])],
+        |i, j| bound[i * TERMS + j],
+        right_side,
+    );
+    solution.map(|solution| coefficients[..TERMS].copy_from_slice(&solution)).is_some()
 }
 
 /// Which moment each entry of the Gram matrix is.
@@ -134,50 +135,44 @@ const fn gram_places<const TERMS: usize>() -> [[u8; TERMS]; TERMS] {
 
 /// The sums of every monomial up to twice the degree, and of z times every monomial up to the degree.
 #[inline(always)]
-fn moments<const DEGREE: usize, const TERMS: usize, const MOMENTS: usize>(
-    u: &[f64],
-    v: &[f64],
-    z: &[f64],
-) -> ([f64; MOMENTS], [f64; TERMS]) {
-    type Lanes = [f64; LANES];
-    let mut sums = [[0.0; LANES]; MOMENTS];
-    let mut weighted = [[0.0; LANES]; TERMS];
-    let times = |a: Lanes, b: Lanes| -> Lanes { std::array::from_fn(|lane| a[lane] * b[lane]) };
-    let plus = |a: Lanes, b: Lanes| -> Lanes { std::array::from_fn(|lane| a[lane] + b[lane]) };
-    let count = z.len();
-    for start in (0..count).step_by(LANES) {
-        let load = |values: &[f64]| -> Lanes {
-            let rest = &values[start..];
-            rest.first_chunk()
-                .copied()
-                .unwrap_or_else(|| std::array::from_fn(|lane| rest.get(lane).copied().unwrap_or(0.0)))
-        };
-        let (u, v, z) = (load(u), load(v), load(z));
-        // Lanes past the end start from 0 instead of 1, and so add nothing.
-        let mut monomials = [[0.0; LANES]; MOMENTS];
-        monomials[0] = std::array::from_fn(|lane| if start + lane < count { 1.0 } else { 0.0 });
-        // Spelt out degree by degree, so that the loops unroll and the monomials stay in registers.
-        macro_rules! raise {
-            ($($degree:literal)*) => {$(
-                if $degree <= 2 * DEGREE {
-                    let (below, first) = (term($degree - 1, 0), term($degree, 0));
-                    for b in 0..$degree {
-                        monomials[first + b] = times(monomials[below + b], u);
+fn sum_up<const DEGREE: usize, const TERMS: usize, const MOMENTS: usize>(
+    points: &Neighbourhood,
+    moments: &mut Moments,
+    right_side: &mut [f64; MOST_TERMS],
+) {
+    let mut sums = [Vector::default(); MOMENTS];
+    let mut weighted = [Vector::default(); TERMS];
+    for [mut along_v, u, v, z] in points.vectors() {
+        keep_steps_apart();
+        // Spelt out, so that every index is a constant and the sums stay in registers.
+        macro_rules! add_powers {
+            ($($b:literal)*) => {$(
+                if (0..=2 * DEGREE).contains(&$b) {
+                    let mut monomial = along_v;
+                    for a in 0..2 * DEGREE + 1 - $b {
+                        sums[term(a, $b)] += monomial;
+                        if a + $b < DEGREE + 1 {
+                            weighted[term(a, $b)] += monomial * z;
+                        }
+                        monomial = monomial * u;
                     }
-                    monomials[first + $degree] = times(monomials[first - 1], v);
+                    along_v = along_v * v;
                 }
             )*};
         }
-        raise!(1 2 3 4 5 6 7 8 9 10 11 12);
-        for term in 0..MOMENTS {
-            sums[term] = plus(sums[term], monomials[term]);
-        }
-        for term in 0..TERMS {
-            weighted[term] = plus(weighted[term], times(monomials[term], z));
-        }
+        add_powers!(0 1 2 3 4 5 6 7 8 9 10 11 12);
+        let _ = along_v;
     }
-    let total = |lanes: &Lanes| (lanes[0] + lanes[2]) + (lanes[1] + lanes[3]);
-    (std::array::from_fn(|term| total(&sums[term])), std::array::from_fn(|term| total(&weighted[term])))
+    // Hidden, or the compiler would split the vectors of the loop to suit the sums below.
+    let (sums, weighted) = std::hint::black_box((sums, weighted));
+    for term in 0..MOMENTS {
+        keep_steps_apart();
+        moments[term] = sums[term].sum();
+    }
+    for term in 0..TERMS {
+        keep_steps_apart();
+        right_side[term] = weighted[term].sum();
+    }
 }
 
 #[cfg(test)]
@@ -202,15 +197,25 @@ mod tests {
                 u[i].powi(POWERS[j].0 as i32) * v[i].powi(POWERS[j].1 as i32)
             });
             let smallest = *collocation.singular_values().unwrap().last().unwrap();
-            assert_eq!(monomial_gauge(degree, 0.999 * smallest).fit([&u, &v, &z], |_| true).degree, degree);
-            assert!(monomial_gauge(degree, 1.001 * smallest).fit([&u, &v, &z], |_| true).degree < degree);
+            assert_eq!(
+                monomial_gauge(degree, 0.999 * smallest)
+                    .fit(&Neighbourhood::of([&u, &v, &z]), |_| true)
+                    .degree,
+                degree
+            );
+            assert!(
+                monomial_gauge(degree, 1.001 * smallest)
+                    .fit(&Neighbourhood::of([&u, &v, &z]), |_| true)
+                    .degree
+                    < degree
+            );
         }
     }
 
     #[test]
     fn collinear_points_give_their_mean() {
         let line = [0.0, 0.25, 0.5, 0.75, 1.0];
-        let fit = monomial_gauge(3, 1e-9).fit([&line, &line, &line], |_| true);
+        let fit = monomial_gauge(3, 1e-9).fit(&Neighbourhood::of([&line, &line, &line]), |_| true);
         assert_eq!((fit.degree, fit.value(3.0, -7.0)), (0, 0.5));
     }
 }

@@ -9,6 +9,7 @@ use super::{Net, RATIO, Solver};
 use crate::error::Result;
 use crate::geometry::{Key, Lattice, Locator, Point, Window};
 use crate::runtime::{Blocks, Runtime};
+use crate::simd::Lanes;
 use crate::survey::Cloud;
 
 /// Cells along a block's side.
@@ -109,33 +110,36 @@ struct Sums {
     lattice: Lattice,
     window: Window,
     locator: Locator,
-    cells: Vec<[f64; 4]>,
+    cells: Vec<Lanes<f64, 4>>,
 }
 
 impl Sums {
     fn new(lattice: Lattice, window: Window) -> Self {
-        Self { lattice, window, locator: lattice.locator(&window), cells: vec![[0.0; 4]; window.len()] }
+        Self {
+            lattice,
+            window,
+            locator: lattice.locator(&window),
+            cells: vec![Lanes::default(); window.len()],
+        }
     }
 
     fn add_points(&mut self, points: &[Point]) {
+        let cells = &mut self.cells[..];
         self.locator.each_place(
             points,
             #[inline(always)]
-            |cell, [u, v], point| {
-                self.cells[cell].iter_mut().zip([u, v, point.z, 1.0]).for_each(|(sum, term)| *sum += term)
-            },
+            move |cell, [u, v], point| cells[cell] += Lanes([u, v, point.z, 1.0]),
         );
     }
 
     fn add_mean(&mut self, mean: &Mean) {
         let ((col, u), (row, v)) = (self.locator.along(0, mean.point.x), self.locator.along(1, mean.point.y));
-        let sums = self.cells[row * self.window.cols + col].iter_mut().zip([u, v, mean.point.z, 1.0]);
-        sums.for_each(|(sum, term)| *sum += mean.count * term);
+        self.cells[row * self.window.cols + col] += Lanes([u, v, mean.point.z, 1.0]) * mean.count;
     }
 
     fn means(&self) -> impl Iterator<Item = Mean> {
-        self.window.keys().zip(&self.cells).filter(|(_, sums)| sums[3] > 0.0).map(
-            |(key, &[u, v, z, count])| {
+        self.window.keys().zip(&self.cells).filter(|(_, sums)| sums.0[3] > 0.0).map(
+            |(key, &Lanes([u, v, z, count]))| {
                 let [x, y] = self.lattice.position(key.col as f64 + u / count, key.row as f64 + v / count);
                 Mean { point: Point { x, y, z: z / count }, count }
             },

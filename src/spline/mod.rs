@@ -126,6 +126,12 @@ impl Spline {
                 }
                 Ok(())
             })?;
+        if std::env::var_os("TRACE").is_some() {
+            eprintln!(
+                "M node-iterations {}",
+                stencil::ITERATIONS.swap(0, std::sync::atomic::Ordering::Relaxed) / 1000000
+            );
+        }
         Ok(())
     }
 

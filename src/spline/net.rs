@@ -2,13 +2,14 @@
 //! over the eight cells around it.
 
 use crate::geometry::{Lattice, Locator, Point, Window};
-use crate::simd::simd;
+use crate::simd::{Lanes, simd};
 use crate::surface::{Patch, Sample};
 
 #[derive(Clone)]
 pub struct Net {
     pub lattice: Lattice,
     pub window: Window,
+    /// Row by row, and one more for the last vector to read.
     pub coefficients: Vec<f64>,
     /// Over the cells, but with the row length of the coefficients: a cell's index is its first coefficient's.
     pub(super) locator: Locator,
@@ -21,6 +22,19 @@ pub fn basis(t: f64) -> [f64; 3] {
     [0.5 * rest * rest, 0.5 + t * rest, 0.5 * t * t]
 }
 
+/// [`basis`] as a vector, whose fourth lane is 0.
+#[inline(always)]
+pub(super) fn basis_lanes(t: f64) -> Lanes<f64, 4> {
+    (Lanes([0.5, -1.0, 0.5, 0.0]) * t + Lanes([-1.0, 1.0, 0.0, 0.0])) * t + Lanes([0.5, 0.5, 0.0, 0.0])
+}
+
+/// Three rows of `cols` coefficients, weighted by `up` and summed, in their first four columns.
+#[inline(always)]
+pub(super) fn blend(coefficients: &[f64], cols: usize, up: [f64; 3]) -> Lanes<f64, 4> {
+    let near = &coefficients[..2 * cols + 4];
+    Lanes::load(near) * up[0] + Lanes::load(&near[cols..]) * up[1] + Lanes::load(&near[2 * cols..]) * up[2]
+}
+
 #[inline(always)]
 fn dot(weights: [f64; 3], values: &[f64]) -> f64 {
     weights[0] * values[0] + weights[1] * values[1] + weights[2] * values[2]
@@ -28,14 +42,15 @@ fn dot(weights: [f64; 3], values: &[f64]) -> f64 {
 
 impl Net {
     pub fn zeros(lattice: Lattice, window: Window) -> Self {
-        Self::new(lattice, window, vec![0.0; window.len()])
+        Self::new(lattice, window, vec![0.0; window.len() + 1])
     }
 
     /// Takes the heights of `surface` at the knots as coefficients: exact for planes, a little smoother otherwise.
     pub fn sampled(surface: &impl Patch, lattice: Lattice, window: Window) -> Self {
         let [xs, ys] = lattice.centres(&window);
-        let mut coefficients = Vec::with_capacity(window.len());
+        let mut coefficients = Vec::with_capacity(window.len() + 1);
         surface.grid(&xs, &ys, &mut coefficients);
+        coefficients.push(0.0);
         Self::new(lattice, window, coefficients)
     }
 
@@ -55,7 +70,7 @@ impl Net {
 
     /// Combines the nine coefficients from `first` on.
     #[inline(always)]
-    pub(super) fn combine(&self, first: usize, across: [f64; 3], up: [f64; 3]) -> f64 {
+    fn combine(&self, first: usize, across: [f64; 3], up: [f64; 3]) -> f64 {
         let cols = self.window.cols;
         let near = &self.coefficients[first..][..2 * cols + 3];
         dot(
@@ -93,14 +108,14 @@ impl Patch for Net {
     fn heights(&self, points: &[Point], heights: &mut Vec<f64>) {
         let start = heights.len();
         heights.resize(start + points.len(), 0.0);
-        let mut slots = heights[start..].iter_mut();
+        let (heights, coefficients, cols, mut index) =
+            (&mut heights[start..], &self.coefficients[..], self.window.cols, 0);
         self.locator.each_place(
             points,
             #[inline(always)]
-            |first, [u, v], _| {
-                if let Some(slot) = slots.next() {
-                    *slot = self.combine(first, basis(u), basis(v));
-                }
+            move |first, [u, v], _| {
+                heights[index] = (blend(&coefficients[first..], cols, basis(v)) * basis_lanes(u)).sum();
+                index += 1;
             },
         );
     }
@@ -110,17 +125,17 @@ impl Patch for Net {
         let cols = self.window.cols;
         let columns: Vec<(usize, [f64; 3])> =
             xs.iter().map(|&x| self.locator.along(0, x)).map(|(col, u)| (col, basis(u))).collect();
-        let mut blend = vec![0.0; cols];
+        let mut blended = vec![0.0; cols];
         simd(
             #[inline(always)]
             || {
                 for &y in ys {
                     let (row, v) = self.locator.along(1, y);
                     let (up, rows) = (basis(v), &self.coefficients[row * cols..][..3 * cols]);
-                    for (i, value) in blend.iter_mut().enumerate() {
+                    for (i, value) in blended.iter_mut().enumerate() {
                         *value = dot(up, &[rows[i], rows[cols + i], rows[2 * cols + i]]);
                     }
-                    heights.extend(columns.iter().map(|&(col, across)| dot(across, &blend[col..col + 3])));
+                    heights.extend(columns.iter().map(|&(col, across)| dot(across, &blended[col..col + 3])));
                 }
             },
         );

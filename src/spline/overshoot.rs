@@ -7,10 +7,12 @@ use super::net::Net;
 use super::stencil::System;
 use crate::geometry::{Key, Window};
 
-/// Heights within this many cells of a coefficient bound it.
-const REACH: usize = 2;
-/// The share of the local range by which the coefficients of a smooth summit exceed its points.
-const SUMMIT: f32 = 0.06;
+/// The heights that bound a coefficient come from this many cells around it: the fewest that give enough.
+const REACHES: [usize; 3] = [2, 3, 5];
+const ENOUGH_CELLS: usize = 14;
+/// The coefficients of a smooth summit exceed its highest point by up to this share of that point's height
+/// above the upper quartile around it. On the plateau above a cliff that height is nil.
+const SUMMIT: f32 = 0.4;
 /// Pinning one lobe of a ripple can raise the next; after this many rounds what is left is cut off.
 const ROUNDS: usize = 3;
 
@@ -31,11 +33,15 @@ impl Ranges {
         self.cells.resize(net.window.len(), NONE);
     }
 
+    /// Takes the index of a point's cell, and its height.
     #[inline(always)]
-    pub fn add(&mut self, first: usize, z: f64) {
-        let ([low, high], z) = (&mut self.cells[first], (z - self.base) as f32);
-        *low = if z < *low { z } else { *low };
-        *high = if z > *high { z } else { *high };
+    pub fn recorder(&mut self) -> impl FnMut(usize, f64) {
+        let (cells, base) = (&mut self.cells[..], self.base);
+        #[inline(always)]
+        move |first, z| {
+            let ([low, high], z) = (cells[first], (z - base) as f32);
+            cells[first] = [if z < low { z } else { low }, if z > high { z } else { high }];
+        }
     }
 
     /// The smallest window around the cells that have points.
@@ -69,9 +75,7 @@ impl Ranges {
                 {
                     let key = Key::new(active.col + col as i64, active.row + row as i64);
                     let start = (net.coefficients[net.window.index(key)] - self.base) as f32;
-                    let Some([low, high]) = self.around(key) else { continue };
-                    let allowed = (start + *correction).clamp(low.min(start), high.max(start)) - start;
-                    if (*correction - allowed).abs() > slack as f32 + SUMMIT * (high - low) {
+                    if let Some(allowed) = self.limit(key, start, *correction, slack as f32) {
                         (*correction, scales[col], pinned) = (allowed, 0.0, true);
                     }
                 }
@@ -83,10 +87,34 @@ impl Ranges {
         }
     }
 
-    fn around(&self, coefficient: Key) -> Option<[f32; 2]> {
-        let near = Key::new(coefficient.col - 1, coefficient.row - 1).cells(1).grown(REACH);
-        let cells = self.window.shared_rows(&near).flat_map(|[row, _]| &self.cells[row]);
-        let [low, high] = cells.fold(NONE, |all, cell| [all[0].min(cell[0]), all[1].max(cell[1])]);
-        (low <= high).then_some([low, high])
+    /// The correction to pin a coefficient to, if `correction` takes it too far.
+    fn limit(&self, coefficient: Key, start: f32, correction: f32, slack: f32) -> Option<f32> {
+        // Heights are turned so that the correction points up.
+        let (sign, side) = if correction > 0.0 { (1.0, 1) } else { (-1.0, 0) };
+        let bound = sign * (start + correction) - slack;
+        let Window { col, row, cols, rows } = self.window;
+        let (mut heights, mut count) = ([0.0; (2 * REACHES[2] + 1).pow(2)], 0);
+        for reach in REACHES {
+            let near = |along: i64, count: usize| {
+                (along as usize).saturating_sub(1 + reach)..(along as usize + reach).min(count)
+            };
+            count = 0;
+            for row in near(coefficient.row - row, rows) {
+                for cell in &self.cells[row * cols..][near(coefficient.col - col, cols)] {
+                    heights[count] = sign * cell[side];
+                    if heights[count] >= bound {
+                        return None;
+                    }
+                    count += usize::from(cell[0] <= cell[1]);
+                }
+            }
+            if count >= ENOUGH_CELLS {
+                break;
+            }
+        }
+        let highest = heights[..count].iter().copied().reduce(f32::max)?;
+        let quartile = *heights[..count].select_nth_unstable_by(3 * (count - 1) / 4, f32::total_cmp).1;
+        let ceiling = highest.max(sign * start);
+        (bound > ceiling + SUMMIT * (highest - quartile)).then_some(sign * ceiling - start)
     }
 }

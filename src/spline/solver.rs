@@ -9,12 +9,12 @@
 //! with lengths in knot spacings. Sums are kept in `f64`, which makes their order all but irrelevant. The
 //! correction is small, so `f32` is enough to solve for it.
 
-use super::net::{Net, basis};
+use super::net::{Net, basis, basis_lanes, blend};
 use super::overshoot::Ranges;
 use super::stencil::System;
 use super::{HALO, RATIO};
 use crate::geometry::{Key, Point, Window};
-use crate::simd::simd;
+use crate::simd::{Lanes, simd};
 
 /// Makes a correction fade over about two knots, which is where the level above takes over.
 const DECAY: f64 = 1.0 / 16.0;
@@ -60,8 +60,15 @@ impl Fairness {
 struct Node {
     /// For this row and the one `dy` north of it: the products 00, 01, 02, 11, 12 and 22 of the three
     /// B-splines across the cell, and two lanes that fill the vector.
-    products: [[f64; 8]; 3],
-    right_side: [f64; 4],
+    products: [Lanes<f64, 8>; 3],
+    right_side: Lanes<f64, 4>,
+}
+
+/// The lanes of [`Node::products`] at the fraction `t` of a cell.
+#[inline(always)]
+fn basis_products(t: f64) -> Lanes<f64, 8> {
+    let [a, b, c, zero] = basis_lanes(t).0;
+    Lanes([a, a, a, b, b, c, zero, zero]) * Lanes([a, b, c, b, c, c, zero, zero])
 }
 
 /// A worker's buffers.
@@ -89,30 +96,28 @@ impl Solver {
     #[inline(always)]
     pub fn add_weighted(&mut self, net: &Net, points: &[Point], weight: impl Fn(usize) -> f64) {
         let (cols, mut index) = (net.window.cols, 0);
+        let (nodes, coefficients, mut ranges) =
+            (&mut self.nodes[..], &net.coefficients[..], self.ranges.recorder());
         net.locator.each_place(
             points,
             #[inline(always)]
-            |first, [u, v], point| {
-                let ([x0, x1, x2], up) = (basis(u), basis(v));
-                let residual = point.z - net.combine(first, [x0, x1, x2], up);
-                let products = [x0 * x0, x0 * x1, x0 * x2, x1 * x1, x1 * x2, x2 * x2, 0.0, 0.0];
-                let right_side = [residual * x0, residual * x1, residual * x2, 0.0];
-                let nodes = &mut self.nodes[first..][..2 * cols + 1];
-                for row in 0..3 {
-                    let (node, weighted) = (&mut nodes[row * cols], weight(index) * up[row]);
-                    for dy in 0..3 - row {
-                        let factor = weighted * up[row + dy];
-                        node.products[dy]
-                            .iter_mut()
-                            .zip(products)
-                            .for_each(|(sum, product)| *sum += factor * product);
-                    }
-                    node.right_side
-                        .iter_mut()
-                        .zip(right_side)
-                        .for_each(|(sum, term)| *sum += weighted * term);
-                }
-                self.ranges.add(first, point.z);
+            move |first, [u, v], point| {
+                let (across, up) = (basis_lanes(u), basis(v));
+                let residual = point.z - (blend(&coefficients[first..], cols, up) * across).sum();
+                let (products, right_side) = (basis_products(u), across * residual);
+                let [south, middle, north] =
+                    [weight(index) * up[0], weight(index) * up[1], weight(index) * up[2]];
+                let nodes = &mut nodes[first..][..2 * cols + 1];
+                nodes[0].products[0] += products * (south * up[0]);
+                nodes[0].products[1] += products * (south * up[1]);
+                nodes[0].products[2] += products * (south * up[2]);
+                nodes[0].right_side += right_side * south;
+                nodes[cols].products[0] += products * (middle * up[1]);
+                nodes[cols].products[1] += products * (middle * up[2]);
+                nodes[cols].right_side += right_side * middle;
+                nodes[2 * cols].products[0] += products * (north * up[2]);
+                nodes[2 * cols].right_side += right_side * north;
+                ranges(first, point.z);
                 index += 1;
             },
         );
@@ -143,28 +148,33 @@ impl Solver {
     fn assemble(&mut self, window: &Window, active: &Window, fairness: &Fairness) {
         let system = &mut self.system;
         system.reset(active.cols, active.rows);
+        let penalty = [0, 1, 2].map(|dy| [0, 1, 2].map(|dx| fairness.penalty(dx, dy)));
         for row in 0..active.rows {
             let nodes =
                 &mut self.nodes[window.index(Key::new(active.col, active.row + row as i64))..][..active.cols];
             let span = row * system.stride..row * system.stride + active.cols;
-            for (dy, planes) in system.entries.iter_mut().enumerate() {
-                let penalty = [0, 1, 2].map(|dx| fairness.penalty(dx, dy));
-                let [own, near, far] = planes.each_mut().map(|plane| &mut plane.values_mut()[span.clone()]);
-                let (mut behind, mut two_behind) = ([0.0; 8], [0.0; 8]);
-                for (i, node) in nodes.iter().enumerate() {
-                    let here = node.products[dy];
-                    own[i] = (penalty[0] + here[0] + behind[3] + two_behind[5]) as f32;
-                    near[i] = (penalty[1] + here[1] + behind[4]) as f32;
-                    far[i] = (penalty[2] + here[2]) as f32;
-                    (behind, two_behind) = (here, behind);
+            for dy in 0..3 {
+                let [own, near, far] = &mut system.entries[dy];
+                let (own, near, far) = (
+                    &mut own.values_mut()[span.clone()],
+                    &mut near.values_mut()[span.clone()],
+                    &mut far.values_mut()[span.clone()],
+                );
+                // What the cells to the west have left for this coefficient and the next.
+                let (mut own_here, mut own_next, mut near_here) = (0.0, 0.0, 0.0);
+                for i in 0..nodes.len() {
+                    let sums = &nodes[i].products[dy].0;
+                    own[i] = (penalty[dy][0] + sums[0] + own_here) as f32;
+                    near[i] = (penalty[dy][1] + sums[1] + near_here) as f32;
+                    far[i] = (penalty[dy][2] + sums[2]) as f32;
+                    (own_here, own_next, near_here) = (sums[3] + own_next, sums[5], sums[4]);
                 }
             }
-            let (mut behind, mut two_behind) = ([0.0; 4], [0.0; 4]);
-            for (value, node) in system.right_side.values_mut()[span.clone()].iter_mut().zip(&*nodes) {
-                *value = (node.right_side[0] + behind[1] + two_behind[2]) as f32;
-                (behind, two_behind) = (node.right_side, behind);
+            let (mut here, mut next) = (0.0, 0.0);
+            for (value, node) in system.right_side.values_mut()[span.clone()].iter_mut().zip(nodes) {
+                let sums = std::mem::take(node).right_side.0;
+                (*value, here, next) = ((sums[0] + here) as f32, sums[1] + next, sums[2]);
             }
-            nodes.fill(Node::default());
             let diagonal = &mut system.entries[0][0].values_mut()[span.clone()];
             for (scale, entry) in system.preconditioner.values_mut()[span].iter_mut().zip(diagonal) {
                 *entry *= RIDGE;

@@ -4,17 +4,17 @@
 //! entry for an offset of (dx, dy) is the same as for (dx, -dy) seen from the other corner of that rectangle.
 //! Nine arrays then hold all 25 entries, and a block stays in the second-level cache.
 
-use crate::simd::simd;
+use crate::simd::{Lanes, keep_steps_apart, simd};
 
 const LANES: usize = 16;
-type Lanes = [f32; LANES];
+type Vector = Lanes<f32, LANES>;
 /// The residual falls by this factor, which leaves errors far below the noise of the data.
 const TOLERANCE: f32 = 3e-4;
 const MOST_ITERATIONS: usize = 400;
 
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C, align(64))]
-struct Line(Lanes);
+struct Line([f32; LANES]);
 
 /// Values in rows of whole cache lines, with zeros before and after for the stencil to reach into.
 #[derive(Default)]
@@ -36,14 +36,23 @@ impl Plane {
     }
 
     #[inline(always)]
+    fn lines(&self) -> &[Line] {
+        &self.lines[self.margin / LANES..self.lines.len() - self.margin / LANES]
+    }
+
+    #[inline(always)]
+    fn lines_mut(&mut self) -> &mut [Line] {
+        let end = self.lines.len() - self.margin / LANES;
+        &mut self.lines[self.margin / LANES..end]
+    }
+
     pub fn values(&self) -> &[f32] {
-        &self.padded()[self.margin..self.lines.len() * LANES - self.margin]
+        bytemuck::cast_slice(self.lines())
     }
 
     #[inline(always)]
     pub fn values_mut(&mut self) -> &mut [f32] {
-        let end = self.lines.len() * LANES - self.margin;
-        &mut bytemuck::cast_slice_mut(&mut self.lines)[self.margin..end]
+        bytemuck::cast_slice_mut(self.lines_mut())
     }
 }
 
@@ -83,87 +92,83 @@ impl System {
     fn iterate(&mut self) {
         let Self { entries, right_side, preconditioner, solution, residual, direction, product, stride } =
             self;
-        let preconditioner = preconditioner.values();
-        let goal = TOLERANCE * TOLERANCE * weighted_square(right_side.values(), preconditioner);
+        let (scales, lines) = (preconditioner.lines(), preconditioner.lines().len());
         multiply(entries, *stride, solution, product);
-        for ((residual, wanted), found) in
-            residual.values_mut().iter_mut().zip(right_side.values()).zip(product.values())
-        {
-            *residual = wanted - found;
+        let (solution, residual) = (&mut solution.lines_mut()[..lines], &mut residual.lines_mut()[..lines]);
+        let (mut goal, mut size) = (Vector::default(), Vector::default());
+        for i in 0..lines {
+            keep_steps_apart();
+            let wanted = Lanes(right_side.lines()[i].0);
+            let left = wanted - Lanes(product.lines()[i].0);
+            residual[i].0 = left.0;
+            goal += wanted * wanted * Lanes(scales[i].0);
+            size += left * left * Lanes(scales[i].0);
         }
-        let (mut size, mut carried) = (weighted_square(residual.values(), preconditioner), 0.0);
+        let (goal, mut size, mut carried) = (TOLERANCE * TOLERANCE * goal.total(), size.total(), 0.0);
         for _ in 0..MOST_ITERATIONS {
             if size <= goal || !size.is_normal() {
                 break;
             }
-            for ((direction, residual), scale) in
-                direction.values_mut().iter_mut().zip(residual.values()).zip(preconditioner)
-            {
-                *direction = carried * *direction + scale * residual;
+            let directions = &mut direction.lines_mut()[..lines];
+            for i in 0..lines {
+                keep_steps_apart();
+                directions[i].0 =
+                    (Lanes(directions[i].0) * carried + Lanes(scales[i].0) * Lanes(residual[i].0)).0;
             }
             let curvature = multiply(entries, *stride, direction, product);
             if curvature <= 0.0 || !curvature.is_normal() {
                 break;
             }
-            let step = size / curvature;
-            for (solution, direction) in solution.values_mut().iter_mut().zip(direction.values()) {
-                *solution += step * direction;
+            let (step, mut sizes) = (size / curvature, Vector::default());
+            let (directions, products) = (&direction.lines()[..lines], &product.lines()[..lines]);
+            for i in 0..lines {
+                keep_steps_apart();
+                solution[i].0 = (Lanes(solution[i].0) + Lanes(directions[i].0) * step).0;
+                let left = Lanes(residual[i].0) - Lanes(products[i].0) * step;
+                residual[i].0 = left.0;
+                sizes += left * left * Lanes(scales[i].0);
             }
-            for (residual, product) in residual.values_mut().iter_mut().zip(product.values()) {
-                *residual -= step * product;
-            }
-            let before = std::mem::replace(&mut size, weighted_square(residual.values(), preconditioner));
+            let before = std::mem::replace(&mut size, sizes.total());
             carried = size / before;
-            crate::spline::stencil::ITERATIONS
-                .fetch_add(preconditioner.len() as u64, std::sync::atomic::Ordering::Relaxed);
+            ITERATIONS.fetch_add(16 * lines as u64, std::sync::atomic::Ordering::Relaxed);
         }
     }
 }
 pub static ITERATIONS: std::sync::atomic::AtomicU64 = std::sync::atomic::AtomicU64::new(0);
 
-#[inline(always)]
-fn weighted_square(values: &[f32], weights: &[f32]) -> f32 {
-    let mut sums = [0.0; LANES];
-    for (values, weights) in values.as_chunks::<LANES>().0.iter().zip(weights.as_chunks::<LANES>().0) {
-        for lane in 0..LANES {
-            sums[lane] += values[lane] * values[lane] * weights[lane];
-        }
-    }
-    sums.iter().sum()
-}
-
 /// Sets `product` to the matrix times `vector`, and returns their dot product.
 #[inline(always)]
 fn multiply(entries: &[[Plane; 3]; 3], stride: usize, vector: &Plane, product: &mut Plane) -> f32 {
-    /// The five products along one row. Each slice starts two before the first coefficient.
+    /// The five products along one row, with the entries at `at` and the vector around `centre`.
     #[inline(always)]
-    fn add_row(sums: &mut Lanes, entries: &[Plane; 3], at: usize, vector: &[f32]) {
-        let [own, near, far] = [0, 1, 2].map(
-            #[inline(always)]
-            |dx| &entries[dx].padded()[at - 2..at + LANES],
-        );
-        for lane in 0..LANES {
-            let west = far[lane] * vector[lane] + near[lane + 1] * vector[lane + 1];
-            let east = near[lane + 2] * vector[lane + 3] + far[lane + 2] * vector[lane + 4];
-            sums[lane] += own[lane + 2] * vector[lane + 2] + (west + east);
-        }
+    fn along_row([own, near, far]: [&[f32]; 3], at: usize, vector: &[f32], centre: usize) -> Vector {
+        let (near, far, vector) =
+            (&near[at - 1..at + LANES], &far[at - 2..at + LANES], &vector[centre - 2..centre + LANES + 2]);
+        let west = Vector::load(far) * Vector::load(vector) + Vector::load(near) * Vector::load(&vector[1..]);
+        let east = Vector::load(&near[1..]) * Vector::load(&vector[3..])
+            + Vector::load(&far[2..]) * Vector::load(&vector[4..]);
+        Vector::load(&own[at..]) * Vector::load(&vector[2..]) + (west + east)
+    }
+    #[inline(always)]
+    fn planes([own, near, far]: &[Plane; 3], len: usize) -> [&[f32]; 3] {
+        [&own.padded()[..len], &near.padded()[..len], &far.padded()[..len]]
     }
     let (margin, vector) = (vector.margin, vector.padded());
-    let mut dots = [0.0; LANES];
-    for (line, out) in product.values_mut().as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
+    let (level, one, two) = (
+        planes(&entries[0], vector.len()),
+        planes(&entries[1], vector.len()),
+        planes(&entries[2], vector.len()),
+    );
+    let mut dots = Vector::default();
+    for (line, out) in product.lines_mut().iter_mut().enumerate() {
+        keep_steps_apart();
         let at = margin + line * LANES;
-        let around = |centre: usize| &vector[centre - 2..centre + LANES + 2];
-        let mut sums = [0.0; LANES];
-        add_row(&mut sums, &entries[2], at - 2 * stride, around(at - 2 * stride));
-        add_row(&mut sums, &entries[1], at - stride, around(at - stride));
-        add_row(&mut sums, &entries[0], at, around(at));
-        add_row(&mut sums, &entries[1], at, around(at + stride));
-        add_row(&mut sums, &entries[2], at, around(at + 2 * stride));
-        *out = sums;
-        let own = around(at);
-        for lane in 0..LANES {
-            dots[lane] += sums[lane] * own[lane + 2];
-        }
+        let south = along_row(two, at - 2 * stride, vector, at - 2 * stride)
+            + along_row(one, at - stride, vector, at - stride);
+        let north = along_row(one, at, vector, at + stride) + along_row(two, at, vector, at + 2 * stride);
+        let sums = along_row(level, at, vector, at) + (south + north);
+        out.0 = sums.0;
+        dots += sums * Vector::load(&vector[at..]);
     }
-    dots.iter().sum()
+    dots.total()
 }

@@ -3,7 +3,7 @@
 use bytemuck::Pod;
 
 use crate::geometry::whole_part;
-use crate::simd::simd;
+use crate::simd::{keep_steps_apart, simd};
 
 /// Small enough that a tile reads little beyond its edges, large enough that the boxes cost nothing.
 const BUCKET_POINTS: usize = 1024;
@@ -17,8 +17,8 @@ pub trait Scalar: Pod + PartialOrd + Into<f64> {}
 impl Scalar for i32 {}
 impl Scalar for f64 {}
 
-/// A bucket's end within the sorted batch, and the corners of its box.
-pub type Span<T> = (usize, [[T; 3]; 2]);
+/// A bucket's place within the sorted batch, and the corners of its box.
+pub type Span<T> = (std::ops::Range<usize>, [[T; 3]; 2]);
 
 /// The least and the greatest value along each axis.
 pub fn limits<T: Scalar>(points: &[[T; 3]]) -> Option<[[T; 3]; 2]> {
@@ -36,6 +36,7 @@ pub fn limits<T: Scalar>(points: &[[T; 3]]) -> Option<[[T; 3]; 2]> {
         #[inline(always)]
         || {
             for group in groups {
+                keep_steps_apart();
                 for lane in 0..48 {
                     widen(&mut low[lane], &mut high[lane], group[lane]);
                 }
@@ -109,7 +110,7 @@ impl<T: Scalar> Sorter<T> {
                     again.copy_from_slice(bucket);
                     self.split(again, begin, corners, depth + 1);
                 }
-                Some(corners) => self.spans.push((end, corners)),
+                Some(corners) => self.spans.push((begin..end, corners)),
                 None => {}
             }
             begin = end;

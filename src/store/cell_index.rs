@@ -1,8 +1,10 @@
 //! The points of one tile in a flat array sorted by cell, for neighbour searches.
 
+use std::convert::Infallible;
+
 use super::Store;
 use crate::error::Result;
-use crate::geometry::{Key, Lattice, Point, Window, whole_part};
+use crate::geometry::{Key, Lattice, Point, Window};
 
 /// A cell with more points than this squared keeps one for each of as many subcells, which bounds the
 /// memory of a tile whatever its density.
@@ -23,21 +25,33 @@ pub struct CellIndex {
 }
 
 impl CellIndex {
+    /// The arrays go on for this many values, so that a whole vector can be read at any point.
+    pub const PADDING: usize = 8;
+
     pub fn load(&mut self, store: &Store, lattice: &Lattice, window: Window) -> Result<()> {
         // Half a cell more, so that the cell's number decides who is in and not the rounding of an edge.
         let region = lattice.rect(&window).grown(lattice.step[0].max(lattice.step[1]) / 2.0);
         self.fill(lattice, window, |visitor| store.visit(&region, visitor))
     }
 
+    pub fn fill_from(&mut self, lattice: &Lattice, window: Window, points: &[Point]) {
+        let replay = |visitor: &mut dyn FnMut(&[Point])| {
+            visitor(points);
+            Ok::<(), Infallible>(())
+        };
+        let Ok(()) = self.fill(lattice, window, replay);
+    }
+
     /// Indexes the points that `replay` passes on; it is called twice.
-    pub fn fill(
+    fn fill<E>(
         &mut self,
         lattice: &Lattice,
         window: Window,
-        replay: impl Fn(&mut dyn FnMut(&[Point])) -> Result<()>,
-    ) -> Result<()> {
+        replay: impl Fn(&mut dyn FnMut(&[Point])) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let (origin, per_step) = (lattice.origin, lattice.step.map(f64::recip));
         let place = |point: &Point| {
-            let [u, v] = lattice.local(point.x, point.y);
+            let (u, v) = ((point.x - origin[0]) * per_step[0], (point.y - origin[1]) * per_step[1]);
             let key = Key::new(floor(u), floor(v));
             window.contains(key).then(|| (window.index(key), [u, v, point.z]))
         };
@@ -59,15 +73,20 @@ impl CellIndex {
         self.starts.push(total);
         for values in [&mut self.u, &mut self.v, &mut self.z] {
             values.clear();
+            values.reserve_exact(total as usize + Self::PADDING);
             values.resize(total as usize, f64::NAN);
         }
         replay(&mut |points| {
             points.iter().filter_map(place).for_each(|(cell, point)| self.insert(cell, point))
         })?;
         self.close_gaps();
+        [&mut self.u, &mut self.v, &mut self.z]
+            .into_iter()
+            .for_each(|values| values.extend([0.0; Self::PADDING]));
         Ok(())
     }
 
+    #[inline]
     fn insert(&mut self, cell: usize, [u, v, z]: [f64; 3]) {
         let start = self.starts[cell] as usize;
         let slot = if self.counts[cell] <= CAPACITY {
@@ -106,23 +125,27 @@ impl CellIndex {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.z.is_empty()
+        self.z.len() <= Self::PADDING
     }
 
-    /// Stretches of the arrays that together hold every point within `radii` cells of `centre`.
+    /// Stretches of the arrays that together hold every point in the ellipse of `radii` cells around `centre`.
     #[inline(always)]
     pub fn rows_near(
         &self,
         centre: [f64; 2],
         radii: [f64; 2],
     ) -> impl Iterator<Item = std::ops::Range<usize>> {
-        let corner =
-            |sign: f64| Key::new(floor(centre[0] + sign * radii[0]), floor(centre[1] + sign * radii[1]));
-        let near = Window::spanning(corner(-1.0), corner(1.0)).intersection(&self.window);
-        let rows = if near.is_empty() { 0 } else { near.rows as i64 };
-        (near.row..near.row + rows).map(move |row| {
-            let first = self.window.index(Key::new(near.col, row));
-            self.starts[first] as usize..self.starts[first + near.cols] as usize
+        let Window { col, row, cols, rows } = self.window;
+        let (u, v, radii) =
+            (centre[0] - col as f64, centre[1] - row as f64, radii.map(|radius| 1.001 * radius));
+        let span = |centre: f64, half: f64, count: usize| {
+            ((centre - half) as u32 as usize).min(count)..((centre + half + 1.0) as u32 as usize).min(count)
+        };
+        let per_v = radii[1].recip();
+        span(v, radii[1], rows).map(move |row| {
+            let gap = ((row as f64 + 0.5 - v).abs() - 0.5).max(0.0) * per_v;
+            let across = span(u, radii[0] * (1.0 - gap * gap).max(0.0).sqrt(), cols);
+            self.starts[row * cols + across.start] as usize..self.starts[row * cols + across.end] as usize
         })
     }
 }
@@ -137,8 +160,8 @@ fn floor(value: f64) -> i64 {
 /// The subcell of a position, and its squared distance from that subcell's centre.
 fn subcell(u: f64, v: f64) -> (usize, f64) {
     let [(col, du), (row, dv)] = [u, v].map(|value| {
-        let within = (value - value.floor()) * SUBCELLS as f64;
-        let index = whole_part(within, (SUBCELLS - 1) as f64);
+        let within = (value - floor(value) as f64) * SUBCELLS as f64;
+        let index = (within as u32).min(SUBCELLS as u32 - 1);
         (index as usize, within - f64::from(index) - 0.5)
     });
     (row * SUBCELLS + col, du * du + dv * dv)

@@ -1,6 +1,7 @@
 //! The two lossless forms that positions are held in.
 
 use crate::geometry::Point;
+use crate::simd::{Lanes, keep_steps_apart, simd};
 
 /// The most points that a reader hands over at once, and so the size of a run.
 pub const BATCH_POINTS: usize = 1 << 17;
@@ -29,10 +30,46 @@ impl Frame {
 
     #[inline(always)]
     pub fn point(&self, integers: [i32; 3]) -> Point {
-        let along = |axis: usize| {
+        bytemuck::cast([0, 1, 2].map(|axis| {
             (f64::from(integers[axis]) + self.shift[axis]) * self.scale[axis] + self.offset[axis]
-        };
-        Point { x: along(0), y: along(1), z: along(2) }
+        }))
+    }
+
+    /// The same as [`Frame::point`] for many points, whose integers count from `base`.
+    pub(super) fn decoder(&self, base: [i32; 3]) -> Decoder {
+        let repeated = |values: [f64; 3]| Lanes(std::array::from_fn(|lane| values[lane % 3]));
+        let shift = [0, 1, 2].map(|axis| self.shift[axis] + f64::from(base[axis]));
+        Decoder { shift: repeated(shift), scale: repeated(self.scale), offset: repeated(self.offset) }
+    }
+}
+
+/// A frame laid out for eight points at a time: three whole vectors.
+pub(super) struct Decoder {
+    shift: Lanes<f64, 24>,
+    scale: Lanes<f64, 24>,
+    offset: Lanes<f64, 24>,
+}
+
+impl Decoder {
+    pub fn decode<T: Copy + Into<f64>>(&self, stored: &[[T; 3]], points: &mut [Point]) {
+        let (groups, rest) = stored.as_flattened().as_chunks::<24>();
+        let (whole, last) = bytemuck::cast_slice_mut::<Point, f64>(points).as_chunks_mut::<24>();
+        simd(
+            #[inline(always)]
+            || {
+                for (out, integers) in whole.iter_mut().zip(groups) {
+                    keep_steps_apart();
+                    let mut values = Lanes([0.0; 24]);
+                    for lane in 0..24 {
+                        values.0[lane] = integers[lane].into();
+                    }
+                    *out = ((values + self.shift) * self.scale + self.offset).0;
+                }
+            },
+        );
+        for (lane, (out, &integer)) in last.iter_mut().zip(rest).enumerate() {
+            *out = (integer.into() + self.shift.0[lane]) * self.scale.0[lane] + self.offset.0[lane];
+        }
     }
 }
 

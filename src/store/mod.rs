@@ -18,7 +18,7 @@ use rstar::{AABB, RTree};
 
 pub use cell_index::CellIndex;
 pub use coordinates::{BATCH_POINTS, Coordinates, Frame};
-pub use run::{Packer, Run};
+pub use run::{Bucket, Packer, Run};
 
 use crate::error::Result;
 use crate::geometry::{Key, Lattice, Point, Rect, Window};
@@ -61,7 +61,18 @@ impl Store {
 
     /// Hands `visitor` the points that `region` contains, in an order that depends on the inputs alone.
     pub fn visit(&self, region: &Rect, mut visitor: impl FnMut(&[Point])) -> Result<()> {
-        self.runs_meeting(region).try_for_each(|run| run.visit(region, &mut visitor))
+        self.each_bucket(region, |bucket| bucket.visit_within(region, &mut visitor))
+    }
+
+    /// Hands `visitor` the buckets that meet `region`.
+    pub fn each_bucket(&self, region: &Rect, mut visitor: impl FnMut(&mut Bucket)) -> Result<()> {
+        self.runs_meeting(region).try_for_each(|run| {
+            run.each_bucket(|bucket| {
+                if region.meets(&bucket.bounds()) {
+                    visitor(bucket);
+                }
+            })
+        })
     }
 
     fn runs_meeting(&self, region: &Rect) -> impl Iterator<Item = &Run> {
@@ -109,7 +120,7 @@ impl Store {
         change: impl Fn(&mut Vec<Point>) -> Result<()> + Sync,
     ) -> Result<Self> {
         Self::assemble(runtime, stage, &self.runs, |run, points| {
-            run.visit(&Rect::EVERYWHERE, |some| points.extend_from_slice(some))?;
+            run.each_bucket(|bucket| bucket.visit(|some| points.extend_from_slice(some)))?;
             change(points)
         })
     }

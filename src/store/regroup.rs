@@ -39,9 +39,7 @@ impl Store {
             let [x, y] = centres[centres.len() / 2];
             let place = Rect::at(x, y);
             let mut depth = 0;
-            for run in self.runs_meeting(&place) {
-                run.each_bucket(|bucket| depth += usize::from(bucket.bounds().meets(&place)))?;
-            }
+            self.each_bucket(&place, |_| depth += 1)?;
             depths.push(depth);
         }
         depths.sort_unstable();

@@ -75,7 +75,10 @@ impl Census {
         let window = self.lattice.window(region);
         1.5 * self.lattice.step[0] < distance
             && window.len() <= self.counts.len()
-            && window.keys().all(|key| self.counts.contains_key(&key))
+            && (window.row..).take(window.rows).all(|row| {
+                self.counts.range(Key::new(window.col, row)..=Key::new(window.last().col, row)).count()
+                    == window.cols
+            })
     }
 
     fn mean_count(&self) -> f64 {

@@ -5,6 +5,7 @@
 //! neither on the method nor on the raster.
 
 use super::Cloud;
+use super::occupancy::Occupancy;
 use crate::error::Result;
 use crate::geometry::{Key, Lattice, Point, Rect, Window};
 use crate::runtime::{Blocks, Runtime};
@@ -15,7 +16,7 @@ const WORDS_PER_ROW: usize = SIDE / 64;
 /// Pixels grow once the disc's radius is more than this many, which bounds the search around a block.
 const LARGEST_RADIUS: f64 = 256.0;
 /// Discs are tried at centres this share of their radius apart.
-const FINEST_SHARE: f64 = 1.0 / 12.0;
+const FINEST_SHARE: f64 = 1.0 / 8.0;
 
 /// The default gap in point spacings, the metres that it is raised to for dense data so that buildings are
 /// still filled, and the spacings that it never exceeds.
@@ -43,7 +44,8 @@ impl Coverage {
         let discs =
             Discs { radius: radius / pixel, margin: (cloud.spacing.min(radius / 2.0) / pixel).max(1.0) };
         let mut keys = cloud.store.blocks(runtime, &pixels, SIDE, discs.radius.ceil() as usize)?;
-        keys.retain(|key| pixels.rect(&key.cells(SIDE)).meets(domain));
+        let domain = domain.intersection(&cloud.bounds().grown(2.0 * discs.margin * pixel));
+        keys.retain(|key| pixels.rect(&key.cells(SIDE)).meets(&domain));
         let blocks =
             Blocks::build(runtime, "tracing voids", &keys, |occupancy: &mut Occupancy, key, rows| {
                 let window = key.cells(SIDE).grown(discs.reach());
@@ -51,7 +53,7 @@ impl Coverage {
                     rows.push(u64::MAX);
                     return Ok(());
                 }
-                occupancy.load(cloud, &pixels, window)?;
+                occupancy.load(cloud, &pixels, window, radius)?;
                 discs.carve(occupancy, key.cells(SIDE), rows);
                 Ok(())
             })?;
@@ -111,66 +113,6 @@ fn is_set(words: &[u64], pixel: Key) -> bool {
     words[row * WORDS_PER_ROW + col / 64] >> (col % 64) & 1 != 0
 }
 
-/// Which pixels hold a point, as one word for each square of 8 x 8.
-#[derive(Default)]
-struct Occupancy {
-    squares: Window,
-    words: Vec<u64>,
-}
-
-impl Occupancy {
-    fn load(&mut self, cloud: &Cloud, pixels: &Lattice, window: Window) -> Result<()> {
-        self.squares = window.blocks(8);
-        self.words.clear();
-        self.words.resize(self.squares.len(), 0);
-        let Window { col, row, cols, rows } = self.squares;
-        // A row length that is a power of two makes the pixel's column and row cheap to get back.
-        let window = Window { col: 8 * col, row: 8 * row, cols: 8 * cols, rows: 8 * rows };
-        let locator = pixels.locator(&window).with_row_length(1 << 16);
-        cloud.store.visit(&pixels.rect(&window), |points| {
-            locator.each_cell(points, |pixel, _| {
-                let (col, row) = (pixel & 0xffff, pixel >> 16);
-                self.words[row / 8 * cols + col / 8] |= 1 << (row % 8 * 8 + col % 8);
-            });
-        })
-    }
-
-    /// The distance to the nearest occupied pixel, or `farthest` if there is none that near. The search
-    /// stops early at anything nearer than `enough`.
-    fn distance(&self, [u, v]: [f64; 2], enough: f64, farthest: f64) -> f64 {
-        let home = Key::new(u.floor() as i64, v.floor() as i64).block(8);
-        let mut best = farthest * farthest;
-        for ring in 0i64.. {
-            if ((8 * (ring - 1).max(0)).pow(2) as f64) >= best || best < enough.max(0.0).powi(2) {
-                break;
-            }
-            for down in -ring..=ring {
-                let stride = if down.abs() == ring { 1 } else { 2 * ring as usize };
-                for across in (-ring..=ring).step_by(stride) {
-                    let square = Key::new(home.col + across, home.row + down);
-                    let mut word = if self.squares.contains(square) {
-                        self.words[self.squares.index(square)]
-                    } else {
-                        0
-                    };
-                    let (du, dv) = ((8 * square.col) as f64 + 0.5 - u, (8 * square.row) as f64 + 0.5 - v);
-                    let gap = |offset: f64| offset.max(-7.0 - offset).max(0.0);
-                    if word == 0 || gap(du).powi(2) + gap(dv).powi(2) >= best {
-                        continue;
-                    }
-                    while word != 0 {
-                        let bit = word.trailing_zeros();
-                        best =
-                            best.min((du + f64::from(bit % 8)).powi(2) + (dv + f64::from(bit / 8)).powi(2));
-                        word &= word - 1;
-                    }
-                }
-            }
-        }
-        best.sqrt()
-    }
-}
-
 /// The empty discs, in pixels.
 struct Discs {
     radius: f64,
@@ -184,9 +126,13 @@ impl Discs {
         ((0.7 * self.radius) as usize / 2 + 1).next_power_of_two()
     }
 
-    /// A disc this large around a square's centre holds every disc that is centred in the square.
+    fn finest_side(&self) -> usize {
+        ((FINEST_SHARE * self.radius) as usize / 2 + 1).next_power_of_two()
+    }
+
+    /// No decision needs to know of a point farther from a centre than this.
     fn largest(&self) -> f64 {
-        self.radius + self.root_side() as f64
+        self.radius + (self.root_side() + 2 * self.finest_side()) as f64
     }
 
     /// How far around a block points matter.
@@ -195,24 +141,29 @@ impl Discs {
     }
 
     /// Sets the block's pixels and clears those in a disc, splitting squares of centres where it is unclear.
+    /// Only the outermost centres need their discs drawn; the squares of the others are cleared as they are.
     fn carve(&self, occupancy: &Occupancy, block: Window, rows: &mut Vec<u64>) {
         rows.resize(SIDE * WORDS_PER_ROW, u64::MAX);
-        let root = self.root_side();
+        let (root, finest) = (self.root_side(), self.finest_side());
+        let inner = self.radius + 1.5 * finest as f64;
         let mut squares: Vec<Window> =
-            block.grown(self.radius as usize).blocks(root).keys().map(|key| key.cells(root)).collect();
+            block.grown(inner as usize).blocks(root).keys().map(|key| key.cells(root)).collect();
         while let Some(square) = squares.pop() {
             let half = square.cols as f64 / 2.0;
-            let (centre, slack) =
-                ([square.col as f64 + half, square.row as f64 + half], half * std::f64::consts::SQRT_2);
+            let centre = [square.col as f64 + half, square.row as f64 + half];
+            let slack = if square.cols > finest { half * std::f64::consts::SQRT_2 } else { 0.0 };
             let distance = occupancy.distance(centre, self.radius - slack, self.largest());
-            let is_finest = square.cols as f64 <= (FINEST_SHARE * self.radius).max(1.0);
-            if distance >= self.radius + if is_finest { 0.0 } else { slack } {
+            if distance - slack >= inner {
+                let Window { col, row, cols, rows: count } = square.intersection(&block);
+                let (col, row) = ((col - block.col) as usize, (row - block.row) as usize);
+                (row..row + count).filter(|_| cols > 0).for_each(|row| clear(rows, row, col..col + cols));
+            } else if square.cols == finest && distance >= self.radius {
                 clear_disc(
                     rows,
                     [centre[0] - block.col as f64, centre[1] - block.row as f64],
                     distance - self.margin,
                 );
-            } else if distance + slack >= self.radius && !is_finest {
+            } else if distance + slack >= self.radius {
                 squares.extend(square.blocks(square.cols / 2).keys().map(|key| key.cells(square.cols / 2)));
             }
         }
@@ -228,12 +179,13 @@ fn clear_disc(rows: &mut [u64], [u, v]: [f64; 2], radius: f64) {
     let span = |centre: f64, half: f64| {
         ((centre - half + 0.5) as usize).min(SIDE)..((centre + half + 0.5) as usize).min(SIDE)
     };
-    for row in span(v, radius) {
-        let cols = span(u, (radius * radius - (row as f64 + 0.5 - v).powi(2)).sqrt());
-        for word in cols.start / 64..cols.end.div_ceil(64) {
-            let below =
-                |col: usize| u64::MAX.unbounded_shr(64 - col.saturating_sub(64 * word).min(64) as u32);
-            rows[row * WORDS_PER_ROW + word] &= !below(cols.end) | below(cols.start);
-        }
+    span(v, radius)
+        .for_each(|row| clear(rows, row, span(u, (radius * radius - (row as f64 + 0.5 - v).powi(2)).sqrt())));
+}
+
+fn clear(rows: &mut [u64], row: usize, cols: std::ops::Range<usize>) {
+    for word in cols.start / 64..cols.end.div_ceil(64) {
+        let below = |col: usize| u64::MAX.unbounded_shr(64 - col.saturating_sub(64 * word).min(64) as u32);
+        rows[row * WORDS_PER_ROW + word] &= !below(cols.end) | below(cols.start);
     }
 }

@@ -6,6 +6,7 @@
 mod census;
 mod coverage;
 mod ingest;
+mod occupancy;
 mod placement;
 mod strays;
 mod trials;

@@ -17,8 +17,6 @@ const RIM: f64 = 4.0;
 const FOLDS: usize = 6;
 /// Bounds the cost of a trial in the densest part of a survey.
 const MOST_POINTS: usize = 1 << 13;
-/// A trial with fewer predictions than this counts for less.
-const FULL_WEIGHT: usize = 100;
 /// Points that share a square of this many spacings are withheld together, or duplicates would predict
 /// each other perfectly.
 const GROUP: f64 = 0.1237;
@@ -27,6 +25,14 @@ pub struct Trial {
     pub region: Rect,
     pub fitted: Vec<Point>,
     pub withheld: Vec<Point>,
+}
+
+impl Trial {
+    /// Each class is four times as dense as the last, and the average density is in the middle of one.
+    fn density_class(&self) -> u32 {
+        let average = (SIDE + 2.0 * RIM).powi(2);
+        ((128.0 * self.fitted.len() as f64 / average) as u64).max(1).ilog(4)
+    }
 }
 
 /// How well the withheld points were predicted.
@@ -76,18 +82,24 @@ impl<'a> Trials<'a> {
         predict: impl Fn(&mut Scratch, &Trial) -> Result<Vec<f64>> + Sync,
     ) -> Result<Score> {
         let predictions = self.runtime.map(&self.trials, predict)?;
-        let (mut squares, mut weights, mut errors) = (0.0, 0.0, Vec::new());
+        let mut errors = Vec::new();
+        // The weighted sum of mean squares, and the weight, for each class of density.
+        let mut classes: BTreeMap<u32, [f64; 2]> = BTreeMap::new();
         for (trial, heights) in self.trials.iter().zip(predictions) {
-            let weight = (heights.len().max(FULL_WEIGHT) as f64).recip();
-            for (point, height) in trial.withheld.iter().zip(heights) {
-                (squares, weights) = (squares + weight * (height - point.z).powi(2), weights + weight);
-                errors.push((height - point.z).abs());
-            }
+            let first = errors.len();
+            errors.extend(trial.withheld.iter().zip(heights).map(|(point, height)| (height - point.z).abs()));
+            let weight = (trial.withheld.len() as f64).sqrt();
+            let [squares, weights] = classes.entry(trial.density_class()).or_default();
+            *squares += errors[first..].iter().map(|error| error * error).sum::<f64>() / weight;
+            *weights += weight;
         }
-        Ok(Score {
-            rms: if weights > 0.0 { (squares / weights).sqrt() } else { 0.0 },
-            noise: robust_sigma(&mut errors),
-        })
+        // A geometric mean, so that the small errors of dense parts count as much as the large ones of sparse.
+        let total: f64 = classes.values().map(|[_, weights]| weights).sum();
+        let rms = classes
+            .values()
+            .map(|[squares, weights]| (squares / weights).powf(0.5 * weights / total))
+            .product();
+        Ok(Score { rms, noise: robust_sigma(&mut errors) })
     }
 }
 

@@ -14,8 +14,15 @@ pub const SUBDIVISION: usize = 2;
 /// The circle of points grows by this factor until it has enough, up to this many cells.
 const GROWTH: f64 = 1.25;
 pub const REACH: usize = 6;
-/// As the nearest point recedes over this range of cells, the backdrop takes over from the local fit.
-const HANDOVER: [f64; 2] = [2.0, 3.5];
+/// Over these ranges the backdrop takes over from a local fit: the distance of the nearest point, in cells,
+/// for a fit that can be extrapolated and for one that cannot; and for the latter, the radius of its circle.
+const FAR_HANDOVER: [f64; 2] = [2.5, 4.0];
+const NEAR_HANDOVER: [f64; 2] = [0.5, 1.3];
+const SPARSE_HANDOVER: [f64; 2] = [2.0, 3.5];
+/// A fit can be extrapolated if it misses its points by less than this share of their range, in the RMS.
+const FAITHFUL: f64 = 0.004;
+/// The share of the range by which the coefficients of any other fit may leave it.
+const OVERSHOOT: f64 = 0.05;
 
 /// The parameters of the local fits, under the paper's names.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -26,6 +33,8 @@ pub struct Recipe {
     pub m_min: usize,
     pub m_max: usize,
     pub kappa_p: f64,
+    /// Whether fits that overshoot or extrapolate noise give way to the backdrop, which the papers' do not.
+    pub guard: bool,
 }
 
 /// What kinds of local fit were made.
@@ -49,8 +58,9 @@ pub struct Scratch {
 pub struct LocalFit {
     pub recipe: Recipe,
     pub lattice: Lattice,
-    gauge: Gauge,
-    from_monomials: Vec<Vec<f64>>,
+    /// For each triangle, in index cells from its barycentre.
+    gauges: [Gauge; TRIANGLES],
+    from_monomials: [Vec<Vec<f64>>; TRIANGLES],
     /// The domain points of twice the degree, and the weights that take values there to the Bernstein
     /// coefficients of their least-squares polynomial.
     sites: Vec<[f64; 2]>,
@@ -66,11 +76,17 @@ impl LocalFit {
             mesh::bernstein(indices[term], sites[site])
         });
         let inverse = collocation.qr().solve_lstsq(faer::Mat::<f64>::identity(sites.len(), sites.len()));
+        let vertices: [_; TRIANGLES] =
+            std::array::from_fn(|triangle| mesh::VERTICES.map(|vertex| in_index_cells(vertex, triangle)));
         Self {
             recipe,
             lattice,
-            gauge: Gauge::new(recipe.degree, recipe.kappa_p.recip(), mesh::from_monomials),
-            from_monomials: mesh::from_monomials(recipe.degree),
+            gauges: vertices.map(|vertices| {
+                Gauge::new(recipe.degree, recipe.kappa_p.recip(), |degree| {
+                    mesh::from_monomials(degree, vertices)
+                })
+            }),
+            from_monomials: vertices.map(|vertices| mesh::from_monomials(recipe.degree, vertices)),
             from_sites: inverse.row_iter().map(|row| row.iter().copied().collect()).collect(),
             sites,
         }
@@ -92,67 +108,96 @@ impl LocalFit {
             let [u, v] = turned(place, triangle);
             self.lattice.position(centre[0] + u, centre[1] + v)
         };
-        let trust = self.select(&mut scratch.near, index, centre, triangle);
-        out.fill(0.0);
-        if trust > 0.0 {
-            let mut polynomial = self.gauge.fit(scratch.near.values(), |_| true);
-            scratch.counts.by_degree[polynomial.degree] += 1;
-            if polynomial.degree == 0 {
-                let [x, y] = on_map([0.0; 2]);
-                let sample = backdrop.sample(x, y);
-                let slope = [sample.dx * self.lattice.step[0], sample.dy * self.lattice.step[1]];
-                tilt(&mut polynomial, turned(slope, TRIANGLES - triangle), &scratch.near);
-            }
-            let used = &polynomial.coefficients[..terms(polynomial.degree)];
-            out.iter_mut()
-                .zip(&self.from_monomials)
-                .for_each(|(out, weights)| *out = trust * dot(weights, used));
-        }
+        let trust = self
+            .select(&mut scratch.near, index, centre, triangle)
+            .map_or(0.0, |circle| self.fit_points(scratch, circle, triangle, out));
         if trust < 1.0 {
             let mut heights = [0.0; terms(12)];
             heights
                 .iter_mut()
                 .zip(self.sites.iter().map(|&site| on_map(site)))
                 .for_each(|(z, [x, y])| *z = backdrop.height(x, y));
-            out.iter_mut()
-                .zip(&self.from_sites)
-                .for_each(|(out, weights)| *out += (1.0 - trust) * dot(weights, &heights));
+            for (out, weights) in out.iter_mut().zip(&self.from_sites) {
+                *out = if trust > 0.0 { trust * *out } else { 0.0 } + (1.0 - trust) * dot(weights, &heights);
+            }
         }
     }
 
-    /// Picks the triangle's points, in the coordinates of the west triangle. Returns how far to trust them.
-    fn select(&self, near: &mut Neighbourhood, index: &CellIndex, centre: [f64; 2], triangle: usize) -> f64 {
+    /// Picks the triangle's points, unless there are none near enough to matter.
+    fn select(
+        &self,
+        near: &mut Neighbourhood,
+        index: &CellIndex,
+        centre: [f64; 2],
+        triangle: usize,
+    ) -> Option<Circle> {
         let (step, scale) = (self.lattice.step, SUBDIVISION as f64);
         // The paper starts from the triangle's diameter: its side of the cell, unless the cell is oblong.
-        let diameter = step[1 - triangle % 2].max(step[0].hypot(step[1]) / 2.0);
+        let diameter = step[1 - triangle % 2].max((step[0] * step[0] + step[1] * step[1]).sqrt() / 2.0);
         let radii = |cells: f64| step.map(|step| scale * cells * diameter / step);
         let (centre, farthest) =
             (centre.map(|along| scale * along), REACH as f64 * step[0].min(step[1]) / diameter);
-        let mut cells = 1.0_f64.min(farthest);
-        near.gather(index, centre, radii(cells));
-        let is_close = near.len() > 0;
-        if !is_close && index.rows_near(centre, radii(HANDOVER[1].min(farthest))).all(|row| row.is_empty()) {
-            return 0.0;
+        let mut radius = 1.0_f64.min(farthest);
+        near.gather(index, centre, radii(radius));
+        if near.len() == 0
+            && index.rows_near(centre, radii(FAR_HANDOVER[1].min(farthest))).all(|row| row.is_empty())
+        {
+            return None;
         }
-        while near.len() < self.recipe.m_min && cells < farthest {
-            cells = (cells * GROWTH).min(farthest);
-            near.gather(index, centre, radii(cells));
+        while near.len() < self.recipe.m_min && radius < farthest {
+            radius = (radius * GROWTH).min(farthest);
+            near.gather(index, centre, radii(radius));
         }
-        let trust =
-            if is_close { 1.0 } else { 1.0 - smoothstep(near.nearest(radii(1.0)), HANDOVER[0], HANDOVER[1]) };
-        near.thin(self.recipe.m_max, radii(cells));
-        let ([cos, sin], [us, vs, _]) = (turned([scale.recip(), 0.0], triangle), near.values_mut());
-        us.iter_mut().zip(vs).for_each(|(u, v)| (*u, *v) = (cos * *u + sin * *v, cos * *v - sin * *u));
-        trust
+        let nearest = near.nearest(radii(1.0), NEAR_HANDOVER[0]);
+        near.thin(self.recipe.m_max, radii(radius));
+        (nearest < FAR_HANDOVER[1]).then_some(Circle { radius, nearest })
+    }
+
+    /// Writes the coefficients of the polynomial fit, and returns how far to trust them, from 0 to 1.
+    fn fit_points(&self, scratch: &mut Scratch, circle: Circle, triangle: usize, out: &mut [f64]) -> f64 {
+        let (near, guard) = (&scratch.near, self.recipe.guard);
+        let [low, high] = if guard { near.range() } else { [f64::NEG_INFINITY, f64::INFINITY] };
+        let is_faithful = |polynomial: &Polynomial| {
+            let [u, v, z] = near.values();
+            let squares: f64 = (0..z.len()).map(|i| (polynomial.value(u[i], v[i]) - z[i]).powi(2)).sum();
+            let spare = z.len() as f64 - terms(polynomial.degree) as f64;
+            spare >= 2.0 && squares <= spare * (FAITHFUL * (high - low)).powi(2)
+        };
+        let allowed = low - OVERSHOOT * (high - low)..=high + OVERSHOOT * (high - low);
+        let mut convert = |polynomial: &Polynomial| {
+            let used = &polynomial.coefficients[..terms(polynomial.degree)];
+            out.iter_mut()
+                .zip(&self.from_monomials[triangle])
+                .for_each(|(out, weights)| *out = dot(weights, used));
+            out.iter().all(|coefficient| allowed.contains(coefficient))
+        };
+        let polynomial =
+            self.gauges[triangle].fit(near, |polynomial| convert(polynomial) || is_faithful(polynomial));
+        scratch.counts.by_degree[polynomial.degree] += 1;
+        if polynomial.degree == 0 {
+            out.fill(polynomial.coefficients[0]);
+        }
+        let fading = |value: f64, [from, to]: [f64; 2]| 1.0 - smoothstep(value, from, to);
+        let cautious = fading(circle.nearest, NEAR_HANDOVER) * fading(circle.radius, SPARSE_HANDOVER);
+        match polynomial.degree {
+            // Points that fix no slope, such as one ship's track, would give a terrace.
+            0 if guard => 0.0,
+            _ if guard && (cautious == 1.0 || !is_faithful(&polynomial)) => cautious,
+            _ => fading(circle.nearest, FAR_HANDOVER),
+        }
     }
 }
 
-/// Points that fix no slope, such as one ship's track, would give a terrace. They get the backdrop's.
-fn tilt(constant: &mut Polynomial, slope: [f64; 2], near: &Neighbourhood) {
-    let [u, v, _] = near.values().map(|values| values.iter().sum::<f64>() / values.len() as f64);
-    constant.degree = 1;
-    constant.coefficients[0] -= slope[0] * u + slope[1] * v;
-    constant.coefficients[1..3].copy_from_slice(&slope);
+/// The radius that held enough points, and the distance of the nearest, in cells.
+#[derive(Clone, Copy)]
+struct Circle {
+    radius: f64,
+    nearest: f64,
+}
+
+/// A place on the west triangle, as it lies on `triangle`, in index cells from the barycentre.
+fn in_index_cells(place: [f64; 2], triangle: usize) -> [f64; 2] {
+    turned(place, triangle).map(|along| SUBDIVISION as f64 * along)
 }
 
 #[inline(always)]

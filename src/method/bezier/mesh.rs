@@ -7,7 +7,7 @@ use crate::numeric::binomial;
 use crate::numeric::polynomial::{POWERS, terms};
 
 pub const TRIANGLES: usize = 4;
-/// The vertices of the west triangle, in cells from its barycentre. Local fits turn every triangle to this.
+/// The vertices of the west triangle, in cells from its barycentre.
 pub const VERTICES: [[f64; 2]; 3] = [[1.0 / 3.0, 0.0], [-1.0 / 6.0, 0.5], [-1.0 / 6.0, -0.5]];
 
 /// A domain point, from a cell's south-west corner.
@@ -70,14 +70,14 @@ pub fn bernstein(index: [usize; 3], place: [f64; 2]) -> f64 {
         .fold(multinomial(index), |value, (weight, power)| value * weight.powi(power as i32))
 }
 
-/// For each Bernstein polynomial, its coefficient in each monomial of the west triangle's coordinates:
-/// the blossom of the monomial at the vertices.
-pub fn from_monomials(degree: usize) -> Vec<Vec<f64>> {
+/// For each Bernstein polynomial, its coefficient in each monomial: the blossom of the monomial at the
+/// triangle's vertices.
+pub fn from_monomials(degree: usize, vertices: [[f64; 2]; 3]) -> Vec<Vec<f64>> {
     let row = |index: [usize; 3]| {
         // The product of (1 + s u + t v) over the vertices lists the sums that the blossom averages.
         let mut product = vec![vec![0.0; degree + 1]; degree + 1];
         product[0][0] = 1.0;
-        for [u, v] in (0..3).flat_map(|vertex| std::iter::repeat_n(VERTICES[vertex], index[vertex])) {
+        for [u, v] in (0..3).flat_map(|vertex| std::iter::repeat_n(vertices[vertex], index[vertex])) {
             for &(a, b) in POWERS[1..terms(degree)].iter().rev() {
                 product[a][b] += if a > 0 { u * product[a - 1][b] } else { 0.0 }
                     + if b > 0 { v * product[a][b - 1] } else { 0.0 };

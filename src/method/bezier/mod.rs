@@ -36,10 +36,14 @@ pub const METHOD: Method = Method {
         parameter("smoothness", "1 for the C1 cubic, 2 for the C2 sextic [default: 1]"),
         parameter("averaged", "whether to average the eight variants of the spline [default: true]"),
         parameter("m_min", "fewest points in a local fit [default: by hold-out]"),
-        parameter("m_max", "most points in a local fit; more are thinned [default: 100, or twice m_min]"),
+        parameter("m_max", "most points in a local fit; more are thinned [default: 200, or twice m_min]"),
         parameter(
             "kappa_p",
             "a polynomial's degree falls until 1 / its smallest singular value is at most this [default: by hold-out]",
+        ),
+        parameter(
+            "guard",
+            "whether fits that overshoot or extrapolate noise give way to a smooth backdrop; the papers have no guard [default: true]",
         ),
     ],
     configure: |settings| Ok(Box::new(Choices::read(settings)?)),
@@ -49,10 +53,10 @@ pub const METHOD: Method = Method {
 const COSTLIER_GAIN: f64 = 0.01;
 const CHEAPER_LOSS: f64 = 0.004;
 const FINEST_SPACINGS: f64 = 1.0 / 8.0;
-const USUAL_M_MAX: usize = 100;
+const USUAL_M_MAX: usize = 200;
 const MOST_POINTS: usize = 2000;
-/// The backdrop's knots are this many mesh cells apart on its finest fitted level: about a local fit's width.
-const BACKDROP_CELLS: f64 = 2.0;
+/// The backdrop's knots are this many mesh cells apart on its finest fitted level.
+const BACKDROP_CELLS: f64 = 1.0;
 
 struct Choices {
     spacing: Option<f64>,
@@ -62,6 +66,7 @@ struct Choices {
     m_min: Option<usize>,
     m_max: Option<usize>,
     kappa_p: Option<f64>,
+    guard: bool,
 }
 
 impl Choices {
@@ -74,6 +79,7 @@ impl Choices {
             m_min: settings.count("m_min", 1..=MOST_POINTS)?,
             m_max: settings.count("m_max", 1..=MOST_POINTS)?,
             kappa_p: settings.number("kappa_p", 1e-3..=1e15)?,
+            guard: settings.switch("guard")?.unwrap_or(true),
         };
         if choices.spacing.is_some() && choices.mesh.is_some() {
             return Err(Error::Usage("give either `spacing` or `mesh`, not both".into()));
@@ -94,7 +100,10 @@ impl Choices {
             .unwrap_or((half_octaves(m_min).round() as usize).min(self.m_max.unwrap_or(usize::MAX)));
         let m_max = self.m_max.unwrap_or((2 * m_min).clamp(USUAL_M_MAX, MOST_POINTS));
         let kappa_p = self.kappa_p.unwrap_or(f64::from(kappa_p).exp2());
-        (Recipe { degree: self.degree, averaged: self.averaged, m_min, m_max, kappa_p }, lattice)
+        (
+            Recipe { degree: self.degree, averaged: self.averaged, m_min, m_max, kappa_p, guard: self.guard },
+            lattice,
+        )
     }
 
     /// The parameters as given, or else those that predict withheld points best.
@@ -131,10 +140,7 @@ fn predict(builder: &Builder, (scratch, solver): &mut (Scratch, Solver), trial: 
     let lattice = builder.local.lattice;
     let cells = lattice.window(&Rect::around(&trial.withheld));
     let (index_lattice, index_window) = builder.index_for(&owners(&cells));
-    scratch.index.fill(&index_lattice, index_window, |visitor| {
-        visitor(&trial.fitted);
-        Ok(())
-    })?;
+    scratch.index.fill_from(&index_lattice, index_window, &trial.fitted);
     let knots = Lattice { step: [backdrop_knots(&lattice); 2], ..lattice };
     let region = builder.backdrop_for(&owners(&cells)).union(&trial.region);
     let backdrop = spline::fit_in_memory(solver, &trial.fitted, &region, knots, &Fairness::BACKDROP);
@@ -153,8 +159,8 @@ impl Fitter for Choices {
             Some([cols, rows]) => json!({ "mesh": format!("{cols}x{rows}") }),
             None => json!({ "spacing": lattice.step[0] }),
         });
-        let Recipe { degree, averaged, m_min, m_max, kappa_p } = recipe;
-        parameters.extend(entries(json!({ "smoothness": degree / 3, "averaged": averaged, "m_min": m_min, "m_max": m_max, "kappa_p": kappa_p })));
+        let Recipe { degree, averaged, m_min, m_max, kappa_p, guard } = recipe;
+        parameters.extend(entries(json!({ "smoothness": degree / 3, "averaged": averaged, "m_min": m_min, "m_max": m_max, "kappa_p": kappa_p, "guard": guard })));
         Ok(Fitted {
             coefficients: surface.coefficient_count(&task.cloud.bounds().intersection(&task.domain())),
             parameters,

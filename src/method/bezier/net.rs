@@ -48,30 +48,38 @@ impl BezierNet {
     #[inline(always)]
     fn find(&self, x: f64, y: f64) -> (usize, &[f64], [f64; 3]) {
         let ((col, u), (row, v)) = (self.locator.along(0, x), self.locator.along(1, y));
-        let (u, v) = (u - 0.5, v - 0.5);
-        let triangle = [[0, 1], [3, 2]][usize::from(u + v > 0.0)][usize::from(u > v)];
-        let [u, v] = turned([u, v], TRIANGLES - triangle);
-        (
-            triangle,
-            &self.coefficients[(row * self.cols + col) * mesh::owned(self.degree)..],
-            [1.0 + 2.0 * u, v - u, -u - v],
-        )
+        let (sum, difference) = (u + v - 1.0, u - v);
+        let triangle = 2 * usize::from(sum > 0.0) + usize::from((sum > 0.0) != (difference > 0.0));
+        // Indexing instead of branching: which triangle comes next is a coin toss.
+        let distances = [difference.abs(), sum.abs()];
+        let weights =
+            [1.0 - distances[0] - distances[1], distances[triangle % 2], distances[1 - triangle % 2]];
+        (triangle, &self.coefficients[(row * self.cols + col) * mesh::owned(self.degree)..], weights)
     }
 
+    /// Spelt out, because it is evaluated at every point of a survey.
     #[inline(always)]
-    fn height_at_degree<const DEGREE: usize>(&self, x: f64, y: f64) -> f64 {
-        let (triangle, coefficients, weights) = self.find(x, y);
+    fn cubic_height(&self, x: f64, y: f64) -> f64 {
+        let (triangle, coefficients, [a, b, c]) = self.find(x, y);
+        let at = |j: usize, k: usize| coefficients[self.places[triangle][term(j, k)]];
+        let outer = b * b * (b * at(3, 0) + 3.0 * c * at(2, 1)) + c * c * (3.0 * b * at(1, 2) + c * at(0, 3));
+        let middle = b * (b * at(2, 0) + 2.0 * c * at(1, 1)) + c * c * at(0, 2);
+        outer + a * (3.0 * middle + a * (3.0 * (b * at(1, 0) + c * at(0, 1)) + a * at(0, 0)))
+    }
+
+    fn sextic_height(&self, x: f64, y: f64) -> f64 {
+        let (triangle, coefficients, [a, b, c]) = self.find(x, y);
         let mut powers = [[1.0; 3]; 7];
-        for power in 1..=DEGREE {
-            powers[power] = [0, 1, 2].map(|vertex| powers[power - 1][vertex] * weights[vertex]);
+        for power in 1..7 {
+            let [first, second, third] = powers[power - 1];
+            powers[power] = [first * a, second * b, third * c];
         }
-        let mut sum = 0.0;
-        for (number, &(j, k)) in POWERS[..terms(DEGREE)].iter().enumerate() {
-            let bernstein =
-                self.multinomials[number] * powers[DEGREE - j - k][0] * powers[j][1] * powers[k][2];
-            sum += bernstein * coefficients[self.places[triangle][number]];
-        }
-        sum
+        let terms = POWERS.iter().zip(self.multinomials).zip(&self.places[triangle]);
+        terms
+            .map(|((&(j, k), multinomial), &place)| {
+                multinomial * powers[6 - j - k][0] * powers[j][1] * powers[k][2] * coefficients[place]
+            })
+            .sum()
     }
 }
 
@@ -108,6 +116,6 @@ impl Patch for BezierNet {
     }
 
     fn height(&self, x: f64, y: f64) -> f64 {
-        if self.degree == 3 { self.height_at_degree::<3>(x, y) } else { self.height_at_degree::<6>(x, y) }
+        if self.degree == 3 { self.cubic_height(x, y) } else { self.sextic_height(x, y) }
     }
 }

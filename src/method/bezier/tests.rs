@@ -2,7 +2,7 @@
 
 use crate::method::testing::{assert_smooth_across, evaluate, fit, franke, largest_error, scatter};
 
-const EXACT: [(&str, &str); 3] = [("m_min", "45"), ("m_max", "200"), ("kappa_p", "1e9")];
+const EXACT: [(&str, &str); 4] = [("guard", "false"), ("m_min", "45"), ("m_max", "200"), ("kappa_p", "1e9")];
 
 fn settings<'a>(more: &[(&'a str, &'a str)]) -> Vec<(&'a str, &'a str)> {
     [&EXACT[..], more].concat()

@@ -1,0 +1,88 @@
+//! Multibeam files, built here from the specification.
+
+use crate::support::*;
+
+fn record(kind: u32, mut data: Vec<u8>, checksum: bool) -> Vec<u8> {
+    data.resize(data.len().next_multiple_of(4), 0);
+    let sum = data.iter().map(|&byte| u32::from(byte)).sum::<u32>();
+    let words = [data.len() as u32, kind | u32::from(checksum) << 31, sum];
+    words[..2 + usize::from(checksum)].iter().flat_map(|word| word.to_be_bytes()).chain(data).collect()
+}
+
+fn subrecord(id: u32, data: impl IntoIterator<Item = u8>) -> Vec<u8> {
+    let data: Vec<u8> = data.into_iter().collect();
+    (id << 24 | data.len() as u32).to_be_bytes().into_iter().chain(data).collect()
+}
+
+/// A ship at the equator that heads east, with 21 beams 5 m apart and 10 m ahead, over a seabed that deepens
+/// to starboard from 40 m. The first beam of each ping is flagged, and so is the whole of the third ping.
+pub fn survey(major_version: u8, pings: i32) -> Vec<u8> {
+    let mut file = record(1, format!("GSF-v0{major_version}.09").into(), false);
+    for number in 0..pings {
+        let mut ping = vec![0; if major_version == 3 { 56 } else { 42 }];
+        ping[8..12].copy_from_slice(&(30_000_000 + 450 * number).to_be_bytes());
+        (ping[17], ping[21]) = (21, u8::from(number == 2));
+        ping[30..32].copy_from_slice(&9000u16.to_be_bytes());
+        if number == 0 {
+            let factors = [3, 1 << 24, 1000, -30, 2 << 24, 100, 0, 3 << 24, 10, 0];
+            ping.extend(subrecord(100, factors.into_iter().flat_map(i32::to_be_bytes)));
+        }
+        ping.extend(subrecord(1, (0..21u32).flat_map(|beam| (10_000 + 500 * beam).to_be_bytes())));
+        ping.extend(subrecord(2, (-10..=10i16).flat_map(|beam| (500 * beam).to_be_bytes())));
+        ping.extend(subrecord(3, (0..21).flat_map(|_| 100i16.to_be_bytes())));
+        ping.extend(subrecord(16, (0..21).map(|beam| if beam == 0 { 5 } else { 2 })));
+        file.extend(record(2, ping, number % 2 == 0));
+        file.extend(record(6, b"a comment".into(), false));
+    }
+    file
+}
+
+#[test]
+fn beams_are_placed_scaled_and_flagged() {
+    let site = Site::new();
+    for version in [2, 3] {
+        // Enough pings for several parts, which must inherit the scale factors of the first.
+        site.write("line.gsf", survey(version, 20_000));
+        let info = site.answer("info line.gsf");
+        assert!(
+            info["points"] == 19_999 * 20 && info["flagged_beams"] == 20_020 && info["crs"] == "EPSG:4326"
+        );
+        let metres = |corner: &str, axis: usize| {
+            info[corner][axis].as_f64().unwrap() * [111_319.49, 110_574.28, 1.0][axis]
+        };
+        let found = [
+            metres("min", 0) - 3.0 * 111_319.49,
+            metres("min", 1),
+            metres("max", 1),
+            metres("min", 2),
+            metres("max", 2),
+        ];
+        assert!(
+            found
+                .iter()
+                .zip([10.0, -50.0, 45.0, -50.0, -40.5])
+                .all(|(found, truth)| (found - truth).abs() < 0.001),
+            "{found:?}"
+        );
+    }
+}
+
+#[test]
+fn a_line_grids_in_its_utm_zone() {
+    let site = Site::new();
+    site.write("line.gsf", survey(3, 40));
+    let dem = site.grid("line.gsf --preset multibeam");
+    assert!(dem.key(3072) == Some(32731) && dem.largest_error(|_, y| -45.0 + 0.1 * (y - 1e7)) < 0.01);
+    assert_eq!(dem.report["points_dropped"]["flagged_beam"], 60);
+}
+
+#[test]
+fn damage_is_reported() {
+    let (site, mut bytes) = (Site::new(), survey(3, 40));
+    site.write("cut.gsf", &bytes[..bytes.len() - 100]);
+    site.refuse("info cut.gsf", 1, &["cut.gsf", "cut short"]);
+    assert_eq!(site.answer("info cut.gsf --allow-truncated")["points"], 38 * 20);
+    bytes[200] ^= 1;
+    site.write("flipped.gsf", bytes);
+    site.refuse("info flipped.gsf", 1, &["flipped.gsf", "byte 20", "checksum"]);
+}

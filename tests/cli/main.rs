@@ -1,0 +1,13 @@
+//! Drives the real program in scratch folders. Inputs are written and rasters read by other crates than ours.
+
+mod content;
+mod failures;
+mod geometry;
+mod gsf;
+mod las_files;
+mod mutations;
+mod options;
+mod seams;
+mod support;
+mod text;
+mod validate;
