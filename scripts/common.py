@@ -1,8 +1,10 @@
 """What the benchmark and the checks share: running the program, and reading points and rasters."""
 
+import importlib
 import json
 import os
 import subprocess
+import sys
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -110,3 +112,13 @@ def print_table(header: list[str], rows: list[list[object]]) -> None:
     for row in [header, ["---"] * len(header), *rows]:
         print("| " + " | ".join(map(str, row)) + " |")
     print(flush=True)
+
+
+def error_against_truth(path: Path) -> float:
+    """The RMSE of a raster of the synthetic survey, without a rim of 5 m."""
+    sys.path.insert(0, str(SHARED / "tools"))
+    survey = importlib.import_module("survey")
+    xs, ys, values = read_raster(path)
+    x, y = (xs - survey.X0)[None, :], (ys - survey.Y0)[:, None]
+    inside = (np.minimum(x, y) > 5) & (x < x.max() - 5) & (y < y.max() - 5)
+    return rms((values - survey.truth(x, y))[inside])

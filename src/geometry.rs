@@ -196,6 +196,11 @@ impl Window {
         Self::spanning(self.first().block(side), self.last().block(side))
     }
 
+    /// The same area in cells that are `by` times smaller.
+    pub fn split(&self, by: usize) -> Self {
+        Self { cols: by * self.cols, rows: by * self.rows, ..self.first().cells(by) }
+    }
+
     pub fn keys(self) -> impl Iterator<Item = Key> {
         (self.row..self.row + self.rows as i64)
             .flat_map(move |row| (self.col..self.col + self.cols as i64).map(move |col| Key::new(col, row)))

@@ -17,8 +17,9 @@ pub struct Neighbourhood {
     v: Vec<f64>,
     z: Vec<f64>,
     len: usize,
-    /// For each square of the thinning grid, its best point so far and that point's offset.
-    squares: Vec<(f64, [f64; 3])>,
+    /// For each square of the thinning grid, its most central place so far: the squared offset, u and v.
+    /// Beside it, the sum of the heights at that place, and their number.
+    squares: Vec<([f64; 3], f64, f64)>,
 }
 
 impl Neighbourhood {
@@ -160,7 +161,7 @@ impl Neighbourhood {
         let side = most.isqrt();
         let per_cell = radii.map(|radius| side as f64 / (2.0 * radius));
         self.squares.clear();
-        self.squares.resize(side * side, (f64::INFINITY, [0.0; 3]));
+        self.squares.resize(side * side, ([f64::INFINITY; 3], 0.0, 0.0));
         for i in 0..self.len {
             let point = [self.u[i], self.v[i], self.z[i]];
             let [(col, du), (row, dv)] = [0, 1].map(|axis| {
@@ -168,14 +169,17 @@ impl Neighbourhood {
                 let square = (along as u32).min(side as u32 - 1);
                 (square as usize, along - f64::from(square) - 0.5)
             });
-            let (candidate, best) = ((du * du + dv * dv, point), &mut self.squares[row * side + col]);
-            if candidate < *best {
-                *best = candidate;
+            let (place, best) =
+                ([du * du + dv * dv, point[0], point[1]], &mut self.squares[row * side + col]);
+            if place < best.0 {
+                *best = (place, point[2], 1.0);
+            } else if place == best.0 {
+                *best = (place, best.1 + point[2], best.2 + 1.0);
             }
         }
         self.len = 0;
-        for (_, point) in self.squares.iter().filter(|square| square.0.is_finite()) {
-            [self.u[self.len], self.v[self.len], self.z[self.len]] = *point;
+        for &([_, u, v], heights, count) in self.squares.iter().filter(|square| square.2 > 0.0) {
+            (self.u[self.len], self.v[self.len], self.z[self.len]) = (u, v, heights / count);
             self.len += 1;
         }
     }

@@ -1,4 +1,5 @@
-//! The mean position and height of the points in each cell: the data of the coarse levels.
+//! The mean position and height of the points in each quarter of a cell: the data of the coarse levels.
+//! Four means to a knot give a level the slope at the edge of the data, which one would not.
 
 use std::collections::BTreeSet;
 
@@ -13,7 +14,9 @@ use crate::simd::Lanes;
 use crate::survey::Cloud;
 
 /// Cells along a block's side.
-const SIDE: usize = 48;
+const SIDE: usize = 96;
+/// Cells of means along the side of a cell of knots.
+const SPLIT: usize = 2;
 /// Below this many cells with points, the plane is fitted to the points: their means may be collinear.
 const FEWEST_MEANS: usize = 1000;
 
@@ -31,7 +34,8 @@ pub(super) struct Means {
 }
 
 impl Means {
-    pub fn of_points(runtime: &Runtime, cloud: &Cloud, lattice: Lattice) -> Result<(Self, Moments)> {
+    pub fn of_points(runtime: &Runtime, cloud: &Cloud, knots: &Lattice) -> Result<(Self, Moments)> {
+        let lattice = knots.scaled((SPLIT as f64).recip());
         let keys = cloud.store.blocks(runtime, &lattice, SIDE, 0)?;
         let blocks =
             Blocks::build(runtime, "averaging", &keys, |(): &mut (), key, means: &mut Vec<Mean>| {
@@ -75,15 +79,15 @@ impl Means {
         Ok(Self { lattice, blocks })
     }
 
-    /// The blocks of `side` cells that may have a mean within `halo` cells.
+    /// The blocks of `side` knots that may have a mean within `halo` knots.
     pub fn blocks_near(&self, side: usize, halo: usize) -> Vec<Key> {
-        let near = self.blocks.keys().flat_map(|key| key.cells(SIDE).grown(halo).blocks(side).keys());
+        let near = self.blocks.keys().flat_map(|key| key.cells(SIDE / SPLIT).grown(halo).blocks(side).keys());
         near.collect::<BTreeSet<_>>().into_iter().collect()
     }
 
     pub fn visit(&self, cells: &Window, mut visitor: impl FnMut(&[Mean])) -> Result<()> {
-        let region = self.lattice.rect(cells);
-        for key in cells.blocks(SIDE).keys() {
+        let region = self.lattice.rect(&cells.split(SPLIT));
+        for key in cells.blocks(SIDE / SPLIT).keys() {
             let within = |means: &[Mean]| {
                 means.iter().filter(|mean| region.contains(mean.point.x, mean.point.y)).copied().collect()
             };
@@ -94,7 +98,7 @@ impl Means {
 }
 
 pub(super) fn of_slice(points: &[Point], lattice: &Lattice, cells: &Window) -> Vec<Mean> {
-    let mut sums = Sums::new(*lattice, *cells);
+    let mut sums = Sums::new(lattice.scaled((SPLIT as f64).recip()), cells.split(SPLIT));
     sums.add_points(points);
     sums.means().collect()
 }

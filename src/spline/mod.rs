@@ -62,7 +62,7 @@ impl Spline {
     pub fn backdrop(runtime: &Runtime, cloud: &Cloud, knots: f64, fairness: &Fairness) -> Result<Self> {
         let knots = cloud.lattice(knots);
         let depth = coarse_levels(&cloud.bounds(), &knots);
-        let (means, moments) = Means::of_points(runtime, cloud, knots.scaled(RATIO as f64))?;
+        let (means, moments) = Means::of_points(runtime, cloud, &knots.scaled(RATIO as f64))?;
         let mut pyramid = vec![means];
         while pyramid.len() < depth {
             pyramid.push(pyramid[pyramid.len() - 1].coarsened(runtime)?);

@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 use crate::geometry::{Point, Rect};
 use crate::surface::{Patch, Sample};
 
-/// The plane goes on for this many knots of the coarsest level, which is as far as they affect the data.
+/// The plane goes on for this many knots of the coarsest level, which is as far as they affect the data,
+/// or for the extent of the data if that is more.
 const REACH: f64 = 3.0;
 /// Points that spread less across their line than both of these say nothing of the slope across it: a share
 /// of their spread along it, and a share of the point spacing.
@@ -74,7 +75,7 @@ impl Moments {
         Trend {
             centre: [self.origin[0] + x, self.origin[1] + y, z],
             slope,
-            reach: bounds.grown(REACH * top_step),
+            reach: bounds.grown((REACH * top_step).max(bounds.extent())),
         }
     }
 }

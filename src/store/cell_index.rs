@@ -19,6 +19,8 @@ pub struct CellIndex {
     /// Where each cell starts in the arrays, and where the last one ends.
     starts: Vec<u32>,
     counts: Vec<u32>,
+    /// In cells that are thinned, how many points at one place each slot is the mean of.
+    repeats: Vec<u32>,
     pub u: Vec<f64>,
     pub v: Vec<f64>,
     pub z: Vec<f64>,
@@ -95,12 +97,17 @@ impl CellIndex {
         } else {
             let (subcell, offset) = subcell(u, v);
             let slot = start + subcell;
-            let held =
-                (self::subcell(self.u[slot], self.v[slot]).1, self.u[slot], self.v[slot], self.z[slot]);
-            // The most central point wins, and ties go by value, so the order of arrival does not matter.
-            if held <= (offset, u, v, z) {
+            let held = (self::subcell(self.u[slot], self.v[slot]).1, self.u[slot], self.v[slot]);
+            self.repeats.resize(self.z.len(), 0);
+            // The most central place wins, and ties go by value, so the order of arrival does not matter.
+            if held == (offset, u, v) {
+                self.repeats[slot] += 1;
+                self.z[slot] += (z - self.z[slot]) / f64::from(self.repeats[slot]);
+            }
+            if held <= (offset, u, v) {
                 return;
             }
+            self.repeats[slot] = 1;
             slot
         };
         (self.u[slot], self.v[slot], self.z[slot]) = (u, v, z);

@@ -16,11 +16,11 @@ pub struct Occupancy {
 impl Occupancy {
     /// Where the census shows that no void has a radius of `radius`, all pixels are set and no point is read.
     pub fn load(&mut self, cloud: &Cloud, pixels: &Lattice, window: Window, radius: f64) -> Result<()> {
-        let squares @ Window { col, row, cols, rows } = window.blocks(8);
+        let squares = window.blocks(8);
+        let (window, cols) = (squares.split(8), squares.cols);
         self.squares = squares;
         self.words.clear();
         self.words.resize(squares.len(), 0);
-        let window = Window { col: 8 * col, row: 8 * row, cols: 8 * cols, rows: 8 * rows };
         // A row length that is a power of two makes the pixel's column and row cheap to get back.
         let (region, locator) = (pixels.rect(&window), pixels.locator(&window).with_row_length(1 << 16));
         let words = &mut self.words[..];

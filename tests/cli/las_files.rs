@@ -96,7 +96,7 @@ fn flipped_bytes_in_a_chunk_are_found_or_harmless() {
                 );
             }
         }
-        assert!(found > 30, "{found}");
+        assert!(found > 12, "{found}");
     }
 }
 

@@ -44,13 +44,10 @@ impl Builder {
 
     /// The lattice and the window of the index that [`Builder::build`] needs.
     pub fn index_for(&self, cells: &Window) -> (Lattice, Window) {
-        let Window { col, row, cols, rows } = cells.grown(self.rim + local::REACH);
-        let window = Window {
-            cols: SUBDIVISION * cols,
-            rows: SUBDIVISION * rows,
-            ..Key::new(col, row).cells(SUBDIVISION)
-        };
-        (self.local.lattice.scaled((SUBDIVISION as f64).recip()), window)
+        (
+            self.local.lattice.scaled((SUBDIVISION as f64).recip()),
+            cells.grown(self.rim + local::REACH).split(SUBDIVISION),
+        )
     }
 
     /// Where [`Builder::build`] reads the backdrop.

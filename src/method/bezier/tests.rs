@@ -2,7 +2,7 @@
 
 use crate::method::testing::{assert_smooth_across, evaluate, fit, franke, largest_error, scatter};
 
-const EXACT: [(&str, &str); 4] = [("guard", "false"), ("m_min", "45"), ("m_max", "200"), ("kappa_p", "1e9")];
+const EXACT: [(&str, &str); 4] = [("guard", "false"), ("m_min", "120"), ("m_max", "400"), ("kappa_p", "1e9")];
 
 fn settings<'a>(more: &[(&'a str, &'a str)]) -> Vec<(&'a str, &'a str)> {
     [&EXACT[..], more].concat()
@@ -54,12 +54,12 @@ fn the_cubic_converges_at_order_four() {
     let wave = |x: f64, y: f64| (3.0 * x).sin() * (2.0 * y + 0.3).cos();
     let rms = |cells: usize| {
         let surface =
-            fit("bezier", &settings(&[("mesh", &cells.to_string())]), &scatter(20 * cells * cells, 3, wave))
+            fit("bezier", &settings(&[("mesh", &cells.to_string())]), &scatter(40 * cells * cells, 3, wave))
                 .surface;
         let probes = scatter(2000, 4, wave);
         let squares = probes.iter().map(|p| (evaluate(&*surface, p.x, p.y).z - p.z).powi(2));
         (squares.sum::<f64>() / probes.len() as f64).sqrt()
     };
-    let order = (rms(10) / rms(40)).log(4.0);
+    let order = (rms(30) / rms(90)).log(3.0);
     assert!((3.7..4.5).contains(&order), "{order}");
 }

@@ -92,7 +92,7 @@ impl Choices {
             })
         };
         let limits =
-            [ladder(&self.spacing, -4..=6), ladder(&self.smoothing, -11..=7), ladder(&self.tension, -3..=3)];
+            [ladder(&self.spacing, -4..=6), ladder(&self.smoothing, -11..=2), ladder(&self.tension, -3..=3)];
         let mut search = Search::new([2, -3, -1], limits, score);
         // Knots a root of two closer need twice the smoothing for the same stiffness.
         search.walk_either_way([0, 2, 0], LEAST_GAIN)?;

@@ -1,0 +1,41 @@
+"""The budget holds, mapped pages included, and never changes the result."""
+
+import laspy
+import numpy as np
+import pytest
+from common import PROGRAM, measure, read_raster, succeed, write_las
+
+METHODS = ["bspline", "bezier"]
+
+
+def peak(*arguments):
+    return measure(PROGRAM, *arguments, "--overwrite").peak_mib
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_least_budget_gives_the_same_bytes(method, survey, tmp_path):
+    grid = ["grid", survey(1581), "--method", method, "--preview", tmp_path / "relief.png"]
+    assert peak(*grid, "-o", tmp_path / "small.tif", "--memory", "128M", "--threads", 32) < 128
+    succeed(*grid, "-o", tmp_path / "large.tif", "--memory", "8G", "--overwrite")
+    assert (tmp_path / "small.tif").read_bytes() == (tmp_path / "large.tif").read_bytes()
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_nine_tenths_of_the_points_in_one_tile(method, tmp_path):
+    xy = np.random.default_rng(0).random((5_000_000, 2)) * 1000
+    xy[:4_500_000] = xy[:4_500_000] / 100 + 500
+    write_las(tmp_path / "p.las", np.c_[xy + [500_000, 5_000_000], 100 + xy @ [0.1, 0.2]])
+    limits = ["--memory", "256M", "--threads", 32]
+    assert peak("grid", tmp_path / "p.las", "-o", tmp_path / "dem.tif", "--method", method, *limits) < 256
+    xs, ys, heights = read_raster(tmp_path / "dem.tif")
+    assert np.isfinite(heights).mean() > 0.99
+    assert np.nanmax(np.abs(heights - 100 - 0.1 * (xs - 500_000) - 0.2 * (ys[:, None] - 5_000_000))) < 0.005
+
+
+def test_shuffled_points_give_the_same_values(survey, tmp_path):
+    cloud = laspy.read(survey(1581))
+    cloud.points = cloud.points[np.random.default_rng(0).permutation(len(cloud))]
+    cloud.write(tmp_path / "shuffled.las")
+    assert peak("grid", tmp_path / "shuffled.las", "-o", tmp_path / "a.tif", "--cell", 1, "--memory", "128M") < 128
+    succeed("grid", survey(1581), "-o", tmp_path / "b.tif", "--cell", 1)
+    np.testing.assert_allclose(read_raster(tmp_path / "a.tif")[2], read_raster(tmp_path / "b.tif")[2], atol=1e-3, rtol=0)

@@ -1,0 +1,131 @@
+"""Runs terraspline and its peers on the same synthetic survey, and prints time, peak memory and error.
+
+    scripts/benchmark.sh [SECTION...]
+
+The sections are the keys of SECTIONS; with none, all run. Times are the best of several runs, taken in
+turns with the program that they are compared to.
+"""
+
+import subprocess
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import laspy
+import numpy as np
+from common import PROGRAM, ROOT, SHARED, Cost, error_against_truth, measure, print_table
+
+WORK = ROOT / "target" / "benchmark"
+DEM = WORK / "dem.tif"
+ROUNDS = 3
+TEN_MILLION, HUNDRED_MILLION = 1581, 5000
+
+Command = list[object]
+
+
+def made(name: str, make: Callable[[Path], object]) -> Path:
+    """An input that is kept from one run to the next."""
+    path = WORK / name
+    if not path.exists():
+        make(WORK / f"new-{name}")
+        (WORK / f"new-{name}").rename(path)
+    return path
+
+
+def survey(side: int = TEN_MILLION, extension: str = "las", outliers: float = 0) -> Path:
+    generator = [sys.executable, str(SHARED / "tools" / "survey.py"), f"--side={side}", f"--outliers={outliers}"]
+    return made(f"survey-{side}-{outliers}.{extension}", lambda path: subprocess.run([*generator, path], check=True))
+
+
+def as_binary() -> Path:
+    return made("survey.bin", lambda path: laspy.read(survey()).xyz.astype("<f8").tofile(path))
+
+
+def as_text() -> Path:
+    return made("survey.xyz", lambda path: np.savetxt(path, laspy.read(survey()).xyz, fmt="%.3f"))
+
+
+def ours(source: Path, *options: object) -> Command:
+    return [PROGRAM, "grid", source, "-o", DEM, "--cell", 1, "--overwrite", *options]
+
+
+def gmt() -> Command:
+    nodes = "-R500000.5/501580.5/4100000.5/4101580.5 -I1"
+    fit = f"gmt blockmean '{as_binary()}' -bi3d -bo3d {nodes} | gmt surface -bi3d {nodes} -T0 -Qr -Ggmt.nc"
+    return ["sh", "-c", f"cd '{WORK}' && {fit} && gdal_translate -q -co TILED=YES gmt.nc dem.tif"]
+
+
+def tin() -> Command:
+    return [sys.executable, ROOT / "scripts" / "peers.py", "tin", survey(), DEM]
+
+
+@dataclass
+class Entry:
+    name: str
+    command: Command
+    writes_raster: bool = True
+    rounds: int = ROUNDS
+
+
+def race(title: str, entries: list[Entry]) -> None:
+    """Prints each entry's cost, and its time as a share of the first's."""
+    costs: list[list[Cost]] = [[] for _ in entries]
+    errors = [""] * len(entries)
+    for turn in range(ROUNDS):
+        for number, entry in enumerate(entries):
+            if turn < entry.rounds:
+                costs[number].append(measure(*entry.command))
+            if turn == 0 and entry.writes_raster:
+                errors[number] = f"{100 * error_against_truth(DEM):.2f}"
+    seconds = [min(cost.seconds for cost in runs) for runs in costs]
+    rows: list[list[object]] = [
+        [entry.name, f"{time:.2f}", f"{time / seconds[0]:.2f}", f"{max(cost.peak_mib for cost in runs):.0f}", error]
+        for entry, time, runs, error in zip(entries, seconds, costs, errors, strict=True)
+    ]
+    print_table([title, "seconds", "ratio", "peak MiB", "RMSE cm"], rows)
+
+
+def against_gmt() -> None:
+    budget = ["--memory", "256M"]
+    entries = [
+        Entry("GMT blockmean + surface, from binary", gmt()),
+        Entry("terraspline", ours(survey())),
+        Entry("terraspline, `--memory 256M`", ours(survey(), *budget)),
+        Entry("terraspline, from text, `--memory 256M`", ours(as_text(), *budget)),
+        Entry("`--method bezier`", ours(survey(), "--method", "bezier")),
+    ]
+    race("10M points to a 1 m raster", entries)
+
+
+def against_tin() -> None:
+    race("10M points to a 1 m raster", [Entry("startinpy TIN", tin(), rounds=1), Entry("terraspline", ours(survey()))])
+
+
+def threads() -> None:
+    race("threads", [Entry(str(count), ours(survey(), "--threads", count)) for count in (2, 1)])
+
+
+def laz() -> None:
+    source = survey(extension="laz")
+    entries = [
+        Entry("decoding the layers that are used (`info`)", [PROGRAM, "info", source], writes_raster=False),
+        Entry("decoding all layers (lazrs)", [sys.executable, ROOT / "scripts" / "peers.py", "decode", source], writes_raster=False),
+        Entry("`grid`", ours(source)),
+    ]
+    race("the same as LAZ", entries)
+
+
+def scale() -> None:
+    for method in ("bspline", "bezier"):
+        options = ["--method", method, "--memory", "256M"]
+        sizes = {"10M points": TEN_MILLION, "100M points": HUNDRED_MILLION}
+        race(f"`{method}` in 256M", [Entry(name, ours(survey(side), *options), rounds=2) for name, side in sizes.items()])
+
+
+SECTIONS = {"gmt": against_gmt, "tin": against_tin, "threads": threads, "laz": laz, "scale": scale}
+
+if __name__ == "__main__":
+    WORK.mkdir(parents=True, exist_ok=True)
+    for section in sys.argv[1:] or SECTIONS:
+        SECTIONS[section]()
