@@ -15,7 +15,7 @@ pub struct Point {
 }
 
 /// A rectangle in map coordinates.
-#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable, Serialize, Deserialize)]
 #[repr(C)]
 pub struct Rect {
     pub west: f64,
@@ -42,7 +42,12 @@ impl Rect {
     }
 
     pub fn around(points: &[Point]) -> Self {
-        points.iter().fold(Self::EMPTY, |rect, point| rect.union(&Self::at(point.x, point.y)))
+        // Plain comparisons: `min` and `max` also look for NaN, and are several times slower.
+        let (least, greatest) =
+            (|a: f64, b: f64| if b < a { b } else { a }, |a: f64, b: f64| if b > a { b } else { a });
+        points.iter().fold(Self::EMPTY, |Self { west, south, east, north }, &Point { x, y, .. }| {
+            Self::from_edges([least(west, x), least(south, y), greatest(east, x), greatest(north, y)])
+        })
     }
 
     pub fn is_empty(&self) -> bool {
@@ -220,7 +225,7 @@ impl Window {
 }
 
 /// An endless grid of cells. Cell (0, 0) has its south-west corner at the origin.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Lattice {
     pub origin: [f64; 2],
     pub step: [f64; 2],

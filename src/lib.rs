@@ -45,6 +45,8 @@ mod spline;
 
 mod method;
 
+mod clean;
+
 mod terrain;
 
 mod sink;
@@ -53,9 +55,10 @@ mod options;
 
 mod job;
 
+pub use clean::{Cleaning, CleaningSummary, IhoOrder, Rule, Side};
 pub use error::{Error, Result};
 pub use job::{
-    Accuracy, Demo, Info, RasterSummary, Report, Validation, Validator, demo, grid, info, validate,
+    Accuracy, Demo, Info, RasterSummary, Report, Validation, Validator, clean, demo, grid, info, validate,
 };
 pub use method::{METHODS, Method, Parameter};
 pub use options::Options;

@@ -1,5 +1,6 @@
 //! Finds out before the long work whether the outputs can be written, and that they harm nothing.
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use super::Job;
@@ -19,6 +20,20 @@ pub fn writable(folder: &Path, named: &Path) -> Result<()> {
     tempfile::tempfile_in(folder).map(drop).map_err(|cause| Error::unwritable(named, cause))
 }
 
+/// Refuses outputs that are inputs, under whatever name.
+pub fn spare<'p>(
+    inputs: impl IntoIterator<Item = &'p Path>,
+    outputs: impl IntoIterator<Item = PathBuf>,
+) -> Result<()> {
+    let inputs: HashSet<PathBuf> = inputs.into_iter().filter_map(|path| path.canonicalize().ok()).collect();
+    match outputs.into_iter().find(|path| path.canonicalize().is_ok_and(|real| inputs.contains(&real))) {
+        Some(path) => {
+            Err(Error::output(&path, "it is an input, and inputs are never written to; choose another name"))
+        }
+        None => Ok(()),
+    }
+}
+
 impl Job<'_> {
     /// Checks `outputs`, and the preview and the report.
     pub(super) fn check_outputs<'p>(
@@ -26,19 +41,14 @@ impl Job<'_> {
         inputs: impl IntoIterator<Item = &'p Path>,
         outputs: &[(&Path, Kind)],
     ) -> Result<()> {
-        let inputs: Vec<PathBuf> = inputs.into_iter().filter_map(|path| path.canonicalize().ok()).collect();
         let preview = self.options.preview.as_deref().map(|path| (path, Kind::File(&["png"])));
         let report = self.options.report.as_deref().map(|path| (path, Kind::File(&["json"])));
         let folders: Vec<&Path> =
             outputs.iter().filter(|output| matches!(output.1, Kind::Folder)).map(|output| output.0).collect();
+        let all = || outputs.iter().copied().chain(preview).chain(report);
+        spare(inputs, all().map(|(path, _)| path.to_owned()))?;
         let mut seen = Vec::new();
-        for (path, kind) in outputs.iter().copied().chain(preview).chain(report) {
-            if path.canonicalize().is_ok_and(|real| inputs.contains(&real)) {
-                return Err(Error::output(
-                    path,
-                    "it is an input, and inputs are never written to; choose another name",
-                ));
-            }
+        for (path, kind) in all() {
             check_kind(path, kind)?;
             let is_taken = if path.is_dir() {
                 path.read_dir().is_ok_and(|mut entries| entries.next().is_some())

@@ -2,11 +2,12 @@
 
 use serde_json::{Map, Value, json};
 
-use super::errors::Errors;
 use super::{Job, Report};
+use crate::clean::Outliers;
 use crate::error::{Error, Result};
 use crate::geometry::Rect;
 use crate::method::{Fitter, Method, Settings, Task};
+use crate::numeric::Errors;
 use crate::source::Classes;
 use crate::survey::{Cloud, Coverage, Survey};
 use crate::terrain::{self, Terrain};
@@ -42,7 +43,12 @@ impl Job<'_> {
     }
 
     /// Fits the survey, and reports all that does not depend on the kind of output.
-    pub(super) fn fit(&self, survey: &Survey, chosen: &Chosen) -> Result<(Terrain, Report)> {
+    pub(super) fn fit(
+        &self,
+        survey: &Survey,
+        chosen: &Chosen,
+        outliers: Option<&Outliers>,
+    ) -> Result<(Terrain, Report)> {
         let (cloud, crs) = (&survey.cloud, &survey.placement.crs);
         let (max_gap, coverage) = self.coverage(cloud, crs.ground_unit())?;
         let domain = self.bounds().map_or(Rect::EVERYWHERE, |bounds| bounds.closed());
@@ -62,39 +68,61 @@ impl Job<'_> {
         terrain::compare(&self.runtime, &*fitted.surface, &cloud.store, &domain, add, |sum| {
             errors.merge(&sum)
         })?;
-        let mut account = survey.account.clone();
-        account.drop_points("outside_bounds", cloud.store.len() - errors.count);
+        let mut report = Report {
+            method: chosen.method.name.to_owned(),
+            coefficients: fitted.coefficients,
+            details: fitted.details,
+            ..self.report_of(survey, &errors, outliers)
+        };
+        if errors.count < cloud.store.len() {
+            report.points_dropped.insert("outside_bounds".into(), cloud.store.len() - errors.count);
+        }
+        let chosen = [
+            ("max_gap", json!(max_gap)),
+            ("method", json!(chosen.method.name)),
+            ("set", fitted.parameters.into()),
+        ];
+        report.parameters.extend(chosen.map(named));
+        Ok((Terrain { surface: fitted.surface, coverage, crs: crs.clone() }, report))
+    }
 
+    /// What a report says of the points. `errors` are those at the points used.
+    pub(super) fn report_of(&self, survey: &Survey, errors: &Errors, outliers: Option<&Outliers>) -> Report {
+        let (account, crs) = (survey.account.clone(), &survey.placement.crs);
         let mut parameters = self.given_parameters(&account.classes);
-        parameters.extend(
-            [
-                ("max_gap", json!(max_gap)),
-                ("method", json!(chosen.method.name)),
-                ("set", fitted.parameters.into()),
-            ]
-            .map(named),
-        );
-        let report = Report {
+        if outliers.is_some() {
+            parameters.insert("clean".into(), true.into());
+            parameters.extend(self.options.cleaning.as_parameters());
+        }
+        Report {
             points_read: account.points_read,
             points_used: errors.count,
             points_dropped: account.dropped,
             classes: account.classes,
-            point_spacing: cloud.spacing,
+            point_spacing: survey.cloud.spacing,
             crs: crs.identifier(),
             crs_name: crs.horizontal.is_some().then(|| crs.to_string()),
-            method: chosen.method.name.to_owned(),
             parameters,
-            coefficients: fitted.coefficients,
             rms_error: errors.rms(),
             max_error: errors.largest,
-            details: fitted.details,
+            cleaning: outliers.map(|outliers| outliers.summary.clone()),
             ..Report::default()
-        };
-        Ok((Terrain { surface: fitted.surface, coverage, crs: crs.clone() }, report))
+        }
+    }
+
+    /// With `--clean`, takes the outliers out of the survey and returns them.
+    pub(super) fn remove_outliers(&self, survey: &mut Survey) -> Result<Option<Outliers>> {
+        if !self.options.clean {
+            return Ok(None);
+        }
+        let (outliers, survivors) = self.options.cleaning.judge(&self.runtime, survey, true)?;
+        survey.account.drop_points("outlier", outliers.count());
+        survey.cloud = Cloud::new(&self.runtime, survivors)?;
+        Ok(Some(outliers))
     }
 
     /// The options that bear on the surface and that are not chosen from the data, where they were given.
-    pub(super) fn given_parameters(&self, classes_used: &[u8]) -> Map<String, Value> {
+    fn given_parameters(&self, classes_used: &[u8]) -> Map<String, Value> {
         let options = self.options;
         let switch = |on: bool| json!(on.then_some(true));
         let classes = match &options.classes {

@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::geometry::Rect;
 use crate::numeric::round_number;
 use crate::options::Options;
-use crate::sink::{self, Heights, Outputs, Picture, Raster};
+use crate::sink::{self, Heights, Outputs, Raster};
 use crate::terrain::Terrain;
 
 /// Fits a surface to the points in `inputs`, files or folders, and writes it as a Cloud-Optimized GeoTIFF.
@@ -30,12 +30,14 @@ pub(super) fn grid_keeping_terrain(
     let inputs = job.open(inputs)?;
     job.check_outputs(inputs.paths(), &[(output, job.raster_kind())])?;
 
-    let survey = job.survey(&inputs)?;
+    let mut survey = job.survey(&inputs)?;
     let raster = job.raster(&survey.cloud.bounds(), survey.cloud.spacing)?;
-    let (terrain, mut report) = job.fit(&survey, &chosen)?;
+    let outliers = job.remove_outliers(&mut survey)?;
+    let (terrain, mut report) = job.fit(&survey, &chosen, outliers.as_ref())?;
     drop(survey);
     let mut outputs = Outputs::default();
     job.write_rasters(&terrain, &raster, output, &mut outputs, &mut report)?;
+    job.write_preview(&terrain, &raster.bounds(), outliers.as_ref(), &mut outputs)?;
     Ok((job.finish(report, outputs)?, terrain))
 }
 
@@ -75,10 +77,6 @@ impl Job<'_> {
         )?;
         if cells == 0 {
             self.runtime.warn("no cell centre lies on the surface, so the raster is empty; try a finer --cell, or --extrapolate");
-        }
-        if let Some(path) = &self.options.preview {
-            let picture = Picture::relief(&self.runtime, terrain, &raster.bounds())?;
-            outputs.write(path, |out| picture.write_png(out))?;
         }
         report.output =
             if self.options.tile_size.is_some() { output.join(sink::MOSAIC) } else { output.to_owned() };

@@ -1,8 +1,8 @@
 //! The jobs that the library offers. Each checks what it can, then strings the stages together.
 
 mod checks;
+mod clean;
 mod demo;
-mod errors;
 mod fitting;
 mod grid;
 mod info;
@@ -12,6 +12,7 @@ mod validate;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
+pub use clean::clean;
 pub use demo::{Demo, demo};
 pub use grid::grid;
 pub use info::{Info, info};

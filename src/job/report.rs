@@ -7,8 +7,11 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 
 use super::Job;
+use crate::clean::{CleaningSummary, Outliers};
 use crate::error::Result;
-use crate::sink::{Outputs, Raster};
+use crate::geometry::Rect;
+use crate::sink::{Outputs, Picture, Raster};
+use crate::terrain::Terrain;
 
 /// What a job did, and how well. `--report F.json` holds the same fields.
 #[derive(Clone, Debug, Default, Serialize)]
@@ -43,6 +46,9 @@ pub struct Report {
     pub max_error: f64,
     /// Figures that only this method has.
     pub details: Map<String, Value>,
+    /// What cleaning found, if it was done.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cleaning: Option<CleaningSummary>,
     /// The raster, if one was written.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub raster: Option<RasterSummary>,
@@ -86,6 +92,19 @@ fn lossy<S: serde::Serializer>(path: &std::path::Path, serializer: S) -> Result<
 }
 
 impl Job<'_> {
+    pub(super) fn write_preview(
+        &self,
+        terrain: &Terrain,
+        bounds: &Rect,
+        outliers: Option<&Outliers>,
+        outputs: &mut Outputs,
+    ) -> Result<()> {
+        let Some(path) = &self.options.preview else { return Ok(()) };
+        let mut picture = Picture::relief(&self.runtime, terrain, bounds)?;
+        outliers.map_or(Ok(()), |outliers| picture.mark(outliers))?;
+        outputs.write(path, |out| picture.write_png(out))
+    }
+
     /// Completes the report, writes it if asked, and lets all the outputs appear.
     pub(super) fn finish(&self, mut report: Report, mut outputs: Outputs) -> Result<Report> {
         (report.warnings, report.seconds) = (self.runtime.warnings(), self.started.elapsed().as_secs_f64());

@@ -7,12 +7,12 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 
 use super::Job;
-use super::errors::{Errors, Quantiles};
 use super::fitting::Chosen;
 use crate::error::{Error, Result};
 use crate::geometry::{Point, Rect};
 use crate::method::{Method, Settings};
 use crate::numeric::hash;
+use crate::numeric::{Errors, Quantiles};
 use crate::options::Options;
 use crate::source::{Inputs, Reading};
 use crate::store::Store;
@@ -102,7 +102,9 @@ pub fn validate(inputs: &[impl AsRef<Path>], validator: &Validator, options: &Op
     };
     let checkpoints = validator.checkpoints.as_ref().map(open).transpose()?;
 
-    let Survey { cloud, placement, .. } = job.survey(&inputs)?;
+    let mut survey = job.survey(&inputs)?;
+    job.remove_outliers(&mut survey)?;
+    let Survey { cloud, placement, .. } = survey;
     let (cloud, checked) = match &checkpoints {
         Some(checkpoints) => (cloud, read_checkpoints(&job, checkpoints, &inputs, &placement)?),
         None => withhold(&job, &cloud, validator)?,

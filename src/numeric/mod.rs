@@ -1,10 +1,12 @@
 //! Small numerical tools that the methods share.
 
 mod cholesky;
+mod errors;
 mod neighbourhood;
 pub mod polynomial;
 mod random;
 
+pub use errors::{Errors, Quantiles};
 pub use neighbourhood::Neighbourhood;
 pub use random::{Random, hash};
 

@@ -7,6 +7,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use crate::clean::{Cleaning, IhoOrder, Rule, Side};
 use crate::error::{Error, Result};
 use crate::runtime::Monitor;
 use crate::source::Classes;
@@ -39,6 +40,14 @@ pub struct Options {
     pub max_gap: Option<f64>,
     /// Whether every cell gets a value, however far from the points.
     pub extrapolate: bool,
+    /// Whether outliers are removed before the fit.
+    pub clean: bool,
+    /// How outliers are told from the ground.
+    pub cleaning: Cleaning,
+    /// Whether [`clean`](crate::clean()) leaves outliers out instead of marking them.
+    pub drop: bool,
+    /// Where [`clean`](crate::clean()) writes the outliers by themselves.
+    pub rejected: Option<PathBuf>,
     /// The CRS of the input, whatever its files say: `EPSG:26910+6360`, WKT, or the path of a `.prj` file.
     pub crs: Option<String>,
     /// The CRS to project to, in the same forms.
@@ -82,6 +91,16 @@ const SETTERS: &[(&str, Setter)] = &[
     ("classes", |o, text| values::classes(text).map(|classes| o.classes = classes)),
     ("max_gap", |o, text| values::number(text).map(|gap| o.max_gap = Some(gap))),
     ("extrapolate", |o, text| values::switch(text).map(|on| o.extrapolate = on)),
+    ("clean", |o, text| values::switch(text).map(|on| o.clean = on)),
+    ("strictness", |o, text| values::number(text).map(|factor| o.cleaning.strictness = factor)),
+    ("floor", |o, text| values::number(text).map(|floor| o.cleaning.floor = Some(floor))),
+    ("side", |o, text| values::choice(text, Side::NAMES).map(|side| o.cleaning.side = side)),
+    ("iho_order", |o, text| {
+        values::choice(text, IhoOrder::NAMES).map(|order| o.cleaning.iho_order = Some(order))
+    }),
+    ("rule", |o, text| values::choice(text, Rule::NAMES).map(|rule| o.cleaning.rule = rule)),
+    ("drop", |o, text| values::switch(text).map(|on| o.drop = on)),
+    ("rejected", |o, text| values::path(text).map(|path| o.rejected = Some(path))),
     ("crs", |o, text| values::word(text).map(|crs| o.crs = Some(crs))),
     ("to_crs", |o, text| values::word(text).map(|crs| o.to_crs = Some(crs))),
     ("columns", |o, text| values::word(text).map(|columns| o.columns = Some(columns))),
@@ -137,6 +156,11 @@ impl Options {
             (
                 self.tile_size.is_none_or(|size| (1..=1 << 30).contains(&size)),
                 "--tile-size must be from 1 to 2^30 cells",
+            ),
+            ((0.01..=100.0).contains(&self.cleaning.strictness), "--strictness must be from 0.01 to 100"),
+            (
+                self.cleaning.floor.is_none_or(|floor| floor >= 0.0 && floor.is_finite()),
+                "--floor must be a height of 0 or more",
             ),
             (self.threads != Some(0), "--threads must be at least 1"),
         ];

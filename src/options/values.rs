@@ -80,3 +80,10 @@ pub fn bytes(text: &str) -> Parsed<u64> {
     size.map(|size| (size * 1024f64.powi(power as i32)) as u64)
         .ok_or_else(|| "a size, such as 512M or 4G".into())
 }
+
+pub fn choice<T: Copy>(text: &str, choices: &[(&str, T)]) -> Parsed<T> {
+    let found = choices.iter().find(|(name, _)| name.eq_ignore_ascii_case(text));
+    found
+        .map(|(_, choice)| *choice)
+        .ok_or_else(|| format!("one of {}", Vec::from_iter(choices.iter().map(|choice| choice.0)).join(", ")))
+}

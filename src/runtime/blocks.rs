@@ -47,10 +47,6 @@ impl Blocks {
         self.blobs.keys().copied()
     }
 
-    pub fn contains(&self, key: Key) -> bool {
-        self.blobs.contains_key(&key)
-    }
-
     /// Hands the block's values to `read`, if there is such a block.
     pub fn read<T: Pod, R>(&self, key: Key, read: impl FnOnce(&[T]) -> R) -> Result<Option<R>> {
         self.blobs.get(&key).map(|blob| Ok(read(blob.open()?.values()))).transpose()

@@ -1,5 +1,6 @@
 //! Writes the outputs. Each is prepared out of sight, and appears only when all of a job's are ready.
 
+pub mod cloud;
 mod cog;
 pub mod las;
 mod mosaic;

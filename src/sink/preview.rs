@@ -3,6 +3,7 @@
 use std::io::{self, Write};
 
 use super::Raster;
+use crate::clean::Outliers;
 use crate::error::Result;
 use crate::geometry::{Rect, Window};
 use crate::runtime::Runtime;
@@ -74,6 +75,23 @@ impl Picture {
             raster,
             pixels: (0..heights.len()).map(|i| if heights[i].is_nan() { [0; 4] } else { pixel(i) }).collect(),
         })
+    }
+
+    /// Puts a red dot on each high outlier, and a blue one on each low.
+    pub fn mark(&mut self, outliers: &Outliers) -> Result<()> {
+        let raster = self.raster;
+        // Dots shrink to a pixel where they would hide the ground.
+        let is_crowded = outliers.summary.high + outliers.summary.low > raster.all().len() as u64 / 400;
+        let radius = if is_crowded { 0.0 } else { raster.cell };
+        for (store, colour) in [(&outliers.low, [20, 60, 255, 255]), (&outliers.high, [235, 20, 20, 255])] {
+            store.visit(&raster.bounds(), |points| {
+                let dots = points
+                    .iter()
+                    .flat_map(|point| raster.window(&Rect::at(point.x, point.y).grown(radius)).keys());
+                dots.for_each(|pixel| self.pixels[raster.all().index(pixel)] = colour);
+            })?;
+        }
+        Ok(())
     }
 
     pub fn write_png(&self, out: &mut dyn Write) -> io::Result<()> {

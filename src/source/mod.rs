@@ -72,7 +72,6 @@ pub type BatchSink<'a> = dyn FnMut(&mut Batch) -> Result<()> + 'a;
 pub struct Inputs {
     pub files: Vec<Input>,
     pub crs: Crs,
-    pub reading: Reading,
 }
 
 impl Inputs {
@@ -99,7 +98,7 @@ impl Inputs {
             return Err(passed_over.unwrap_or_else(|| Error::Usage("no input was given".into())));
         }
         let crs = reading.crs.clone().unwrap_or_else(|| stated.conclude(runtime));
-        Ok(Self { files, crs, reading: reading.clone() })
+        Ok(Self { files, crs })
     }
 
     pub fn paths(&self) -> impl Iterator<Item = &Path> {
@@ -115,20 +114,24 @@ impl Inputs {
     ) -> Result<Tally> {
         let mut tallies =
             Tallies { inputs: self, runtime, file: 0, current: Tally::default(), total: Tally::default() };
-        self.each_part(
-            runtime,
-            "reading",
-            |(scratch, batch): &mut (Scratch, Batch), part| {
-                let (mut tally, mut outputs) = (Tally::default(), Vec::new());
+        runtime.begin("reading", self.files.iter().map(|input| input.bytes).sum(), Unit::Bytes);
+        runtime.stream(
+            self.files
+                .iter()
+                .enumerate()
+                .flat_map(|(file, input)| input.parts().map(move |part| (file, part))),
+            |(scratch, batch): &mut (Scratch, Batch), (file, part)| {
+                let ((part, bytes), mut tally, mut outputs) = (part?, Tally::default(), Vec::new());
                 part.decode(runtime, batch, &mut |batch| {
                     runtime.check_cancelled()?;
                     tally.merge(batch.take_stock());
                     outputs.push(work(scratch, batch)?);
                     Ok(())
                 })?;
-                Ok((tally, outputs))
+                runtime.advance(bytes);
+                Ok((file, tally, outputs))
             },
-            |file, (tally, outputs)| {
+            |(file, tally, outputs)| {
                 tallies.move_to(file)?;
                 tallies.current.merge(&tally);
                 outputs.into_iter().try_for_each(&mut collect)
@@ -136,33 +139,6 @@ impl Inputs {
         )?;
         tallies.move_to(self.files.len())?;
         Ok(tallies.total)
-    }
-
-    /// Does `work` for each part, and passes the results to `collect` in order, with their file's number.
-    pub fn each_part<Scratch: Default, Output: Send>(
-        &self,
-        runtime: &Runtime,
-        stage: &str,
-        work: impl Fn(&mut Scratch, &Part) -> Result<Output> + Sync,
-        mut collect: impl FnMut(usize, Output) -> Result<()>,
-    ) -> Result<()> {
-        runtime.begin(stage, self.files.iter().map(|input| input.bytes).sum(), Unit::Bytes);
-        let parts = self
-            .files
-            .iter()
-            .enumerate()
-            .flat_map(|(file, input)| input.parts().map(move |part| (file, part)));
-        runtime.stream(
-            parts,
-            |scratch, (file, part)| {
-                let (part, bytes) = part?;
-                Ok((file, bytes, work(scratch, &part)?))
-            },
-            |(file, bytes, output)| {
-                runtime.advance(bytes);
-                collect(file, output)
-            },
-        )
     }
 }
 
@@ -224,12 +200,8 @@ impl Input {
             (Format::Gsf(file), crs)
         } else {
             match TextFile::open(runtime, path, reading)? {
-                Some(file) => (Format::Text(file), Crs::default()),
-                None => {
-                    let problem =
-                        "has no rows of x, y and z; terraspline reads LAS, LAZ, GSF and delimited text";
-                    return Ok(Opened::Prose(Error::input(path, problem)));
-                }
+                Ok(file) => (Format::Text(file), Crs::default()),
+                Err(error) => return Ok(Opened::Prose(error)),
             }
         };
         let crs = match own_crs.horizontal.is_some() || reading.crs.is_some() {
@@ -239,7 +211,21 @@ impl Input {
         Ok(Opened::Points(Self { path: path.to_owned(), bytes, format }, crs))
     }
 
-    pub fn parts(&self) -> Parts<'_, Part<'_>> {
+    /// Does `work` for each part, and passes the results to `collect` in order.
+    pub fn each_part<Scratch: Default, Output: Send>(
+        &self,
+        runtime: &Runtime,
+        work: impl Fn(&mut Scratch, &Part) -> Result<Output> + Sync,
+        collect: impl FnMut(Output) -> Result<()>,
+    ) -> Result<()> {
+        let tracked = |scratch: &mut Scratch, part: Result<(Part, u64)>| {
+            let (part, bytes) = part?;
+            work(scratch, &part).inspect(|_| runtime.advance(bytes))
+        };
+        runtime.stream(self.parts(), tracked, collect)
+    }
+
+    fn parts(&self) -> Parts<'_, Part<'_>> {
         fn wrap<'a, P: 'a>(
             parts: Result<Parts<'a, P>>,
             part: impl Fn(P) -> Part<'a> + Send + 'a,

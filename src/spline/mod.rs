@@ -52,8 +52,8 @@ impl Shape {
 #[derive(Clone)]
 pub struct Spline {
     pub shape: Shape,
-    /// From the finest. A block is a base height, then its coefficients above that, as `f32`. Where there
-    /// is no block, the level adds nothing to the one above.
+    /// From the finest. A block is `f32`: a base height; the column, row, width and height of a window within
+    /// the block; and that window's coefficients above the base. Elsewhere a level adds nothing to the one above.
     pub levels: Vec<Blocks>,
 }
 
@@ -115,10 +115,20 @@ impl Spline {
                 let mut net = self.inherited(level, core.grown(HALO))?;
                 solver.begin(&net);
                 feed(solver, &net)?;
-                if solver.solve(&mut net, fairness) {
-                    let base = net.coefficients[net.window.len() / 2] as f32;
-                    block.push(base);
-                    for [row, _] in net.window.shared_rows(&core) {
+                if let Some(kept) = solver
+                    .solve(&mut net, fairness)
+                    .map(|active| active.intersection(&core))
+                    .filter(|kept| !kept.is_empty())
+                {
+                    let base = net.coefficients[net.window.index(kept.first())] as f32;
+                    block.extend([
+                        base,
+                        (kept.col - core.col) as f32,
+                        (kept.row - core.row) as f32,
+                        kept.cols as f32,
+                        kept.rows as f32,
+                    ]);
+                    for [row, _] in net.window.shared_rows(&kept) {
                         block.extend(
                             net.coefficients[row].iter().map(|value| (value - f64::from(base)) as f32),
                         );
@@ -126,12 +136,6 @@ impl Spline {
                 }
                 Ok(())
             })?;
-        if std::env::var_os("TRACE").is_some() {
-            eprintln!(
-                "M node-iterations {}",
-                stencil::ITERATIONS.swap(0, std::sync::atomic::Ordering::Relaxed) / 1000000
-            );
-        }
         Ok(())
     }
 
@@ -146,22 +150,37 @@ impl Spline {
     }
 
     fn level_net(&self, level: usize, window: Window) -> Result<Net> {
-        let (blocks, keys) = (&self.levels[level], window.blocks(CORE));
-        let is_stored = keys.keys().all(|key| blocks.contains(key));
-        let mut net = if is_stored {
-            Net::zeros(self.shape.lattice(level), window)
-        } else {
-            self.inherited(level, window)?
-        };
-        for key in keys.keys() {
-            blocks.read(key, |block: &[f32]| {
-                for [ours, theirs] in window.shared_rows(&key.cells(CORE)) {
-                    let pairs = net.coefficients[ours].iter_mut().zip(&block[1..][theirs]);
-                    pairs.for_each(|(value, &stored)| *value = f64::from(block[0]) + f64::from(stored));
+        let mut net = Net::zeros(self.shape.lattice(level), window);
+        if self.paste(level, &mut net)? < window.len() {
+            net = self.inherited(level, window)?;
+            self.paste(level, &mut net)?;
+        }
+        Ok(net)
+    }
+
+    /// Copies in the coefficients that a level has stored, and counts them.
+    fn paste(&self, level: usize, net: &mut Net) -> Result<usize> {
+        let (window, mut pasted) = (net.window, 0);
+        for key in window.blocks(CORE).keys() {
+            self.levels[level].read(key, |block: &[f32]| {
+                let Some((&[base, col, row, cols, rows], values)) = block.split_first_chunk() else { return };
+                let core = key.cells(CORE);
+                let kept = Window {
+                    col: core.col + col as i64,
+                    row: core.row + row as i64,
+                    cols: cols as usize,
+                    rows: rows as usize,
+                };
+                for [ours, theirs] in window.shared_rows(&kept) {
+                    pasted += ours.len();
+                    net.coefficients[ours]
+                        .iter_mut()
+                        .zip(&values[theirs])
+                        .for_each(|(value, &stored)| *value = f64::from(base) + f64::from(stored));
                 }
             })?;
         }
-        Ok(net)
+        Ok(pasted)
     }
 
     /// What a level starts from: the level above, sampled at its knots.

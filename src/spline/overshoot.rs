@@ -5,7 +5,9 @@
 
 use super::net::Net;
 use super::stencil::System;
-use crate::geometry::{Key, Window};
+use super::trend::Trend;
+use crate::geometry::{Key, Point, Rect, Window};
+use crate::surface::Patch;
 
 /// The heights that bound a coefficient come from this many cells around it: the fewest that give enough.
 const REACHES: [usize; 3] = [2, 3, 5];
@@ -13,6 +15,8 @@ const ENOUGH_CELLS: usize = 14;
 /// The coefficients of a smooth summit exceed its highest point by up to this share of that point's height
 /// above the upper quartile around it. On the plateau above a cliff that height is nil.
 const SUMMIT: f32 = 0.4;
+/// Heights lie in a plane if they keep within about this share of their range of it. A step misses by 0.4.
+const PLANAR: f32 = 0.16;
 /// Pinning one lobe of a ripple can raise the next; after this many rounds what is left is cut off.
 const ROUNDS: usize = 3;
 
@@ -115,6 +119,34 @@ impl Ranges {
         let highest = heights[..count].iter().copied().reduce(f32::max)?;
         let quartile = *heights[..count].select_nth_unstable_by(3 * (count - 1) / 4, f32::total_cmp).1;
         let ceiling = highest.max(sign * start);
-        (bound > ceiling + SUMMIT * (highest - quartile)).then_some(sign * ceiling - start)
+        let follows_a_slope = || {
+            self.slope_at(coefficient).is_some_and(|(height, range)| bound <= sign * height + PLANAR * range)
+        };
+        (bound > ceiling + SUMMIT * (highest - quartile) && !follows_a_slope())
+            .then_some(sign * ceiling - start)
+    }
+
+    /// If the cells around a coefficient lie in a plane: its height there, and their range. A slope that runs
+    /// to the edge of the data must go on beyond it, or it would bend before it got there.
+    fn slope_at(&self, coefficient: Key) -> Option<(f32, f32)> {
+        let first = Key::new(coefficient.col - 1, coefficient.row - 1);
+        let mut cells = Vec::new();
+        for key in first.cells(1).grown(REACHES[2]).intersection(&self.window).keys() {
+            let ([low, high], [x, y]) =
+                (self.cells[self.window.index(key)], [key.col - first.col, key.row - first.row]);
+            cells.extend((low <= high).then(|| Point {
+                x: x as f64,
+                y: y as f64,
+                z: low.midpoint(high).into(),
+            }));
+        }
+        let plane = Trend::of(&cells, &Rect::at(0.0, 0.0).grown(REACHES[2] as f64), 0.0);
+        let (low, high) =
+            cells.iter().fold((f64::MAX, f64::MIN), |(low, high), cell| (low.min(cell.z), high.max(cell.z)));
+        let misfit = (cells.iter().map(|cell| (plane.height(cell.x, cell.y) - cell.z).powi(2)).sum::<f64>()
+            / cells.len() as f64)
+            .sqrt();
+        (misfit as f32 <= PLANAR / 2.0 * (high - low) as f32)
+            .then_some((plane.height(0.0, 0.0) as f32, (high - low) as f32))
     }
 }

@@ -123,10 +123,9 @@ impl Solver {
         );
     }
 
-    /// Adds the correction to `net`. Returns whether there were any points.
-    pub fn solve(&mut self, net: &mut Net, fairness: &Fairness) -> bool {
-        let Some(occupied) = self.ranges.occupied() else { return false };
-        let active = occupied.grown(HALO).intersection(&net.window);
+    /// Adds the correction to `net`. Returns the window that it covers, unless there were no points.
+    pub fn solve(&mut self, net: &mut Net, fairness: &Fairness) -> Option<Window> {
+        let active = self.ranges.occupied()?.grown(HALO).intersection(&net.window);
         simd(
             #[inline(always)]
             || self.assemble(&net.window, &active, fairness),
@@ -140,7 +139,7 @@ impl Solver {
                 .zip(corrections)
                 .for_each(|(value, &correction)| *value += f64::from(correction));
         }
-        true
+        Some(active)
     }
 
     /// Gathers each coefficient's entries from the three columns of cells under it, and clears the sums.
@@ -224,7 +223,7 @@ mod tests {
         let mut solver = Solver::default();
         solver.begin(&net);
         solver.add(&net, &points);
-        assert!(solver.solve(&mut net, &fairness));
+        assert!(solver.solve(&mut net, &fairness).is_some());
         assert!(
             net.coefficients.iter().zip(expected.iter()).all(|(ours, dense)| (ours - dense).abs() < 5e-3)
         );

@@ -130,11 +130,9 @@ impl System {
             }
             let before = std::mem::replace(&mut size, sizes.total());
             carried = size / before;
-            ITERATIONS.fetch_add(16 * lines as u64, std::sync::atomic::Ordering::Relaxed);
         }
     }
 }
-pub static ITERATIONS: std::sync::atomic::AtomicU64 = std::sync::atomic::AtomicU64::new(0);
 
 /// Sets `product` to the matrix times `vector`, and returns their dot product.
 #[inline(always)]

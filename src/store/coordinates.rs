@@ -93,14 +93,6 @@ impl Coordinates {
         self.integers.len() + self.points.len()
     }
 
-    #[inline]
-    pub fn get(&self, index: usize) -> Point {
-        match &self.frame {
-            Some(frame) => frame.point(self.integers[index]),
-            None => self.points[index],
-        }
-    }
-
     /// Keeps the positions whose index passes `keep`.
     pub fn retain(&mut self, keep: impl Fn(usize) -> bool) {
         fn compact<T: Copy>(values: &mut Vec<T>, keep: impl Fn(usize) -> bool) {

@@ -64,6 +64,15 @@ impl Store {
         self.each_bucket(region, |bucket| bucket.visit_within(region, &mut visitor))
     }
 
+    pub fn count(&self, region: &Rect) -> Result<u64> {
+        let mut count = 0;
+        self.each_bucket(region, |bucket| match region.encloses(&bucket.bounds()) {
+            true => count += bucket.len(),
+            false => bucket.visit_within(region, |points| count += points.len()),
+        })?;
+        Ok(count as u64)
+    }
+
     /// Hands `visitor` the buckets that meet `region`.
     pub fn each_bucket(&self, region: &Rect, mut visitor: impl FnMut(&mut Bucket)) -> Result<()> {
         self.runs_meeting(region).try_for_each(|run| {

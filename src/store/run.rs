@@ -86,7 +86,7 @@ impl Packer {
         Run::shelve(&table, frame, cast_slice(&self.words), shelf)
     }
 
-    pub(super) fn pack_points(&mut self, points: &mut [Point], shelf: &Shelf) -> Result<Option<Run>> {
+    pub fn pack_points(&mut self, points: &mut [Point], shelf: &Shelf) -> Result<Option<Run>> {
         self.floats.sort(bytemuck::cast_slice_mut(points));
         let entry = |(span, corners): &(std::ops::Range<usize>, [[f64; 3]; 2])| Entry {
             bounds: Rect::around(cast_slice(corners)),

@@ -52,7 +52,9 @@ fn near_empty_tiles_among_good_ones_do_no_harm() {
 fn the_smallest_inputs_grid_or_say_why_not() {
     let corners =
         [[0.0, 0.0], [10.0, 0.0], [0.0, 10.0], [10.0, 10.0]].map(|[x, y]| point(X0 + x, Y0 + y, plane));
-    each_method(&Site::with(&corners[..3]), "p.las --cell 1", |dem| assert!(dem.largest_error(plane) < 0.01));
+    each_method(&Site::with(&corners[..3]), "p.las --cell 1", |dem| {
+        assert!(dem.largest_error(plane) < 0.01, "{}", dem.report)
+    });
     each_method(&Site::with(&corners[..2]), "p.las --cell 1 --extrapolate", |dem| {
         assert!(dem.largest_error(plane) < 0.2)
     });

@@ -7,7 +7,8 @@ use clap::{Arg, ArgAction, ArgMatches, Command, value_parser};
 use terraspline::{METHODS, Options, Result, Validator};
 
 use crate::flags::{
-    self, CELL, EXTENT, Group, METHOD, RASTER, READING, REPORTING, RUNNING, SELECTION, SURFACE, WRITING,
+    self, CELL, CLEAN, CLEANED, CLEANING, EXTENT, Group, METHOD, RASTER, READING, REPORTING, RUNNING,
+    SELECTION, SURFACE, WRITING,
 };
 use crate::summary;
 
@@ -60,9 +61,25 @@ pub const COMMANDS: &[Spec] = &[
         name: "grid",
         about: "Fit a surface to points and write it as a GeoTIFF",
         args: || vec![inputs(), output("dem.tif", "The raster; with --tile-size, a folder")],
-        groups: &[READING, SELECTION, METHOD, SURFACE, EXTENT, CELL, RASTER, REPORTING, WRITING, RUNNING],
+        groups: &[
+            READING, SELECTION, METHOD, SURFACE, EXTENT, CLEAN, CLEANING, CELL, RASTER, REPORTING, WRITING,
+            RUNNING,
+        ],
         run: |args, options| {
             Ok(Outcome::Summary(summary::report(&terraspline::grid(
+                &paths(args),
+                path(args, "output"),
+                options,
+            )?)))
+        },
+    },
+    Spec {
+        name: "clean",
+        about: "Find outliers in two passes, and write the points back with those marked",
+        args: || vec![inputs(), output("clean.laz", "A LAS, LAZ or text file; for several inputs, a folder")],
+        groups: &[READING, SELECTION, CLEANING, CLEANED, REPORTING, WRITING, RUNNING],
+        run: |args, options| {
+            Ok(Outcome::Summary(summary::report(&terraspline::clean(
                 &paths(args),
                 path(args, "output"),
                 options,
@@ -93,7 +110,7 @@ pub const COMMANDS: &[Spec] = &[
                 json(),
             ]
         },
-        groups: &[READING, SELECTION, SURFACE, EXTENT, RUNNING],
+        groups: &[READING, SELECTION, SURFACE, EXTENT, CLEAN, CLEANING, RUNNING],
         run: validate,
     },
 ];

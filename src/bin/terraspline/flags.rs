@@ -88,6 +88,43 @@ pub const EXTENT: Group = Group(
     ],
 );
 
+pub const CLEAN: Group = Group("Cleaning", &[("clean", "", "Remove outliers before the fit [default: off]")]);
+
+pub const CLEANING: Group = Group(
+    "Cleaning",
+    &[
+        (
+            "strictness",
+            "F",
+            "Above 1 rejects more, below 1 less: the threshold is 6 / F times the local noise [default: 1]",
+        ),
+        (
+            "floor",
+            "D",
+            "Never reject a point nearer to the surface than this, in z units [default: 0.1 m, or a tenth of the point spacing if that is more]",
+        ),
+        ("side", "SIDE", "Reject points above the surface, below it, or both [default: both]"),
+        (
+            "iho-order",
+            "ORDER",
+            "Never reject within the vertical uncertainty that IHO S-44 allows at that depth: exclusive, special, 1a, 1b or 2 [default: none]",
+        ),
+        (
+            "rule",
+            "RULE",
+            "robust, or rms for every error above the RMS, which also rejects a third of good data [default: robust]",
+        ),
+    ],
+);
+
+pub const CLEANED: Group = Group(
+    "Cleaning",
+    &[
+        ("drop", "", "Leave outliers out [default: mark them as class 7 or 18, or in a column of text]"),
+        ("rejected", "FILE", "Also write the outliers by themselves [default: none]"),
+    ],
+);
+
 pub const CELL: Group = Group(
     "Raster",
     &[("cell", "D", "Cell size, in map units [default: a round number near the point spacing]")],

@@ -38,6 +38,15 @@ fn setting((name, value): (&String, &Value)) -> String {
 
 pub fn report(report: &Report) -> String {
     let settings = report.parameters.get("set").and_then(Value::as_object).into_iter().flatten().map(setting);
+    let settings = joined(settings);
+    let cleaning = report.cleaning.as_ref().map(|cleaning| {
+        let [aside, restored, high, low] =
+            [cleaning.set_aside, cleaning.restored, cleaning.high, cleaning.low].map(HumanCount);
+        format!(
+            "{aside} set aside, {restored} restored; outliers {high} high, {low} low; noise {}",
+            rounded(cleaning.noise)
+        )
+    });
     let raster = report.raster.as_ref().map(|raster| {
         let filled = 100.0 * raster.cells_with_value as f64 / (raster.columns as f64 * raster.rows as f64);
         format!("{} x {} cells of {}, {filled:.0}% with a value", raster.columns, raster.rows, raster.cell)
@@ -62,7 +71,8 @@ pub fn report(report: &Report) -> String {
                     .map(|(reason, &count)| format!("{} {}", HumanCount(count), reason.replace('_', " "))),
             ),
         ),
-        ("method", format!("{} ({})", report.method, joined(settings))),
+        ("cleaning", cleaning.unwrap_or_default()),
+        ("method", if settings.is_empty() { settings } else { format!("{} ({settings})", report.method) }),
         (
             "error",
             format!(
@@ -83,6 +93,7 @@ pub fn demo(demo: &Demo) -> String {
             "truth",
             format!("the surface is within {:.1} cm rms of the true ground", 100.0 * demo.rms_against_truth),
         ),
+        ("planted", format!("{} outliers", HumanCount(demo.outliers_planted))),
         ("survey", demo.survey.display().to_string()),
         ("look at", demo.preview.display().to_string()),
     ]);

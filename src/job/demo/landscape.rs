@@ -6,6 +6,7 @@ use crate::numeric::{Random, hash, smoothstep};
 
 const PULSES_PER_SQUARE_METRE: f64 = 4.0;
 const NOISE: f64 = 0.04;
+const OUTLIERS: f64 = 0.001;
 /// A strip's width, and the share of it that the next strip flies over again.
 const SWATH: f64 = 160.0;
 const OVERLAP: f64 = 0.2;
@@ -61,6 +62,12 @@ impl Flight {
         Self { side, strips, lines, pulses_per_line: points.div_ceil(strips * lines) }
     }
 
+    /// How far a pulse's return is off, if it is an outlier: a bird, or an echo that went astray.
+    pub fn blunder(number: u64) -> Option<f64> {
+        let mut random = Random::new(!number);
+        (random.uniform() < OUTLIERS).then(|| 30f64.powf(random.uniform()).copysign(random.uniform() - 0.3))
+    }
+
     /// The position and the class of a pulse's return.
     pub fn pulse(&self, number: u64) -> ([f64; 3], u8) {
         let mut random = Random::new(number);
@@ -84,7 +91,7 @@ impl Flight {
             false if random.uniform() < canopy => {
                 ([x, y, z + 2.0 + 20.0 * random.uniform().sqrt()], VEGETATION)
             }
-            false => ([x, y, z], GROUND),
+            false => ([x, y, z + Self::blunder(number).unwrap_or(0.0)], GROUND),
         }
     }
 }

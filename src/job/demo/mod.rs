@@ -5,11 +5,11 @@ mod landscape;
 use std::path::{Path, PathBuf};
 
 use super::checks::{GEOTIFF, Kind};
-use super::errors::Errors;
 use super::{Job, Report};
 use crate::crs::Crs;
 use crate::error::{Error, Result};
 use crate::geometry::Rect;
+use crate::numeric::Errors;
 use crate::options::Options;
 use crate::sink::las::{Encoder, Template, Writer};
 use crate::sink::{Band, Heights, Outputs, PendingFile, Raster};
@@ -28,6 +28,8 @@ const FEWEST_POINTS: u64 = 100;
 pub struct Demo {
     /// The synthetic point cloud.
     pub survey: PathBuf,
+    /// How many of its ground points were made outliers.
+    pub outliers_planted: u64,
     /// The shaded picture of the result.
     pub preview: PathBuf,
     /// The report of the grid job, which names the raster.
@@ -36,7 +38,7 @@ pub struct Demo {
     pub rms_against_truth: f64,
 }
 
-/// Writes a synthetic airborne survey of `points` points into `folder`, grids it, and draws the result.
+/// Writes a synthetic airborne survey of `points` points into `folder`, cleans and grids it, and draws the result.
 pub fn demo(folder: impl AsRef<Path>, points: u64, options: &Options) -> Result<Demo> {
     let folder = folder.as_ref();
     if points < FEWEST_POINTS {
@@ -44,8 +46,13 @@ pub fn demo(folder: impl AsRef<Path>, points: u64, options: &Options) -> Result<
     }
     let [survey, dem, preview, report] =
         ["survey.laz", "dem.tif", "preview.png", "report.json"].map(|name| folder.join(name));
-    let options =
-        Options { preview: Some(preview.clone()), report: Some(report), tile_size: None, ..options.clone() };
+    let options = Options {
+        preview: Some(preview.clone()),
+        report: Some(report),
+        tile_size: None,
+        clean: true,
+        ..options.clone()
+    };
     let job = Job::start(&options, Some(&dem))?;
     job.choose_method()?;
     std::fs::create_dir_all(folder).map_err(|cause| Error::unwritable(folder, cause))?;
@@ -54,7 +61,16 @@ pub fn demo(folder: impl AsRef<Path>, points: u64, options: &Options) -> Result<
     let flight = Flight::new(points);
     write_survey(&job, &flight, points, &survey)?;
     let (report, terrain) = super::grid::grid_keeping_terrain(&[&survey], &dem, &options)?;
-    Ok(Demo { survey, preview, report, rms_against_truth: error_against_truth(&terrain, flight.side)? })
+    let is_planted =
+        |&number: &u64| Flight::blunder(number).is_some() && flight.pulse(number).1 == landscape::GROUND;
+    let outliers_planted = (0..points).filter(is_planted).count() as u64;
+    Ok(Demo {
+        survey,
+        outliers_planted,
+        preview,
+        report,
+        rms_against_truth: error_against_truth(&terrain, flight.side)?,
+    })
 }
 
 fn write_survey(job: &Job, flight: &Flight, points: u64, path: &Path) -> Result<()> {

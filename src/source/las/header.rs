@@ -12,7 +12,6 @@ const SMALLEST_HEADER: u16 = 227;
 /// Where things are in a file, and how its records are to be read.
 #[derive(Clone, Debug)]
 pub struct Layout {
-    pub minor_version: u8,
     pub format: u8,
     pub record_length: usize,
     pub compressed: bool,
@@ -29,6 +28,8 @@ pub struct Layout {
     pub trailer: Range<u64>,
     /// Where the first extended record is, and how many there are.
     pub evlrs: Option<(u64, u32)>,
+    /// Where the record of waveforms is, if the file holds them itself.
+    pub waveforms: Option<u64>,
 }
 
 impl Layout {
@@ -74,17 +75,14 @@ impl Layout {
             .evlr
             .map(|evlr| (evlr.start_of_first_evlr, evlr.number_of_evlrs))
             .filter(|evlrs| evlrs.1 > 0);
-        let has_waveforms = header.global_encoding & 0b10 != 0;
-        let trailers = [
-            evlrs.map(|evlrs| evlrs.0),
-            header.start_of_waveform_data_packet_record.filter(|_| has_waveforms),
-        ];
+        let waveforms =
+            header.start_of_waveform_data_packet_record.filter(|_| header.global_encoding & 0b10 != 0);
+        let trailers = [evlrs.map(|evlrs| evlrs.0), waveforms];
         let trailer_start =
             trailers.into_iter().flatten().filter(|&start| start >= points_start).fold(file.len(), u64::min);
         let wide_count =
             header.large_file.map(|large| large.number_of_point_records).filter(|&count| count > 0);
         Ok(Self {
-            minor_version: header.version.minor,
             format,
             record_length,
             compressed: header.point_data_record_format != format,
@@ -98,6 +96,7 @@ impl Layout {
             points_start,
             trailer: trailer_start..file.len(),
             evlrs,
+            waveforms,
         })
     }
 

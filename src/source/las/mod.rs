@@ -88,7 +88,11 @@ impl LasFile {
         Ok((las, crs))
     }
 
-    fn map(&self) -> Result<MappedFile> {
+    pub fn vlrs(&self) -> Result<Vec<Vlr>> {
+        vlr::list(&self.map()?, &self.layout, |_| {}).map_err(|cause| Error::unreadable(&self.path, cause))
+    }
+
+    pub fn map(&self) -> Result<MappedFile> {
         MappedFile::open(&self.path).map_err(|cause| Error::unreadable(&self.path, cause))
     }
 

@@ -91,7 +91,10 @@ pub fn trim(line: &[u8]) -> &[u8] {
 /// What follows the comment mark, if the line is a comment. `>` starts a segment in GMT's tables.
 #[inline]
 pub fn comment(line: &[u8]) -> Option<&[u8]> {
+    const SPREADSHEET_ERRORS: [&[u8]; 7] =
+        [b"#N/A", b"#VALUE!", b"#DIV/0!", b"#REF!", b"#NAME?", b"#NUM!", b"#NULL!"];
     match line.trim_ascii_start() {
+        text @ [b'#', ..] if SPREADSHEET_ERRORS.iter().any(|error| text.starts_with(error)) => None,
         [b'/', b'/', rest @ ..] | [b'#' | b'%' | b'!' | b'>', rest @ ..] => Some(rest),
         _ => None,
     }

@@ -10,6 +10,8 @@ use crate::source::Reading;
 
 /// How many lines vote on the dialect and on the shape of a row.
 const SAMPLE_LINES: usize = 2000;
+/// The name of the column that cleaning adds.
+pub const FLAG_COLUMN: &str = "outlier";
 const ASK: &str = "name the columns in order with --columns, such as `_,y,x,z`";
 
 #[derive(Clone, Debug)]
@@ -32,6 +34,8 @@ pub struct Layout {
 pub enum Line {
     Row(Point),
     Header,
+    /// The number of points that follow.
+    Count,
     Other,
     /// What is wrong with it.
     Bad(String),
@@ -100,6 +104,9 @@ impl Layout {
                     .into(),
             );
         }
+        if header.as_ref().is_some_and(|(line, _)| line.2.ends_with(FLAG_COLUMN.as_bytes())) {
+            warn("its outlier column is not applied; clean with --drop to leave those rows out");
+        }
         let is_regular = 10 * widths.iter().filter(|&&other| other == width).count() >= 7 * widths.len();
         // Blanks within a trailing remark change the count of fields, and harm nothing.
         let ends_in_text = dialect.separator == b' '
@@ -124,14 +131,20 @@ impl Layout {
         let line = dialect::trim(whole_line);
         let is_header = || self.header.as_ref().is_some_and(|header| header.1 == line);
         if offset < self.first_row || dialect::comment(line).is_some() {
-            return if is_header() { Line::Header } else { Line::Other };
+            return if is_header() {
+                Line::Header
+            } else if is_count(line) {
+                Line::Count
+            } else {
+                Line::Other
+            };
         }
         match self.row(line) {
             Ok(point) => Line::Row(point),
             Err(_) if is_header() => Line::Header,
             Err(_) if dialect::is_blank(line) => Line::Other,
             // Without a line end it is a last row that was cut short.
-            Err(_) if self.has_counts && is_count(line) && line.len() < whole_line.len() => Line::Other,
+            Err(_) if self.has_counts && is_count(line) && line.len() < whole_line.len() => Line::Count,
             Err(flaw) => Line::Bad(flaw),
         }
     }

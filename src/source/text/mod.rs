@@ -12,7 +12,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 pub use columns::Columns;
-pub use layout::{Layout, Line};
+pub use layout::{FLAG_COLUMN, Layout, Line};
 pub use stream::read_small;
 
 use super::{Batch, BatchSink, Parts, Reading};
@@ -40,8 +40,8 @@ pub enum Part {
 }
 
 impl TextFile {
-    /// Returns nothing for a file without rows of numbers.
-    pub(super) fn open(runtime: &Runtime, path: &Path, reading: &Reading) -> Result<Option<Self>> {
+    /// The inner error is for a file without rows of numbers, which may be no input at all.
+    pub(super) fn open(runtime: &Runtime, path: &Path, reading: &Reading) -> Result<Result<Self>> {
         let mut stream = Stream::open(path).map_err(|cause| Error::unreadable(path, cause))?;
         let (start, sample) =
             stream.next_lines(SAMPLE_BYTES).map_err(|cause| stream::failure(path, cause))?;
@@ -49,7 +49,8 @@ impl TextFile {
         let layout =
             Layout::detect(start, &sample, reading, warn).map_err(|problem| Error::input(path, problem))?;
         let (path, is_plain, skip_bad_rows) = (path.to_owned(), stream.is_plain(), reading.skip_bad_rows);
-        Ok(layout.map(|layout| Self { path, layout, is_plain, skip_bad_rows }))
+        let Some(layout) = layout else { return Ok(Err(Error::input(&path, no_rows(&sample)))) };
+        Ok(Ok(Self { path, layout, is_plain, skip_bad_rows }))
     }
 
     pub(super) fn parts(&self) -> Result<Parts<'_, Part>> {
@@ -122,7 +123,7 @@ impl TextFile {
                     batch.tally.bad_rows += 1;
                     batch.tally.first_bad_row.get_or_insert((offset, flaw));
                 }
-                Line::Header | Line::Other => {}
+                Line::Header | Line::Count | Line::Other => {}
             }
             Ok(())
         })?;
@@ -139,5 +140,18 @@ impl TextFile {
 
     fn error_at(&self, offset: u64, flaw: &str) -> Error {
         Error::input(&self.path, self.locate(offset, flaw))
+    }
+}
+
+fn no_rows(sample: &[u8]) -> String {
+    let with_digits = (1..).zip(lines(sample)).find(|(_, line)| line.iter().any(u8::is_ascii_digit));
+    match with_digits.filter(|_| !sample.contains(&0)) {
+        Some((number, line)) => {
+            let text: String = String::from_utf8_lossy(line.trim_ascii()).chars().take(60).collect();
+            format!(
+                "has no rows of x, y and z: line {number} is `{text}`; a row needs three numbers, without thousands separators"
+            )
+        }
+        None => "has no rows of x, y and z; terraspline reads LAS, LAZ, GSF and delimited text".into(),
     }
 }

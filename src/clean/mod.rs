@@ -1,0 +1,213 @@
+//! Two-pass outlier cleaning against a fitted surface, after Bracco, Giannelli and Sestini (2017).
+//!
+//! The survey is cut into tiles by its points alone, and each tile is judged in memory with a rim of its
+//! neighbours' points. So the verdicts depend neither on threads and memory nor on how the input is split.
+
+mod neighbours;
+mod noise;
+mod passes;
+mod rules;
+mod support;
+mod tiles;
+
+pub use rules::{Cleaning, IhoOrder, Rule, Side};
+use rustc_hash::FxHashMap;
+use serde::Serialize;
+
+use crate::error::Result;
+use crate::geometry::{Point, Rect};
+use crate::numeric::{self, Errors, hash};
+use crate::runtime::{Runtime, Shelf};
+use crate::store::{BATCH_POINTS, Packer, Run, Store};
+use crate::survey::Survey;
+use passes::Judge;
+use rules::Rules;
+use tiles::Tile;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Verdict {
+    Kept,
+    Low,
+    High,
+}
+
+/// What cleaning found.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct CleaningSummary {
+    /// The points that were judged.
+    pub points: u64,
+    /// Those that pass one set aside.
+    pub set_aside: u64,
+    /// Those of them that came back in pass two.
+    pub restored: u64,
+    /// Those that only pass two rejected.
+    pub added: u64,
+    /// The outliers above the surface.
+    pub high: u64,
+    /// The outliers below it.
+    pub low: u64,
+    /// The typical standard deviation of the points about the surface of pass two, in the unit of z.
+    pub noise: f64,
+}
+
+pub struct Outliers {
+    pub low: Store,
+    pub high: Store,
+    pub summary: CleaningSummary,
+    /// Of the surface of pass two, at the points that were kept.
+    pub errors: Errors,
+    pub coefficients: u64,
+}
+
+/// What one tile came to.
+#[derive(Default)]
+struct Outcome {
+    /// By verdict.
+    runs: [Vec<Run>; 3],
+    summary: CleaningSummary,
+    errors: Errors,
+    coefficients: u64,
+}
+
+#[derive(Default)]
+struct Scratch {
+    judge: Judge,
+    packer: Packer,
+    sorted: [Vec<Point>; 3],
+}
+
+impl Cleaning {
+    /// The outliers and, if they are wanted, the other points.
+    pub(crate) fn judge(
+        &self,
+        runtime: &Runtime,
+        survey: &Survey,
+        keep_survivors: bool,
+    ) -> Result<(Outliers, Store)> {
+        let (store, crs) = (&survey.cloud.store, &survey.placement.crs);
+        let rules = Rules {
+            cleaning: self,
+            z_unit: crs.vertical_unit(),
+            z_per_xy: crs.ground_unit() / crs.vertical_unit(),
+        };
+        let tiles = tiles::cut(runtime, &survey.cloud)?;
+        let mut rms = None;
+        if self.rule == Rule::Rms {
+            let mut all = Errors::default();
+            runtime.run(
+                "measuring errors",
+                &tiles,
+                |judge: &mut Judge, tile| judge.plain_errors(store, tile),
+                |errors| {
+                    all.merge(&errors);
+                    Ok(())
+                },
+            )?;
+            rms = Some(all.rms() / self.strictness);
+        }
+
+        let shelves = [keep_survivors.then(|| runtime.shelf()), Some(runtime.shelf()), Some(runtime.shelf())];
+        let (mut total, mut noises) = (Outcome::default(), Vec::new());
+        runtime.run(
+            "cleaning",
+            &tiles,
+            |scratch: &mut Scratch, tile| scratch.clean(store, tile, &rules, rms, &shelves),
+            |outcome| {
+                noises.extend((outcome.summary.points > 0).then_some(outcome.summary.noise));
+                total.merge(outcome);
+                Ok(())
+            },
+        )?;
+        let Outcome { runs, summary, errors, coefficients } = total;
+        let [kept, low, high] = runs.map(Store::new);
+        let noise = numeric::median(&mut noises).unwrap_or(0.0);
+        let summary = CleaningSummary { low: low.len(), high: high.len(), noise, ..summary };
+        Ok((Outliers { low, high, summary, errors, coefficients }, kept))
+    }
+}
+
+impl Outcome {
+    fn merge(&mut self, other: Self) {
+        self.runs.iter_mut().zip(other.runs).for_each(|(runs, more)| runs.extend(more));
+        self.summary.points += other.summary.points;
+        self.summary.set_aside += other.summary.set_aside;
+        self.summary.restored += other.summary.restored;
+        self.summary.added += other.summary.added;
+        self.errors.merge(&other.errors);
+        self.coefficients += other.coefficients;
+    }
+}
+
+impl Scratch {
+    fn clean(
+        &mut self,
+        store: &Store,
+        tile: &Tile,
+        rules: &Rules,
+        rms: Option<f64>,
+        shelves: &[Option<Shelf>; 3],
+    ) -> Result<Outcome> {
+        let Self { judge, packer, sorted } = self;
+        let mut outcome = Outcome::default();
+        let mut shelve = |points: &mut Vec<Point>, verdict: usize| -> Result<()> {
+            if let Some(shelf) = &shelves[verdict] {
+                outcome.runs[verdict].extend(packer.pack_points(points, shelf)?);
+            }
+            points.clear();
+            Ok(())
+        };
+        let (summary, errors) = (&mut outcome.summary, &mut outcome.errors);
+        let fit = judge.judge(store, tile, rules, rms, &mut |point, finding| {
+            let is_kept = finding.verdict == Verdict::Kept;
+            summary.points += 1;
+            summary.set_aside += u64::from(finding.set_aside);
+            summary.restored += u64::from(finding.set_aside && is_kept);
+            summary.added += u64::from(!finding.set_aside && !is_kept);
+            if is_kept {
+                errors.add(-finding.residual);
+            }
+            let points = &mut sorted[finding.verdict as usize];
+            points.push(*point);
+            if points.len() == BATCH_POINTS { shelve(points, finding.verdict as usize) } else { Ok(()) }
+        })?;
+        sorted.iter_mut().enumerate().try_for_each(|(verdict, points)| shelve(points, verdict))?;
+        (outcome.summary.noise, outcome.coefficients) = (fit.noise, fit.coefficients);
+        Ok(outcome)
+    }
+}
+
+impl Outliers {
+    pub fn count(&self) -> u64 {
+        self.low.len() + self.high.len()
+    }
+
+    /// The verdict on each of some points of the survey. A point is known by its coordinates: the store keeps
+    /// them exactly, and points that share them share their verdict.
+    pub fn verdicts(&self, points: &[Point]) -> Result<Vec<Verdict>> {
+        // Adding zero makes one of the two zeros.
+        let bits = |point: &Point| [point.x, point.y, point.z].map(|value| (value + 0.0).to_bits());
+        let region = Rect::around(points).closed();
+        // Shuffled points span the whole survey. A filter on their hashes then keeps the table small.
+        let mut sieve: Option<Vec<u64>> = None;
+        let place =
+            |point: &Point| (hash(bits(point)) as usize >> 6 & 0x1_ffff, 1 << (hash(bits(point)) & 63));
+        let mut table = FxHashMap::default();
+        for (store, verdict) in [(&self.low, Verdict::Low), (&self.high, Verdict::High)]
+            .into_iter()
+            .filter(|_| !points.is_empty())
+        {
+            store.visit(&region, |outliers| {
+                if table.len() > points.len() && sieve.is_none() {
+                    let sieve = sieve.insert(vec![0; 0x2_0000]);
+                    points.iter().map(place).for_each(|(word, bit)| sieve[word] |= bit);
+                }
+                let passes = |outlier: &&Point| {
+                    sieve.as_ref().is_none_or(|sieve| sieve[place(outlier).0] & place(outlier).1 != 0)
+                };
+                table.extend(outliers.iter().filter(passes).map(|outlier| (bits(outlier), verdict)));
+            })?;
+        }
+        Ok(points.iter().map(|point| table.get(&bits(point)).copied().unwrap_or(Verdict::Kept)).collect())
+    }
+}

@@ -1,0 +1,263 @@
+//! The two passes over one tile.
+//!
+//! Pass one fits a stiff surface through the medians of cells, and sets aside the points far from it that
+//! nothing supports. Pass two fits the others in full detail, and judges every point again.
+
+use super::neighbours::{Cells, Neighbour};
+use super::rules::Rules;
+use super::support::Suspect;
+use super::tiles::{MOST_POINTS, Tile};
+use super::{Verdict, noise};
+use crate::error::Result;
+use crate::geometry::{Lattice, Point};
+use crate::numeric::{self, Errors};
+use crate::spline::{self, Fairness, Net, Solver};
+use crate::store::Store;
+use crate::surface::Patch;
+
+/// The knot spacing of each pass, in cells of 2.6 point spacings, and its fairness. Pass two follows the
+/// ground closely, but is too stiff to bend to a single point.
+const STIFF: (f64, Fairness) = (1.3, Fairness { smoothing: 0.05, tension: 0.5, overshoot: f64::INFINITY });
+const DETAILED: (f64, Fairness) = (0.8, Fairness { smoothing: 0.05, tension: 0.5, overshoot: f64::INFINITY });
+/// Pass one is quicker to suspect than pass two is to reject: a wrong suspicion is undone.
+const SUSPICION: f64 = 0.7;
+/// Where the ground is rough, an outlier stands off this much farther than any of the nearest good points.
+const ROUGH_NEIGHBOURS: usize = 10;
+const BEYOND_ROUGHNESS: f64 = 2.0;
+/// With fewer points than this, nothing can be told from the rest.
+const FEWEST_POINTS: usize = 12;
+
+pub struct Finding {
+    pub verdict: Verdict,
+    pub set_aside: bool,
+    /// The point minus the surface of pass two.
+    pub residual: f64,
+}
+
+#[derive(Default)]
+pub struct TileFit {
+    pub noise: f64,
+    pub coefficients: u64,
+}
+
+/// What pass one made of a point.
+#[derive(Clone, Copy, PartialEq)]
+enum Standing {
+    Ordinary,
+    Supported,
+    SetAside,
+}
+
+/// A worker's buffers.
+#[derive(Default)]
+pub struct Judge {
+    cells: Cells,
+    solver: Solver,
+    chosen: Vec<Point>,
+    residuals: Vec<f64>,
+    sigmas: Vec<f64>,
+    standings: Vec<Standing>,
+    near: Vec<Neighbour>,
+}
+
+impl Judge {
+    /// Passes on the finding for each point of the tile's core. `rms` is the threshold of the paper's rule.
+    pub fn judge(
+        &mut self,
+        store: &Store,
+        tile: &Tile,
+        rules: &Rules,
+        rms: Option<f64>,
+        found: &mut dyn FnMut(&Point, Finding) -> Result<()>,
+    ) -> Result<TileFit> {
+        self.load(store, tile)?;
+        let is_judged = self.cells.points.len() >= FEWEST_POINTS;
+        if rms.is_none() && is_judged {
+            self.pass_one(rules);
+        }
+        let net = self.pass_two();
+        let verdict = |point: &Point, residual: f64, is_outlier: bool| match is_outlier
+            && is_judged
+            && rules.may_reject(point.z, residual)
+        {
+            true if residual > 0.0 => Verdict::High,
+            true => Verdict::Low,
+            false => Verdict::Kept,
+        };
+        let noise =
+            numeric::median(&mut self.sigmas.iter().copied().step_by(7).collect::<Vec<_>>()).unwrap_or(0.0);
+        if tile.points > MOST_POINTS {
+            // The points share one spot and only a sample was fitted, so there are no neighbours to consult.
+            let (threshold, mut outcome) =
+                (rms.unwrap_or((rules.sigmas() * noise).max(rules.floor(self.cells.spacing))), Ok(()));
+            store.visit(&tile.core, |points| {
+                for point in points.iter().take(if outcome.is_ok() { usize::MAX } else { 0 }) {
+                    let residual = point.z - net.height(point.x, point.y);
+                    let finding = Finding {
+                        verdict: verdict(point, residual, residual.abs() > threshold),
+                        set_aside: false,
+                        residual,
+                    };
+                    outcome = std::mem::replace(&mut outcome, Ok(())).and_then(|()| found(point, finding));
+                }
+            })?;
+            outcome?;
+        } else {
+            let floor = rules.floor(self.cells.spacing);
+            for index in 0..self.cells.points.len() {
+                let (point, residual) = (self.cells.points[index], self.residuals[index]);
+                if tile.core.contains(point.x, point.y) {
+                    let threshold = rms.unwrap_or((rules.sigmas() * self.sigmas[index]).max(floor));
+                    let is_outlier = residual.abs() > threshold
+                        && (rms.is_some() || self.stands_alone(index, threshold, rules));
+                    let set_aside = self.standings[index] == Standing::SetAside;
+                    found(
+                        &point,
+                        Finding { verdict: verdict(&point, residual, is_outlier), set_aside, residual },
+                    )?;
+                }
+            }
+        }
+        Ok(TileFit {
+            noise,
+            coefficients: net.lattice.window(&tile.core.intersection(&self.cells.bounds)).len() as u64,
+        })
+    }
+
+    /// The errors in the tile's core of one detailed fit to all the points.
+    pub fn plain_errors(&mut self, store: &Store, tile: &Tile) -> Result<Errors> {
+        self.load(store, tile)?;
+        self.pass_two();
+        let mut errors = Errors::default();
+        let in_core = self
+            .cells
+            .points
+            .iter()
+            .zip(&self.residuals)
+            .filter(|(point, _)| tile.core.contains(point.x, point.y));
+        in_core.for_each(|(_, &residual)| errors.add(residual));
+        Ok(errors)
+    }
+
+    fn load(&mut self, store: &Store, tile: &Tile) -> Result<()> {
+        // A sample by hash is the same in any order. It must not be empty, whatever the hashes are.
+        let limit =
+            if tile.points > MOST_POINTS { u64::MAX / tile.points * (MOST_POINTS / 2) } else { u64::MAX };
+        let is_sampled = |point: &&Point| {
+            limit == u64::MAX || numeric::hash([point.x, point.y, point.z].map(f64::to_bits)) <= limit
+        };
+        let mut spare = None;
+        self.chosen.clear();
+        store.visit(&tile.region, |points| {
+            self.chosen
+                .extend(points.iter().filter(is_sampled).take(MOST_POINTS as usize - self.chosen.len()));
+            spare = spare
+                .into_iter()
+                .chain(points.iter().copied().take_while(|_| limit < u64::MAX))
+                .min_by(|a: &Point, b| a.z.total_cmp(&b.z));
+        })?;
+        self.chosen.extend(spare.filter(|_| self.chosen.is_empty()));
+        self.cells.fill(&self.chosen, 1e-3 * tile.core.extent());
+        self.standings.clear();
+        self.standings.resize(self.chosen.len(), Standing::Ordinary);
+        Ok(())
+    }
+
+    fn fit(&mut self, (cells, fairness): (f64, Fairness)) -> Net {
+        let knots: Lattice = self.cells.lattice.scaled(cells);
+        spline::fit_in_memory(&mut self.solver, &self.chosen, &self.cells.bounds, knots, &fairness)
+    }
+
+    fn measure(&mut self, net: &Net) {
+        self.residuals.clear();
+        net.heights(&self.cells.points, &mut self.residuals);
+        self.residuals
+            .iter_mut()
+            .zip(&self.cells.points)
+            .for_each(|(value, point)| *value = point.z - *value);
+        noise::estimate(&self.cells, &self.residuals, &mut self.sigmas);
+    }
+
+    fn pass_one(&mut self, rules: &Rules) {
+        let floor = rules.floor(self.cells.spacing);
+        self.choose_medians(floor, rules.z_per_xy);
+        let net = self.fit(STIFF);
+        self.measure(&net);
+        for index in 0..self.cells.points.len() {
+            let threshold = SUSPICION * (rules.sigmas() * self.sigmas[index]).max(floor);
+            if self.residuals[index].abs() > threshold {
+                let spacing = self.cells.around(index, &mut self.near);
+                let is_supported = self.suspect(index, threshold, spacing, rules).is_supported();
+                self.standings[index] = if is_supported { Standing::Supported } else { Standing::SetAside };
+            }
+        }
+    }
+
+    /// The median point of each cell, unless it is a spike among the medians around it, as it is where a
+    /// burst fills the cell or an outlier is alone in it.
+    fn choose_medians(&mut self, floor: f64, z_per_xy: f64) {
+        let medians: Vec<Option<Point>> = self.cells.medians().collect();
+        let (window, mut heights) = (self.cells.window, Vec::new());
+        let least_spread = floor.max(0.02 * self.cells.lattice.step[0] * z_per_xy);
+        self.chosen.clear();
+        for (key, median) in window.keys().zip(&medians).filter_map(|(key, median)| Some((key, (*median)?))) {
+            for reach in 1..=3 {
+                heights.clear();
+                heights.extend(
+                    key.cells(1)
+                        .grown(reach)
+                        .intersection(&window)
+                        .keys()
+                        .filter_map(|other| Some(medians[window.index(other)]?.z)),
+                );
+                if heights.len() >= 7 {
+                    break;
+                }
+            }
+            heights.sort_unstable_by(f64::total_cmp);
+            let (low, high) = (heights[heights.len() / 4], heights[heights.len() - 1 - heights.len() / 4]);
+            let spread = (high - low).max(least_spread);
+            if (low - spread..=high + spread).contains(&median.z) {
+                self.chosen.push(median);
+            }
+        }
+        if self.chosen.is_empty() {
+            self.chosen.extend(medians.into_iter().flatten());
+        }
+    }
+
+    fn pass_two(&mut self) -> Net {
+        let survivors = self
+            .cells
+            .points
+            .iter()
+            .zip(&self.standings)
+            .filter(|(_, standing)| **standing != Standing::SetAside);
+        self.chosen.clear();
+        self.chosen.extend(survivors.map(|(point, _)| point));
+        let net = self.fit(DETAILED);
+        self.measure(&net);
+        net
+    }
+
+    /// Whether a point beyond the threshold of pass two is an outlier indeed.
+    fn stands_alone(&mut self, index: usize, threshold: f64, rules: &Rules) -> bool {
+        if self.standings[index] == Standing::Supported {
+            return false;
+        }
+        let spacing = self.cells.around(index, &mut self.near);
+        let good = self
+            .near
+            .iter()
+            .filter(|neighbour| self.standings[neighbour.index] != Standing::SetAside)
+            .take(ROUGH_NEIGHBOURS);
+        let roughness = good.map(|neighbour| self.residuals[neighbour.index].abs()).fold(0.0, f64::max);
+        let least = (BEYOND_ROUGHNESS * roughness / rules.cleaning.strictness).max(rules.floor(spacing));
+        self.residuals[index].abs() > least && !self.suspect(index, threshold, spacing, rules).is_supported()
+    }
+
+    fn suspect(&self, index: usize, threshold: f64, spacing: f64, rules: &Rules) -> Suspect<'_> {
+        let (near, residuals) = (&self.near[..], &self.residuals[..]);
+        Suspect { near, residuals, residual: residuals[index], threshold, spacing, z_per_xy: rules.z_per_xy }
+    }
+}

@@ -1,0 +1,150 @@
+//! What the user may say about which points are outliers.
+
+use serde_json::{Map, Value, json};
+
+/// The threshold at a strictness of 1, in robust standard deviations. Real ground has long tails, so the
+/// usual 3 would take a percent of it.
+const SIGMAS: f64 = 6.0;
+/// The default floor: in metres, and as a share of the local point spacing.
+const FLOOR_METRES: f64 = 0.1;
+const FLOOR_SPACINGS: f64 = 0.1;
+
+/// How outliers are told from the ground.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Cleaning {
+    /// The threshold is 6 / `strictness` times the local noise.
+    pub strictness: f64,
+    /// No point nearer to the surface than this is rejected, in the unit of z. By default 0.1 m, or a tenth
+    /// of the local point spacing if that is more.
+    pub floor: Option<f64>,
+    /// Which side of the surface points may be rejected on.
+    pub side: Side,
+    /// No point within this order's vertical uncertainty, at its depth, is rejected.
+    pub iho_order: Option<IhoOrder>,
+    /// What the threshold is.
+    pub rule: Rule,
+}
+
+impl Default for Cleaning {
+    fn default() -> Self {
+        Self { strictness: 1.0, floor: None, side: Side::Both, iho_order: None, rule: Rule::Robust }
+    }
+}
+
+/// A side of the surface.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Side {
+    /// Above and below.
+    Both,
+    /// Higher, or shoaler.
+    Above,
+    /// Lower, or deeper.
+    Below,
+}
+
+/// An order of survey in IHO S-44, edition 6.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum IhoOrder {
+    /// 0.15 m and 0.75% of the depth.
+    Exclusive,
+    /// 0.25 m and 0.75% of the depth.
+    Special,
+    /// Orders 1a and 1b: 0.5 m and 1.3% of the depth.
+    One,
+    /// 1 m and 2.3% of the depth.
+    Two,
+}
+
+/// What the threshold is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Rule {
+    /// A multiple of the local noise and roughness. Coherent features are kept.
+    Robust,
+    /// The RMS error of the fit, as in Bracco, Giannelli and Sestini (2017). It takes a third of Gaussian noise.
+    Rms,
+}
+
+impl Side {
+    pub(crate) const NAMES: &[(&str, Self)] =
+        &[("both", Self::Both), ("above", Self::Above), ("below", Self::Below)];
+}
+
+impl IhoOrder {
+    pub(crate) const NAMES: &[(&str, Self)] = &[
+        ("exclusive", Self::Exclusive),
+        ("special", Self::Special),
+        ("1a", Self::One),
+        ("1b", Self::One),
+        ("1", Self::One),
+        ("2", Self::Two),
+    ];
+
+    /// The total vertical uncertainty that is allowed, in metres.
+    fn uncertainty(self, depth: f64) -> f64 {
+        let (constant, share): (f64, f64) = match self {
+            Self::Exclusive => (0.15, 0.0075),
+            Self::Special => (0.25, 0.0075),
+            Self::One => (0.5, 0.013),
+            Self::Two => (1.0, 0.023),
+        };
+        constant.hypot(share * depth)
+    }
+}
+
+impl Rule {
+    pub(crate) const NAMES: &[(&str, Self)] = &[("robust", Self::Robust), ("rms", Self::Rms)];
+}
+
+impl Cleaning {
+    pub(crate) fn as_parameters(&self) -> Map<String, Value> {
+        fn name<T: PartialEq>(names: &[(&str, T)], choice: Option<T>) -> Value {
+            json!(names.iter().find(|(_, named)| Some(named) == choice.as_ref()).map(|(name, _)| name))
+        }
+        let all = [
+            ("rule", name(Rule::NAMES, Some(self.rule))),
+            ("strictness", json!(self.strictness)),
+            ("side", name(Side::NAMES, Some(self.side))),
+            ("floor", json!(self.floor)),
+            ("iho_order", name(IhoOrder::NAMES, self.iho_order)),
+        ];
+        all.into_iter()
+            .filter(|(_, value)| !value.is_null())
+            .map(|(key, value)| (key.to_owned(), value))
+            .collect()
+    }
+}
+
+/// The rules in the units of one survey.
+pub(super) struct Rules<'a> {
+    pub cleaning: &'a Cleaning,
+    /// Metres in a unit of z.
+    pub z_unit: f64,
+    /// Units of z in one of x and y.
+    pub z_per_xy: f64,
+}
+
+impl Rules<'_> {
+    pub fn sigmas(&self) -> f64 {
+        SIGMAS / self.cleaning.strictness
+    }
+
+    /// The least threshold where the points are `spacing` apart. Data that is small all over, such as a
+    /// laboratory scan, gets no floor in metres.
+    pub fn floor(&self, spacing: f64) -> f64 {
+        let spacing = spacing * self.z_per_xy;
+        let chosen = (FLOOR_METRES / self.z_unit).min(2.0 * spacing).max(FLOOR_SPACINGS * spacing);
+        self.cleaning.floor.unwrap_or(chosen / self.cleaning.strictness)
+    }
+
+    /// Whether the user lets a point at `z` go that is `residual` above the surface.
+    pub fn may_reject(&self, z: f64, residual: f64) -> bool {
+        let depth = (residual - z).max(0.0) * self.z_unit;
+        let allowed = self.cleaning.iho_order.map_or(0.0, |order| order.uncertainty(depth) / self.z_unit);
+        let spared = if residual > 0.0 { Side::Below } else { Side::Above };
+        self.cleaning.side != spared && residual.abs() > allowed.max(self.cleaning.floor.unwrap_or(0.0))
+    }
+}

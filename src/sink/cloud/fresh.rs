@@ -1,0 +1,153 @@
+//! Bare positions as a new LAS or text file, in the CRS that they were judged in, with heights for z.
+
+use std::fmt::Write;
+
+use super::{Rewriter, Share, Target, lines, noise_class};
+use crate::clean::Verdict;
+use crate::error::Result;
+use crate::geometry::Point;
+use crate::runtime::Blob;
+use crate::sink::PendingFile;
+use crate::sink::las::{Encoder, Piece, Template, Writer};
+use crate::source::text::FLAG_COLUMN;
+use crate::source::{Batch, Format, Input, Part};
+use crate::store::Run;
+
+const BATHYMETRIC_BOTTOM: u8 = 40;
+const UNCLASSIFIED: u8 = 1;
+
+/// How points become bytes.
+enum Form {
+    Las(Template),
+    Text { gzip: bool, decimals: usize, has_flag: bool },
+}
+
+enum Encoded {
+    Las(Vec<Piece>),
+    Text(Blob),
+}
+
+enum Destination {
+    Las(Box<Writer>),
+    Text(PendingFile),
+}
+
+pub fn convert(
+    rewriter: &Rewriter,
+    input: &Input,
+    share: Share,
+    target: Target,
+    file: PendingFile,
+) -> Result<PendingFile> {
+    let (form, mut destination) = begin(rewriter, target, share == Share::All, file)?;
+    let class = if let Format::Gsf(_) = input.format { BATHYMETRIC_BOTTOM } else { UNCLASSIFIED };
+    let convert_part = |batch: &mut Batch, part: &Part| {
+        let mut encoded = Vec::new();
+        part.decode(rewriter.runtime, batch, &mut |batch| {
+            let points = &mut batch.coordinates.points;
+            let verdicts = rewriter.verdicts(points)?;
+            encoded.push(form.encode(
+                rewriter,
+                points.iter().zip(verdicts).filter(|(_, verdict)| share.has(*verdict)),
+                class,
+            )?);
+            Ok(())
+        })?;
+        Ok(encoded)
+    };
+    input.each_part(rewriter.runtime, convert_part, |encoded| {
+        encoded.into_iter().try_for_each(|some| destination.append(some))
+    })?;
+    destination.finish()
+}
+
+pub fn outliers(rewriter: &Rewriter, target: Target, file: PendingFile) -> Result<PendingFile> {
+    let (form, mut destination) = begin(rewriter, target, false, file)?;
+    for (store, verdict) in [(&rewriter.outliers.low, Verdict::Low), (&rewriter.outliers.high, Verdict::High)]
+    {
+        let encode_run = |points: &mut Vec<Point>, run: &Run| {
+            points.clear();
+            run.each_bucket(|bucket| bucket.visit(|some| points.extend_from_slice(some)))?;
+            form.encode(rewriter, points.iter().map(|point| (point, verdict)), UNCLASSIFIED)
+        };
+        rewriter.runtime.stream(store.runs(), encode_run, |encoded| destination.append(encoded))?;
+    }
+    destination.finish()
+}
+
+fn begin(
+    rewriter: &Rewriter,
+    target: Target,
+    has_flag: bool,
+    mut file: PendingFile,
+) -> Result<(Form, Destination)> {
+    let (bounds, crs) = (rewriter.survey.cloud.bounds(), &rewriter.survey.placement.crs);
+    // Millimetres on the ground, or finer for points that are closer than a decimetre.
+    let finest = (0.001 / crs.ground_unit()).min(rewriter.survey.cloud.spacing / 100.0);
+    let decimals =
+        (-finest.log10() - 1e-9).ceil().min((f64::from(i32::MAX) / bounds.extent()).log10().floor());
+    Ok(match target {
+        Target::Las { compressed } => {
+            let ([x, y], step) = (bounds.centre(), 1.0 / 10f64.powf(decimals));
+            let template = Template::new([step, step, 0.001], [x.round(), y.round(), 0.0], crs, compressed);
+            (Form::Las(template.clone()), Destination::Las(Box::new(Writer::new(file, template)?)))
+        }
+        Target::Text { gzip } => {
+            let name = crs
+                .identifier()
+                .filter(|name| name.starts_with("EPSG"))
+                .map_or(String::new(), |name| format!("# {name}\n"));
+            let header =
+                format!("{name}x,y,z{}\n", if has_flag { format!(",{FLAG_COLUMN}") } else { String::new() });
+            lines::append(&mut file, &lines::shelve(rewriter.runtime, header.as_bytes(), gzip)?)?;
+            (Form::Text { gzip, decimals: decimals.max(0.0) as usize, has_flag }, Destination::Text(file))
+        }
+    })
+}
+
+impl Form {
+    fn encode<'p>(
+        &self,
+        rewriter: &Rewriter,
+        points: impl Iterator<Item = (&'p Point, Verdict)>,
+        class: u8,
+    ) -> Result<Encoded> {
+        match *self {
+            Self::Las(ref template) => {
+                let mut encoder = Encoder::new(template, rewriter.runtime.shelf());
+                for (point, verdict) in points {
+                    encoder.push(
+                        &template.record(bytemuck::cast(*point), noise_class(verdict, true).unwrap_or(class)),
+                    )?;
+                }
+                encoder.finish().map(Encoded::Las)
+            }
+            Self::Text { gzip, decimals, has_flag } => {
+                let mut text = String::new();
+                for (Point { x, y, z }, verdict) in points {
+                    let flag = [["", ""], [",0", ",1"]][usize::from(has_flag)]
+                        [usize::from(verdict != Verdict::Kept)];
+                    let _ = writeln!(text, "{x:.decimals$},{y:.decimals$},{z:.3}{flag}");
+                }
+                lines::shelve(rewriter.runtime, text.as_bytes(), gzip).map(Encoded::Text)
+            }
+        }
+    }
+}
+
+impl Destination {
+    fn append(&mut self, encoded: Encoded) -> Result<()> {
+        match (self, encoded) {
+            (Self::Las(writer), Encoded::Las(pieces)) => writer.append(pieces),
+            (Self::Text(file), Encoded::Text(blob)) => lines::append(file, &blob),
+            _ => unreachable!("a form and its destination are made together"),
+        }
+    }
+
+    fn finish(self) -> Result<PendingFile> {
+        match self {
+            Self::Las(writer) => writer.finish(|_| Ok((0, None))),
+            Self::Text(file) => Ok(file),
+        }
+    }
+}
