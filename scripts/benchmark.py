@@ -116,6 +116,17 @@ def laz() -> None:
     race("the same as LAZ", entries)
 
 
+def cleaning() -> None:
+    source, budget = survey(outliers=0.02), ["--memory", "256M"]
+    clean = [PROGRAM, "clean", source, "-o", WORK / "clean.las", "--overwrite", *budget]
+    entries = [
+        Entry("`grid`, no outliers", ours(survey(), *budget)),
+        Entry("`clean`, 2% outliers", clean, writes_raster=False),
+        Entry("`grid --clean`, 2% outliers", ours(source, "--clean", *budget)),
+    ]
+    race("10M points in 256M", entries)
+
+
 def scale() -> None:
     for method in ("bspline", "bezier"):
         options = ["--method", method, "--memory", "256M"]
@@ -123,7 +134,7 @@ def scale() -> None:
         race(f"`{method}` in 256M", [Entry(name, ours(survey(side), *options), rounds=2) for name, side in sizes.items()])
 
 
-SECTIONS = {"gmt": against_gmt, "tin": against_tin, "threads": threads, "laz": laz, "scale": scale}
+SECTIONS = {"gmt": against_gmt, "tin": against_tin, "threads": threads, "laz": laz, "cleaning": cleaning, "scale": scale}
 
 if __name__ == "__main__":
     WORK.mkdir(parents=True, exist_ok=True)

@@ -32,11 +32,11 @@ def statistical(points: Array) -> Mask:
     return np.asarray(distances > distances.mean() + 2 * distances.std())
 
 
-def moved(points: Array, unit: float = 1, seed: int = 0) -> tuple[Array, Mask]:
-    """One point in a hundred is moved up or down by 1 to 20 m, evenly on a log scale."""
-    random = np.random.default_rng(seed)
-    is_moved = random.random(len(points)) < 0.01
-    jumps = random.choice([-1, 1], len(points)) * 20 ** random.random(len(points)) / unit
+def moved(points: Array, unit: float = 1, mostly_small: bool = False) -> tuple[Array, Mask]:
+    """One point in a hundred is moved up or down by 1 to 20 m: evenly, or evenly on a log scale."""
+    random = np.random.default_rng(0)
+    is_moved, share = random.random(len(points)) < 0.01, random.random(len(points))
+    jumps = random.choice([-1, 1], len(points)) * (20**share if mostly_small else 1 + 19 * share) / unit
     return points + np.outer(is_moved * jumps, [0, 0, 1]), is_moved
 
 
@@ -97,8 +97,9 @@ def main() -> None:
     for site in sites():
         points = ground(site)
         add(site.stem, points, {"ground": np.ones(len(points), bool)})
-        shifted, is_moved = moved(points, unit_of(site))
-        add(site.stem, shifted, {"moved points": is_moved})
+        for kind, mostly_small in [("moved", False), ("moved, log scale", True)]:
+            shifted, is_moved = moved(points, unit_of(site), mostly_small)
+            add(site.stem, shifted, {kind: is_moved})
     print_table(["data", "points", "% rejected by terraspline", "% by the statistical filter"], rows)
 
 

@@ -5,7 +5,7 @@
 
 use super::neighbours::{Cells, Neighbour};
 use super::rules::Rules;
-use super::support::Suspect;
+use super::support::{Plane, Suspect};
 use super::tiles::{MOST_POINTS, Tile};
 use super::{Verdict, noise};
 use crate::error::Result;
@@ -17,13 +17,15 @@ use crate::surface::Patch;
 
 /// The knot spacing of each pass, in cells of 2.6 point spacings, and its fairness. Pass two follows the
 /// ground closely, but is too stiff to bend to a single point.
-const STIFF: (f64, Fairness) = (1.3, Fairness { smoothing: 0.05, tension: 0.5, overshoot: f64::INFINITY });
+const STIFF: (f64, Fairness) = (1.0, Fairness { smoothing: 0.02, tension: 0.5, overshoot: f64::INFINITY });
 const DETAILED: (f64, Fairness) = (0.8, Fairness { smoothing: 0.05, tension: 0.5, overshoot: f64::INFINITY });
 /// Pass one is quicker to suspect than pass two is to reject: a wrong suspicion is undone.
 const SUSPICION: f64 = 0.7;
+/// Beyond this share of the threshold, a point is compared with its neighbours.
+const DOUBTFUL: f64 = 0.4;
 /// Where the ground is rough, an outlier stands off this much farther than any of the nearest good points.
 const ROUGH_NEIGHBOURS: usize = 10;
-const BEYOND_ROUGHNESS: f64 = 2.0;
+const BEYOND_ROUGHNESS: f64 = 1.4;
 /// With fewer points than this, nothing can be told from the rest.
 const FEWEST_POINTS: usize = 12;
 
@@ -108,8 +110,13 @@ impl Judge {
                 let (point, residual) = (self.cells.points[index], self.residuals[index]);
                 if tile.core.contains(point.x, point.y) {
                     let threshold = rms.unwrap_or((rules.sigmas() * self.sigmas[index]).max(floor));
-                    let is_outlier = residual.abs() > threshold
-                        && (rms.is_some() || self.stands_alone(index, threshold, rules));
+                    let is_outlier = match rms {
+                        Some(_) => residual.abs() > threshold,
+                        None => {
+                            residual.abs() > (DOUBTFUL * threshold).max(floor)
+                                && self.stands_alone(index, threshold, rules)
+                        }
+                    };
                     let set_aside = self.standings[index] == Standing::SetAside;
                     found(
                         &point,
@@ -201,25 +208,28 @@ impl Judge {
         let least_spread = floor.max(0.02 * self.cells.lattice.step[0] * z_per_xy);
         self.chosen.clear();
         for (key, median) in window.keys().zip(&medians).filter_map(|(key, median)| Some((key, (*median)?))) {
-            for reach in 1..=3 {
+            for reach in [2, 4] {
                 heights.clear();
-                heights.extend(
-                    key.cells(1)
-                        .grown(reach)
-                        .intersection(&window)
-                        .keys()
-                        .filter_map(|other| Some(medians[window.index(other)]?.z)),
-                );
-                if heights.len() >= 7 {
+                for [row, _] in window.shared_rows(&key.cells(1).grown(reach)) {
+                    heights.extend(medians[row].iter().flatten().map(|other| other.z));
+                }
+                if heights.len() >= FEWEST_POINTS {
                     break;
                 }
             }
-            heights.sort_unstable_by(f64::total_cmp);
-            let (low, high) = (heights[heights.len() / 4], heights[heights.len() - 1 - heights.len() / 4]);
-            let spread = (high - low).max(least_spread);
-            if (low - spread..=high + spread).contains(&median.z) {
-                self.chosen.push(median);
+            // A line of bad cells is a fifth of the square, and the far side of a cliff at most two fifths.
+            let third = heights.len() / 3;
+            let is_among = |margin: f64, heights: &[f64]| {
+                let count = |sign: f64| heights.iter().filter(|&&z| sign * (z - median.z) >= -margin).count();
+                count(1.0) > third && count(-1.0) > third
+            };
+            if !is_among(least_spread, &heights) {
+                heights.sort_unstable_by(f64::total_cmp);
+                if !is_among(2.0 * (heights[heights.len() - 1 - third] - heights[third]), &heights) {
+                    continue;
+                }
             }
+            self.chosen.push(median);
         }
         if self.chosen.is_empty() {
             self.chosen.extend(medians.into_iter().flatten());
@@ -240,20 +250,27 @@ impl Judge {
         net
     }
 
-    /// Whether a point beyond the threshold of pass two is an outlier indeed.
+    /// Whether a doubtful point is an outlier: beyond the threshold and the roughness around it, or, where the
+    /// threshold comes from rougher ground nearby, far off the plane of its own neighbours.
     fn stands_alone(&mut self, index: usize, threshold: f64, rules: &Rules) -> bool {
         if self.standings[index] == Standing::Supported {
             return false;
         }
         let spacing = self.cells.around(index, &mut self.near);
-        let good = self
-            .near
-            .iter()
-            .filter(|neighbour| self.standings[neighbour.index] != Standing::SetAside)
-            .take(ROUGH_NEIGHBOURS);
-        let roughness = good.map(|neighbour| self.residuals[neighbour.index].abs()).fold(0.0, f64::max);
-        let least = (BEYOND_ROUGHNESS * roughness / rules.cleaning.strictness).max(rules.floor(spacing));
-        self.residuals[index].abs() > least && !self.suspect(index, threshold, spacing, rules).is_supported()
+        let good = || {
+            self.near
+                .iter()
+                .filter(|neighbour| self.standings[neighbour.index] != Standing::SetAside)
+                .take(ROUGH_NEIGHBOURS)
+        };
+        let roughness = good().map(|neighbour| self.residuals[neighbour.index].abs()).fold(0.0, f64::max);
+        let least =
+            threshold.max(BEYOND_ROUGHNESS * roughness / rules.cleaning.strictness).max(rules.floor(spacing));
+        let is_off = |plane: Plane| {
+            plane.miss.abs() > (rules.sigmas() * plane.scatter).max(2.0 * rules.floor(self.cells.spacing))
+        };
+        (self.residuals[index].abs() > least || Plane::through(good(), spacing).is_some_and(is_off))
+            && !self.suspect(index, threshold, spacing, rules).is_supported()
     }
 
     fn suspect(&self, index: usize, threshold: f64, spacing: f64, rules: &Rules) -> Suspect<'_> {

@@ -3,19 +3,19 @@
 use serde_json::{Map, Value, json};
 
 /// The threshold at a strictness of 1, in robust standard deviations. Real ground has long tails, so the
-/// usual 3 would take a percent of it.
-const SIGMAS: f64 = 6.0;
+/// usual 3 would take over half a percent of it.
+const SIGMAS: f64 = 4.0;
 /// The default floor: in metres, and as a share of the local point spacing.
-const FLOOR_METRES: f64 = 0.1;
-const FLOOR_SPACINGS: f64 = 0.1;
+const FLOOR_METRES: f64 = 0.2;
+const FLOOR_SPACINGS: f64 = 1.0 / 6.0;
 
 /// How outliers are told from the ground.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Cleaning {
-    /// The threshold is 6 / `strictness` times the local noise.
+    /// The threshold is 4 / `strictness` times the local noise.
     pub strictness: f64,
-    /// No point nearer to the surface than this is rejected, in the unit of z. By default 0.1 m, or a tenth
+    /// No point nearer to the surface than this is rejected, in the unit of z. By default 0.2 m, or a sixth
     /// of the local point spacing if that is more.
     pub floor: Option<f64>,
     /// Which side of the surface points may be rejected on.

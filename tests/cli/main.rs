@@ -1,5 +1,6 @@
 //! Drives the real program in scratch folders. Inputs are written and rasters read by other crates than ours.
 
+mod clean;
 mod content;
 mod failures;
 mod geometry;

@@ -96,12 +96,12 @@ pub const CLEANING: Group = Group(
         (
             "strictness",
             "F",
-            "Above 1 rejects more, below 1 less: the threshold is 6 / F times the local noise [default: 1]",
+            "Above 1 rejects more, below 1 less: the threshold is 4 / F times the local noise [default: 1]",
         ),
         (
             "floor",
             "D",
-            "Never reject a point nearer to the surface than this, in z units [default: 0.1 m, or a tenth of the point spacing if that is more]",
+            "Never reject a point nearer to the surface than this, in z units [default: 0.2 m, or a sixth of the point spacing if that is more]",
         ),
         ("side", "SIDE", "Reject points above the surface, below it, or both [default: both]"),
         (
