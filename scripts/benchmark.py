@@ -14,7 +14,7 @@ from pathlib import Path
 
 import laspy
 import numpy as np
-from common import PROGRAM, ROOT, SHARED, Cost, error_against_truth, measure, print_table
+from common import PROGRAM, ROOT, SHARED, Cost, error_against_truth, measure, print_table, write_las
 
 WORK = ROOT / "target" / "benchmark"
 DEM = WORK / "dem.tif"
@@ -116,6 +116,37 @@ def laz() -> None:
     race("the same as LAZ", entries)
 
 
+def adaptive() -> None:
+    thb = ours(survey(), "--tolerance", 0.25, "--memory", "256M")
+    race("10M points to a 1 m raster", [Entry("GMT", gmt()), Entry("`--tolerance 0.25 --memory 256M`", thb)])
+
+
+def hybrid() -> None:
+    """The size of the harbour in Davydov, Morandi and Sestini (2006): 620,000 points on 100 x 281 cells."""
+
+    def write_harbour(path: Path) -> None:
+        random = np.random.default_rng(0)
+        x, y = (random.random((620_000, 2)) * [200, 562]).T
+        z = -15 + 2 * np.tanh((x - 60 - 0.1 * y) / 6) + 0.3 * np.sin(x / 3 + y / 7) + random.normal(0, 0.07, x.size)
+        write_las(path, np.c_[x, y, z])
+
+    grid = ours(made("harbour.las", write_harbour), "--method=bezier", "--set=mesh=100x281")
+    paper = ["--set=m_min=3", "--set=m_max=100"]
+    entries = [
+        Entry("polynomial, calibrated", grid, writes_raster=False),
+        Entry("hybrid, calibrated", [*grid, "--set=local=hybrid"], writes_raster=False),
+    ]
+    race("620,000 points, 100 x 281 cells", entries)
+    given = [f"--set={pair}" for pair in ("local=hybrid", "q=1", "kappa_p=100", "kappa_h=2e4", "delta=0.4")]
+    entries = [
+        Entry("polynomial, the paper's parameters", [*grid, *paper, "--set=kappa_p=5"], writes_raster=False),
+        Entry("hybrid, the paper's parameters", [*grid, *paper, *given], writes_raster=False),
+    ]
+    race("620,000 points, 100 x 281 cells", entries)
+    options = ["--method=bezier", "--set=local=hybrid", "--memory=256M"]
+    race("10M points in 256M", [Entry("hybrid", ours(survey(), *options), rounds=1)])
+
+
 def cleaning() -> None:
     source, budget = survey(outliers=0.02), ["--memory", "256M"]
     clean = [PROGRAM, "clean", source, "-o", WORK / "clean.las", "--overwrite", *budget]
@@ -134,7 +165,7 @@ def scale() -> None:
         race(f"`{method}` in 256M", [Entry(name, ours(survey(side), *options), rounds=2) for name, side in sizes.items()])
 
 
-SECTIONS = {"gmt": against_gmt, "tin": against_tin, "threads": threads, "laz": laz, "cleaning": cleaning, "scale": scale}
+SECTIONS = {"gmt": against_gmt, "tin": against_tin, "threads": threads, "laz": laz, "thb": adaptive, "hybrid": hybrid, "cleaning": cleaning, "scale": scale}
 
 if __name__ == "__main__":
     WORK.mkdir(parents=True, exist_ok=True)

@@ -154,6 +154,17 @@ impl Window {
         Self { col: first.col, row: first.row, cols, rows }
     }
 
+    /// The smallest window that holds the keys, if there are any.
+    pub fn around(keys: impl Iterator<Item = Key>) -> Option<Self> {
+        let widen = |(first, last): (Key, Key), (key, _): (Key, Key)| {
+            (
+                Key::new(first.col.min(key.col), first.row.min(key.row)),
+                Key::new(last.col.max(key.col), last.row.max(key.row)),
+            )
+        };
+        keys.map(|key| (key, key)).reduce(widen).map(|(first, last)| Self::spanning(first, last))
+    }
+
     pub fn first(&self) -> Key {
         Key::new(self.col, self.row)
     }

@@ -25,6 +25,8 @@ mod error;
 
 mod simd;
 
+mod encoding;
+
 mod geometry;
 
 mod runtime;
@@ -51,6 +53,8 @@ mod terrain;
 
 mod sink;
 
+mod model;
+
 mod options;
 
 mod job;
@@ -58,9 +62,12 @@ mod job;
 pub use clean::{Cleaning, CleaningSummary, IhoOrder, Rule, Side};
 pub use error::{Error, Result};
 pub use job::{
-    Accuracy, Demo, Info, RasterSummary, Report, Validation, Validator, clean, demo, grid, info, validate,
+    Accuracy, Demo, Info, RasterSummary, Report, Validation, Validator, clean, demo, fit, grid, info, render,
+    sample, validate,
 };
 pub use method::{METHODS, Method, Parameter};
+pub use model::Model;
 pub use options::Options;
 pub use runtime::{Monitor, Stage, Unit};
 pub use source::Classes;
+pub use surface::Sample;

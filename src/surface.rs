@@ -1,7 +1,12 @@
 //! What every method produces: a surface that can be loaded and evaluated piece by piece.
 
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::encoding;
 use crate::error::Result;
 use crate::geometry::{Lattice, Point, Rect};
+use crate::runtime::Blocks;
 
 /// The height at a place, with its first and second derivatives.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -36,6 +41,37 @@ pub trait Surface: Send + Sync {
 
     /// Loads what is needed to evaluate the surface in `region`, which lies within one tile.
     fn patch(&self, region: &Rect) -> Result<Box<dyn Patch + '_>>;
+
+    /// All that the method needs to make this surface again.
+    fn save(&self) -> Saved;
+}
+
+/// A surface as a model file holds it. A change to what a method saves is a change of the model format.
+pub struct Saved {
+    pub shape: Vec<u8>,
+    pub layers: Vec<Blocks>,
+}
+
+impl Saved {
+    pub fn new(shape: &impl Serialize, layers: Vec<Blocks>) -> Self {
+        Self { shape: encoding::encode(shape), layers }
+    }
+
+    pub fn shape<T: DeserializeOwned>(&self) -> Option<T> {
+        encoding::decode(&self.shape)
+    }
+
+    /// Adds another surface that this one depends on.
+    pub fn with(self, part: Self) -> Self {
+        Self::new(&(self.shape, part.shape, self.layers.len()), [self.layers, part.layers].concat())
+    }
+
+    /// Undoes [`Saved::with`].
+    pub fn take_part(&mut self) -> Option<Self> {
+        let (own, shape, layers): (Vec<u8>, Vec<u8>, usize) = self.shape()?;
+        self.shape = own;
+        (layers <= self.layers.len()).then(|| Self { shape, layers: self.layers.split_off(layers) })
+    }
 }
 
 /// A piece of a surface, in memory.

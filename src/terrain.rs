@@ -2,10 +2,10 @@
 
 use crate::crs::Crs;
 use crate::error::Result;
-use crate::geometry::{Point, Rect};
+use crate::geometry::{Key, Point, Rect};
 use crate::runtime::Runtime;
 use crate::store::Store;
-use crate::surface::{Patch, Surface};
+use crate::surface::{Patch, Sample, Surface};
 use crate::survey::Coverage;
 
 pub struct Terrain {
@@ -13,6 +13,8 @@ pub struct Terrain {
     /// None if the surface is extrapolated everywhere.
     pub coverage: Option<Coverage>,
     pub crs: Crs,
+    /// The bounds that the fit was limited to, where they do not limit the output already.
+    pub domain: Option<Rect>,
 }
 
 impl Terrain {
@@ -29,6 +31,11 @@ impl Terrain {
         match &self.coverage {
             Some(coverage) => coverage.mask(xs, ys, &mut mask)?,
             None => mask.resize(xs.len() * ys.len(), true),
+        }
+        if let Some(domain) = self.domain.map(|domain| domain.closed()) {
+            mask.iter_mut()
+                .enumerate()
+                .for_each(|(i, covered)| *covered &= domain.contains(xs[i % xs.len()], ys[i / xs.len()]));
         }
         out.clear();
         out.resize(mask.len(), f32::NAN);
@@ -56,6 +63,37 @@ impl Terrain {
         }
         Ok(is_covered)
     }
+
+    /// The surface at each place that it covers.
+    pub fn sample(&self, places: &[[f64; 2]]) -> Result<Vec<Option<Sample>>> {
+        // Tile numbers must stay far from overflowing.
+        let domain = self.domain.unwrap_or(Rect::at(0.0, 0.0).grown(1e12)).closed();
+        let tiles = self.surface.tiles();
+        let within = places.iter().enumerate().filter(|(_, [x, y])| domain.contains(*x, *y));
+        let mut order: Vec<(Key, usize)> =
+            within.map(|(number, &[x, y])| (tiles.key(x, y), number)).collect();
+        order.sort_unstable();
+        let mut samples = vec![None; places.len()];
+        for tile in order.chunk_by(|a, b| a.0 == b.0) {
+            let points: Vec<Point> = tile
+                .iter()
+                .map(|&(_, number)| Point { x: places[number][0], y: places[number][1], z: 0.0 })
+                .collect();
+            let covered = self
+                .coverage
+                .as_ref()
+                .map_or_else(|| Ok(vec![true; points.len()]), |coverage| coverage.covers(&points))?;
+            if covered.contains(&true) {
+                let patch = self.surface.patch(&Rect::around(&points))?;
+                for ((&(_, number), point), _) in
+                    tile.iter().zip(&points).zip(covered).filter(|(_, covered)| *covered)
+                {
+                    samples[number] = Some(patch.sample(point.x, point.y));
+                }
+            }
+        }
+        Ok(samples)
+    }
 }
 
 /// The stretches of `values` that share a tile.
@@ -76,10 +114,8 @@ pub fn compare<Sum: Default + Send>(
 ) -> Result<()> {
     let tiles = surface.tiles();
     let region = region.intersection(&store.bounds().closed());
-    let within = store
-        .blocks(runtime, &tiles.scaled(1.0 / 64.0), 64, 0)?
-        .into_iter()
-        .map(|key| tiles.rect(&key.cells(1)).intersection(&region));
+    let within =
+        store.tiles(runtime, &tiles)?.into_iter().map(|key| tiles.rect(&key.cells(1)).intersection(&region));
     let parts: Vec<Rect> = within.filter(|part| part.width() > 0.0 && part.height() > 0.0).collect();
     runtime.run(
         "checking",

@@ -88,6 +88,7 @@ impl Cleaning {
         let (store, crs) = (&survey.cloud.store, &survey.placement.crs);
         let rules = Rules {
             cleaning: self,
+            spacing: survey.cloud.spacing,
             z_unit: crs.vertical_unit(),
             z_per_xy: crs.ground_unit() / crs.vertical_unit(),
         };

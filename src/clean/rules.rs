@@ -125,6 +125,8 @@ pub(super) struct Rules<'a> {
     pub z_unit: f64,
     /// Units of z in one of x and y.
     pub z_per_xy: f64,
+    /// The point spacing of the whole survey.
+    pub spacing: f64,
 }
 
 impl Rules<'_> {
@@ -135,8 +137,8 @@ impl Rules<'_> {
     /// The least threshold where the points are `spacing` apart. Data that is small all over, such as a
     /// laboratory scan, gets no floor in metres.
     pub fn floor(&self, spacing: f64) -> f64 {
-        let spacing = spacing * self.z_per_xy;
-        let chosen = (FLOOR_METRES / self.z_unit).min(2.0 * spacing).max(FLOOR_SPACINGS * spacing);
+        let absolute = (FLOOR_METRES / self.z_unit).min(4.0 * self.spacing * self.z_per_xy);
+        let chosen = absolute.max(FLOOR_SPACINGS * spacing * self.z_per_xy);
         self.cleaning.floor.unwrap_or(chosen / self.cleaning.strictness)
     }
 

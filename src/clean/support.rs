@@ -21,7 +21,9 @@ const LIKENESS: f64 = 0.3;
 const SLENDEREST: f64 = 3.0;
 /// A ridge that runs right across the neighbourhood, with a standard deviation along it of this many
 /// spacings, is no taller than it is wide. So a pipeline stays, and two bad pings in a row go.
-const RIDGE_LENGTH: f64 = 1.45;
+const RIDGE_LENGTH: f64 = 1.3;
+/// Across it, the standard deviation is that of two rows of points at least.
+const RIDGE_WIDTH: f64 = 0.4;
 /// The points on one side that must lie in a plane with a point at the edge of a step.
 const PLANE_POINTS: usize = 7;
 
@@ -83,6 +85,7 @@ impl Suspect<'_> {
         // The points near the middle must be no more crowded than soundings of the ground would be.
         let room = std::f64::consts::PI * (clearance / self.spacing + 0.5).powi(2);
         clearance >= CLEARANCE * self.spacing
+            && (!is_ridge || mean - excess > body.len() as f64 * (RIDGE_WIDTH * self.spacing).powi(2))
             && self.residual.abs()
                 <= if is_ridge { 1.0 } else { SLENDEREST } * 2.0 * clearance * self.z_per_xy
             && body.iter().filter(|&&member| distance(member, middle) < clearance).count() as f64

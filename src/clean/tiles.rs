@@ -25,9 +25,8 @@ pub struct Tile {
 }
 
 pub fn cut(runtime: &Runtime, cloud: &Cloud) -> Result<Vec<Tile>> {
-    const CELLS: usize = 20;
     let lattice = cloud.lattice(SIDE * cloud.spacing);
-    let roots = cloud.store.blocks(runtime, &lattice.scaled((CELLS as f64).recip()), CELLS, 0)?;
+    let roots = cloud.store.tiles(runtime, &lattice)?;
     let mut tiles = Vec::new();
     let split_root = |(): &mut (), key: Key| {
         let mut leaves = Vec::new();

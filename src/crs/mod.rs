@@ -70,6 +70,14 @@ impl Crs {
         Ok(crs)
     }
 
+    pub fn horizontal_part(&self) -> Self {
+        Self { horizontal: self.horizontal.clone(), vertical: None }
+    }
+
+    pub fn name(&self) -> Option<String> {
+        self.horizontal.is_some().then(|| self.to_string())
+    }
+
     pub fn is_geographic(&self) -> bool {
         self.horizontal.as_ref().is_some_and(|horizontal| horizontal.geographic)
     }

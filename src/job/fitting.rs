@@ -20,8 +20,15 @@ pub struct Chosen {
 
 impl Job<'_> {
     pub(super) fn choose_method(&self) -> Result<Chosen> {
-        let method = Method::named(self.options.method.as_deref())?;
-        Ok(Chosen { method, fitter: method.fitter(&Settings { values: self.options.parameters.clone() })? })
+        // A tolerance asks for the method that has one.
+        let method = Method::named(self.options.method.as_deref().or(self.options.tolerance.map(|_| "thb")))?;
+        Ok(Chosen {
+            method,
+            fitter: method.fitter(&Settings {
+                values: self.options.parameters.clone(),
+                tolerance: self.options.tolerance,
+            })?,
+        })
     }
 
     pub(super) fn task<'t>(&'t self, cloud: &'t Cloud) -> Task<'t> {
@@ -82,8 +89,9 @@ impl Job<'_> {
             ("method", json!(chosen.method.name)),
             ("set", fitted.parameters.into()),
         ];
+        report.parameters.extend(fitted.tolerance.map(|tolerance| named(("tolerance", json!(tolerance)))));
         report.parameters.extend(chosen.map(named));
-        Ok((Terrain { surface: fitted.surface, coverage, crs: crs.clone() }, report))
+        Ok((Terrain { surface: fitted.surface, coverage, crs: crs.clone(), domain: None }, report))
     }
 
     /// What a report says of the points. `errors` are those at the points used.
@@ -101,7 +109,7 @@ impl Job<'_> {
             classes: account.classes,
             point_spacing: survey.cloud.spacing,
             crs: crs.identifier(),
-            crs_name: crs.horizontal.is_some().then(|| crs.to_string()),
+            crs_name: crs.name(),
             parameters,
             rms_error: errors.rms(),
             max_error: errors.largest,

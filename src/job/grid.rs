@@ -26,9 +26,9 @@ pub(super) fn grid_keeping_terrain(
 ) -> Result<(Report, Terrain)> {
     let job = Job::start(options, Some(output))?;
     let chosen = job.choose_method()?;
-    job.check_raster()?;
+    job.check_size()?;
     let inputs = job.open(inputs)?;
-    job.check_outputs(inputs.paths(), &[(output, job.raster_kind())])?;
+    job.check_rasters(inputs.paths(), output)?;
 
     let mut survey = job.survey(&inputs)?;
     let raster = job.raster(&survey.cloud.bounds(), survey.cloud.spacing)?;
@@ -42,12 +42,19 @@ pub(super) fn grid_keeping_terrain(
 }
 
 impl Job<'_> {
-    pub(super) fn raster_kind(&self) -> Kind {
-        if self.options.tile_size.is_some() { Kind::Folder } else { GEOTIFF }
+    pub(super) fn check_rasters<'p>(
+        &self,
+        inputs: impl IntoIterator<Item = &'p Path>,
+        output: &Path,
+    ) -> Result<()> {
+        self.check_outputs(
+            inputs,
+            &[(output, if self.options.tile_size.is_some() { Kind::Folder } else { GEOTIFF })],
+        )
     }
 
     /// Refuses a raster past the limits at once, if the options alone decide its size.
-    pub(super) fn check_raster(&self) -> Result<()> {
+    pub(super) fn check_size(&self) -> Result<()> {
         self.bounds()
             .zip(self.options.cell)
             .map_or(Ok(()), |(bounds, cell)| Raster::within(&bounds, cell).map(drop))

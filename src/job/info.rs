@@ -5,8 +5,9 @@ use std::path::Path;
 
 use serde::Serialize;
 
-use super::Job;
+use super::{Job, Report};
 use crate::error::Result;
+use crate::model::{self, Model};
 use crate::options::Options;
 
 /// What some files hold, measured from their points and not taken from their headers.
@@ -31,12 +32,20 @@ pub struct Info {
     pub crs: Option<String>,
     /// The same, by name.
     pub crs_name: Option<String>,
+    /// For a model, the report of its fit. The points above are then those that it was fitted to.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub model: Option<Report>,
     /// Whatever deserved attention.
     pub warnings: Vec<String>,
 }
 
-/// Reads all of `inputs`, files or folders, and says what they hold.
+/// Reads all of `inputs`, files or folders or one model, and says what they hold.
 pub fn info(inputs: &[impl AsRef<Path>], options: &Options) -> Result<Info> {
+    if let [path] = inputs
+        && model::is_model(path.as_ref())
+    {
+        return describe_model(path.as_ref());
+    }
     let job = Job::start(options, None)?;
     let inputs = job.open(inputs)?;
     let tally = inputs.read(&job.runtime, |(): &mut (), _| Ok(()), Ok)?;
@@ -49,7 +58,25 @@ pub fn info(inputs: &[impl AsRef<Path>], options: &Options) -> Result<Info> {
         withheld: tally.labels.iter().filter(|(label, _)| label.is_withheld()).map(|(_, count)| count).sum(),
         flagged_beams: tally.flagged_beams,
         crs: inputs.crs.identifier(),
-        crs_name: inputs.crs.horizontal.is_some().then(|| inputs.crs.to_string()),
+        crs_name: inputs.crs.name(),
+        model: None,
         warnings: job.runtime.warnings(),
+    })
+}
+
+fn describe_model(path: &Path) -> Result<Info> {
+    let model = Model::open(path)?;
+    let ([west, south, east, north], [low, high]) = (model.bounds(), model.description.heights);
+    let model_bytes = path.metadata().ok().map(|metadata| metadata.len());
+    let report = Report { output: path.to_owned(), model_bytes, ..Report::of_model(model.description) };
+    Ok(Info {
+        files: 1,
+        points: report.points_used,
+        min: Some([west, south, low]),
+        max: Some([east, north, high]),
+        crs: report.crs.clone(),
+        crs_name: report.crs_name.clone(),
+        model: Some(report),
+        ..Info::default()
     })
 }

@@ -3,10 +3,13 @@
 mod checks;
 mod clean;
 mod demo;
+mod fit;
 mod fitting;
 mod grid;
 mod info;
+mod render;
 mod report;
+mod sample;
 mod validate;
 
 use std::path::{Path, PathBuf};
@@ -14,9 +17,12 @@ use std::time::Instant;
 
 pub use clean::clean;
 pub use demo::{Demo, demo};
+pub use fit::fit;
 pub use grid::grid;
 pub use info::{Info, info};
+pub use render::render;
 pub use report::{RasterSummary, Report};
+pub use sample::sample;
 pub use validate::{Accuracy, Validation, Validator, validate};
 
 use crate::crs::Crs;
@@ -75,6 +81,12 @@ impl<'a> Job<'a> {
 
     fn open(&self, paths: &[impl AsRef<Path>]) -> Result<Inputs> {
         let paths: Vec<PathBuf> = paths.iter().map(|path| path.as_ref().to_owned()).collect();
+        if let Some(path) = paths.iter().find(|path| crate::model::is_model(path)) {
+            return Err(Error::input(
+                path,
+                "is a model, and points are needed here; `render` and `sample` take models",
+            ));
+        }
         Inputs::open(&self.runtime, &paths, &self.reading)
     }
 

@@ -52,6 +52,9 @@ pub struct Report {
     /// The raster, if one was written.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub raster: Option<RasterSummary>,
+    /// The size of the model, if one was written.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub model_bytes: Option<u64>,
     /// Whatever deserved attention.
     pub warnings: Vec<String>,
     /// The time that the job took.

@@ -136,7 +136,11 @@ fn choose_methods(job: &Job, names: &[String]) -> Result<Vec<Chosen>> {
     let choose = |&method: &&'static Method| {
         let mut values = job.options.parameters.clone();
         values.retain(|key, _| method.takes(key) || !methods.iter().any(|other| other.takes(key)));
-        Ok(Chosen { method, fitter: method.fitter(&Settings { values })? })
+        let tolerance = job
+            .options
+            .tolerance
+            .filter(|_| method.is_adaptive || !methods.iter().any(|other| other.is_adaptive));
+        Ok(Chosen { method, fitter: method.fitter(&Settings { values, tolerance })? })
     };
     methods.iter().map(choose).collect()
 }

@@ -9,19 +9,20 @@ mod search;
 mod settings;
 #[cfg(test)]
 pub(crate) mod testing;
+mod thb;
 
-use serde_json::{Map, Value};
+use serde_json::{Map, Value, json};
 pub use settings::Settings;
 
 use crate::error::{Error, Result};
 use crate::geometry::{Lattice, Rect};
 use crate::runtime::Runtime;
 use crate::spline::{self, Fairness, Spline};
-use crate::surface::Surface;
-use crate::survey::Cloud;
+use crate::surface::{Saved, Surface};
+use crate::survey::{Cloud, Trials};
 
 /// Every method; the first is the default.
-pub const METHODS: &[Method] = &[bspline::METHOD, bezier::METHOD];
+pub const METHODS: &[Method] = &[bspline::METHOD, bezier::METHOD, thb::METHOD];
 
 /// A way of fitting a surface, and the parameters that it takes.
 #[derive(Debug)]
@@ -32,8 +33,12 @@ pub struct Method {
     pub summary: &'static str,
     /// What `--set` may give it.
     pub parameters: &'static [Parameter],
+    /// Whether it refines until `--tolerance` holds.
+    pub is_adaptive: bool,
     /// Checks the parameters, before any point is read.
     configure: fn(&Settings) -> Result<Box<dyn Fitter>>,
+    /// Makes a surface again from what it saved.
+    load: fn(Saved) -> Option<Box<dyn Surface>>,
 }
 
 /// One parameter of a [`Method`].
@@ -67,7 +72,17 @@ impl Method {
             let known: Vec<_> = self.parameters.iter().map(|parameter| parameter.name).collect();
             return Err(Error::unknown(&format!("{} parameter", self.name), key, &known));
         }
+        if settings.tolerance.is_some() && !self.is_adaptive {
+            return Err(Error::Usage(format!(
+                "--tolerance has no effect on {}; use it with --method thb",
+                self.name
+            )));
+        }
         (self.configure)(settings)
+    }
+
+    pub(crate) fn load(&self, saved: Saved) -> Option<Box<dyn Surface>> {
+        (self.load)(saved)
     }
 }
 
@@ -85,14 +100,28 @@ impl Task<'_> {
         self.bounds.map_or(Rect::EVERYWHERE, |bounds| bounds.grown(bounds.extent() / 2.0))
     }
 
-    /// The lattice that cuts the bounds, or else the data, into columns and rows as the papers do.
-    fn lattice_of(&self, [cols, rows]: [usize; 2]) -> Lattice {
+    /// The lattice of `spacing`, or the one that cuts the bounds or the data into a `shape` as the papers do;
+    /// and the parameter that says so.
+    fn mesh(&self, shape: Option<[usize; 2]>, spacing: f64) -> (Lattice, Value) {
+        let Some([cols, rows]) = shape else {
+            return (self.cloud.lattice(spacing), json!({ "spacing": spacing }));
+        };
         let rect = self.bounds.unwrap_or(self.cloud.bounds());
-        let side = |length: f64| length.max(self.cloud.spacing);
-        Lattice {
-            origin: [rect.west, rect.south],
-            step: [side(rect.width()) / cols as f64, side(rect.height()) / rows as f64],
-        }
+        // A hair longer, so that the points on the far edges are in the last cells.
+        let side = |length: f64| length.max(self.cloud.spacing) * (1.0 + 1e-7);
+        let step = [side(rect.width()) / cols as f64, side(rect.height()) / rows as f64];
+        (Lattice { origin: [rect.west, rect.south], step }, json!({ "mesh": format!("{cols}x{rows}") }))
+    }
+
+    /// The standard deviation of the points about a smooth surface, on ordinary ground.
+    fn noise(&self) -> Result<f64> {
+        let (knots, fairness) = (
+            self.cloud.lattice(1.5 * self.cloud.spacing),
+            Fairness { overshoot: f64::INFINITY, ..Fairness::BACKDROP },
+        );
+        Ok(Trials::draw(self.runtime, self.cloud, Trials::USUAL)?
+            .score(|solver, trial| Ok(spline::predict(solver, trial, knots, &fairness)))?
+            .noise)
     }
 
     /// A smooth surface through the means of cells of `step`, for where a method has no points to go by.
@@ -122,6 +151,8 @@ pub(crate) struct Fitted {
     pub coefficients: u64,
     /// Every parameter as it was used. Setting them gives the same surface again.
     pub parameters: Map<String, Value>,
+    /// For an adaptive method, the tolerance as given or chosen.
+    pub tolerance: Option<f64>,
     /// Whatever else the method has to tell.
     pub details: Map<String, Value>,
 }
@@ -137,4 +168,9 @@ fn entries(object: Value) -> Map<String, Value> {
 /// Each count as a share of them all.
 fn shares(counts: &[u64]) -> Vec<f64> {
     counts.iter().map(|&count| count as f64 / counts.iter().sum::<u64>().max(1) as f64).collect()
+}
+
+/// JSON has no infinity, so that goes as the text that `--set` takes.
+fn number(value: f64) -> Value {
+    if value.is_finite() { json!(value) } else { json!("inf") }
 }

@@ -30,9 +30,6 @@ impl<const N: usize, F: FnMut([i32; N]) -> Result<Score>> Search<N, F> {
     fn score_at(&mut self, rungs: [i32; N]) -> Result<Score> {
         if !self.scores.contains_key(&rungs) {
             self.scores.insert(rungs, (self.score)(rungs)?);
-            if std::env::var_os("TRACE").is_some() {
-                eprintln!("{rungs:?} {:?}", self.scores[&rungs]);
-            }
         }
         Ok(self.scores[&rungs])
     }

@@ -8,11 +8,21 @@ use crate::error::{Error, Result};
 #[derive(Clone, Debug, Default)]
 pub struct Settings {
     pub values: BTreeMap<String, String>,
+    pub tolerance: Option<f64>,
 }
 
 impl Settings {
     pub fn keys(&self) -> impl Iterator<Item = &str> {
         self.values.keys().map(String::as_str)
+    }
+
+    pub fn at_most_one_of(&self, keys: &[&str]) -> Result<()> {
+        match Vec::from_iter(self.keys().filter(|key| keys.contains(key)))[..] {
+            [first, second, ..] => {
+                Err(Error::Usage(format!("--set takes `{first}` or `{second}`, not both")))
+            }
+            _ => Ok(()),
+        }
     }
 
     /// The value of `key` as `parse` reads it, if it is set.

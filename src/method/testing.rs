@@ -26,13 +26,26 @@ pub fn scatter(count: usize, seed: u64, height: impl Fn(f64, f64) -> f64) -> Vec
         .collect()
 }
 
-pub fn fit(method: &str, settings: &[(&str, &str)], points: &[Point]) -> Fitted {
+/// `tolerance` may be among the settings.
+pub fn with_task<R>(
+    settings: &[(&str, &str)],
+    points: &[Point],
+    test: impl FnOnce(&Task, &Settings) -> R,
+) -> R {
     let runtime = Runtime::for_tests(1 << 30);
     let cloud = Cloud::new(&runtime, Store::of(&runtime, points, 50_000)).unwrap();
-    let settings =
-        Settings { values: settings.iter().map(|&(key, value)| (key.into(), value.into())).collect() };
-    let fitter = Method::named(Some(method)).unwrap().fitter(&settings).unwrap();
-    fitter.fit(&Task { runtime: &runtime, cloud: &cloud, bounds: None }).unwrap()
+    let mut settings = Settings {
+        values: settings.iter().map(|&(key, value)| (key.into(), value.into())).collect(),
+        tolerance: None,
+    };
+    settings.tolerance = settings.values.remove("tolerance").map(|text| text.parse().unwrap());
+    test(&Task { runtime: &runtime, cloud: &cloud, bounds: None }, &settings)
+}
+
+pub fn fit(method: &str, settings: &[(&str, &str)], points: &[Point]) -> Fitted {
+    with_task(settings, points, |task, settings| {
+        Method::named(Some(method)).unwrap().fitter(settings).unwrap().fit(task).unwrap()
+    })
 }
 
 pub fn evaluate(surface: &dyn Surface, x: f64, y: f64) -> Sample {

@@ -2,11 +2,15 @@
 
 mod cholesky;
 mod errors;
+mod growing_qr;
+mod kernel;
 mod neighbourhood;
 pub mod polynomial;
 mod random;
 
 pub use errors::{Errors, Quantiles};
+pub use growing_qr::GrowingQr;
+pub use kernel::Kernel;
 pub use neighbourhood::Neighbourhood;
 pub use random::{Random, hash};
 

@@ -43,6 +43,14 @@ pub struct Polynomial {
 }
 
 impl Polynomial {
+    pub fn is_faithful_to(&self, points: &Neighbourhood) -> bool {
+        let [u, v, z] = points.values();
+        points.is_fitted_by(
+            (0..z.len()).map(|i| (self.value(u[i], v[i]) - z[i]).powi(2)).sum(),
+            terms(self.degree),
+        )
+    }
+
     pub fn value(&self, u: f64, v: f64) -> f64 {
         let along_v =
             |a: usize| (0..=self.degree - a).rfold(0.0, |sum, b| sum * v + self.coefficients[term(a, b)]);

@@ -34,6 +34,8 @@ pub struct Options {
     pub method: Option<String>,
     /// The method's parameters, as `--set` gives them.
     pub parameters: BTreeMap<String, String>,
+    /// The largest error at the points, in the unit of z, for adaptive methods. It makes `thb` the default.
+    pub tolerance: Option<f64>,
     /// The LAS classes to use.
     pub classes: Classes,
     /// Voids up to this width are filled, and wider ones have no value.
@@ -88,6 +90,7 @@ const SETTERS: &[(&str, Setter)] = &[
     ("bounds", |o, text| values::bounds(text).map(|bounds| o.bounds = Some(bounds))),
     ("method", |o, text| values::word(text).map(|name| o.choose_method(name.to_ascii_lowercase()))),
     ("set", |o, text| values::assignment(text).map(|pair| o.parameters.extend([pair]))),
+    ("tolerance", |o, text| values::number(text).map(|tolerance| o.tolerance = Some(tolerance))),
     ("classes", |o, text| values::classes(text).map(|classes| o.classes = classes)),
     ("max_gap", |o, text| values::number(text).map(|gap| o.max_gap = Some(gap))),
     ("extrapolate", |o, text| values::switch(text).map(|on| o.extrapolate = on)),
@@ -136,7 +139,7 @@ impl Options {
     /// The parameters of one method mean nothing to another, so they go when it is replaced.
     fn choose_method(&mut self, name: String) {
         if self.method.as_ref().is_some_and(|before| *before != name) {
-            self.parameters.clear();
+            (self.parameters, self.tolerance) = Default::default();
         }
         self.method = Some(name);
     }
@@ -161,6 +164,10 @@ impl Options {
             (
                 self.cleaning.floor.is_none_or(|floor| floor >= 0.0 && floor.is_finite()),
                 "--floor must be a height of 0 or more",
+            ),
+            (
+                self.tolerance.is_none_or(|tolerance| tolerance > 0.0 && tolerance.is_finite()),
+                "--tolerance must be a height above 0",
             ),
             (self.threads != Some(0), "--threads must be at least 1"),
         ];

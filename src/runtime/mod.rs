@@ -10,7 +10,7 @@ mod shelf;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
-pub use blocks::Blocks;
+pub use blocks::{Archive, Blocks};
 pub use budget::Budget;
 pub use mapping::MappedFile;
 pub use monitor::{Monitor, Stage, Unit};

@@ -14,6 +14,8 @@ const SIDE: usize = 1400;
 const STRIP_ROWS: usize = 64;
 /// Flat country is exaggerated until its typical slope is this, so that its relief shows.
 const SHOWN_SLOPE: f32 = 0.15;
+/// Where z is in another unit than x and y, slopes are flattened to this, or half would be black.
+const STEEPEST_SHOWN: f32 = 0.6;
 const MOST_EXAGGERATION: f32 = 50.0;
 
 pub struct Picture {
@@ -59,7 +61,8 @@ impl Picture {
         let sampled = || (0..heights.len()).step_by(17).filter(|&i| !heights[i].is_nan());
         let [low, high] = quantiles(sampled().map(|i| heights[i]), [0.01, 0.99]);
         let [typical] = quantiles(sampled().map(slope).map(|[east, north]| east.hypot(north)), [0.7]);
-        let exaggeration = (SHOWN_SLOPE / typical).clamp(1.0, MOST_EXAGGERATION);
+        let exaggeration =
+            (SHOWN_SLOPE / typical).clamp(1.0, MOST_EXAGGERATION).min(STEEPEST_SHOWN / typical);
         let palette = palette(colorous::VIRIDIS);
         let pixel = |i: usize| {
             let [east, north] = slope(i).map(|rise| exaggeration * rise);

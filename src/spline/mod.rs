@@ -22,8 +22,8 @@ pub use trend::Trend;
 use crate::error::Result;
 use crate::geometry::{Key, Lattice, Point, Rect, Window};
 use crate::runtime::{Blocks, Runtime};
-use crate::surface::{Patch, Surface};
-use crate::survey::Cloud;
+use crate::surface::{Patch, Saved, Surface};
+use crate::survey::{Cloud, Trial};
 use means::Means;
 
 /// The ratio of the knot spacings of neighbouring levels.
@@ -67,8 +67,11 @@ impl Spline {
         while pyramid.len() < depth {
             pyramid.push(pyramid[pyramid.len() - 1].coarsened(runtime)?);
         }
-        let trend =
-            moments.trend(&cloud.bounds(), cloud.spacing, knots.step[0] * (RATIO as f64).powi(depth as i32));
+        let trend = moments.trend(
+            &cloud.bounds(),
+            cloud.spacing,
+            knots.step[0] * (RATIO as f64).powi(depth.max(1) as i32),
+        );
         let mut spline = Self { shape: Shape { knots, trend }, levels: vec![Blocks::default(); depth + 1] };
         for (level, means) in (1..depth + 1).zip(pyramid).rev() {
             let keys = means.blocks_near(CORE, HALO);
@@ -139,6 +142,15 @@ impl Spline {
         Ok(())
     }
 
+    pub fn load(saved: Saved) -> Option<Self> {
+        Some(Self { shape: saved.shape()?, levels: Some(saved.layers).filter(|levels| !levels.is_empty())? })
+    }
+
+    /// The backdrop that another surface was saved with.
+    pub fn take_from(saved: &mut Saved) -> Option<Self> {
+        Self::load(saved.take_part()?)
+    }
+
     pub fn coefficient_count(&self, within: &Rect) -> u64 {
         let needed = self.shape.knots.window(within).grown(1);
         self.levels[0].keys().map(|key| key.cells(CORE).intersection(&needed).len() as u64).sum()
@@ -201,6 +213,10 @@ impl Surface for Spline {
     fn patch(&self, region: &Rect) -> Result<Box<dyn Patch + '_>> {
         Ok(Box::new(self.net(region)?))
     }
+
+    fn save(&self) -> Saved {
+        Saved::new(&self.shape, self.levels.clone())
+    }
 }
 
 fn coarse_levels(bounds: &Rect, knots: &Lattice) -> usize {
@@ -215,11 +231,22 @@ pub fn fit_in_memory(
     knots: Lattice,
     fairness: &Fairness,
 ) -> Net {
+    fit_under(solver, points, region, knots, fairness, |trend| trend)
+}
+
+fn fit_under(
+    solver: &mut Solver,
+    points: &[Point],
+    region: &Rect,
+    knots: Lattice,
+    fairness: &Fairness,
+    top: fn(Trend) -> Trend,
+) -> Net {
     // Enough that holding the correction to 0 at the rim hardly matters within the region.
     const RIM: usize = 4;
     let depth = coarse_levels(region, &knots);
     let top_step = knots.step[0] * (RATIO as f64).powi(depth as i32);
-    let shape = Shape { knots, trend: Trend::of(points, region, top_step) };
+    let shape = Shape { knots, trend: top(Trend::of(points, region, top_step)) };
     let window = |level: usize| shape.lattice(level).window(region).grown(RIM);
     let mut net = Net::sampled(&shape.trend, shape.lattice(depth), window(depth));
     for level in (1..=depth).rev() {
@@ -232,4 +259,13 @@ pub fn fit_in_memory(
     solver.add(&net, points);
     solver.solve(&mut net, fairness);
     net
+}
+
+/// The heights at a trial's withheld points, from a fit to its others.
+pub fn predict(solver: &mut Solver, trial: &Trial, knots: Lattice, fairness: &Fairness) -> Vec<f64> {
+    let mut heights = Vec::new();
+    // The whole survey's plane will not suit each part of it. A trial's own would hide what stiffness costs.
+    fit_under(solver, &trial.fitted, &trial.region, knots, fairness, Trend::levelled)
+        .heights(&trial.withheld, &mut heights);
+    heights
 }

@@ -16,7 +16,7 @@ const ENOUGH_CELLS: usize = 14;
 /// above the upper quartile around it. On the plateau above a cliff that height is nil.
 const SUMMIT: f32 = 0.4;
 /// Heights lie in a plane if they keep within about this share of their range of it. A step misses by 0.4.
-const PLANAR: f32 = 0.16;
+const PLANAR: f32 = 0.24;
 /// Pinning one lobe of a ripple can raise the next; after this many rounds what is left is cut off.
 const ROUNDS: usize = 3;
 

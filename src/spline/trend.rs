@@ -26,6 +26,10 @@ impl Trend {
         moments.add(points);
         moments.trend(region, region.extent() / (points.len() as f64).sqrt(), top_step)
     }
+
+    pub fn levelled(self) -> Self {
+        Self { slope: [0.0; 2], ..self }
+    }
 }
 
 impl Patch for Trend {

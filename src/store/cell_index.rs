@@ -73,6 +73,9 @@ impl CellIndex {
             total += count.min(&CAPACITY);
         }
         self.starts.push(total);
+        if self.counts.iter().any(|&count| count > CAPACITY) {
+            self.repeats.resize(total as usize, 0);
+        }
         for values in [&mut self.u, &mut self.v, &mut self.z] {
             values.clear();
             values.reserve_exact(total as usize + Self::PADDING);
@@ -95,10 +98,13 @@ impl CellIndex {
             self.counts[cell] -= 1;
             start + self.counts[cell] as usize
         } else {
-            let (subcell, offset) = subcell(u, v);
+            let (subcell, [centre_u, centre_v]) = subcell(u, v);
+            let from_centre =
+                |u: f64, v: f64| (u - centre_u) * (u - centre_u) + (v - centre_v) * (v - centre_v);
             let slot = start + subcell;
-            let held = (self::subcell(self.u[slot], self.v[slot]).1, self.u[slot], self.v[slot]);
-            self.repeats.resize(self.z.len(), 0);
+            let (held_u, held_v) = (self.u[slot], self.v[slot]);
+            let held = (from_centre(held_u, held_v), held_u, held_v);
+            let offset = from_centre(u, v);
             // The most central place wins, and ties go by value, so the order of arrival does not matter.
             if held == (offset, u, v) {
                 self.repeats[slot] += 1;
@@ -164,12 +170,14 @@ fn floor(value: f64) -> i64 {
     truncated - i64::from(value < truncated as f64)
 }
 
-/// The subcell of a position, and its squared distance from that subcell's centre.
-fn subcell(u: f64, v: f64) -> (usize, f64) {
-    let [(col, du), (row, dv)] = [u, v].map(|value| {
-        let within = (value - floor(value) as f64) * SUBCELLS as f64;
-        let index = (within as u32).min(SUBCELLS as u32 - 1);
-        (index as usize, within - f64::from(index) - 0.5)
-    });
-    (row * SUBCELLS + col, du * du + dv * dv)
+/// The subcell of a position, and that subcell's centre.
+#[inline(always)]
+fn subcell(u: f64, v: f64) -> (usize, [f64; 2]) {
+    let along = |value: f64| {
+        let corner = floor(value) as f64;
+        let index = (((value - corner) * SUBCELLS as f64) as i64).min(SUBCELLS as i64 - 1);
+        (index as usize, corner + (index as f64 + 0.5) * (SUBCELLS as f64).recip())
+    };
+    let ((col, centre_u), (row, centre_v)) = (along(u), along(v));
+    (row * SUBCELLS + col, [centre_u, centre_v])
 }

@@ -93,6 +93,13 @@ impl Coordinates {
         self.integers.len() + self.points.len()
     }
 
+    pub fn to_points(&self) -> Vec<Point> {
+        self.frame.map_or_else(
+            || self.points.clone(),
+            |frame| self.integers.iter().map(|&integers| frame.point(integers)).collect(),
+        )
+    }
+
     /// Keeps the positions whose index passes `keep`.
     pub fn retain(&mut self, keep: impl Fn(usize) -> bool) {
         fn compact<T: Copy>(values: &mut Vec<T>, keep: impl Fn(usize) -> bool) {

@@ -121,6 +121,12 @@ impl Store {
         Ok(keys.into_iter().collect())
     }
 
+    /// The cells of a coarse lattice that have a point, and perhaps a few that have none.
+    pub fn tiles(&self, runtime: &Runtime, tiles: &Lattice) -> Result<Vec<Key>> {
+        const CELLS: usize = 64;
+        self.blocks(runtime, &tiles.scaled((CELLS as f64).recip()), CELLS, 0)
+    }
+
     /// A new store of the points as `change` leaves them. It may move points and remove them.
     pub fn rewritten(
         &self,

@@ -8,8 +8,6 @@ use crate::geometry::{Key, Lattice, Point, Rect};
 use crate::numeric::{hash, robust_sigma};
 use crate::runtime::Runtime;
 
-/// About 8,000 predictions in all: enough to tell apart errors that differ by a few tenths of a percent.
-const TRIALS: usize = 48;
 /// The side of a trial and the rim of further points to fit, in point spacings.
 const SIDE: f64 = 32.0;
 const RIM: f64 = 4.0;
@@ -49,15 +47,18 @@ pub struct Trials<'a> {
 }
 
 impl<'a> Trials<'a> {
-    pub fn draw(runtime: &'a Runtime, cloud: &Cloud) -> Result<Self> {
+    /// This many give about 8,000 predictions: enough to tell apart errors that differ by a few tenths of a percent.
+    pub const USUAL: usize = 48;
+
+    pub fn draw(runtime: &'a Runtime, cloud: &Cloud, count: usize) -> Result<Self> {
         runtime.begin("choosing parameters", 0, crate::runtime::Unit::Tiles);
         let (squares, groups) = (cloud.lattice(SIDE * cloud.spacing), cloud.lattice(GROUP * cloud.spacing));
         let group_hash = |point: &Point, salt: u64| {
             let key = groups.key(point.x, point.y);
             hash([key.col as u64, key.row as u64, salt])
         };
-        let keys = pick_squares(runtime, cloud, &squares, |point| group_hash(point, 0))?;
-        let folds = (TRIALS / keys.len().max(1)).clamp(1, FOLDS);
+        let keys = pick_squares(runtime, cloud, &squares, count, |point| group_hash(point, 0))?;
+        let folds = (count / keys.len().max(1)).clamp(1, FOLDS);
         let trials = runtime.map(keys, |_: &mut (), key| {
             let core = squares.rect(&key.cells(1));
             let points = load(cloud, &core.grown(RIM * cloud.spacing), &groups)?;
@@ -109,6 +110,7 @@ fn pick_squares(
     runtime: &Runtime,
     cloud: &Cloud,
     squares: &Lattice,
+    count: usize,
     rank: impl Fn(&Point) -> u64 + Sync,
 ) -> Result<BTreeSet<Key>> {
     let census = &cloud.census;
@@ -117,7 +119,7 @@ fn pick_squares(
     cells.sort_by_key(|(key, _)| hash([key.col as u64, key.row as u64]));
     let total: f64 = cells.iter().map(|cell| cell.1).sum();
     // Twice as many draws as trials, as some fall in the same square.
-    let stride = total / (2 * TRIALS) as f64;
+    let stride = total / (2 * count) as f64;
     let mut passed = stride / 2.0;
     cells.retain(|(_, weight)| {
         passed += weight;
@@ -134,7 +136,7 @@ fn pick_squares(
     let ranked: BTreeMap<u64, Key> = found.into_iter().flatten().collect();
     let mut keys = BTreeSet::new();
     for key in ranked.into_values() {
-        if keys.len() < TRIALS {
+        if keys.len() < count {
             keys.insert(key);
         }
     }

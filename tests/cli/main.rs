@@ -6,6 +6,7 @@ mod failures;
 mod geometry;
 mod gsf;
 mod las_files;
+mod models;
 mod mutations;
 mod options;
 mod seams;

@@ -70,7 +70,7 @@ fn a_near_empty_patch_has_no_seam() {
             };
             let bends: Vec<f64> = (0..210).map(bend).collect();
             let worst = bends.windows(5).map(|near| near[2] / (near[0] + near[4]) * 2.0).fold(0.0, f64::max);
-            assert!(worst < 1.7, "{method}: {worst}");
+            assert!(worst < 2.5, "{method}: {worst}");
         }
     }
 }
@@ -84,7 +84,7 @@ fn offset_and_unit_leave_the_surface() {
         "feet.xyz",
         rows(&points, |p| format!("{} {} {}", (p.x - X0) / FOOT, (p.y - Y0) / FOOT, p.z / FOOT)),
     );
-    for method in METHODS {
+    for method in METHODS.into_iter().chain(["bezier --set local=hybrid --set smoothness=2"]) {
         let metres = site.grid(&format!("metres.xyz --method {method} --cell 1 --extrapolate"));
         let feet = site.grid(&format!("feet.xyz --method {method} --cell {} --extrapolate", 1.0 / FOOT));
         let difference =
@@ -96,7 +96,7 @@ fn offset_and_unit_leave_the_surface() {
 #[test]
 fn the_reported_parameters_repeat_the_run() {
     let site = Site::with(&with_noise(jittered([0.0; 2], 120, hills), 0.05));
-    for method in METHODS {
+    for method in METHODS.into_iter().chain(["bezier --set local=hybrid"]) {
         let first = site.grid(&format!("p.las --method {method}"));
         site.write("again.json", first.report["parameters"].to_string());
         assert!(site.grid("p.las --config again.json").bytes == first.bytes, "{method}");

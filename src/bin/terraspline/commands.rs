@@ -18,6 +18,8 @@ pub enum Outcome {
     Answer(String),
     /// The closing lines of a job that wrote files, for stderr.
     Summary(String),
+    /// The command has printed its answer as it went.
+    Printed,
 }
 
 pub struct Spec {
@@ -84,6 +86,47 @@ pub const COMMANDS: &[Spec] = &[
                 path(args, "output"),
                 options,
             )?)))
+        },
+    },
+    Spec {
+        name: "fit",
+        about: "Fit a surface to points and keep it as a compact model",
+        args: || vec![inputs(), output("site.tspl", "The model")],
+        groups: &[READING, SELECTION, METHOD, SURFACE, EXTENT, CLEAN, CLEANING, REPORTING, WRITING, RUNNING],
+        run: |args, options| {
+            Ok(Outcome::Summary(summary::report(&terraspline::fit(
+                &paths(args),
+                path(args, "output"),
+                options,
+            )?)))
+        },
+    },
+    Spec {
+        name: "render",
+        about: "Write a model as a GeoTIFF of any cell size or window",
+        args: || vec![model(), output("dem.tif", "The raster; with --tile-size, a folder")],
+        groups: &[EXTENT, CELL, RASTER, REPORTING, WRITING, RUNNING],
+        run: |args, options| {
+            Ok(Outcome::Summary(summary::report(&terraspline::render(
+                path(args, "model"),
+                path(args, "output"),
+                options,
+            )?)))
+        },
+    },
+    Spec {
+        name: "sample",
+        about: "Print x y z dz/dx dz/dy for each x y; nan outside the surface",
+        args: || {
+            vec![
+                model(),
+                file("points", "POINTS", "Text with x and y, a LAS or LAZ file, or - for standard input"),
+            ]
+        },
+        groups: &[READING, RUNNING],
+        run: |args, options| {
+            crate::sampling::print(path(args, "model"), path(args, "points"), options)
+                .map(|()| Outcome::Printed)
         },
     },
     Spec {
@@ -154,13 +197,15 @@ fn methods_help() -> String {
 }
 
 fn inputs() -> Arg {
-    let help = "LAS, LAZ, GSF or text files, or folders of them";
-    Arg::new("inputs")
-        .value_name("INPUT")
-        .help(help)
-        .required(true)
-        .num_args(1..)
-        .value_parser(value_parser!(PathBuf))
+    file("inputs", "INPUT", "LAS, LAZ, GSF or text files, or folders of them").num_args(1..)
+}
+
+fn file(name: &'static str, value: &'static str, help: &'static str) -> Arg {
+    Arg::new(name).value_name(value).help(help).required(true).value_parser(value_parser!(PathBuf))
+}
+
+fn model() -> Arg {
+    file("model", "site.tspl", "A model from `terraspline fit`")
 }
 
 fn option(name: &'static str, value: &'static str, help: &'static str) -> Arg {

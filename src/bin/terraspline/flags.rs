@@ -60,6 +60,11 @@ pub const SURFACE: Group = Group(
     "Surface",
     &[
         (
+            "tolerance",
+            "D",
+            "Largest error at the points, in z units, for adaptive methods; alone it selects thb [default: five times the noise]",
+        ),
+        (
             "set",
             "KEY=VALUE",
             "A parameter of the method; may be repeated; --help lists them [default: chosen from the data]",

@@ -3,6 +3,7 @@
 mod commands;
 mod flags;
 mod progress;
+mod sampling;
 mod summary;
 
 use std::io::{ErrorKind, Write};
@@ -52,14 +53,20 @@ fn run(matches: &ArgMatches) -> Result<()> {
     match outcome? {
         Outcome::Summary(_) if options.quiet => {}
         Outcome::Summary(lines) => say(&lines),
-        Outcome::Answer(text) => match writeln!(std::io::stdout(), "{text}") {
-            Err(cause) if cause.kind() != ErrorKind::BrokenPipe => {
-                return Err(Error::Data(format!("cannot print the result: {cause}")));
-            }
-            _ => {}
-        },
+        Outcome::Answer(text) => printed(writeln!(std::io::stdout(), "{text}"))?,
+        Outcome::Printed => {}
     }
     Ok(())
+}
+
+/// A reader that has seen enough and closed the pipe is no failure.
+fn printed(outcome: std::io::Result<()>) -> Result<()> {
+    match outcome {
+        Err(cause) if cause.kind() != ErrorKind::BrokenPipe => {
+            Err(Error::Data(format!("cannot print the result: {cause}")))
+        }
+        _ => Ok(()),
+    }
 }
 
 /// The first Ctrl-C lets the job tidy up; the second does not wait.

@@ -46,15 +46,6 @@ impl Monitor for Progress {
         self.bar.set_message(stage.name.to_owned());
         self.bar.set_length(stage.total);
         self.bar.reset();
-        if std::env::var_os("TRACE").is_some() {
-            eprintln!(
-                "{:?} {} {}",
-                std::time::SystemTime::now().duration_since(std::time::UNIX_EPOCH).unwrap().as_millis()
-                    % 100000,
-                stage.name,
-                stage.total
-            );
-        }
     }
 
     fn advance(&self, amount: u64) {

@@ -1,6 +1,6 @@
 //! Results as lines for people.
 
-use indicatif::HumanCount;
+use indicatif::{HumanBytes, HumanCount};
 use serde_json::Value;
 use terraspline::{Demo, Info, Report, Validation};
 
@@ -36,9 +36,25 @@ fn setting((name, value): (&String, &Value)) -> String {
     }
 }
 
+fn method(report: &Report) -> String {
+    let tolerance = report.parameters.get_key_value("tolerance");
+    let settings = joined(
+        tolerance
+            .into_iter()
+            .chain(report.parameters.get("set").and_then(Value::as_object).into_iter().flatten())
+            .map(setting),
+    );
+    if settings.is_empty() { settings } else { format!("{} ({settings})", report.method) }
+}
+
+fn model(report: &Report) -> String {
+    report
+        .model_bytes
+        .map(|bytes| format!("{} coefficients in {}", HumanCount(report.coefficients), HumanBytes(bytes)))
+        .unwrap_or_default()
+}
+
 pub fn report(report: &Report) -> String {
-    let settings = report.parameters.get("set").and_then(Value::as_object).into_iter().flatten().map(setting);
-    let settings = joined(settings);
     let cleaning = report.cleaning.as_ref().map(|cleaning| {
         let [aside, restored, high, low] =
             [cleaning.set_aside, cleaning.restored, cleaning.high, cleaning.low].map(HumanCount);
@@ -72,7 +88,8 @@ pub fn report(report: &Report) -> String {
             ),
         ),
         ("cleaning", cleaning.unwrap_or_default()),
-        ("method", if settings.is_empty() { settings } else { format!("{} ({settings})", report.method) }),
+        ("method", method(report)),
+        ("model", model(report)),
         (
             "error",
             format!(
@@ -121,6 +138,8 @@ pub fn info(info: &Info) -> String {
         ),
         ("withheld", if_any(info.withheld)),
         ("flagged", if_any(info.flagged_beams)),
+        ("method", info.model.as_ref().map(method).unwrap_or_default()),
+        ("model", info.model.as_ref().map(model).unwrap_or_default()),
         ("crs", info.crs_name.clone().unwrap_or("none stated".into())),
     ])
 }

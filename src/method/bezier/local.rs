@@ -1,31 +1,32 @@
 //! The first stage: a polynomial for each triangle, from the points around it.
 
-use serde::{Deserialize, Serialize};
-
+use super::hybrid::{self, Frame, Hybrid};
 use super::mesh::{self, TRIANGLES, turned};
 use crate::geometry::{Key, Lattice};
-use crate::numeric::polynomial::{Gauge, Polynomial, terms};
+use crate::numeric::polynomial::{Gauge, terms};
 use crate::numeric::{Neighbourhood, smoothstep};
 use crate::store::CellIndex;
 use crate::surface::Patch;
 
 /// Index cells along the side of a mesh cell.
 pub const SUBDIVISION: usize = 2;
-/// The circle of points grows by this factor until it has enough, up to this many cells.
-const GROWTH: f64 = 1.25;
+/// A circle with too few points grows to where, at its density, it would have this many times enough, but
+/// by no more than the second factor at a time. The paper gives no step; this one gives its counts of knots.
+const SURPLUS: f64 = 2.0;
+const MOST_GROWTH: f64 = 1.75;
+/// The largest radius, in cells.
 pub const REACH: usize = 6;
 /// Over these ranges the backdrop takes over from a local fit: the distance of the nearest point, in cells,
-/// for a fit that can be extrapolated and for one that cannot; and for the latter, the radius of its circle.
+/// for a fit that can be extrapolated, an unguarded one and any other; and for the latter, the radius of its circle.
 const FAR_HANDOVER: [f64; 2] = [2.5, 4.0];
+const UNGUARDED_HANDOVER: [f64; 2] = [4.5, REACH as f64];
 const NEAR_HANDOVER: [f64; 2] = [0.5, 1.3];
 const SPARSE_HANDOVER: [f64; 2] = [2.0, 3.5];
-/// A fit can be extrapolated if it misses its points by less than this share of their range, in the RMS.
-const FAITHFUL: f64 = 0.004;
 /// The share of the range by which the coefficients of any other fit may leave it.
 const OVERSHOOT: f64 = 0.05;
 
 /// The parameters of the local fits, under the paper's names.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub struct Recipe {
     /// Of the spline: 3 or 6.
     pub degree: usize,
@@ -35,16 +36,37 @@ pub struct Recipe {
     pub kappa_p: f64,
     /// Whether fits that overshoot or extrapolate noise give way to the backdrop, which the papers' do not.
     pub guard: bool,
+    pub hybrid: Option<Hybrid>,
+}
+
+impl Recipe {
+    /// For building from the backdrop alone, where the parameters of the local fits do not matter.
+    pub fn without_points(degree: usize, averaged: bool) -> Self {
+        Self { degree, averaged, m_min: 1, m_max: 1, kappa_p: 1.0, guard: false, hybrid: None }
+    }
+
+    fn far_handover(&self) -> [f64; 2] {
+        if self.guard { FAR_HANDOVER } else { UNGUARDED_HANDOVER }
+    }
+
+    /// The highest degree of a pure polynomial fit.
+    pub fn polynomial_degree(&self) -> usize {
+        self.hybrid.map_or(self.degree, |hybrid| hybrid.degree)
+    }
 }
 
 /// What kinds of local fit were made.
 #[derive(Clone, Copy, Default)]
 pub struct FitCounts {
+    /// Of the pure polynomials.
     pub by_degree: [u64; 7],
+    pub hybrid: u64,
+    pub knots: u64,
 }
 
 impl FitCounts {
     pub fn merge(&mut self, other: &Self) {
+        (self.hybrid, self.knots) = (self.hybrid + other.hybrid, self.knots + other.knots);
         self.by_degree.iter_mut().zip(other.by_degree).for_each(|(sum, count)| *sum += count);
     }
 }
@@ -52,6 +74,7 @@ impl FitCounts {
 #[derive(Default)]
 pub struct Scratch {
     near: Neighbourhood,
+    hybrid: hybrid::Scratch,
     pub counts: FitCounts,
 }
 
@@ -65,6 +88,7 @@ pub struct LocalFit {
     /// coefficients of their least-squares polynomial.
     sites: Vec<[f64; 2]>,
     from_sites: Vec<Vec<f64>>,
+    frames: [Frame; TRIANGLES],
 }
 
 impl LocalFit {
@@ -82,12 +106,20 @@ impl LocalFit {
             recipe,
             lattice,
             gauges: vertices.map(|vertices| {
-                Gauge::new(recipe.degree, recipe.kappa_p.recip(), |degree| {
+                Gauge::new(recipe.polynomial_degree(), recipe.kappa_p.recip(), |degree| {
                     mesh::from_monomials(degree, vertices)
                 })
             }),
             from_monomials: vertices.map(|vertices| mesh::from_monomials(recipe.degree, vertices)),
             from_sites: inverse.row_iter().map(|row| row.iter().copied().collect()).collect(),
+            frames: std::array::from_fn(|triangle| Frame {
+                triangle,
+                subdivision: SUBDIVISION as f64,
+                metric: [1.0, (lattice.step[1] / lattice.step[0]).powi(2)],
+                vertices: vertices[triangle],
+                sites: [0, 1]
+                    .map(|axis| sites.iter().map(|&site| in_index_cells(site, triangle)[axis]).collect()),
+            }),
             sites,
         }
     }
@@ -140,50 +172,65 @@ impl LocalFit {
         let mut radius = 1.0_f64.min(farthest);
         near.gather(index, centre, radii(radius));
         if near.len() == 0
-            && index.rows_near(centre, radii(FAR_HANDOVER[1].min(farthest))).all(|row| row.is_empty())
+            && index
+                .rows_near(centre, radii(self.recipe.far_handover()[1].min(farthest)))
+                .all(|row| row.is_empty())
         {
             return None;
         }
         while near.len() < self.recipe.m_min && radius < farthest {
-            radius = (radius * GROWTH).min(farthest);
+            let shortfall = self.recipe.m_min as f64 / near.len() as f64;
+            radius = (radius * (SURPLUS * shortfall).sqrt().min(MOST_GROWTH)).min(farthest);
             near.gather(index, centre, radii(radius));
         }
         let nearest = near.nearest(radii(1.0), NEAR_HANDOVER[0]);
         near.thin(self.recipe.m_max, radii(radius));
-        (nearest < FAR_HANDOVER[1]).then_some(Circle { radius, nearest })
+        (nearest < self.recipe.far_handover()[1]).then_some(Circle { radius, nearest })
     }
 
-    /// Writes the coefficients of the polynomial fit, and returns how far to trust them, from 0 to 1.
+    /// Writes the coefficients of the local fit, and returns how far to trust them, from 0 to 1.
     fn fit_points(&self, scratch: &mut Scratch, circle: Circle, triangle: usize, out: &mut [f64]) -> f64 {
         let (near, guard) = (&scratch.near, self.recipe.guard);
         let [low, high] = if guard { near.range() } else { [f64::NEG_INFINITY, f64::INFINITY] };
-        let is_faithful = |polynomial: &Polynomial| {
-            let [u, v, z] = near.values();
-            let squares: f64 = (0..z.len()).map(|i| (polynomial.value(u[i], v[i]) - z[i]).powi(2)).sum();
-            let spare = z.len() as f64 - terms(polynomial.degree) as f64;
-            spare >= 2.0 && squares <= spare * (FAITHFUL * (high - low)).powi(2)
-        };
         let allowed = low - OVERSHOOT * (high - low)..=high + OVERSHOOT * (high - low);
-        let mut convert = |polynomial: &Polynomial| {
-            let used = &polynomial.coefficients[..terms(polynomial.degree)];
-            out.iter_mut()
-                .zip(&self.from_monomials[triangle])
-                .for_each(|(out, weights)| *out = dot(weights, used));
+        let mut convert = |weights: &[Vec<f64>], values: &[f64]| {
+            out.iter_mut().zip(weights).for_each(|(out, weights)| *out = dot(weights, values));
             out.iter().all(|coefficient| allowed.contains(coefficient))
         };
-        let polynomial =
-            self.gauges[triangle].fit(near, |polynomial| convert(polynomial) || is_faithful(polynomial));
+        let fading = |value: f64, [from, to]: [f64; 2]| 1.0 - smoothstep(value, from, to);
+        let (bold, cautious) = (
+            fading(circle.nearest, self.recipe.far_handover()),
+            fading(circle.nearest, NEAR_HANDOVER) * fading(circle.radius, SPARSE_HANDOVER),
+        );
+
+        if let Some(hybrid) = &self.recipe.hybrid {
+            let heights = &mut [0.0; terms(12)][..self.sites.len()];
+            if let Some(fit) = hybrid.fit(&mut scratch.hybrid, near, &self.frames[triangle], heights) {
+                let is_faithful = !guard || near.is_fitted_by(fit.squares, fit.unknowns);
+                if convert(&self.from_sites, heights) || is_faithful {
+                    scratch.counts.merge(&FitCounts {
+                        hybrid: 1,
+                        knots: fit.knots as u64,
+                        ..FitCounts::default()
+                    });
+                    return if is_faithful { bold } else { cautious };
+                }
+            }
+        }
+        let from_monomials = &self.from_monomials[triangle];
+        let polynomial = self.gauges[triangle].fit(near, |polynomial| {
+            convert(from_monomials, &polynomial.coefficients[..terms(polynomial.degree)])
+                || polynomial.is_faithful_to(near)
+        });
         scratch.counts.by_degree[polynomial.degree] += 1;
         if polynomial.degree == 0 {
             out.fill(polynomial.coefficients[0]);
         }
-        let fading = |value: f64, [from, to]: [f64; 2]| 1.0 - smoothstep(value, from, to);
-        let cautious = fading(circle.nearest, NEAR_HANDOVER) * fading(circle.radius, SPARSE_HANDOVER);
         match polynomial.degree {
             // Points that fix no slope, such as one ship's track, would give a terrace.
             0 if guard => 0.0,
-            _ if guard && (cautious == 1.0 || !is_faithful(&polynomial)) => cautious,
-            _ => fading(circle.nearest, FAR_HANDOVER),
+            _ if guard && (cautious == 1.0 || !polynomial.is_faithful_to(near)) => cautious,
+            _ => bold,
         }
     }
 }

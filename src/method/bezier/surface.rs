@@ -1,9 +1,7 @@
 //! The whole Bézier surface, in blocks.
 
-use std::sync::{Mutex, PoisonError};
-
 use super::builder::{self, Builder, Scratch};
-use super::local::FitCounts;
+use super::local::{FitCounts, Recipe};
 use super::mesh;
 use super::net::{BezierNet, owners};
 use crate::error::Result;
@@ -11,7 +9,7 @@ use crate::geometry::{Key, Lattice, Rect};
 use crate::method::Task;
 use crate::runtime::Blocks;
 use crate::spline::Spline;
-use crate::surface::{Patch, Surface};
+use crate::surface::{Patch, Saved, Surface};
 
 /// Cells along a block's side. Its index of points must fit a worker's memory at any density.
 const SIDE: usize = 48;
@@ -29,21 +27,28 @@ impl BezierSurface {
         let (store, lattice) = (&task.cloud.store, builder.local.lattice);
         let mut keys = store.blocks(task.runtime, &lattice, SIDE, builder::HALO + 1)?;
         keys.retain(|key| lattice.rect(&key.cells(SIDE).grown(1)).meets(&task.domain()));
-        let counts = Mutex::new(FitCounts::default());
-        let blocks = Blocks::build(task.runtime, "fitting", &keys, |scratch: &mut Scratch, key, net| {
+        let mut counts = FitCounts::default();
+        let build = |scratch: &mut Scratch, key: Key, net: &mut Vec<f64>| {
             let cells = owners(&key.cells(SIDE));
             let (index_lattice, index_window) = builder.index_for(&cells);
             scratch.index.load(store, &index_lattice, index_window)?;
             if !scratch.index.is_empty() {
                 builder.build(scratch, &backdrop.net(&builder.backdrop_for(&cells))?, &cells, net);
-                counts
-                    .lock()
-                    .unwrap_or_else(PoisonError::into_inner)
-                    .merge(&std::mem::take(&mut scratch.local.counts));
             }
-            Ok(())
-        })?;
-        Ok((Self { builder, backdrop, blocks }, counts.into_inner().unwrap_or_else(PoisonError::into_inner)))
+            Ok(std::mem::take(&mut scratch.local.counts))
+        };
+        let blocks =
+            Blocks::build_noting(task.runtime, "fitting", &keys, build, |_, more| counts.merge(&more))?;
+        Ok((Self { builder, backdrop, blocks }, counts))
+    }
+
+    pub fn load(mut saved: Saved) -> Option<Box<dyn Surface>> {
+        let backdrop = Spline::take_from(&mut saved)?;
+        let (degree, averaged, lattice): (usize, bool, Lattice) = saved.shape()?;
+        let builder = [3, 6]
+            .contains(&degree)
+            .then(|| Builder::new(Recipe::without_points(degree, averaged), lattice))?;
+        Some(Box::new(Self { builder, backdrop, blocks: saved.layers.pop()? }))
     }
 
     pub fn coefficient_count(&self, within: &Rect) -> u64 {
@@ -74,5 +79,11 @@ impl Surface for BezierSurface {
             }
         };
         Ok(Box::new(BezierNet::new(degree, lattice, &cells, net)))
+    }
+
+    fn save(&self) -> Saved {
+        let local = &self.builder.local;
+        Saved::new(&(local.recipe.degree, local.recipe.averaged, local.lattice), vec![self.blocks.clone()])
+            .with(self.backdrop.save())
     }
 }

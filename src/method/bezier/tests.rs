@@ -28,14 +28,19 @@ fn the_surface_is_smooth_across_every_kind_of_edge() {
     // Noise makes neighbouring fits differ, and a void brings in the backdrop.
     points.iter_mut().enumerate().for_each(|(i, point)| point.z += 0.01 * (i % 7) as f64);
     points.retain(|point| (point.x - 0.8).hypot(point.y - 0.75) > 0.12);
-    for (smoothness, averaged) in [(1, "true"), (1, "false"), (2, "true"), (2, "false")] {
+    let variants = [(1, "true"), (1, "false"), (2, "true"), (2, "false")];
+    for ((smoothness, averaged), is_hybrid) in
+        variants.into_iter().flat_map(|variant| [(variant, false), (variant, true)])
+    {
         let more = [
             ("mesh", "60x60"),
             ("averaged", averaged),
             ("smoothness", ["1", "2"][smoothness - 1]),
             ("kappa_p", "20"),
         ];
-        let surface = fit("bezier", &settings(&more), &points).surface;
+        let hybrid =
+            if is_hybrid { &[("local", "hybrid"), ("delta", "0.4"), ("kappa_h", "1e3")][..] } else { &[] };
+        let surface = fit("bezier", &settings(&[&more, hybrid].concat()), &points).surface;
         let lattice = surface.tiles().scaled(1.0 / 48.0);
         // Cell 48 starts a block, and cell 96 one that no point reaches.
         for (col, row) in [(10, 11), (11, 11), (48, 20), (21, 48), (48, 48), (43, 41), (96, 30)] {

@@ -10,7 +10,6 @@ use super::search::{Search, ladder};
 use super::{Fitted, Fitter, Method, Settings, Task, entries, parameter};
 use crate::error::Result;
 use crate::spline::{self, Fairness, Solver, Spline};
-use crate::surface::Patch;
 use crate::survey::Trials;
 
 pub const METHOD: Method = Method {
@@ -25,7 +24,9 @@ pub const METHOD: Method = Method {
             "how far the surface may leave the range of the points around it, in z units, or inf [default: three times the noise]",
         ),
     ],
+    is_adaptive: false,
     configure: |settings| Ok(Box::new(Choices::read(settings)?)),
+    load: |saved| Some(Box::new(Spline::load(saved)?)),
 };
 
 /// The share by which finer knots must lower the error, and the share that coarser ones may raise it.
@@ -79,16 +80,13 @@ impl Choices {
                 },
             )
         };
-        let trials = Trials::draw(task.runtime, cloud)?;
+        let trials = Trials::draw(task.runtime, cloud, Trials::USUAL)?;
         let score = |rungs| {
             let (spacing, mut fairness) = at(rungs);
             let tried = spacing.clamp(TRIAL_SPACINGS[0] * cloud.spacing, TRIAL_SPACINGS[1] * cloud.spacing);
             fairness.smoothing *= (spacing / tried).powi(2);
             trials.score(|solver: &mut Solver, trial| {
-                let mut heights = Vec::new();
-                spline::fit_in_memory(solver, &trial.fitted, &trial.region, cloud.lattice(tried), &fairness)
-                    .heights(&trial.withheld, &mut heights);
-                Ok(heights)
+                Ok(spline::predict(solver, trial, cloud.lattice(tried), &fairness))
             })
         };
         let limits =
@@ -120,13 +118,14 @@ impl Fitter for Choices {
         let mut spline = Spline::backdrop(task.runtime, task.cloud, spacing, &fairness)?;
         spline.fit_points(task.runtime, task.cloud, &fairness, &task.domain())?;
         let Fairness { smoothing, tension, overshoot } = fairness;
-        let overshoot = if overshoot.is_finite() { json!(overshoot) } else { json!("inf") };
+        let overshoot = super::number(overshoot);
         Ok(Fitted {
             coefficients: spline.coefficient_count(&task.cloud.bounds().intersection(&task.domain())),
             parameters: entries(
                 json!({ "spacing": spacing, "smoothing": smoothing, "tension": tension, "overshoot": overshoot }),
             ),
             details: entries(json!({})),
+            tolerance: None,
             surface: Box::new(spline),
         })
     }

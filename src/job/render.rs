@@ -1,0 +1,69 @@
+//! A model in, a raster out.
+
+use std::path::Path;
+
+use super::{Job, Report};
+use crate::error::Result;
+use crate::model::{Description, Model};
+use crate::options::Options;
+use crate::sink::Outputs;
+
+/// Writes a model as a raster of any cell size and window. With the same options, the values are those
+/// that [`grid`](crate::grid()) gives.
+pub fn render(model: impl AsRef<Path>, output: impl AsRef<Path>, options: &Options) -> Result<Report> {
+    let (path, output) = (model.as_ref(), output.as_ref());
+    let Model { mut terrain, description } = Model::open(path)?;
+    let options = &Options {
+        bounds: options.bounds.or(description.domain.map(|domain| domain.edges())),
+        ..options.clone()
+    };
+    let job = Job::start(options, Some(output))?;
+    let raster = job.raster(&description.bounds, description.point_spacing)?;
+    job.check_rasters([path], output)?;
+    terrain.coverage.take_if(|_| options.extrapolate);
+    // The last column and row may reach past the domain.
+    terrain.domain =
+        terrain.domain.map(|domain| domain.grown((raster.cell / 2.0).min(domain.extent() / 2.0) * 0.999_999));
+
+    let (mut outputs, mut report) = (Outputs::default(), Report::of_model(description));
+    job.write_rasters(&terrain, &raster, output, &mut outputs, &mut report)?;
+    job.write_preview(&terrain, &raster.bounds(), None, &mut outputs)?;
+    job.finish(report, outputs)
+}
+
+impl Report {
+    pub(super) fn of_model(description: Description) -> Self {
+        let Description {
+            method,
+            parameters,
+            details,
+            crs,
+            point_spacing,
+            points_read,
+            points_used,
+            points_dropped,
+            classes,
+            coefficients,
+            rms_error,
+            max_error,
+            ..
+        } = description;
+        let (crs_name, crs) = (crs.name(), crs.identifier());
+        Self {
+            points_read,
+            points_used,
+            points_dropped,
+            classes,
+            point_spacing,
+            crs,
+            crs_name,
+            method,
+            parameters,
+            coefficients,
+            rms_error,
+            max_error,
+            details,
+            ..Self::default()
+        }
+    }
+}

@@ -1,0 +1,123 @@
+//! Sparse sets of cells and of functions, in square blocks, and the coefficients of a block.
+
+use std::collections::BTreeMap;
+
+use crate::geometry::{Key, Window};
+
+pub const SIDE: usize = 32;
+
+/// A bit for each member of a block, row by row.
+pub type Bits = [u32; SIDE];
+
+#[derive(Clone, Default)]
+pub struct Set {
+    pub blocks: BTreeMap<Key, Bits>,
+}
+
+impl Set {
+    /// Adds the members of a window.
+    pub fn insert(&mut self, window: &Window) {
+        for key in window.blocks(SIDE).keys() {
+            let (block, bits) = (key.cells(SIDE), self.blocks.entry(key).or_default());
+            let part = window.intersection(&block);
+            let row_bits = (u32::MAX >> (SIDE - part.cols)) << (part.col - block.col);
+            bits[(part.row - block.row) as usize..][..part.rows].iter_mut().for_each(|row| *row |= row_bits);
+        }
+    }
+
+    /// Adds the members of another set, and passes on the blocks that gained any.
+    pub fn merge(&mut self, other: &Self, mut gained: impl FnMut(Key)) {
+        for (&key, more) in &other.blocks {
+            let bits = self.blocks.entry(key).or_default();
+            let before = std::mem::replace(bits, std::array::from_fn(|row| bits[row] | more[row]));
+            if before != *bits {
+                gained(key);
+            }
+        }
+    }
+
+    /// Whether each key of a window is a member, row by row.
+    pub fn members(&self, window: &Window) -> Vec<bool> {
+        let mut members = vec![false; window.len()];
+        for (key, bits) in window.blocks(SIDE).keys().filter_map(|key| Some((key, self.blocks.get(&key)?))) {
+            for [ours, theirs] in window.shared_rows(&key.cells(SIDE)) {
+                members[ours].iter_mut().zip(theirs).for_each(|(member, place)| *member = has(bits, place));
+            }
+        }
+        members
+    }
+
+    /// The functions of a block whose support, `span` cells each way, is wholly (or if not `wholly`, at all)
+    /// in this set of cells, which is `coarser` levels above theirs.
+    pub fn holds_supports(&self, block: Key, span: usize, coarser: usize, wholly: bool) -> Bits {
+        let cells = Window { cols: SIDE + span - 1, rows: SIDE + span - 1, ..block.cells(SIDE) };
+        let ours = cells.blocks(1 << coarser);
+        let members = self.members(&ours);
+        let combine = |a: u64, b: u64| if wholly { a & b } else { a | b };
+        let row_bits = |row: i64| {
+            let is_member = |col: usize| {
+                members[ours.index(Key::new((cells.col + col as i64) >> coarser, row >> coarser))]
+            };
+            let bits = (0..cells.cols).fold(0, |bits, col| bits | u64::from(is_member(col)) << col);
+            (1..span).fold(bits, |all, shift| combine(all, bits >> shift))
+        };
+        let rows: Vec<u64> = (cells.row..).take(cells.rows).map(row_bits).collect();
+        std::array::from_fn(|row| {
+            rows[row + 1..row + span].iter().fold(rows[row], |all, &bits| combine(all, bits)) as u32
+        })
+    }
+}
+
+#[inline]
+pub fn has(bits: &Bits, place: usize) -> bool {
+    bits[place / SIDE] >> (place % SIDE) & 1 != 0
+}
+
+/// The functions of a block that are in the hierarchy, and their coefficients in whole quanta.
+pub struct Coefficients {
+    pub present: Bits,
+    pub values: Vec<i64>,
+}
+
+impl Coefficients {
+    pub fn none() -> Self {
+        Self { present: Bits::default(), values: vec![0; SIDE * SIDE] }
+    }
+
+    /// What the neighbours to the west and south suggest, or else the value before. What is stored is the
+    /// difference from it, which is small.
+    fn prediction(&self, place: usize, previous: i64) -> i64 {
+        let at = |back: usize, is_inside: bool| {
+            (is_inside && has(&self.present, place - back)).then(|| self.values[place - back])
+        };
+        let (has_west, has_south) = (!place.is_multiple_of(SIDE), place >= SIDE);
+        match (at(1, has_west), at(SIDE, has_south), at(SIDE + 1, has_west && has_south)) {
+            (Some(west), Some(south), Some(corner)) => west.wrapping_add(south).wrapping_sub(corner),
+            (west, south, _) => west.or(south).unwrap_or(previous),
+        }
+    }
+
+    /// The bits, and then each difference with its sign in the lowest bit.
+    pub fn encode(&self, words: &mut Vec<u64>) {
+        words.extend(
+            self.present.as_chunks().0.iter().map(|&[low, high]| u64::from(low) | u64::from(high) << 32),
+        );
+        let mut previous = 0;
+        for place in (0..SIDE * SIDE).filter(|&place| has(&self.present, place)) {
+            let difference = self.values[place].wrapping_sub(self.prediction(place, previous));
+            words.push((difference << 1 ^ difference >> 63) as u64);
+            previous = self.values[place];
+        }
+    }
+
+    pub fn decode(words: &[u64]) -> Self {
+        let present: Bits = std::array::from_fn(|row| (words[row / 2] >> (32 * (row % 2))) as u32);
+        let (mut block, mut previous) = (Self { present, ..Self::none() }, 0);
+        for (place, &word) in (0..SIDE * SIDE).filter(|&place| has(&present, place)).zip(&words[SIDE / 2..]) {
+            previous =
+                block.prediction(place, previous).wrapping_add((word >> 1) as i64 ^ -((word & 1) as i64));
+            block.values[place] = previous;
+        }
+        block
+    }
+}

@@ -1,0 +1,106 @@
+//! The bytes of a model file. docs/model-format.md describes them.
+
+use libdeflater::{CompressionLvl, Compressor, Decompressor};
+use serde::{Deserialize, Serialize};
+
+use crate::geometry::Key;
+
+/// The line ends and the high bit show up a transfer in text mode, as in PNG.
+pub const MAGIC: &[u8; 8] = b"\x89TSPL\r\n\x1a";
+pub const VERSION: u32 = 1;
+pub const HEADER_BYTES: u64 = 12;
+pub const TRAILER_BYTES: u64 = 28;
+/// No tile comes near this, and the index of a hundred million tiles is as large.
+const MOST_BYTES: u32 = 1 << 31;
+
+/// Where a compressed stretch of bytes is, and how to check it.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Extent {
+    pub offset: u64,
+    pub stored_bytes: u32,
+    pub bytes: u32,
+    /// CRC-32 of the stored bytes.
+    pub checksum: u32,
+}
+
+/// All but the tiles.
+#[derive(Serialize, Deserialize)]
+pub struct Directory {
+    /// JSON, so that later versions can add to it.
+    pub description: String,
+    /// Whatever the method needs besides its tiles, in its own encoding.
+    pub shape: Vec<u8>,
+    /// The coverage, and then the method's own.
+    pub layers: Vec<Layer>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Layer {
+    pub width: u8,
+    pub tiles: Vec<(Key, Extent)>,
+}
+
+impl Extent {
+    pub fn of(offset: u64, stored: &[u8], bytes: usize) -> Self {
+        Self {
+            offset,
+            stored_bytes: stored.len() as u32,
+            bytes: bytes as u32,
+            checksum: crc32fast::hash(stored),
+        }
+    }
+
+    pub fn as_trailer(&self) -> Vec<u8> {
+        let sizes = [self.stored_bytes, self.bytes, self.checksum].map(u32::to_le_bytes);
+        [&self.offset.to_le_bytes(), sizes.as_flattened(), MAGIC].concat()
+    }
+
+    pub fn from_trailer(trailer: &[u8]) -> Option<Self> {
+        let (offset, rest) = trailer.strip_suffix(MAGIC)?.split_first_chunk()?;
+        let [stored_bytes, bytes, checksum] =
+            <[[u8; 4]; 3]>::try_from(rest.as_chunks().0).ok()?.map(u32::from_le_bytes);
+        Some(Self { offset: u64::from_le_bytes(*offset), stored_bytes, bytes, checksum })
+    }
+
+    pub fn range(&self) -> std::ops::Range<u64> {
+        self.offset..self.offset.saturating_add(self.stored_bytes.into())
+    }
+
+    /// The bytes as they were before [`pack`], in words; nothing if they are damaged.
+    pub fn unpack(&self, stored: &[u8], width: usize) -> Option<Vec<u64>> {
+        // Deflate gains a thousandfold at most.
+        let is_plausible = self.bytes < MOST_BYTES
+            && self.bytes as usize <= 1100 * stored.len()
+            && self.bytes.is_multiple_of(width as u32);
+        let mut planes = vec![
+            0;
+            is_plausible
+                .then_some(self.bytes as usize)
+                .filter(|_| crc32fast::hash(stored) == self.checksum)?
+        ];
+        Decompressor::new()
+            .deflate_decompress(stored, &mut planes)
+            .ok()
+            .filter(|&len| len == planes.len() && len > 0)?;
+        let mut words = vec![0; planes.len().div_ceil(8)];
+        let bytes: &mut [u8] = bytemuck::cast_slice_mut(&mut words);
+        for (place, plane) in planes.chunks(planes.len() / width).enumerate() {
+            bytes[place..].iter_mut().step_by(width).zip(plane).for_each(|(byte, &stored)| *byte = stored);
+        }
+        Some(words)
+    }
+}
+
+/// Gathers the first byte of every value, then the second, and so on, and deflates that.
+pub fn pack(bytes: &[u8], width: usize) -> Vec<u8> {
+    let planes: Vec<u8> =
+        (0..width).flat_map(|place| bytes[place..].iter().step_by(width).copied()).collect();
+    // Higher levels find nothing more in the noise of floats.
+    let mut compressor = Compressor::new(CompressionLvl::new(3).unwrap_or_default());
+    let mut stored = vec![0; compressor.deflate_compress_bound(planes.len())];
+    let len = compressor
+        .deflate_compress(&planes, &mut stored)
+        .expect("the buffer has the size that the library asks for");
+    stored.truncate(len);
+    stored
+}

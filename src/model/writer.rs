@@ -1,0 +1,49 @@
+//! Writes a model as a stream: the tiles as they are compressed, then the directory.
+
+use super::Description;
+use super::format::{self, Directory, Extent, HEADER_BYTES, Layer, MAGIC, VERSION};
+use crate::encoding;
+use crate::error::Result;
+use crate::runtime::{Blocks, Runtime, Unit};
+use crate::sink::PendingFile;
+use crate::terrain::Terrain;
+
+/// Returns the size of the file.
+pub fn write(
+    runtime: &Runtime,
+    terrain: &Terrain,
+    description: &Description,
+    file: &mut PendingFile,
+) -> Result<u64> {
+    let saved = terrain.surface.save();
+    let coverage = terrain.coverage.as_ref().map_or_else(Blocks::default, |coverage| coverage.blocks.clone());
+    let all: Vec<Blocks> = std::iter::once(coverage).chain(saved.layers).collect();
+    runtime.begin("saving", all.iter().map(|blocks| blocks.keys().len() as u64).sum(), Unit::Tiles);
+
+    file.write_with(|out| out.write_all(&[&MAGIC[..], &VERSION.to_le_bytes()].concat()))?;
+    let mut offset = HEADER_BYTES;
+    let mut append = |(stored, bytes): (Vec<u8>, usize)| {
+        let extent = Extent::of(offset, &stored, bytes);
+        offset = extent.range().end;
+        file.write_with(|out| out.write_all(&stored)).map(|()| extent)
+    };
+    let mut layers = Vec::new();
+    for (number, blocks) in all.iter().enumerate() {
+        // The words of the coverage are rows of pixels, which compress best as they lie.
+        let (mut tiles, width) = (Vec::new(), if number == 0 { 1 } else { blocks.width.clamp(1, 8) });
+        let pack = |(): &mut (), key| {
+            Ok((key, blocks.read(key, |bytes: &[u8]| (format::pack(bytes, width), bytes.len()))?))
+        };
+        runtime.stream(blocks.keys(), pack, |(key, packed)| {
+            runtime.advance(1);
+            tiles.extend(packed.map(&mut append).transpose()?.map(|extent| (key, extent)));
+            Ok(())
+        })?;
+        layers.push(Layer { width: width as u8, tiles });
+    }
+    let description = serde_json::to_string(description).expect("a description has text keys only");
+    let directory = encoding::encode(&Directory { description, shape: saved.shape, layers });
+    let extent = append((format::pack(&directory, 1), directory.len()))?;
+    file.write_with(|out| out.write_all(&extent.as_trailer()))?;
+    Ok(extent.range().end + format::TRAILER_BYTES)
+}
