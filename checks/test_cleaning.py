@@ -71,4 +71,6 @@ def test_only_the_classification_changes(name, extension, tmp_path):
 def test_the_budget_holds(survey, tmp_path):
     limits = ["--memory", "128M", "--threads", 32]
     assert measure(PROGRAM, "clean", survey(1581), "-o", tmp_path / "clean.laz", *limits).peak_mib < 128
-    assert measure(PROGRAM, "grid", survey(1581), "-o", tmp_path / "dem.tif", "--clean", *limits).peak_mib < 128
+    assert (
+        measure(PROGRAM, "grid", survey(1581), "-o", tmp_path / "dem.tif", "--clean", *limits).peak_mib < 128
+    )

@@ -11,7 +11,9 @@ from common import DATA, run, succeed
 def expectations(path):
     cases = {name: case for name, case in json.loads(path.read_text()).items() if not name.startswith("_")}
     assert cases
-    return pytest.mark.parametrize(("path", "expected"), [(path.parent / name, case) for name, case in cases.items()], ids=list(cases))
+    return pytest.mark.parametrize(
+        ("path", "expected"), [(path.parent / name, case) for name, case in cases.items()], ids=list(cases)
+    )
 
 
 @expectations(DATA / "las-formats" / "expected.json")
@@ -26,7 +28,9 @@ def test_las(path, expected):
     assert info["points"] == expected["count"]
     if expected["count"] > 0:
         assert (info["classes"], info["withheld"]) == (expected["classes"], expected["withheld"])
-        np.testing.assert_allclose([info["min"], info["max"]], [expected["min"], expected["max"]], rtol=1e-12, atol=1e-9)
+        np.testing.assert_allclose(
+            [info["min"], info["max"]], [expected["min"], expected["max"]], rtol=1e-12, atol=1e-9
+        )
 
     if expected["crs"] is not None:
         crs = pyproj.CRS(info["crs"])
@@ -42,9 +46,14 @@ def test_las(path, expected):
 @expectations(DATA / "soundings" / "gsf-expected.json")
 def test_gsf(path, expected):
     info = json.loads(succeed("info", path, "--json"))
-    assert (info["points"], info["points"] + info["flagged_beams"]) == (expected.get("unflagged", 0), expected["beams"])
+    assert (info["points"], info["points"] + info["flagged_beams"]) == (
+        expected.get("unflagged", 0),
+        expected["beams"],
+    )
     assert info["crs"] == "EPSG:4326"
     if info["points"] > 0:
-        assert (-info["max"][2], -info["min"][2]) == pytest.approx((expected["depth_min"], expected["depth_max"]))
+        assert (-info["max"][2], -info["min"][2]) == pytest.approx(
+            (expected["depth_min"], expected["depth_max"])
+        )
         degrees = np.array(info["min"][:2] + info["max"][:2]) - expected["lonlat_bounds"]
         assert np.abs(degrees).max() * 111_320 < 0.005

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from common import PROGRAM, measure, read_raster, succeed, write_las
 
-METHODS = ["bspline", "bezier"]
+METHODS = ["bspline", "bezier", "thb"]
 
 
 def peak(*arguments):
@@ -36,6 +36,11 @@ def test_shuffled_points_give_the_same_values(survey, tmp_path):
     cloud = laspy.read(survey(1581))
     cloud.points = cloud.points[np.random.default_rng(0).permutation(len(cloud))]
     cloud.write(tmp_path / "shuffled.las")
-    assert peak("grid", tmp_path / "shuffled.las", "-o", tmp_path / "a.tif", "--cell", 1, "--memory", "128M") < 128
+    assert (
+        peak("grid", tmp_path / "shuffled.las", "-o", tmp_path / "a.tif", "--cell", 1, "--memory", "128M")
+        < 128
+    )
     succeed("grid", survey(1581), "-o", tmp_path / "b.tif", "--cell", 1)
-    np.testing.assert_allclose(read_raster(tmp_path / "a.tif")[2], read_raster(tmp_path / "b.tif")[2], atol=1e-3, rtol=0)
+    np.testing.assert_allclose(
+        read_raster(tmp_path / "a.tif")[2], read_raster(tmp_path / "b.tif")[2], atol=1e-3, rtol=0
+    )

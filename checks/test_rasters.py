@@ -14,7 +14,7 @@ def crs_of(path):
         return pyproj.CRS.from_wkt(raster.crs.to_wkt()) if raster.crs else None
 
 
-@pytest.mark.parametrize("method", ["bspline", "bezier"])
+@pytest.mark.parametrize("method", ["bspline", "bezier", "thb"])
 @pytest.mark.parametrize("site", sites(), ids=lambda site: site.stem)
 def test_every_site_grids_without_options(site, method, tmp_path):
     dem, points = tmp_path / "dem.tif", ground(site)
@@ -48,7 +48,9 @@ def test_a_mosaic_equals_one_file(tmp_path):
     site = DATA / "lidar" / "forest"
     succeed("grid", site, "-o", tmp_path / "dem.tif")
     succeed("grid", site, "-o", tmp_path / "tiles", "--tile-size", 100)
-    for whole, tiled in zip(read_raster(tmp_path / "dem.tif"), read_raster(tmp_path / "tiles/mosaic.vrt"), strict=True):
+    for whole, tiled in zip(
+        read_raster(tmp_path / "dem.tif"), read_raster(tmp_path / "tiles/mosaic.vrt"), strict=True
+    ):
         np.testing.assert_allclose(whole, tiled, atol=1e-3, rtol=0)
     assert crs_of(tmp_path / "tiles/mosaic.vrt").equals(crs_of(tmp_path / "dem.tif"))
     assert [part.to_epsg() for part in crs_of(tmp_path / "dem.tif").sub_crs_list] == [3005, 5713]

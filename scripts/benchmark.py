@@ -34,8 +34,15 @@ def made(name: str, make: Callable[[Path], object]) -> Path:
 
 
 def survey(side: int = TEN_MILLION, extension: str = "las", outliers: float = 0) -> Path:
-    generator = [sys.executable, str(SHARED / "tools" / "survey.py"), f"--side={side}", f"--outliers={outliers}"]
-    return made(f"survey-{side}-{outliers}.{extension}", lambda path: subprocess.run([*generator, path], check=True))
+    generator = [
+        sys.executable,
+        str(SHARED / "tools" / "survey.py"),
+        f"--side={side}",
+        f"--outliers={outliers}",
+    ]
+    return made(
+        f"survey-{side}-{outliers}.{extension}", lambda path: subprocess.run([*generator, path], check=True)
+    )
 
 
 def as_binary() -> Path:
@@ -80,7 +87,13 @@ def race(title: str, entries: list[Entry]) -> None:
                 errors[number] = f"{100 * error_against_truth(DEM):.2f}"
     seconds = [min(cost.seconds for cost in runs) for runs in costs]
     rows: list[list[object]] = [
-        [entry.name, f"{time:.2f}", f"{time / seconds[0]:.2f}", f"{max(cost.peak_mib for cost in runs):.0f}", error]
+        [
+            entry.name,
+            f"{time:.2f}",
+            f"{time / seconds[0]:.2f}",
+            f"{max(cost.peak_mib for cost in runs):.0f}",
+            error,
+        ]
         for entry, time, runs, error in zip(entries, seconds, costs, errors, strict=True)
     ]
     print_table([title, "seconds", "ratio", "peak MiB", "RMSE cm"], rows)
@@ -99,7 +112,10 @@ def against_gmt() -> None:
 
 
 def against_tin() -> None:
-    race("10M points to a 1 m raster", [Entry("startinpy TIN", tin(), rounds=1), Entry("terraspline", ours(survey()))])
+    race(
+        "10M points to a 1 m raster",
+        [Entry("startinpy TIN", tin(), rounds=1), Entry("terraspline", ours(survey()))],
+    )
 
 
 def threads() -> None:
@@ -110,7 +126,11 @@ def laz() -> None:
     source = survey(extension="laz")
     entries = [
         Entry("decoding the layers that are used (`info`)", [PROGRAM, "info", source], writes_raster=False),
-        Entry("decoding all layers (lazrs)", [sys.executable, ROOT / "scripts" / "peers.py", "decode", source], writes_raster=False),
+        Entry(
+            "decoding all layers (lazrs)",
+            [sys.executable, ROOT / "scripts" / "peers.py", "decode", source],
+            writes_raster=False,
+        ),
         Entry("`grid`", ours(source)),
     ]
     race("the same as LAZ", entries)
@@ -127,7 +147,12 @@ def hybrid() -> None:
     def write_harbour(path: Path) -> None:
         random = np.random.default_rng(0)
         x, y = (random.random((620_000, 2)) * [200, 562]).T
-        z = -15 + 2 * np.tanh((x - 60 - 0.1 * y) / 6) + 0.3 * np.sin(x / 3 + y / 7) + random.normal(0, 0.07, x.size)
+        z = (
+            -15
+            + 2 * np.tanh((x - 60 - 0.1 * y) / 6)
+            + 0.3 * np.sin(x / 3 + y / 7)
+            + random.normal(0, 0.07, x.size)
+        )
         write_las(path, np.c_[x, y, z])
 
     grid = ours(made("harbour.las", write_harbour), "--method=bezier", "--set=mesh=100x281")
@@ -141,6 +166,9 @@ def hybrid() -> None:
     entries = [
         Entry("polynomial, the paper's parameters", [*grid, *paper, "--set=kappa_p=5"], writes_raster=False),
         Entry("hybrid, the paper's parameters", [*grid, *paper, *given], writes_raster=False),
+        Entry(
+            "hybrid, the paper's 5 knots a fit", [*grid, *paper, *given, "--set=n_max=5"], writes_raster=False
+        ),
     ]
     race("620,000 points, 100 x 281 cells", entries)
     options = ["--method=bezier", "--set=local=hybrid", "--memory=256M"]
@@ -162,10 +190,22 @@ def scale() -> None:
     for method in ("bspline", "bezier"):
         options = ["--method", method, "--memory", "256M"]
         sizes = {"10M points": TEN_MILLION, "100M points": HUNDRED_MILLION}
-        race(f"`{method}` in 256M", [Entry(name, ours(survey(side), *options), rounds=2) for name, side in sizes.items()])
+        race(
+            f"`{method}` in 256M",
+            [Entry(name, ours(survey(side), *options), rounds=2) for name, side in sizes.items()],
+        )
 
 
-SECTIONS = {"gmt": against_gmt, "tin": against_tin, "threads": threads, "laz": laz, "thb": adaptive, "hybrid": hybrid, "cleaning": cleaning, "scale": scale}
+SECTIONS = {
+    "gmt": against_gmt,
+    "tin": against_tin,
+    "threads": threads,
+    "laz": laz,
+    "thb": adaptive,
+    "hybrid": hybrid,
+    "cleaning": cleaning,
+    "scale": scale,
+}
 
 if __name__ == "__main__":
     WORK.mkdir(parents=True, exist_ok=True)

@@ -43,10 +43,16 @@ def moved(points: Array, unit: float = 1, mostly_small: bool = False) -> tuple[A
 def harbour(seed: int = 0, ping_spacing: float = 0.3) -> tuple[Array, dict[str, Mask]]:
     """Multibeam lines over a harbour floor. Returns the soundings, and which of them are what."""
     random = np.random.default_rng(seed)
-    lines, pings, beams = np.meshgrid(range(4), range(int(150 / ping_spacing)), np.linspace(-1, 1, 160), indexing="ij")
-    ping_numbers, beams = (lines * 10_000 + pings).ravel(), beams.ravel()
+    lines, pings, angles = np.meshgrid(
+        range(4), range(int(150 / ping_spacing)), np.linspace(-1, 1, 160), indexing="ij"
+    )
+    ping_numbers, beams = (lines * 10_000 + pings).ravel(), angles.ravel()
     x = 20 + 34 * lines.ravel() + 20 * beams + random.normal(0, 0.02, beams.size)
-    y = ping_spacing * pings.ravel() + 0.8 * beams * np.sin(pings.ravel() / 40) + random.normal(0, 0.02, beams.size)
+    y = (
+        ping_spacing * pings.ravel()
+        + 0.8 * beams * np.sin(pings.ravel() / 40)
+        + random.normal(0, 0.02, beams.size)
+    )
     z = -14 + 0.015 * x + 0.25 * np.sin(x / 6 + y / 9)
     kinds = {"wall": np.abs(x - 122 - 0.05 * y) < 1}
     z += 5 * np.clip((x - 122 - 0.05 * y) / 0.3 + 0.5, 0, 1)
@@ -55,7 +61,9 @@ def harbour(seed: int = 0, ping_spacing: float = 0.3) -> tuple[Array, dict[str, 
     z += kinds["wreck"] * (2 + 0.2 * np.sin(2 * along))
     kinds["boulders"] = np.zeros(x.size, bool)
     for centre in random.random((80, 2)) * [115, 146] + 2:
-        height = np.sqrt(np.clip(1 - ((x - centre[0]) ** 2 + (y - centre[1]) ** 2) / random.uniform(0.45, 0.8) ** 2, 0, 1))
+        height = np.sqrt(
+            np.clip(1 - ((x - centre[0]) ** 2 + (y - centre[1]) ** 2) / random.uniform(0.45, 0.8) ** 2, 0, 1)
+        )
         if np.count_nonzero(height) >= 8 and not (kinds["wreck"] | kinds["boulders"])[height > 0].any():
             z, kinds["boulders"] = z + height, kinds["boulders"] | (height > 0)
     z += random.normal(0, 0.02 + 0.08 * beams**2)
@@ -86,7 +94,10 @@ def main() -> None:
 
     def add(data: str, points: Array, kinds: dict[str, Mask]) -> None:
         verdicts = [rejects(points) for rejects in filters]
-        rows.extend([data, kind, *(f"{100 * verdict[mask].mean():.2f}" for verdict in verdicts)] for kind, mask in kinds.items())
+        rows.extend(
+            [data, kind, *(f"{100 * verdict[mask].mean():.2f}" for verdict in verdicts)]
+            for kind, mask in kinds.items()
+        )
 
     WORK.mkdir(parents=True, exist_ok=True)
     for share in (0.02, 0.1):

@@ -109,7 +109,8 @@ def rms(values: Array) -> float:
 
 
 def print_table(header: list[str], rows: list[list[object]]) -> None:
-    for row in [header, ["---"] * len(header), *rows]:
+    table: list[list[object]] = [[*header], ["---"] * len(header), *rows]
+    for row in table:
         print("| " + " | ".join(map(str, row)) + " |")
     print(flush=True)
 

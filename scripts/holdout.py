@@ -46,13 +46,17 @@ def split(points: Array, seed: int = 1) -> Split:
 def compare(parts: Split, folder: Path, *options: object) -> Outcome:
     """Grids at half the point spacing, and samples the raster bilinearly."""
     write_las(folder / "fitted.las", parts.fitted)
-    report = report_of("grid", folder / "fitted.las", folder / "dem.tif", "--cell", parts.spacing / 2, *options)
+    report = report_of(
+        "grid", folder / "fitted.las", folder / "dem.tif", "--cell", parts.spacing / 2, *options
+    )
     ours = sample_raster(folder / "dem.tif", parts.withheld)
     origin = parts.fitted.min(axis=0)[:2]
     # In rows, so that the search for each triangle starts near it.
     order = np.lexsort((parts.withheld[:, 0], parts.withheld[:, 1] // (8 * parts.spacing)))
     tin = np.empty(len(order))
-    tin[order] = LinearNDInterpolator(parts.fitted[:, :2] - origin, parts.fitted[:, 2])(parts.withheld[order, :2] - origin)
+    tin[order] = LinearNDInterpolator(parts.fitted[:, :2] - origin, parts.fitted[:, 2])(
+        parts.withheld[order, :2] - origin
+    )
     both, truth = np.isfinite(ours + tin), parts.withheld[:, 2]
     return Outcome(rms((ours - truth)[both]), rms((tin - truth)[both]), float(both.mean()), report)
 
@@ -64,7 +68,15 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder:
             outcome = compare(split(ground(site)), Path(folder), *sys.argv[1:])
         ratios.append(outcome.ours / outcome.tin)
-        rows.append([site.stem, outcome.report["points_used"], f"{outcome.ours:.4f}", f"{outcome.tin:.4f}", f"{ratios[-1]:.3f}"])
+        rows.append(
+            [
+                site.stem,
+                outcome.report["points_used"],
+                f"{outcome.ours:.4f}",
+                f"{outcome.tin:.4f}",
+                f"{ratios[-1]:.3f}",
+            ]
+        )
     rows.append(["geometric mean", "", "", "", f"{np.exp(np.mean(np.log(ratios))):.3f}"])
     print_table(["site", "points", "RMSE", "TIN's RMSE", "ratio"], rows)
 

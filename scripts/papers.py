@@ -54,14 +54,17 @@ class Trial:
         return np.array([np.abs(self.errors).max(), np.abs(self.errors).mean(), rms(self.errors)])
 
 
+def heights(model: Path, probes: Array) -> Array:
+    np.savetxt(model.with_suffix(".xy"), probes[:, :2])
+    return np.loadtxt(io.StringIO(succeed("sample", model, model.with_suffix(".xy"))))[:, 2]
+
+
 def trial(points: Array, probes: Array, *options: object) -> Trial:
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        np.savetxt(folder / "points.xyz", points)
-        np.savetxt(folder / "probes.xyz", probes[:, :2])
-        report = report_of("fit", folder / "points.xyz", folder / "model.tspl", "--extrapolate", *options)
-        heights = np.loadtxt(io.StringIO(succeed("sample", folder / "model.tspl", folder / "probes.xyz")))[:, 2]
-    return Trial(heights - probes[:, 2], report)
+        source, model = Path(name) / "points.xyz", Path(name) / "model.tspl"
+        np.savetxt(source, points)
+        report = report_of("fit", source, model, "--extrapolate", *options)
+        return Trial(heights(model, probes) - probes[:, 2], report)
 
 
 def spelt(figures: Array | list[float]) -> str:
@@ -73,6 +76,7 @@ def hybrid(**values: object) -> list[str]:
     return ["--method=bezier", *settings(local="hybrid", smoothness=2, guard="false", **values)]
 
 
+# The paper's circles overshoot M_min by more than ours. Where that shows, m_min gives its counts of knots.
 # kernel: q, kappa_h, delta, and the paper's largest, mean and RMS error
 TABLE_1: dict[str, tuple[int, float, float, list[float]]] = {
     "multiquadric": (0, 1e5, 0.4, [1.6e-2, 1.9e-3, 3.0e-3]),
@@ -89,11 +93,11 @@ TABLE_1: dict[str, tuple[int, float, float, list[float]]] = {
 }
 # points: cells, m_min, kappa_h, delta, and the paper's errors
 TABLE_2: dict[int, tuple[int, int, float, float, list[float]]] = {
-    100: (5, 16, 1e5, 0.4, [4.6e-2, 3.98e-3, 7.46e-3]),
+    100: (5, 20, 1e5, 0.4, [4.6e-2, 3.98e-3, 7.46e-3]),
     1000: (16, 40, 1e12, 1.0, [1.69e-4, 1.53e-6, 6.47e-6]),
-    10_000: (50, 40, 1e15, 1.6, [4.64e-7, 5.62e-9, 1.51e-8]),
+    10_000: (50, 50, 1e15, 1.6, [4.64e-7, 5.62e-9, 1.51e-8]),
 }
-# mesh: m_min, kappa_h, and the paper's errors. Its kappa_h of 1e5 depends on the unit of length, and ours does not.
+# mesh: m_min, kappa_h, and the paper's errors. Its kappa_h of 1e5 depends on the unit of length.
 TABLE_4: dict[str, tuple[int, float, list[float]]] = {
     "20x24": (60, 3e3, [15.6, 1.57, 2.26]),
     "40x48": (20, 1e3, [9.9, 0.57, 0.92]),
@@ -102,15 +106,19 @@ TABLE_4: dict[str, tuple[int, float, list[float]]] = {
 
 def franke_by_kernel(kernel: str) -> Trial:
     q, kappa_h, delta, _ = TABLE_1[kernel]
-    options = hybrid(kernel=kernel, mesh=5, m_min=16, m_max=100, q=q, kappa_h=kappa_h, delta=delta)
-    return trial(on(franke, np.loadtxt(CLASSIC / "franke100.xy")), on(franke, lattice(101)), *UNIT_SQUARE, *options)
+    options = hybrid(kernel=kernel, mesh=5, m_min=20, m_max=100, q=q, kappa_h=kappa_h, delta=delta)
+    return trial(
+        on(franke, np.loadtxt(CLASSIC / "franke100.xy")), on(franke, lattice(101)), *UNIT_SQUARE, *options
+    )
 
 
 def franke_at_random(count: int) -> Array:
     mesh, m_min, kappa_h, delta, _ = TABLE_2[count]
     options = [*UNIT_SQUARE, *hybrid(mesh=mesh, m_min=m_min, m_max=400, kappa_h=kappa_h, delta=delta)]
     draws = [on(franke, np.random.default_rng(seed).random((count, 2))) for seed in range(10)]
-    return np.asarray(np.mean([trial(points, on(franke, lattice(101)), *options).figures for points in draws], axis=0))
+    return np.asarray(
+        np.mean([trial(points, on(franke, lattice(101)), *options).figures for points in draws], axis=0)
+    )
 
 
 def glacier_options(mesh: str) -> list[str]:
@@ -132,15 +140,35 @@ def bezier_tables() -> None:
     rows: list[list[object]] = []
     for kernel, (*_, paper) in TABLE_1.items():
         ours = franke_by_kernel(kernel)
-        rows.append([f"Table 1, `{kernel}`", spelt(paper), spelt(ours.figures), f"{ours.report['details']['mean_knots']:.1f}"])
-    rows += [[f"Table 2, {count:,} points", spelt(row[-1]), spelt(franke_at_random(count)), ""] for count, row in TABLE_2.items()]
+        rows.append(
+            [
+                f"Table 1, `{kernel}`",
+                spelt(paper),
+                spelt(ours.figures),
+                f"{ours.report['details']['mean_knots']:.1f}",
+            ]
+        )
+    rows += [
+        [f"Table 2, {count:,} points", spelt(row[-1]), spelt(franke_at_random(count)), ""]
+        for count, row in TABLE_2.items()
+    ]
     for mesh, (*_, paper) in TABLE_4.items():
         ours = glacier(*glacier_options(mesh))
-        rows.append([f"Table 4, glacier, {mesh}", spelt(paper), spelt(ours.figures), f"{ours.report['details']['mean_knots']:.1f}"])
+        rows.append(
+            [
+                f"Table 4, glacier, {mesh}",
+                spelt(paper),
+                spelt(ours.figures),
+                f"{ours.report['details']['mean_knots']:.1f}",
+            ]
+        )
     print_table(["case", "paper: max, mean, RMS", "ours", "our mean knots"], rows)
     cases = {f"the paper's, {mesh}": glacier_options(mesh) for mesh in TABLE_4}
     cases["none given"] = ["--method=bezier", "--set=local=hybrid"]
-    print_table(["parameters for the glacier", "hold-out RMSE"], [[name, f"{glacier_holdout(*options):.2f}"] for name, options in cases.items()])
+    print_table(
+        ["parameters for the glacier", "hold-out RMSE"],
+        [[name, f"{glacier_holdout(*options):.2f}"] for name, options in cases.items()],
+    )
 
 
 def thb_glacier() -> Trial:
@@ -152,15 +180,35 @@ def thb_peak() -> Trial:
         return np.asarray(2 / 3 * np.exp(-((10 * x - 3) ** 2) - (10 * y + 3) ** 2))
 
     points = on(peak, np.random.default_rng(0).uniform(-1, 1, (16_000, 2)))
-    return trial(points, points, "--tolerance=2e-3", *settings(degree=4, mesh=15, sigma=1e-6, levels=7, guard="inf"))
+    return trial(
+        points, points, "--tolerance=2e-3", *settings(degree=4, mesh=15, sigma=1e-6, levels=7, guard="inf")
+    )
 
 
 def thb_tables() -> None:
-    paper = ["309, 57.8, 13.1", "1002, 34.4, 6.38", "2113, 22.2, 4.17", "2626, 16.5, 3.95", "2736, 15.8, 3.93"]
-    ours = [f"{row['coefficients']}, {spelt([row['max_error'], row['rms_error']])}" for row in thb_glacier().report["details"]["levels"]]
-    rows: list[list[object]] = [[f"Table 3, glacier, round {turn + 1}", *("".join(side[turn : turn + 1]) for side in (paper, ours))] for turn in range(max(len(paper), len(ours)))]
+    paper = [
+        "309, 57.8, 13.1",
+        "1002, 34.4, 6.38",
+        "2113, 22.2, 4.17",
+        "2626, 16.5, 3.95",
+        "2736, 15.8, 3.93",
+    ]
+    ours = [
+        f"{row['coefficients']}, {spelt([row['max_error'], row['rms_error']])}"
+        for row in thb_glacier().report["details"]["levels"]
+    ]
+    rows: list[list[object]] = [
+        [f"Table 3, glacier, round {turn + 1}", *("".join(side[turn : turn + 1]) for side in (paper, ours))]
+        for turn in range(max(len(paper), len(ours)))
+    ]
     peak = thb_peak()
-    rows.append(["Example 5, on our own points", "2390, 2e-3", f"{peak.report['coefficients']}, {spelt(peak.figures[::2])}"])
+    rows.append(
+        [
+            "Example 5, on our own points",
+            "2390, 2e-3",
+            f"{peak.report['coefficients']}, {spelt(peak.figures[::2])}",
+        ]
+    )
     print_table(["case", "paper: coefficients, max, RMS", "ours"], rows)
 
 

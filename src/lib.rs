@@ -59,6 +59,10 @@ mod options;
 
 mod job;
 
+#[cfg(feature = "bench")]
+#[doc(hidden)]
+pub mod kernels;
+
 pub use clean::{Cleaning, CleaningSummary, IhoOrder, Rule, Side};
 pub use error::{Error, Result};
 pub use job::{

@@ -8,6 +8,7 @@ const SMALLEST_PIVOT: f64 = 1e-13;
 /// Solves `matrix x = right_side`, provided that `matrix - bound` is positive definite. The two LDLᵀ
 /// factorisations run side by side in two lanes. Only the lower triangles are asked for.
 #[inline(always)]
+#[expect(clippy::needless_range_loop, reason = "indices keep the triangular loops legible")]
 pub fn solve_if_above<const N: usize>(
     matrix: impl Fn(usize, usize) -> f64,
     bound: impl Fn(usize, usize) -> f64,

@@ -49,6 +49,7 @@ pub struct Input {
     pub format: Format,
 }
 
+#[expect(clippy::large_enum_variant, reason = "there is one for each file, and most are LAS")]
 pub enum Format {
     Las(LasFile),
     Text(TextFile),
@@ -173,6 +174,7 @@ impl Tallies<'_> {
     }
 }
 
+#[expect(clippy::large_enum_variant, reason = "nearly every file has points")]
 enum Opened {
     Points(Input, Crs),
     Empty(Error),

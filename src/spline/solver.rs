@@ -152,7 +152,7 @@ impl Solver {
             let nodes =
                 &mut self.nodes[window.index(Key::new(active.col, active.row + row as i64))..][..active.cols];
             let span = row * system.stride..row * system.stride + active.cols;
-            for dy in 0..3 {
+            for (dy, penalty) in penalty.iter().enumerate() {
                 let [own, near, far] = &mut system.entries[dy];
                 let (own, near, far) = (
                     &mut own.values_mut()[span.clone()],
@@ -163,9 +163,9 @@ impl Solver {
                 let (mut own_here, mut own_next, mut near_here) = (0.0, 0.0, 0.0);
                 for i in 0..nodes.len() {
                     let sums = &nodes[i].products[dy].0;
-                    own[i] = (penalty[dy][0] + sums[0] + own_here) as f32;
-                    near[i] = (penalty[dy][1] + sums[1] + near_here) as f32;
-                    far[i] = (penalty[dy][2] + sums[2]) as f32;
+                    own[i] = (penalty[0] + sums[0] + own_here) as f32;
+                    near[i] = (penalty[1] + sums[1] + near_here) as f32;
+                    far[i] = (penalty[2] + sums[2]) as f32;
                     (own_here, own_next, near_here) = (sums[3] + own_next, sums[5], sums[4]);
                 }
             }

@@ -60,8 +60,8 @@ impl Decoder {
                 for (out, integers) in whole.iter_mut().zip(groups) {
                     keep_steps_apart();
                     let mut values = Lanes([0.0; 24]);
-                    for lane in 0..24 {
-                        values.0[lane] = integers[lane].into();
+                    for (value, &integer) in values.0.iter_mut().zip(integers) {
+                        *value = integer.into();
                     }
                     *out = ((values + self.shift) * self.scale + self.offset).0;
                 }

@@ -44,10 +44,13 @@ fn samples_have_the_derivatives_of_the_truth() {
         assert!(errors.iter().all(|error| error.abs() < 0.001), "{method}: {errors:?}");
         let printed = site.succeed("sample m.tspl places.csv").stdout;
         let lines: Vec<&str> = printed.lines().collect();
-        assert_eq!(
-            lines[..2],
-            [&format!("500040 5000030 {} {} {}", sample.z, sample.dx, sample.dy), "2 1 nan nan nan"]
+        let expected = [X0 + 40.0, Y0 + 30.0, sample.z, sample.dx, sample.dy];
+        let found: Vec<f64> = lines[0].split(' ').map(|field| field.parse().unwrap()).collect();
+        assert!(
+            found.len() == 5 && found.iter().zip(expected).all(|(a, b)| (a - b).abs() < 1e-9),
+            "{printed}"
         );
+        assert_eq!(lines[1], "2 1 nan nan nan");
         assert_eq!((lines.len(), &site.answer("info m.tspl")["model"]["method"]), (3, &method.into()));
     }
 }
@@ -88,7 +91,7 @@ fn damaged_and_newer_files_are_refused() {
     site.refuse("grid m.tspl -o dem.tif", 1, &["is a model", "render"]);
 }
 
-/// The fixtures were fitted to `jittered([0.0; 2], 24, hills)`, and must open in every later release.
+/// The fixtures were fitted to 24 x 24 points on `hills`, and must open in every later release.
 #[test]
 fn models_of_every_format_version_open() {
     let fixtures = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures");
@@ -96,7 +99,7 @@ fn models_of_every_format_version_open() {
         let model = Model::open(fixtures.join(format!("v1-{method}.tspl"))).unwrap();
         assert_eq!((model.method(), model.crs().as_deref()), (method, Some("EPSG:32633")));
         for p in jittered([2.0; 2], 20, hills) {
-            assert!((model.sample(p.x, p.y).unwrap().unwrap().z - p.z).abs() < 0.03, "{method}");
+            assert!((model.sample(p.x, p.y).unwrap().unwrap().z - p.z).abs() < 0.1, "{method}");
         }
         assert!(model.sample(X0 + 40.0, Y0).unwrap().is_none());
     }

@@ -11,13 +11,13 @@ use crate::surface::Patch;
 /// Index cells along the side of a mesh cell.
 pub const SUBDIVISION: usize = 2;
 /// A circle with too few points grows to where, at its density, it would have this many times enough, but
-/// by no more than the second factor at a time. The paper gives no step; this one gives its counts of knots.
-const SURPLUS: f64 = 2.0;
+/// by no more than the second factor at a time. The paper gives no step.
+const SURPLUS: f64 = 1.6;
 const MOST_GROWTH: f64 = 1.75;
 /// The largest radius, in cells.
 pub const REACH: usize = 6;
 /// Over these ranges the backdrop takes over from a local fit: the distance of the nearest point, in cells,
-/// for a fit that can be extrapolated, an unguarded one and any other; and for the latter, the radius of its circle.
+/// for a fit that can be extrapolated, an unguarded one and any other; and for the last, its radius.
 const FAR_HANDOVER: [f64; 2] = [2.5, 4.0];
 const UNGUARDED_HANDOVER: [f64; 2] = [4.5, REACH as f64];
 const NEAR_HANDOVER: [f64; 2] = [0.5, 1.3];

@@ -47,7 +47,7 @@ pub const METHOD: Method = Method {
         ),
         parameter(
             "kernel",
-            "hybrid: multiquadric, inverse_multiquadric, gaussian, thin_plate, thin_plate_3 to _5, buhmann, wendland_3_1 to _3_3, or another of rbf's [default: multiquadric]",
+            "hybrid: multiquadric, inverse_multiquadric, gaussian, thin_plate, thin_plate_3 to _5, buhmann, wendland_3_1 to _3_3 [default: multiquadric]",
         ),
         parameter("q", "hybrid: degree of the polynomial part [default: the least that the kernel needs]"),
         parameter(

@@ -5,7 +5,7 @@ use super::local::{FitCounts, Recipe};
 use super::mesh;
 use super::net::{BezierNet, owners};
 use crate::error::Result;
-use crate::geometry::{Key, Lattice, Rect};
+use crate::geometry::{Key, Lattice, Rect, Window};
 use crate::method::Task;
 use crate::runtime::Blocks;
 use crate::spline::Spline;
@@ -17,8 +17,10 @@ const SIDE: usize = 48;
 pub struct BezierSurface {
     builder: Builder,
     backdrop: Spline,
-    /// The coefficients of each block's cells and of one more column and row. Blocks that no point reaches
-    /// follow from the backdrop, and are not kept.
+    /// The cells within reach of the points' bounds.
+    extent: Window,
+    /// The coefficients of each block's cells and of one more column and row, as far as they are in the extent.
+    /// Those that no point reaches follow from the backdrop, and are not kept.
     blocks: Blocks,
 }
 
@@ -27,9 +29,11 @@ impl BezierSurface {
         let (store, lattice) = (&task.cloud.store, builder.local.lattice);
         let mut keys = store.blocks(task.runtime, &lattice, SIDE, builder::HALO + 1)?;
         keys.retain(|key| lattice.rect(&key.cells(SIDE).grown(1)).meets(&task.domain()));
-        let mut counts = FitCounts::default();
+        let (extent, mut counts) =
+            (lattice.window(&store.bounds()).grown(builder::HALO), FitCounts::default());
+        keys.retain(|&key| !kept(key, &extent).is_empty());
         let build = |scratch: &mut Scratch, key: Key, net: &mut Vec<f64>| {
-            let cells = owners(&key.cells(SIDE));
+            let cells = kept(key, &extent);
             let (index_lattice, index_window) = builder.index_for(&cells);
             scratch.index.load(store, &index_lattice, index_window)?;
             if !scratch.index.is_empty() {
@@ -39,16 +43,16 @@ impl BezierSurface {
         };
         let blocks =
             Blocks::build_noting(task.runtime, "fitting", &keys, build, |_, more| counts.merge(&more))?;
-        Ok((Self { builder, backdrop, blocks }, counts))
+        Ok((Self { builder, backdrop, extent, blocks }, counts))
     }
 
     pub fn load(mut saved: Saved) -> Option<Box<dyn Surface>> {
         let backdrop = Spline::take_from(&mut saved)?;
-        let (degree, averaged, lattice): (usize, bool, Lattice) = saved.shape()?;
+        let (degree, averaged, lattice, extent): (usize, bool, Lattice, Window) = saved.shape()?;
         let builder = [3, 6]
             .contains(&degree)
             .then(|| Builder::new(Recipe::without_points(degree, averaged), lattice))?;
-        Some(Box::new(Self { builder, backdrop, blocks: saved.layers.pop()? }))
+        Some(Box::new(Self { builder, backdrop, extent, blocks: saved.layers.pop()? }))
     }
 
     pub fn coefficient_count(&self, within: &Rect) -> u64 {
@@ -60,6 +64,10 @@ impl BezierSurface {
     }
 }
 
+fn kept(block: Key, extent: &Window) -> Window {
+    owners(&block.cells(SIDE)).intersection(extent)
+}
+
 impl Surface for BezierSurface {
     fn tiles(&self) -> Lattice {
         self.builder.local.lattice.scaled(SIDE as f64)
@@ -69,21 +77,31 @@ impl Surface for BezierSurface {
         let (lattice, degree) = (&self.builder.local.lattice, self.builder.local.recipe.degree);
         let [x, y] = region.centre();
         let key: Key = self.tiles().key(x, y);
-        let (cells, net) = match self.blocks.read(key, <[f64]>::to_vec)? {
-            Some(net) => (key.cells(SIDE), net),
-            None => {
-                let (cells, mut net) = (lattice.window(region), Vec::new());
-                let backdrop = self.backdrop.net(&self.builder.backdrop_for(&owners(&cells)))?;
-                self.builder.build(&mut Scratch::default(), &backdrop, &owners(&cells), &mut net);
-                (cells, net)
+        // Rounding may put an edge of the region in the next block.
+        let (cells, owned) =
+            (lattice.window(region).grown(1).intersection(&key.cells(SIDE)), mesh::owned(degree));
+        let (needed, kept, mut net) = (owners(&cells), kept(key, &self.extent), Vec::new());
+        if self.blocks.contains(key) && needed.intersection(&kept) == needed {
+            net.resize(needed.len() * owned, 0.0);
+        } else {
+            let backdrop = self.backdrop.net(&self.builder.backdrop_for(&needed))?;
+            self.builder.build(&mut Scratch::default(), &backdrop, &needed, &mut net);
+        }
+        self.blocks.read(key, |block: &[f64]| {
+            for rows in needed.shared_rows(&kept) {
+                let [ours, theirs] = rows.map(|row| row.start * owned..row.end * owned);
+                net[ours].copy_from_slice(&block[theirs]);
             }
-        };
+        })?;
         Ok(Box::new(BezierNet::new(degree, lattice, &cells, net)))
     }
 
     fn save(&self) -> Saved {
         let local = &self.builder.local;
-        Saved::new(&(local.recipe.degree, local.recipe.averaged, local.lattice), vec![self.blocks.clone()])
-            .with(self.backdrop.save())
+        Saved::new(
+            &(local.recipe.degree, local.recipe.averaged, local.lattice, self.extent),
+            vec![self.blocks.clone()],
+        )
+        .with(self.backdrop.save())
     }
 }

@@ -4,6 +4,8 @@
 //! level, and replace the coefficient of each one whose support is wholly refined by its own. Doing so
 //! level by level gives the sum over the truncated basis (Giannelli, Jüttler and Speleers, 2012).
 
+use std::collections::hash_map::Entry;
+
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
@@ -145,10 +147,11 @@ impl Hierarchy {
     ) -> Result<Vec<Option<f64>>> {
         let mut own = Vec::new();
         for key in functions.blocks(SIDE).keys().filter(|&key| self.levels[level].contains(key)) {
-            if !decoded.contains_key(&(level, key)) {
-                decoded.insert((level, key), self.levels[level].read(key, Coefficients::decode)?);
-            }
-            let Some(block) = &decoded[&(level, key)] else { continue };
+            let block = match decoded.entry((level, key)) {
+                Entry::Occupied(known) => known.into_mut(),
+                Entry::Vacant(slot) => slot.insert(self.levels[level].read(key, Coefficients::decode)?),
+            };
+            let Some(block) = block else { continue };
             for [ours, theirs] in functions.shared_rows(&key.cells(SIDE)) {
                 for (ours, theirs) in ours.zip(theirs).filter(|&(_, place)| block::has(&block.present, place))
                 {

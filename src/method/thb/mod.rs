@@ -61,6 +61,8 @@ const LEAST_SPACINGS: f64 = 1.0 / 128.0;
 /// Without a tolerance, it is this many times the noise, and this share of the points may miss it.
 const NOISE_SIGMAS: f64 = 5.0;
 const NOISE_EXCEED: f64 = 0.001;
+/// Fewer points say nothing of their noise, and are followed closely.
+const FEWEST_FOR_NOISE: u64 = 30;
 
 struct Choices {
     tolerance: Option<f64>,
@@ -126,6 +128,7 @@ impl Choices {
         task.check_step(narrowest / (1u64 << (levels - 1)) as f64, LEAST_SPACINGS)?;
         let tolerance = match self.tolerance {
             Some(tolerance) => tolerance,
+            None if task.cloud.store.len() < FEWEST_FOR_NOISE => 1e-3 * spacing,
             None => (NOISE_SIGMAS * task.noise()?).max(1e-6 * spacing),
         };
         let exceed = self.exceed.unwrap_or(if self.tolerance.is_some() { 0.0 } else { NOISE_EXCEED });

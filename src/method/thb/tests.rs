@@ -208,10 +208,7 @@ fn the_peak_of_example_5_is_refined_only_near_the_peak() {
                 .members(&refiner.hierarchy.space.cells(level, &crate::geometry::Rect::at(p.x, p.y)))[0]
         };
         let distance = |p: &Point| (p.x - 0.65).abs().max((p.y - 0.35).abs());
-        assert!(
-            points
-                .iter()
-                .all(|p| !(is_refined(0, p) && distance(p) > 0.56 || is_refined(2, p) && distance(p) > 0.2))
-        );
+        let reach = |level| points.iter().filter(|p| is_refined(level, p)).map(distance).fold(0.0, f64::max);
+        assert!(reach(0) < 0.56 && reach(1) < 0.3 && reach(2) < 0.2, "{:?}", [0, 1, 2].map(reach));
     });
 }

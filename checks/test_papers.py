@@ -1,0 +1,45 @@
+"""The methods against the tables of their papers."""
+
+import laspy
+import numpy as np
+import papers
+import pytest
+from common import DATA, ground, report_of
+
+
+@pytest.mark.parametrize("kernel", papers.TABLE_1)
+def test_each_kernel_on_frankes_nodes(kernel):
+    limit = 3.3e-3 if kernel == "multiquadric" else 1.3 * papers.TABLE_1[kernel][-1][2]
+    assert papers.franke_by_kernel(kernel).figures[2] <= limit
+
+
+@pytest.mark.parametrize(("count", "limit"), [(1000, 1e-5), (10_000, 3e-8)])
+def test_franke_at_random_points(count, limit):
+    assert papers.franke_at_random(count)[2] <= limit
+
+
+def test_the_hybrid_glacier():
+    coarse, fine = (papers.glacier(*papers.glacier_options(mesh)).figures for mesh in papers.TABLE_4)
+    assert coarse[0] <= 16.5 and coarse[2] <= 2.3 and fine[2] <= 1.0
+    by_hand = min(papers.glacier_holdout(*papers.glacier_options(mesh)) for mesh in papers.TABLE_4)
+    assert papers.glacier_holdout("--method=bezier", "--set=local=hybrid") <= 1.1 * by_hand
+
+
+def test_thb_meets_the_papers_tolerances():
+    glacier, peak = papers.thb_glacier(), papers.thb_peak()
+    assert glacier.figures[0] <= 16 and glacier.report["coefficients"] <= 3000
+    assert peak.figures[0] <= 2e-3 and peak.report["coefficients"] <= 3000
+
+
+def test_a_model_is_a_tenth_of_its_points(tmp_path):
+    site = DATA / "lidar" / "open_slope.laz"
+    points = ground(site)
+    report = report_of("fit", site, tmp_path / "site.tspl", "--tolerance", 0.25)
+    assert np.mean(np.abs(papers.heights(tmp_path / "site.tspl", points) - points[:, 2]) <= 0.25) >= 0.999
+
+    header, original = laspy.LasHeader(point_format=0), laspy.open(site).header
+    header.scales, header.offsets = original.scales, original.offsets
+    bare = laspy.LasData(header)
+    bare.xyz = points
+    bare.write(tmp_path / "bare.laz")
+    assert report["model_bytes"] <= (tmp_path / "bare.laz").stat().st_size / 10
