@@ -31,8 +31,9 @@ def test_the_harbour(seed):
 def test_real_ground(site):
     points = ground(site)
     assert ours(points).mean() <= 0.005
-    shifted, is_moved = moved(points, unit_of(site))
-    assert ours(shifted)[is_moved].mean() >= 0.97
+    # On a small site one draw moves so few points that chance alone shifts the share by a percent.
+    draws = [moved(points, unit_of(site), seed=seed) for seed in range(1 + 200_000 // len(points))]
+    assert np.concatenate([ours(shifted)[is_moved] for shifted, is_moved in draws]).mean() >= 0.97
 
 
 SAMPLES = [

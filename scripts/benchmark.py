@@ -20,6 +20,8 @@ WORK = ROOT / "target" / "benchmark"
 DEM = WORK / "dem.tif"
 ROUNDS = 3
 TEN_MILLION, HUNDRED_MILLION = 1581, 5000
+# SciPy holds A and its transpose, at about 5 GB for each million points.
+SCIPY_POINTS = 1_000_000
 
 Command = list[object]
 
@@ -175,6 +177,33 @@ def hybrid() -> None:
     race("10M points in 256M", [Entry("hybrid", ours(survey(), *options), rounds=1)])
 
 
+def radial() -> None:
+    """The size of the large case in Majdisova and Skala (2017): 3.3M points, and 10,000 centres."""
+
+    def site(count: int) -> Path:
+        def write(path: Path) -> None:
+            random = np.random.default_rng(0)
+            x, y = (random.random((count, 2)) * [1085, 2699]).T
+            z = 200 + 20 * np.sin(x / 130) * np.cos(y / 170) + 2 * np.sin((x + y) / 23)
+            write_las(path, np.c_[x, y, z + random.normal(0, 0.1, count)])
+
+        return made(f"mound-{count}.las", write)
+
+    def fit(count: int) -> Command:
+        given = [f"--set={pair}" for pair in ("centres=10000", "layout=halton", "kernel=wendland_3_1", "alpha=0.01")]
+        return [PROGRAM, "fit", site(count), "-o", WORK / "rbf.tspl", "--overwrite", "--method=rbf", *given]
+
+    scipy = [sys.executable, ROOT / "scripts" / "peers.py", "rbf", site(SCIPY_POINTS)]
+    entries = [
+        Entry(f"SciPy's sparse normal equations, {SCIPY_POINTS:,} points", scipy, writes_raster=False, rounds=1),
+        Entry("`rbf`, the same points", fit(SCIPY_POINTS), writes_raster=False),
+        Entry("`rbf`, 3.3M points, `--memory 256M`", [*fit(3_300_000), "--memory=256M"], writes_raster=False, rounds=1),
+    ]
+    race("10,000 centres", entries)
+    options = ["--method=rbf", "--set=centres=250000", "--memory=512M"]
+    race("10M points in 512M", [Entry("250,000 centres", ours(survey(), *options), rounds=1)])
+
+
 def cleaning() -> None:
     source, budget = survey(outliers=0.02), ["--memory", "256M"]
     clean = [PROGRAM, "clean", source, "-o", WORK / "clean.las", "--overwrite", *budget]
@@ -202,7 +231,7 @@ SECTIONS = {
     "threads": threads,
     "laz": laz,
     "thb": adaptive,
-    "hybrid": hybrid,
+    "hybrid": hybrid, "rbf": radial,
     "cleaning": cleaning,
     "scale": scale,
 }

@@ -32,9 +32,9 @@ def statistical(points: Array) -> Mask:
     return np.asarray(distances > distances.mean() + 2 * distances.std())
 
 
-def moved(points: Array, unit: float = 1, mostly_small: bool = False) -> tuple[Array, Mask]:
+def moved(points: Array, unit: float = 1, mostly_small: bool = False, seed: int = 0) -> tuple[Array, Mask]:
     """One point in a hundred is moved up or down by 1 to 20 m: evenly, or evenly on a log scale."""
-    random = np.random.default_rng(0)
+    random = np.random.default_rng(seed)
     is_moved, share = random.random(len(points)) < 0.01, random.random(len(points))
     jumps = random.choice([-1, 1], len(points)) * (20**share if mostly_small else 1 + 19 * share) / unit
     return points + np.outer(is_moved * jumps, [0, 0, 1]), is_moved

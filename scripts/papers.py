@@ -4,6 +4,7 @@ python scripts/papers.py [SECTION...]
 """
 
 import io
+import itertools
 import sys
 import tempfile
 from collections.abc import Callable
@@ -12,7 +13,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import DATA, Array, print_table, report_of, rms, succeed
+from common import DATA, Array, ground, print_table, report_of, rms, succeed
+from scipy.stats import qmc
 
 CLASSIC = DATA / "classic"
 GLACIER = CLASSIC / "glacier_vol87.xyz"
@@ -212,7 +214,38 @@ def thb_tables() -> None:
     print_table(["case", "paper: coefficients, max, RMS", "ours"], rows)
 
 
-SECTIONS = {"bezier": bezier_tables, "thb": thb_tables}
+# kernel: alpha, and the thesis's mean error
+WENDLAND_ON_FRANKE = {"wendland_3_0": (0.707, 0.0041), "wendland_3_1": (0.5, 0.0021), "wendland_3_3": (0.25, 0.0019)}
+
+
+def rbf_franke(kernel: str) -> float:
+    """The mean error at 1,089 Halton points, of which the first 81 are the centres."""
+    places = qmc.Halton(2, scramble=False).random(1090)[1:]
+    with tempfile.NamedTemporaryFile(suffix=".xy") as centres:
+        np.savetxt(centres.name, places[:81])
+        options = settings(file=centres.name, kernel=kernel, alpha=WENDLAND_ON_FRANKE[kernel][0], anchor=0, linear="false")
+        return float(trial(on(franke, places), on(franke, places), "--method=rbf", *options).figures[1])
+
+
+def incremental_and_halton(site: str, centres: int, kernel: str) -> list[float]:
+    """The mean errors of the two layouts at the ground points of a site, with as many centres each."""
+    points, errors = ground(DATA / "lidar" / site), []
+    for layout in ("incremental", "halton"):
+        outcome = trial(points, points, "--method=rbf", *settings(layout=layout, centres=centres, kernel=kernel))
+        centres = outcome.report["details"]["centres"]
+        errors.append(float(outcome.figures[1]))
+    return errors
+
+
+def rbf_tables() -> None:
+    rows: list[list[object]] = [[f"`{kernel}`, alpha {alpha}", paper, f"{rbf_franke(kernel):.4f}"] for kernel, (alpha, paper) in WENDLAND_ON_FRANKE.items()]
+    print_table(["Franke's function, 81 centres", "paper: mean error", "ours"], rows)
+    cases = itertools.product(["hills.laz", "mountain.las"], [100, 300, 1000], ["thin_plate", "wendland_3_1"])
+    rows = [[*case, *(f"{error:.3f}" for error in incremental_and_halton(*case))] for case in cases]
+    print_table(["site", "centres", "kernel", "incremental: mean error, m", "Halton"], rows)
+
+
+SECTIONS = {"bezier": bezier_tables, "thb": thb_tables, "rbf": rbf_tables}
 
 if __name__ == "__main__":
     for section in sys.argv[1:] or SECTIONS:

@@ -29,5 +29,21 @@ def tin(source: Path, output: Path) -> None:
         raster.write(heights.astype(np.float32), 1)
 
 
+def rbf(source: Path) -> None:
+    """Least squares with 10,000 Halton centres, Wendland's 3,1 function of radius 100, and a plane."""
+    from scipy import sparse
+    from scipy.sparse.linalg import spsolve
+    from scipy.spatial import KDTree
+    from scipy.stats import qmc
+
+    points = laspy.read(source).xyz
+    places = points[:, :2] - points[:, :2].min(axis=0)
+    centres = qmc.Halton(2, scramble=False).random(10_001)[1:] * places.max(axis=0)
+    design = KDTree(places).sparse_distance_matrix(KDTree(centres), 100, output_type="coo_matrix").tocsr()
+    design.data = (1 - design.data / 100) ** 4 * (4 * design.data / 100 + 1)
+    design = sparse.hstack([design, np.c_[np.ones(len(places)), places / places.max() - 0.5]], format="csr")
+    spsolve((design.T @ design).tocsc(), design.T @ points[:, 2], permc_spec="MMD_AT_PLUS_A")
+
+
 if __name__ == "__main__":
     globals()[sys.argv[1]](*map(Path, sys.argv[2:]))

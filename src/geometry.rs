@@ -333,6 +333,11 @@ impl Locator {
         (cell as usize, local - f64::from(cell))
     }
 
+    #[inline(always)]
+    pub fn index(&self, x: f64, y: f64) -> usize {
+        self.along(1, y).0 * self.cols + self.along(0, x).0
+    }
+
     /// Passes on each point with the index of its cell.
     #[inline(always)]
     pub fn each_cell(&self, points: &[Point], mut visitor: impl FnMut(usize, &Point)) {

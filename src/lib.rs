@@ -51,6 +51,10 @@ mod clean;
 
 mod terrain;
 
+mod features;
+
+mod profile;
+
 mod sink;
 
 mod model;
@@ -66,12 +70,13 @@ pub mod kernels;
 pub use clean::{Cleaning, CleaningSummary, IhoOrder, Rule, Side};
 pub use error::{Error, Result};
 pub use job::{
-    Accuracy, Demo, Info, RasterSummary, Report, Validation, Validator, clean, demo, fit, grid, info, render,
-    sample, validate,
+    Accuracy, Demo, Info, Profile, RasterSummary, Report, Validation, Validator, clean, demo, features, fit,
+    grid, info, profile, render, sample, validate,
 };
 pub use method::{METHODS, Method, Parameter};
 pub use model::Model;
 pub use options::Options;
+pub use profile::{Curve, Term};
 pub use runtime::{Monitor, Stage, Unit};
 pub use source::Classes;
 pub use surface::Sample;

@@ -3,10 +3,12 @@
 mod checks;
 mod clean;
 mod demo;
+mod features;
 mod fit;
 mod fitting;
 mod grid;
 mod info;
+mod profile;
 mod render;
 mod report;
 mod sample;
@@ -17,9 +19,11 @@ use std::time::Instant;
 
 pub use clean::clean;
 pub use demo::{Demo, demo};
+pub use features::features;
 pub use fit::fit;
 pub use grid::grid;
 pub use info::{Info, info};
+pub use profile::{Profile, profile};
 pub use render::render;
 pub use report::{RasterSummary, Report};
 pub use sample::sample;
@@ -28,6 +32,7 @@ pub use validate::{Accuracy, Validation, Validator, validate};
 use crate::crs::Crs;
 use crate::error::{Error, Result};
 use crate::geometry::Rect;
+use crate::method::Method;
 use crate::options::Options;
 use crate::runtime::{Budget, Runtime};
 use crate::source::{Inputs, Reading, text};
@@ -47,7 +52,8 @@ impl<'a> Job<'a> {
     fn start(options: &'a Options, output: Option<&Path>) -> Result<Self> {
         let started = Instant::now();
         options.check()?;
-        let budget = Budget::new(options.memory, options.threads)?;
+        let is_global = Method::named(options.method.as_deref()).is_ok_and(|method| method.is_global);
+        let budget = Budget::new(options.memory, options.threads, is_global)?;
         let columns = options
             .columns
             .as_ref()

@@ -86,6 +86,10 @@ pub struct Accuracy {
 /// Withheld points share the survey's own noise and any bias that it has. Their error compares methods; it
 /// is not a certified accuracy.
 pub fn validate(inputs: &[impl AsRef<Path>], validator: &Validator, options: &Options) -> Result<Validation> {
+    // The budget is laid out for the method that asks most of it.
+    let is_global = |name: &&String| Method::named(Some(name)).is_ok_and(|method| method.is_global);
+    let method = validator.methods.iter().find(is_global).or(options.method.as_ref()).cloned();
+    let options = &Options { method, ..options.clone() };
     let job = Job::start(options, None)?;
     if !(validator.holdout > 0.0 && validator.holdout < 1.0) {
         return Err(Error::Usage("--holdout must be a share between 0 and 1, such as 0.1".into()));

@@ -5,6 +5,7 @@
 
 mod bezier;
 mod bspline;
+mod rbf;
 mod search;
 mod settings;
 #[cfg(test)]
@@ -22,7 +23,7 @@ use crate::surface::{Saved, Surface};
 use crate::survey::{Cloud, Trials};
 
 /// Every method; the first is the default.
-pub const METHODS: &[Method] = &[bspline::METHOD, bezier::METHOD, thb::METHOD];
+pub const METHODS: &[Method] = &[bspline::METHOD, bezier::METHOD, thb::METHOD, rbf::METHOD];
 
 /// A way of fitting a surface, and the parameters that it takes.
 #[derive(Debug)]
@@ -35,6 +36,8 @@ pub struct Method {
     pub parameters: &'static [Parameter],
     /// Whether it refines until `--tolerance` holds.
     pub is_adaptive: bool,
+    /// Whether it solves one system for the whole survey, which needs a share of the memory.
+    pub(crate) is_global: bool,
     /// Checks the parameters, before any point is read.
     configure: fn(&Settings) -> Result<Box<dyn Fitter>>,
     /// Makes a surface again from what it saved.

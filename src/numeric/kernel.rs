@@ -101,7 +101,6 @@ impl Kernel {
     }
 
     /// The value and the first two derivatives at `r`.
-    #[cfg(test)]
     pub fn derivatives(self, r: f64) -> [f64; 3] {
         let (s, log) = (r * r, r.max(f64::MIN_POSITIVE).ln());
         let power_of_quadric = |p: f64| {

@@ -7,6 +7,7 @@ mod kernel;
 mod neighbourhood;
 pub mod polynomial;
 mod random;
+pub mod stationary;
 
 pub use errors::{Errors, Quantiles};
 pub use growing_qr::GrowingQr;

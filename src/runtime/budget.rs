@@ -25,11 +25,13 @@ pub struct Budget {
     pub worker_bytes: u64,
     /// Points, coefficients and tiles beyond this are spilled.
     pub shelf_bytes: u64,
+    /// What a global method may hold for its one system. It does not depend on the threads.
+    pub solver_bytes: u64,
     pub(super) index_bytes: u64,
 }
 
 impl Budget {
-    pub fn new(memory: Option<u64>, threads: Option<usize>) -> Result<Self> {
+    pub fn new(memory: Option<u64>, threads: Option<usize>, has_solver: bool) -> Result<Self> {
         let memory = memory.unwrap_or_else(|| (available_memory() / 2).max(FLOOR));
         if memory < FLOOR {
             let given = memory as f64 / MIB as f64;
@@ -39,7 +41,8 @@ impl Budget {
         }
         let threads = threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, NonZero::get));
         let index_bytes = memory / 8;
-        let free = memory - FIXED - index_bytes;
+        let solver_bytes = if has_solver { (memory - FIXED) / 2 } else { 0 };
+        let free = memory - FIXED - index_bytes - solver_bytes;
         // Spilling costs less than an idle core, so workers come first.
         let workers = (threads as u64).clamp(1, free * 3 / 4 / PER_WORKER);
         let worker_bytes = PER_WORKER.max(free / 4 / workers);
@@ -47,8 +50,14 @@ impl Budget {
             workers: workers as usize,
             worker_bytes,
             shelf_bytes: free - workers * worker_bytes,
+            solver_bytes,
             index_bytes,
         })
+    }
+
+    /// The memory in MiB that a solver of `bytes` needs, if that is more than there is.
+    pub fn memory_for_solver(&self, bytes: u64) -> Option<u64> {
+        (bytes > self.solver_bytes).then(|| (FIXED + 2 * bytes).div_ceil(MIB))
     }
 
     /// Refuses a stage whose list of tiles alone would break the budget.
@@ -86,11 +95,13 @@ mod tests {
     #[test]
     fn the_shares_never_exceed_the_budget() {
         for memory in [128, 129, 256, 1000, 64_000].map(|mib| mib * MIB) {
-            for threads in [1, 2, 32, 500] {
-                let budget = Budget::new(Some(memory), Some(threads)).unwrap();
+            for (threads, has_solver) in [1, 2, 32, 500].into_iter().flat_map(|n| [(n, false), (n, true)]) {
+                let budget = Budget::new(Some(memory), Some(threads), has_solver).unwrap();
                 let working = budget.workers as u64 * budget.worker_bytes;
-                assert!(FIXED + budget.index_bytes + budget.shelf_bytes + working <= memory);
-                assert!((threads.min(2)..=threads).contains(&budget.workers));
+                assert!(
+                    FIXED + budget.index_bytes + budget.shelf_bytes + budget.solver_bytes + working <= memory
+                );
+                assert!((if has_solver { 1 } else { threads.min(2) }..=threads).contains(&budget.workers));
             }
         }
     }

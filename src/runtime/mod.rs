@@ -14,7 +14,7 @@ pub use blocks::{Archive, Blocks};
 pub use budget::Budget;
 pub use mapping::MappedFile;
 pub use monitor::{Monitor, Stage, Unit};
-pub use shelf::{Blob, Shelf};
+pub use shelf::{Blob, Shelf, View};
 
 use crate::error::{Error, Result};
 
@@ -95,7 +95,7 @@ impl Runtime {
     /// Two workers that keep `shelf_bytes` in RAM and spill the rest.
     #[cfg(test)]
     pub fn for_tests(shelf_bytes: u64) -> Self {
-        let budget = Budget { shelf_bytes, ..Budget::new(Some(256 * budget::MIB), Some(2)).unwrap() };
+        let budget = Budget { shelf_bytes, ..Budget::new(Some(256 * budget::MIB), Some(2), true).unwrap() };
         Self::new(budget, &std::env::temp_dir(), None).unwrap()
     }
 }

@@ -2,6 +2,7 @@
 
 pub mod cloud;
 mod cog;
+mod geojson;
 pub mod las;
 mod mosaic;
 mod pending;
@@ -9,6 +10,7 @@ mod preview;
 mod raster;
 mod tiff;
 
+pub use geojson::GeoJson;
 pub use mosaic::MOSAIC;
 pub use pending::{Outputs, PendingFile, folder_of};
 pub use preview::Picture;

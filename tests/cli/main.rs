@@ -3,12 +3,14 @@
 mod clean;
 mod content;
 mod failures;
+mod features;
 mod geometry;
 mod gsf;
 mod las_files;
 mod models;
 mod mutations;
 mod options;
+mod profile;
 mod seams;
 mod support;
 mod text;

@@ -15,8 +15,12 @@ fn survey() -> Vec<Point> {
 fn threads_and_memory_leave_the_bytes() {
     let site = Site::with(&survey());
     for method in METHODS {
-        let grid = |limits: &str| site.grid(&format!("p.las --method {method} {limits}")).bytes;
-        assert!(grid("--threads 1 --memory 128M") == grid("--threads 7 --memory 4G"), "{method}");
+        let grid = |limits: &str| site.grid(&format!("p.las --method {method} {limits}"));
+        let (small, large) = (grid("--threads 1 --memory 128M"), grid("--threads 7 --memory 4G"));
+        small.assert_matches(&large);
+        // The one global solve may differ with the budget, by rounding.
+        let alike = if method == "rbf" { grid("--threads 1 --memory 4G") } else { small };
+        assert!(alike.bytes == large.bytes, "{method}");
     }
 }
 

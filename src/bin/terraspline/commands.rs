@@ -7,8 +7,8 @@ use clap::{Arg, ArgAction, ArgMatches, Command, value_parser};
 use terraspline::{METHODS, Options, Result, Validator};
 
 use crate::flags::{
-    self, CELL, CLEAN, CLEANED, CLEANING, EXTENT, Group, METHOD, RASTER, READING, REPORTING, RUNNING,
-    SELECTION, SURFACE, WRITING,
+    self, CELL, CLEAN, CLEANED, CLEANING, EXTENT, Group, METHOD, PROFILE, RASTER, READING, REPORTING,
+    RUNNING, SELECTION, SURFACE, WRITING,
 };
 use crate::summary;
 
@@ -155,6 +155,39 @@ pub const COMMANDS: &[Spec] = &[
         },
         groups: &[READING, SELECTION, SURFACE, EXTENT, CLEAN, CLEANING, RUNNING],
         run: validate,
+    },
+    Spec {
+        name: "features",
+        about: "Write a model's peaks, pits, saddles, and level crests and troughs as GeoJSON",
+        args: || vec![model(), output("out.geojson", "The points and lines")],
+        groups: &[CELL, WRITING, RUNNING],
+        run: |args, options| {
+            Ok(Outcome::Summary(summary::features(&terraspline::features(
+                path(args, "model"),
+                path(args, "output"),
+                options,
+            )?)))
+        },
+    },
+    Spec {
+        name: "profile",
+        about: "Fit a short formula to a terrain profile or a track",
+        args: || {
+            vec![
+                file(
+                    "curve",
+                    "CURVE",
+                    "Text with a distance or a time, and then one or more columns of values",
+                ),
+                output("fit.csv", "Write the fitted values [default: none]").required(false),
+                json().help("Print the formulas as JSON [default: a table of their sizes and errors]"),
+            ]
+        },
+        groups: &[PROFILE, WRITING, RUNNING],
+        run: |args, options| {
+            let output = args.get_one::<PathBuf>("output").map(PathBuf::as_path);
+            Ok(answer(args, &terraspline::profile(path(args, "curve"), output, options)?, summary::profile))
+        },
     },
 ];
 

@@ -56,6 +56,15 @@ pub const METHOD: Group = Group(
     &[("method", "NAME", "How the surface is fitted; --help lists the methods [default: bspline]")],
 );
 
+pub const PROFILE: Group = Group(
+    "Curve",
+    &[(
+        "set",
+        "KEY=VALUE",
+        "kernel=gaussian, inverse_quadric or wendland_3_2 [default: gaussian]; centres=N, the most terms in each step [default: an eighth of the rows, up to 200]",
+    )],
+);
+
 pub const SURFACE: Group = Group(
     "Surface",
     &[

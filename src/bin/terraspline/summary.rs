@@ -2,7 +2,7 @@
 
 use indicatif::{HumanBytes, HumanCount};
 use serde_json::Value;
-use terraspline::{Demo, Info, Report, Validation};
+use terraspline::{Demo, Info, Profile, Report, Validation};
 
 /// Three significant digits, without an exponent where that reads better.
 fn rounded(value: f64) -> String {
@@ -142,6 +142,46 @@ pub fn info(info: &Info) -> String {
         ("model", info.model.as_ref().map(model).unwrap_or_default()),
         ("crs", info.crs_name.clone().unwrap_or("none stated".into())),
     ])
+}
+
+pub fn features(report: &Report) -> String {
+    let counts = joined(
+        report.details["features"]
+            .as_object()
+            .into_iter()
+            .flatten()
+            .map(|(kind, count)| format!("{count} {kind}")),
+    );
+    table([
+        ("cell", report.parameters["cell"].to_string()),
+        ("found", if counts.is_empty() { "nothing".into() } else { counts }),
+        ("wrote", report.output.display().to_string()),
+    ])
+}
+
+pub fn profile(profile: &Profile) -> String {
+    let row = |name: &str, cells: [String; 4]| {
+        format!("{name:<16}{}", cells.map(|cell| format!("{cell:>13}")).concat())
+    };
+    let mut lines = vec![row("column", ["terms", "mean error", "RMSE", "max error"].map(String::from))];
+    for curve in &profile.curves {
+        let terms = curve.trend.len() + curve.detail.len();
+        lines.push(row(
+            &curve.name,
+            [
+                terms.to_string(),
+                rounded(curve.mean_error),
+                rounded(curve.rms_error),
+                rounded(curve.max_error),
+            ],
+        ));
+    }
+    lines.push(format!(
+        "{} samples along {}; --json prints the formulas",
+        HumanCount(profile.samples as u64),
+        profile.abscissa
+    ));
+    lines.join("\n")
 }
 
 pub fn validation(validation: &Validation) -> String {

@@ -61,6 +61,7 @@ pub const METHOD: Method = Method {
         parameter("n_max", "hybrid: most knots in a local fit [default: 400]"),
     ],
     is_adaptive: false,
+    is_global: false,
     configure: |settings| Ok(Box::new(Choices::read(settings)?)),
     load: BezierSurface::load,
 };

@@ -25,6 +25,7 @@ pub const METHOD: Method = Method {
         ),
     ],
     is_adaptive: false,
+    is_global: false,
     configure: |settings| Ok(Box::new(Choices::read(settings)?)),
     load: |saved| Some(Box::new(Spline::load(saved)?)),
 };
@@ -36,6 +37,10 @@ const COARSER_LOSS: f64 = 0.001;
 const LEAST_GAIN: f64 = 0.0002;
 const FINEST_SPACINGS: f64 = 1.0 / 64.0;
 const OVERSHOOT_SIGMAS: f64 = 3.0;
+/// Below this noise for each unit between knots, the limit is loosened until it costs at most this share.
+const SMOOTH_NOISE: f64 = 0.01;
+const LIMIT_LOSS: f64 = 0.2;
+const MOST_LOOSENINGS: usize = 6;
 /// Trials are run on knots within these multiples of the point spacing; finer ones would only cost more.
 const TRIAL_SPACINGS: [f64; 2] = [0.25, 64.0];
 
@@ -81,8 +86,7 @@ impl Choices {
             )
         };
         let trials = Trials::draw(task.runtime, cloud, Trials::USUAL)?;
-        let score = |rungs| {
-            let (spacing, mut fairness) = at(rungs);
+        let score = |(spacing, mut fairness): (f64, Fairness)| {
             let tried = spacing.clamp(TRIAL_SPACINGS[0] * cloud.spacing, TRIAL_SPACINGS[1] * cloud.spacing);
             fairness.smoothing *= (spacing / tried).powi(2);
             trials.score(|solver: &mut Solver, trial| {
@@ -91,7 +95,7 @@ impl Choices {
         };
         let limits =
             [ladder(&self.spacing, -4..=6), ladder(&self.smoothing, -11..=2), ladder(&self.tension, -3..=3)];
-        let mut search = Search::new([2, -3, -1], limits, score);
+        let mut search = Search::new([2, -3, -1], limits, |rungs| score(at(rungs)));
         // Knots a root of two closer need twice the smoothing for the same stiffness.
         search.walk_either_way([0, 2, 0], LEAST_GAIN)?;
         if search.walk([-1, 1, 0], FINER_GAIN)? || search.walk([1, -1, 0], -COARSER_LOSS)? {
@@ -100,17 +104,21 @@ impl Choices {
         }
         search.walk_either_way([0, -1, 2], 5.0 * LEAST_GAIN)?;
         search.walk_either_way([0, 1, 0], LEAST_GAIN)?;
-        let (spacing, fairness) = at(search.rungs);
-        Ok((
-            spacing,
-            Fairness {
-                overshoot: self.overshoot.unwrap_or(OVERSHOOT_SIGMAS * search.best()?.noise),
-                ..fairness
-            },
-        ))
+        let ((spacing, fairness), best) = (at(search.rungs), search.best()?);
+        let limited = |overshoot| (spacing, Fairness { overshoot, ..fairness });
+        let mut overshoot = self.overshoot.unwrap_or(OVERSHOOT_SIGMAS * best.noise);
+        // On smooth data with next to no noise, a tight limit would flatten every crest.
+        if self.overshoot.is_none() && best.noise < SMOOTH_NOISE * spacing {
+            for _ in 0..MOST_LOOSENINGS {
+                if score(limited(overshoot / 4.0))?.rms <= (1.0 + LIMIT_LOSS) * best.rms {
+                    break;
+                }
+                overshoot *= 4.0;
+            }
+        }
+        Ok(limited(overshoot))
     }
 }
-
 impl Fitter for Choices {
     fn fit(&self, task: &Task) -> Result<Fitted> {
         let (spacing, fairness) = self.complete(task)?;

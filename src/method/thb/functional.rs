@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::geometry::{Key, Lattice, Rect, Window};
 use crate::numeric::polynomial::{Gauge, POWERS, Polynomial, terms};
 use crate::numeric::{Neighbourhood, binomial};
-use crate::spline::{Net, Spline};
+use crate::spline::Spline;
 use crate::store::{CellIndex, Store};
 use crate::surface::Patch;
 
@@ -16,6 +16,7 @@ const MOST_RADII: usize = 5;
 /// Index cells along the side of a cell. The index thins a cell to 36 points, so a cell keeps 144.
 const SUBDIVISION: f64 = 2.0;
 
+const POINTS_FOR_SLOPE: usize = 6;
 /// The share of the points' range by which the coefficient itself may leave it, unless the data is smooth.
 const OVERSHOOT: f64 = 0.08;
 
@@ -82,25 +83,51 @@ impl Functional<'_> {
         let mut waiting: Vec<usize> = (0..SIDE * SIDE).filter(|&place| block::has(wanted, place)).collect();
         let mut counts = DegreeCounts::default();
         let backdrop = self.backdrop.net(&space.rect(level, &space.support(&functions)))?;
-        // Few balls are empty, so the wider rim of points is loaded only for those that were.
-        for multiples in [1..=1, 2..=MOST_RADII] {
+        // Most balls have points enough, so the wider rim is loaded only for those that had not.
+        for multiples in [1..=1, 1..=MOST_RADII] {
             let ball = |&place: &usize| {
                 Rect::at(centre(place)[0], centre(place)[1]).grown(*multiples.end() as f64 * radius(place))
             };
             let Some(region) = waiting.iter().map(ball).reduce(|all, ball| all.union(&ball)) else { break };
             scratch.index.load(self.store, &lattice, lattice.window(&region))?;
             waiting.retain(|&place| {
-                let is_found = multiples.clone().any(|multiple| {
+                let gather = |scratch: &mut Scratch, multiple: usize, fewest: usize| {
                     let radii = step.map(|step| multiple as f64 * radius(place) / step);
                     scratch.near.gather(&scratch.index, spans(place).map(|span| span.centre), radii);
-                    scratch.near.len() > 0
-                });
-                if is_found {
-                    let (value, degree) = self.coefficient(scratch, spans(place), &backdrop, &lattice);
-                    block.values[place] = (value / space.quantum).round() as i64;
-                    counts[degree] += 1;
+                    scratch.near.len() >= fewest
+                };
+                if !multiples.clone().any(|multiple| gather(scratch, multiple, 1)) {
+                    return true;
                 }
-                !is_found
+                let (mut value, degree) = self.coefficient(scratch, spans(place));
+                if degree == 0 && self.guard.is_finite() {
+                    let (near, is_sparse) = (&scratch.near, scratch.near.len() < POINTS_FOR_SLOPE);
+                    if is_sparse && *multiples.end() == 1 {
+                        return true;
+                    }
+                    // A constant on a slope would make a terrace. It is carried along the plane of more
+                    // points, or failing that along the backdrop.
+                    let mean = near.values().map(|values| values.iter().sum::<f64>() / values.len() as f64);
+                    let ([x, y], mut range) = (centre(place), near.range());
+                    let below = backdrop.sample(x, y);
+                    let (mut slope, mut reach) = ([below.dx * step[0], below.dy * step[1]], [below.z; 2]);
+                    if is_sparse
+                        && (2..=MOST_RADII).any(|multiple| gather(scratch, multiple, POINTS_FOR_SLOPE))
+                    {
+                        scratch
+                            .slope()
+                            .into_iter()
+                            .for_each(|found| (slope, reach) = (found, scratch.near.range()));
+                    }
+                    value += (0..2)
+                        .map(|axis| slope[axis] * (spans(place)[axis].powers[1] - mean[axis]))
+                        .sum::<f64>();
+                    range = [range[0].min(reach[0]), range[1].max(reach[1])];
+                    value = value.clamp(range[0], range[1]);
+                }
+                block.values[place] = (value / space.quantum).round() as i64;
+                counts[degree] += 1;
+                false
             });
         }
         // Where the paper fails for want of points, a function keeps the coefficient that it inherits.
@@ -109,13 +136,7 @@ impl Functional<'_> {
         Ok(counts)
     }
 
-    fn coefficient(
-        &self,
-        scratch: &mut Scratch,
-        [across, up]: [&Span; 2],
-        backdrop: &Net,
-        lattice: &Lattice,
-    ) -> (f64, usize) {
+    fn coefficient(&self, scratch: &mut Scratch, [across, up]: [&Span; 2]) -> (f64, usize) {
         let (degree, widths, near) = (self.space.degree, [across.width, up.width], &scratch.near);
         scratch
             .gauge
@@ -141,21 +162,18 @@ impl Functional<'_> {
         let polynomial = gauge.fit(near, |polynomial| {
             self.guard.is_infinite() || stays_in_range(polynomial) || polynomial.is_faithful_to(near)
         });
-        let mut value = blossom(&polynomial);
-        if polynomial.degree == 0 && self.guard.is_finite() {
-            // A constant on a slope would make a terrace, so it is carried along the backdrop.
-            let [u, v, _] = near.values().map(|values| values.iter().sum::<f64>() / values.len() as f64);
-            let [x, y] = lattice.position(across.centre, up.centre);
-            let slope = backdrop.sample(x, y);
-            value += slope.dx * lattice.step[0] * (across.powers[1] - u)
-                + slope.dy * lattice.step[1] * (up.powers[1] - v);
-            let below = backdrop.height(x, y);
-            value = value.clamp(low.min(below), high.max(below));
-        }
-        (value, polynomial.degree)
+        (blossom(&polynomial), polynomial.degree)
     }
 }
 
+impl Scratch {
+    /// Of the plane through the gathered points, if they fix one.
+    fn slope(&self) -> Option<[f64; 2]> {
+        let plane = self.gauge.as_ref()?.1.fit(&self.near, |polynomial| polynomial.degree <= 1);
+        (plane.degree == 1)
+            .then(|| [plane.value(1.0, 0.0), plane.value(0.0, 1.0)].map(|z| z - plane.value(0.0, 0.0)))
+    }
+}
 /// For each power of the coordinates that map the support to the unit square, its coefficient in each power of
 /// those that count index cells from the support's middle.
 fn on_unit_square(degree: usize, widths: [f64; 2]) -> Vec<Vec<f64>> {

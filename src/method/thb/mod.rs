@@ -50,6 +50,7 @@ pub const METHOD: Method = Method {
         ),
     ],
     is_adaptive: true,
+    is_global: false,
     configure: |settings| Ok(Box::new(Choices::read(settings)?)),
     load: Hierarchy::load,
 };
@@ -129,7 +130,11 @@ impl Choices {
         let tolerance = match self.tolerance {
             Some(tolerance) => tolerance,
             None if task.cloud.store.len() < FEWEST_FOR_NOISE => 1e-3 * spacing,
-            None => (NOISE_SIGMAS * task.noise()?).max(1e-6 * spacing),
+            // On a ladder: the quantum follows it, and must not move with the rounding of the estimate.
+            None => {
+                spacing
+                    * ((8.0 * (NOISE_SIGMAS * task.noise()? / spacing).max(1e-6).log2()).round() / 8.0).exp2()
+            }
         };
         let exceed = self.exceed.unwrap_or(if self.tolerance.is_some() { 0.0 } else { NOISE_EXCEED });
         let precision = self.precision.unwrap_or(tolerance / 32.0);

@@ -17,6 +17,9 @@ use crate::numeric::Errors;
 use crate::runtime::Blocks;
 use crate::surface::Patch;
 
+/// Rounds to go on for without a gain. Where finer levels fit worse, misses would spread over the whole survey.
+const PATIENCE: usize = 3;
+
 pub struct Goal {
     pub tolerance: f64,
     /// The share of the points that may miss it.
@@ -118,7 +121,7 @@ impl<'a> Refiner<'a> {
         })
     }
 
-    /// Refines until the goal is met or nothing is left to refine.
+    /// Refines until the goal is met, or else ends with the round that missed the fewest points.
     pub fn run(&mut self) -> Result<Vec<Round>> {
         let space = self.hierarchy.space.clone();
         let near_points = self
@@ -127,7 +130,7 @@ impl<'a> Refiner<'a> {
             .keys()
             .flat_map(|key| space.functions_on(&key.cells(SIDE)).blocks(SIDE).keys());
         self.add_functions(0, &near_points.collect())?;
-        let mut rounds = Vec::new();
+        let (mut rounds, mut best) = (Vec::<Round>::new(), (0, Default::default()));
         loop {
             let marked = self.check()?;
             let mut misfit = Misfit::default();
@@ -139,6 +142,14 @@ impl<'a> Refiner<'a> {
             });
             if misfit.misses as f64 <= self.goal.exceed * misfit.errors.count as f64 {
                 return Ok(rounds);
+            }
+            if misfit.misses <= rounds[best.0].misfit.misses {
+                best = (
+                    rounds.len() - 1,
+                    (self.hierarchy.levels.clone(), self.refined.clone(), self.present.clone()),
+                );
+            } else if rounds.len() > PATIENCE + best.0.max(self.goal.levels) {
+                break;
             }
             for (level, marked) in marked.iter().enumerate().take(self.goal.levels - 1) {
                 let mut keys = BTreeSet::new();
@@ -152,9 +163,12 @@ impl<'a> Refiner<'a> {
                 .budget()
                 .check_index(4 * self.present.iter().map(|set| set.blocks.len()).sum::<usize>())?;
             if self.stale.is_empty() {
-                return Ok(rounds);
+                break;
             }
         }
+        rounds.truncate(best.0 + 1);
+        (self.hierarchy.levels, self.refined, self.present) = best.1;
+        Ok(rounds)
     }
 
     /// Computes the coefficients of the functions in these blocks that have newly entered the hierarchy.

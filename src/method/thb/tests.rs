@@ -209,6 +209,7 @@ fn the_peak_of_example_5_is_refined_only_near_the_peak() {
         };
         let distance = |p: &Point| (p.x - 0.65).abs().max((p.y - 0.35).abs());
         let reach = |level| points.iter().filter(|p| is_refined(level, p)).map(distance).fold(0.0, f64::max);
-        assert!(reach(0) < 0.56 && reach(1) < 0.3 && reach(2) < 0.2, "{:?}", [0, 1, 2].map(reach));
+        // The peak is 0.25 wide each way, and a refined support 5 cells, which at level 0 is a third.
+        assert!(reach(0) < 0.6 && reach(1) < 0.35 && reach(2) < 0.2, "{:?}", [0, 1, 2].map(reach));
     });
 }

@@ -7,6 +7,7 @@ mod columns;
 mod dialect;
 mod layout;
 mod stream;
+mod table;
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -14,6 +15,7 @@ use std::path::{Path, PathBuf};
 pub use columns::Columns;
 pub use layout::{FLAG_COLUMN, Layout, Line};
 pub use stream::read_small;
+pub use table::Table;
 
 use super::{Batch, BatchSink, Parts, Reading};
 use crate::error::{Error, Result};

@@ -1,0 +1,73 @@
+//! A model in, its peaks, pits, saddles and level crests and troughs out, as GeoJSON.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
+
+use super::checks::Kind as Output;
+use super::{Job, Report};
+use crate::error::Result;
+use crate::features::{self, Feature, Kind, SIDE};
+use crate::geometry::{Key, Lattice};
+use crate::model::Model;
+use crate::options::Options;
+use crate::sink::{GeoJson, Outputs};
+
+/// Bends over one cell below these shares of the heights' range and size are rounding on flat ground.
+const LEAST_BEND: [f64; 2] = [1e-6, 1e-8];
+/// Points on curves wait in memory, at about two entries of a tile index each.
+const INDEX_ENTRIES_PER_POINT: usize = 2;
+/// Writes the stationary points of a model, and the curves that they form, as GeoJSON.
+///
+/// The surface is looked at on a raster of `options.cell`, which sets the size of the smallest feature.
+/// The report's `details` count each kind under `features`.
+pub fn features(model: impl AsRef<Path>, output: impl AsRef<Path>, options: &Options) -> Result<Report> {
+    let (path, output) = (model.as_ref(), output.as_ref());
+    let Model { terrain, description } = Model::open(path)?;
+    let job = Job::start(options, Some(output))?;
+    let raster = job.raster(&description.domain.unwrap_or(description.bounds), description.point_spacing)?;
+    job.check_outputs([path], &[(output, Output::File(&["geojson", "json"]))])?;
+    let [low, high] = description.heights;
+    let (bounds, least_bend) =
+        (raster.bounds(), LEAST_BEND[0] * (high - low) + LEAST_BEND[1] * high.max(-low));
+    let cells = Lattice { origin: [bounds.west, bounds.south], step: [raster.cell; 2] };
+    let regions = terrain.coverage.as_ref().map_or(vec![bounds], |coverage| coverage.regions().collect());
+    let mut tiles = BTreeSet::<Key>::new();
+    for window in regions.iter().map(|region| cells.window(&region.intersection(&bounds)).blocks(SIDE)) {
+        job.runtime.budget().check_index(tiles.len().saturating_add(window.len()))?;
+        tiles.extend(window.keys());
+    }
+
+    let (mut file, mut counts) = (GeoJson::create(output, &terrain.crs)?, BTreeMap::<&str, u64>::new());
+    let mut write = |chain: &[Feature]| {
+        let name = match (chain[0].kind, chain[0].ridge.filter(|_| chain.len() > 1)) {
+            (_, Some(ridge)) if ridge.is_crest => "crest",
+            (_, Some(_)) => "trough",
+            (Kind::Peak, None) => "peak",
+            (Kind::Pit, None) => "pit",
+            (Kind::Saddle, None) => "saddle",
+        };
+        *counts.entry(name).or_default() += 1;
+        file.add(name, &Vec::from_iter(chain.iter().map(|feature| feature.point)))
+    };
+    let mut waiting = Vec::new();
+    let of_tile = |(): &mut (), tile| features::in_tile(&terrain, &cells, tile, least_bend);
+    job.runtime.run("seeking features", tiles, of_tile, |found| {
+        for feature in found.into_iter().filter(|feature| bounds.contains(feature.point.x, feature.point.y)) {
+            match feature.ridge {
+                Some(_) => waiting.push(feature),
+                None => write(&[feature])?,
+            }
+        }
+        job.runtime.budget().check_index(INDEX_ENTRIES_PER_POINT * waiting.len())
+    })?;
+    for chain in features::link(&waiting, raster.cell * std::f64::consts::SQRT_2) {
+        write(&chain)?;
+    }
+
+    let (mut outputs, mut report) = (Outputs::default(), Report::of_model(description));
+    outputs.add(file.finish()?);
+    report.output = output.to_owned();
+    report.parameters.insert("cell".into(), raster.cell.into());
+    report.details.insert("features".into(), serde_json::json!(counts));
+    job.finish(report, outputs)
+}
