@@ -3,7 +3,7 @@
 import laspy
 import numpy as np
 import pytest
-from cleaning import harbour, moved, ours, unit_of
+from cleaning import harbour, moved, ours, seeds, unit_of
 from common import DATA, PROGRAM, error_against_truth, ground, measure, sites, succeed
 
 
@@ -31,9 +31,10 @@ def test_the_harbour(seed):
 def test_real_ground(site):
     points = ground(site)
     assert ours(points).mean() <= 0.005
-    # On a small site one draw moves so few points that chance alone shifts the share by a percent.
-    draws = [moved(points, unit_of(site), seed=seed) for seed in range(1 + 200_000 // len(points))]
-    assert np.concatenate([ours(shifted)[is_moved] for shifted, is_moved in draws]).mean() >= 0.97
+    draws = [moved(points, unit_of(site), seed=seed) for seed in seeds(points)]
+
+
+assert np.concatenate([ours(shifted)[is_moved] for shifted, is_moved in draws]).mean() >= 0.97
 
 
 SAMPLES = [

@@ -1,5 +1,7 @@
 """The budget holds, mapped pages included, and never changes the result."""
 
+import json
+
 import laspy
 import numpy as np
 import pytest
@@ -44,3 +46,13 @@ def test_shuffled_points_give_the_same_values(survey, tmp_path):
     np.testing.assert_allclose(
         read_raster(tmp_path / "a.tif")[2], read_raster(tmp_path / "b.tif")[2], atol=1e-3, rtol=0
     )
+
+
+@pytest.mark.parametrize(("budget", "solver"), [(128, "iterative"), (400, "sparse")])
+def test_rbf_keeps_its_solver_within_the_budget(budget, solver, survey, tmp_path):
+    outputs = ["-o", tmp_path / "dem.tif", "--report", tmp_path / "report.json"]
+    assert (
+        peak("grid", survey(500), *outputs, "--method", "rbf", "--memory", f"{budget}M", "--threads", 32)
+        < budget
+    )
+    assert json.loads((tmp_path / "report.json").read_text())["details"]["solver"] == solver

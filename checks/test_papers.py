@@ -43,3 +43,14 @@ def test_a_model_is_a_tenth_of_its_points(tmp_path):
     bare.xyz = points
     bare.write(tmp_path / "bare.laz")
     assert report["model_bytes"] <= (tmp_path / "bare.laz").stat().st_size / 10
+
+
+@pytest.mark.parametrize("kernel", papers.WENDLAND_ON_FRANKE)
+def test_rbf_on_frankes_function(kernel):
+    assert papers.rbf_franke(kernel) == pytest.approx(papers.WENDLAND_ON_FRANKE[kernel][1], rel=0.1)
+
+
+@pytest.mark.parametrize("site", ["hills.laz", "mountain.las"])
+def test_incremental_centres_beat_haltons(site):
+    incremental, halton = papers.incremental_and_halton(site, 300, "thin_plate")
+    assert incremental < halton

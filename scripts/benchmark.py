@@ -190,14 +190,24 @@ def radial() -> None:
         return made(f"mound-{count}.las", write)
 
     def fit(count: int) -> Command:
-        given = [f"--set={pair}" for pair in ("centres=10000", "layout=halton", "kernel=wendland_3_1", "alpha=0.01")]
+        given = [
+            f"--set={pair}"
+            for pair in ("centres=10000", "layout=halton", "kernel=wendland_3_1", "alpha=0.01")
+        ]
         return [PROGRAM, "fit", site(count), "-o", WORK / "rbf.tspl", "--overwrite", "--method=rbf", *given]
 
     scipy = [sys.executable, ROOT / "scripts" / "peers.py", "rbf", site(SCIPY_POINTS)]
     entries = [
-        Entry(f"SciPy's sparse normal equations, {SCIPY_POINTS:,} points", scipy, writes_raster=False, rounds=1),
+        Entry(
+            f"SciPy's sparse normal equations, {SCIPY_POINTS:,} points", scipy, writes_raster=False, rounds=1
+        ),
         Entry("`rbf`, the same points", fit(SCIPY_POINTS), writes_raster=False),
-        Entry("`rbf`, 3.3M points, `--memory 256M`", [*fit(3_300_000), "--memory=256M"], writes_raster=False, rounds=1),
+        Entry(
+            "`rbf`, 3.3M points, `--memory 256M`",
+            [*fit(3_300_000), "--memory=256M"],
+            writes_raster=False,
+            rounds=1,
+        ),
     ]
     race("10,000 centres", entries)
     options = ["--method=rbf", "--set=centres=250000", "--memory=512M"]
@@ -231,7 +241,8 @@ SECTIONS = {
     "threads": threads,
     "laz": laz,
     "thb": adaptive,
-    "hybrid": hybrid, "rbf": radial,
+    "hybrid": hybrid,
+    "rbf": radial,
     "cleaning": cleaning,
     "scale": scale,
 }

@@ -40,6 +40,11 @@ def moved(points: Array, unit: float = 1, mostly_small: bool = False, seed: int 
     return points + np.outer(is_moved * jumps, [0, 0, 1]), is_moved
 
 
+def seeds(points: Array) -> range:
+    """On a small site one draw moves so few points that chance alone shifts the share found by a percent."""
+    return range(1 + 200_000 // len(points))
+
+
 def harbour(seed: int = 0, ping_spacing: float = 0.3) -> tuple[Array, dict[str, Mask]]:
     """Multibeam lines over a harbour floor. Returns the soundings, and which of them are what."""
     random = np.random.default_rng(seed)
@@ -109,8 +114,12 @@ def main() -> None:
         points = ground(site)
         add(site.stem, points, {"ground": np.ones(len(points), bool)})
         for kind, mostly_small in [("moved", False), ("moved, log scale", True)]:
-            shifted, is_moved = moved(points, unit_of(site), mostly_small)
-            add(site.stem, shifted, {kind: is_moved})
+            draws = [moved(points, unit_of(site), mostly_small, seed) for seed in seeds(points)]
+            found = [
+                np.concatenate([rejects(shifted)[is_moved] for shifted, is_moved in draws])
+                for rejects in filters
+            ]
+            rows.append([site.stem, kind, *(f"{100 * verdicts.mean():.2f}" for verdicts in found)])
     print_table(["data", "points", "% rejected by terraspline", "% by the statistical filter"], rows)
 
 

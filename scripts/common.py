@@ -19,7 +19,7 @@ from scipy.ndimage import map_coordinates
 Array = NDArray[np.float64]
 
 ROOT = Path(__file__).resolve().parent.parent
-PROGRAM = ROOT / "target" / "release" / "terraspline"
+PROGRAM = Path(os.environ.get("TERRASPLINE", ROOT / "target" / "release" / "terraspline"))
 # The public samples and the independent survey generator; see docs/testing.md.
 SHARED = Path(os.environ.get("TERRASPLINE_SHARED", ROOT.parent / "shared"))
 DATA = SHARED / "data"

@@ -215,7 +215,11 @@ def thb_tables() -> None:
 
 
 # kernel: alpha, and the thesis's mean error
-WENDLAND_ON_FRANKE = {"wendland_3_0": (0.707, 0.0041), "wendland_3_1": (0.5, 0.0021), "wendland_3_3": (0.25, 0.0019)}
+WENDLAND_ON_FRANKE = {
+    "wendland_3_0": (0.707, 0.0041),
+    "wendland_3_1": (0.5, 0.0021),
+    "wendland_3_3": (0.25, 0.0019),
+}
 
 
 def rbf_franke(kernel: str) -> float:
@@ -223,7 +227,9 @@ def rbf_franke(kernel: str) -> float:
     places = qmc.Halton(2, scramble=False).random(1090)[1:]
     with tempfile.NamedTemporaryFile(suffix=".xy") as centres:
         np.savetxt(centres.name, places[:81])
-        options = settings(file=centres.name, kernel=kernel, alpha=WENDLAND_ON_FRANKE[kernel][0], anchor=0, linear="false")
+        options = settings(
+            file=centres.name, kernel=kernel, alpha=WENDLAND_ON_FRANKE[kernel][0], anchor=0, linear="false"
+        )
         return float(trial(on(franke, places), on(franke, places), "--method=rbf", *options).figures[1])
 
 
@@ -231,14 +237,19 @@ def incremental_and_halton(site: str, centres: int, kernel: str) -> list[float]:
     """The mean errors of the two layouts at the ground points of a site, with as many centres each."""
     points, errors = ground(DATA / "lidar" / site), []
     for layout in ("incremental", "halton"):
-        outcome = trial(points, points, "--method=rbf", *settings(layout=layout, centres=centres, kernel=kernel))
+        outcome = trial(
+            points, points, "--method=rbf", *settings(layout=layout, centres=centres, kernel=kernel)
+        )
         centres = outcome.report["details"]["centres"]
         errors.append(float(outcome.figures[1]))
     return errors
 
 
 def rbf_tables() -> None:
-    rows: list[list[object]] = [[f"`{kernel}`, alpha {alpha}", paper, f"{rbf_franke(kernel):.4f}"] for kernel, (alpha, paper) in WENDLAND_ON_FRANKE.items()]
+    rows: list[list[object]] = [
+        [f"`{kernel}`, alpha {alpha}", paper, f"{rbf_franke(kernel):.4f}"]
+        for kernel, (alpha, paper) in WENDLAND_ON_FRANKE.items()
+    ]
     print_table(["Franke's function, 81 centres", "paper: mean error", "ours"], rows)
     cases = itertools.product(["hills.laz", "mountain.las"], [100, 300, 1000], ["thin_plate", "wendland_3_1"])
     rows = [[*case, *(f"{error:.3f}" for error in incremental_and_halton(*case))] for case in cases]

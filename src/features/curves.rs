@@ -12,7 +12,7 @@ use super::Feature;
 const SAME: f64 = 1.01;
 const NEIGHBOURS: f64 = 4.0;
 /// The cosine of the largest angle between a curve and the tangents at its points.
-const ALIGNED: f64 = 0.8;
+const ALIGNED: f64 = 0.9;
 /// Where two curves cross the ground is flat, so ends that face each other this squarely bind over this far.
 const FACING: f64 = 0.98;
 const CROSSING: f64 = 12.0;

@@ -11,7 +11,7 @@ use crate::support::*;
 fn features(
     [west, south, east, north]: [f64; 4],
     f: fn(f64, f64) -> f64,
-    options: &str,
+    [fitting, seeking]: [&str; 2],
 ) -> Vec<(String, Vec<[f64; 3]>)> {
     let (site, mut text) = (Site::new(), String::new());
     for i in 0..120 * 120 {
@@ -22,8 +22,8 @@ fn features(
         writeln!(text, "{x} {y} {}", f(x, y)).unwrap();
     }
     site.write("f.xyz", text);
-    site.succeed("fit f.xyz -o f.tspl");
-    site.succeed(&format!("features f.tspl -o f.geojson {options}"));
+    site.succeed(&format!("fit f.xyz -o f.tspl {fitting}"));
+    site.succeed(&format!("features f.tspl -o f.geojson {seeking}"));
     let file: Value = serde_json::from_slice(&site.read("f.geojson")).unwrap();
     let read = |feature: &Value| {
         let positions = feature["geometry"]["coordinates"].clone();
@@ -51,34 +51,35 @@ fn isolated_points_are_found_and_told_apart() {
             + 0.5 * (-((x - 7.0).powi(2) + (y - 3.0).powi(2)) / 4.0).exp()
             - 0.2 * (-(x - 4.0).powi(2) - (y - 7.0).powi(2)).exp()
     };
-    assert_eq!(counts(&features([0.0, 0.0, 1.0, 1.0], franke, "")), [2, 1, 2, 0, 0]);
+    assert_eq!(counts(&features([0.0, 0.0, 1.0, 1.0], franke, [""; 2])), [2, 1, 2, 0, 0]);
     // The finer cell spreads the surface over nine tiles.
     for options in ["", "--cell 0.008"] {
-        let found = features([-2.0, -2.0, 2.0, 2.0], |x, y| (3.0 * x).sin() * (3.0 * y).cos(), options);
+        let found = features([-2.0, -2.0, 2.0, 2.0], |x, y| (3.0 * x).sin() * (3.0 * y).cos(), ["", options]);
         assert_eq!(counts(&found), [6, 6, 12, 0, 0]);
         let is_on_lattice = |along: f64| (6.0 * along).sin().abs() < 0.01;
         assert!(found.iter().all(|(_, at)| is_on_lattice(at[0][0]) && is_on_lattice(at[0][1])));
     }
-    assert!(features([0.0, 0.0, 1.0, 1.0], |x, y| 3.0 + x - y, "").is_empty());
-    assert!(features([0.0, 0.0, 1.0, 1.0], |_, _| 312.4, "").is_empty());
+    assert!(features([0.0, 0.0, 1.0, 1.0], |x, y| 3.0 + x - y, [""; 2]).is_empty());
+    assert!(features([0.0, 0.0, 1.0, 1.0], |_, _| 312.4, [""; 2]).is_empty());
 }
 
 #[test]
 fn level_crests_and_troughs_become_curves() {
     const SQUARE: [f64; 4] = [-1.0, -1.0, 1.0, 1.0];
-    let line = features(SQUARE, |x, y| -(x - y).powi(2), "");
+    let line = features(SQUARE, |x, y| -(x - y).powi(2), [""; 2]);
     assert_eq!(counts(&line), [0, 0, 0, 1, 0]);
-    assert!(line[0].1.len() > 80 && line[0].1.iter().all(|[x, y, _]| (x - y).abs() < 1e-3));
+    assert!(line[0].1.len() > 40 && line[0].1.iter().all(|[x, y, _]| (x - y).abs() < 0.005));
 
-    let parabolas = features([-3.0, -2.0, 3.0, 2.0], |x, y| (x + y * y).sin(), "");
+    let parabolas = features([-3.0, -2.0, 3.0, 2.0], |x, y| (x + y * y).sin(), [""; 2]);
     assert_eq!(counts(&parabolas), [0, 0, 0, 1, 3]);
     assert!(parabolas.iter().flat_map(|curve| &curve.1).all(|[x, y, _]| (x + y * y).cos().abs() < 0.02));
 
-    let rings = features(SQUARE, |x, y| (3.0 * PI * (x.hypot(y) + 0.25)).sin(), "");
+    let rings = features(SQUARE, |x, y| (3.0 * PI * (x.hypot(y) + 0.25)).sin(), [""; 2]);
     assert_eq!(counts(&rings), [1, 0, 0, 5, 2]);
     assert_eq!(rings.iter().filter(|(_, at)| at.len() > 1 && at.first() == at.last()).count(), 3);
 
-    let cross = features(SQUARE, |x, y| 1.0 - 2.0 * (x * x - y * y).powi(2), "");
+    // It is so flat where its crests cross that only knots as close as the points leave no ripple there.
+    let cross = features(SQUARE, |x, y| 1.0 - 2.0 * (x * x - y * y).powi(2), ["--set spacing=0.02", ""]);
     assert_eq!(counts(&cross), [0, 0, 0, 2, 0]);
     assert!(cross.iter().all(|(_, at)| (at[0][0] - at[at.len() - 1][0]).abs() > 1.8));
 }

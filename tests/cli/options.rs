@@ -69,3 +69,11 @@ fn the_demo_finds_its_own_ground() {
     );
     site.refuse("demo", 1, &["--overwrite"]);
 }
+
+#[test]
+fn a_dense_rbf_that_cannot_be_done_is_refused() {
+    let site = Site::with(&plane_points());
+    let dense = "grid p.las -o dem.tif --method rbf --set kernel=gaussian";
+    site.refuse(&format!("{dense} --set centres=9000 --memory 256M"), 2, &["--memory", "compact kernel"]);
+    site.refuse(&format!("{dense} --set centres=200000 --memory 1000G"), 2, &["hours", "compact kernel"]);
+}
