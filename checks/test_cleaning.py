@@ -32,9 +32,7 @@ def test_real_ground(site):
     points = ground(site)
     assert ours(points).mean() <= 0.005
     draws = [moved(points, unit_of(site), seed=seed) for seed in seeds(points)]
-
-
-assert np.concatenate([ours(shifted)[is_moved] for shifted, is_moved in draws]).mean() >= 0.97
+    assert np.concatenate([ours(shifted)[is_moved] for shifted, is_moved in draws]).mean() >= 0.97
 
 
 SAMPLES = [

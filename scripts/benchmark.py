@@ -18,9 +18,9 @@ from common import PROGRAM, ROOT, SHARED, Cost, error_against_truth, measure, pr
 
 WORK = ROOT / "target" / "benchmark"
 DEM = WORK / "dem.tif"
-ROUNDS = 3
+ROUNDS = 5
 TEN_MILLION, HUNDRED_MILLION = 1581, 5000
-# SciPy holds A and its transpose, at about 5 GB for each million points.
+# SciPy holds A and its transpose, at about 5 GB and some minutes for each million points.
 SCIPY_POINTS = 1_000_000
 
 Command = list[object]

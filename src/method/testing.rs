@@ -54,8 +54,18 @@ pub fn evaluate(surface: &dyn Surface, x: f64, y: f64) -> Sample {
     patch.sample(x, y)
 }
 
+/// Checks that the heights of many points at once are those of each alone, over the first tile.
+fn assert_heights_match(surface: &dyn Surface, points: &[Point]) {
+    let (tiles, mut heights) = (surface.tiles(), Vec::new());
+    let tile = tiles.rect(&tiles.key(points[0].x, points[0].y).cells(1));
+    let points = Vec::from_iter(points.iter().copied().filter(|p| tile.contains(p.x, p.y)));
+    surface.patch(&Rect::around(&points)).unwrap().heights(&points, &mut heights);
+    assert!(points.iter().zip(heights).all(|(p, z)| (evaluate(surface, p.x, p.y).z - z).abs() < 1e-9));
+}
+
 /// Over the unit square.
 pub fn largest_error(surface: &dyn Surface, truth: impl Fn(f64, f64) -> f64) -> f64 {
+    assert_heights_match(surface, &scatter(100, 98, &truth));
     scatter(500, 99, truth).iter().map(|p| (evaluate(surface, p.x, p.y).z - p.z).abs()).fold(0.0, f64::max)
 }
 

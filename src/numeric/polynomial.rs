@@ -121,10 +121,15 @@ fn solve<const TERMS: usize>(
     coefficients: &mut [f64; MOST_TERMS],
 ) -> bool {
     let (places, bound) = (const { &gram_places::<TERMS>() }, &bound[..TERMS * TERMS]);
-    let solution = solve_if_above::<TERMS>(
-        |i, j| moments[usize::from(places[i][j])],
-        |i, j| bound[i * TERMS + j],
-        right_side,
+    let solution = simd(
+        #[inline(always)]
+        || {
+            solve_if_above::<TERMS>(
+                |i, j| moments[usize::from(places[i][j])],
+                |i, j| bound[i * TERMS + j],
+                right_side,
+            )
+        },
     );
     solution.map(|solution| coefficients[..TERMS].copy_from_slice(&solution)).is_some()
 }

@@ -1,7 +1,7 @@
 //! A window of the Bézier net, and its evaluation.
 
 use super::mesh::{self, TRIANGLES, turned};
-use crate::geometry::{Lattice, Locator, Window};
+use crate::geometry::{Lattice, Locator, Point, Window};
 use crate::numeric::polynomial::{MOST_TERMS, POWERS, term, terms};
 use crate::surface::{Patch, Sample};
 
@@ -36,7 +36,7 @@ impl BezierNet {
         Self {
             degree,
             step: lattice.step,
-            locator: lattice.locator(cells),
+            locator: lattice.locator(cells).with_row_length(cols),
             cols,
             coefficients,
             places,
@@ -48,19 +48,23 @@ impl BezierNet {
     #[inline(always)]
     fn find(&self, x: f64, y: f64) -> (usize, &[f64], [f64; 3]) {
         let ((col, u), (row, v)) = (self.locator.along(0, x), self.locator.along(1, y));
+        self.within(row * self.cols + col, [u, v])
+    }
+
+    #[inline(always)]
+    fn within(&self, cell: usize, [u, v]: [f64; 2]) -> (usize, &[f64], [f64; 3]) {
         let (sum, difference) = (u + v - 1.0, u - v);
         let triangle = 2 * usize::from(sum > 0.0) + usize::from((sum > 0.0) != (difference > 0.0));
         // Indexing instead of branching: which triangle comes next is a coin toss.
         let distances = [difference.abs(), sum.abs()];
         let weights =
             [1.0 - distances[0] - distances[1], distances[triangle % 2], distances[1 - triangle % 2]];
-        (triangle, &self.coefficients[(row * self.cols + col) * mesh::owned(self.degree)..], weights)
+        (triangle, &self.coefficients[cell * mesh::owned(self.degree)..], weights)
     }
 
     /// Spelt out, because it is evaluated at every point of a survey.
     #[inline(always)]
-    fn cubic_height(&self, x: f64, y: f64) -> f64 {
-        let (triangle, coefficients, [a, b, c]) = self.find(x, y);
+    fn cubic(&self, (triangle, coefficients, [a, b, c]): (usize, &[f64], [f64; 3])) -> f64 {
         let at = |j: usize, k: usize| coefficients[self.places[triangle][term(j, k)]];
         let outer = b * b * (b * at(3, 0) + 3.0 * c * at(2, 1)) + c * c * (3.0 * b * at(1, 2) + c * at(0, 3));
         let middle = b * (b * at(2, 0) + 2.0 * c * at(1, 1)) + c * c * at(0, 2);
@@ -116,6 +120,24 @@ impl Patch for BezierNet {
     }
 
     fn height(&self, x: f64, y: f64) -> f64 {
-        if self.degree == 3 { self.cubic_height(x, y) } else { self.sextic_height(x, y) }
+        if self.degree == 3 { self.cubic(self.find(x, y)) } else { self.sextic_height(x, y) }
+    }
+
+    fn heights(&self, points: &[Point], heights: &mut Vec<f64>) {
+        if self.degree != 3 {
+            return heights.extend(points.iter().map(|point| self.sextic_height(point.x, point.y)));
+        }
+        let first = heights.len();
+        heights.resize(first + points.len(), 0.0);
+        let mut heights = heights[first..].iter_mut();
+        self.locator.each_place(
+            points,
+            #[inline(always)]
+            |cell, place, _| {
+                if let Some(height) = heights.next() {
+                    *height = self.cubic(self.within(cell, place));
+                }
+            },
+        );
     }
 }
