@@ -101,7 +101,10 @@ fn within(stencil: &[[f64; 4]; 4], cell: [usize; 2], least_bend: f64) -> Option<
     if east[0].max(north[0]) > FLAT_BEND * east[1].max(north[1]) || !mean.is_finite() {
         return None;
     }
-    let mut at = [0.0_f64; 2];
+    // A bump as narrow as one value bends the other way in the middle of a cell, so it is sought from its top.
+    let sides = (0..9)
+        .map(|i| (stencil[1][1] - stencil[i / 3][i % 3]).partial_cmp(&0.0).map_or(0, |order| order as i32));
+    let mut at: [f64; 2] = [if sides.sum::<i32>().abs() == 8 { -0.5 } else { 0.0 }; 2];
     for _ in 0..12 {
         let [across, up] = at.map(cardinals);
         let rows = stencil

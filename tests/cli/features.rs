@@ -64,6 +64,18 @@ fn isolated_points_are_found_and_told_apart() {
 }
 
 #[test]
+fn rough_ground_has_as_many_saddles_as_peaks_and_pits() {
+    let bumps = |x: f64, y: f64| {
+        (1..40).map(f64::from).map(|k| (2.4 * (x * k.cos() + y * k.sin()) + k * k).sin()).sum()
+    };
+    let [peaks, pits, saddles, ..] = counts(&features([0.0, 0.0, 40.0, 40.0], bumps, ["", "--cell 1"]));
+    assert!(
+        peaks > 50 && (peaks + pits).abs_diff(saddles) < saddles / 4,
+        "{peaks} + {pits} against {saddles}"
+    );
+}
+
+#[test]
 fn level_crests_and_troughs_become_curves() {
     const SQUARE: [f64; 4] = [-1.0, -1.0, 1.0, 1.0];
     let line = features(SQUARE, |x, y| -(x - y).powi(2), [""; 2]);
