@@ -85,6 +85,19 @@ impl Rect {
         !self.intersection(other).is_empty()
     }
 
+    /// The least distance from a place in this rectangle to one in `other`.
+    pub fn distance(&self, other: &Self) -> f64 {
+        let between = self.intersection(other);
+        (between.width().min(0.0).powi(2) + between.height().min(0.0).powi(2)).sqrt()
+    }
+
+    /// The greatest such distance.
+    pub fn farthest(&self, other: &Self) -> f64 {
+        let across = (self.east - other.west).max(other.east - self.west);
+        let up = (self.north - other.south).max(other.north - self.south);
+        (across * across + up * up).sqrt()
+    }
+
     /// The rectangle whose [`Rect::contains`] takes in all four edges of this one.
     pub fn closed(&self) -> Self {
         Self { east: self.east.next_up(), north: self.north.next_up(), ..*self }

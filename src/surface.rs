@@ -1,12 +1,16 @@
 //! What every method produces: a surface that can be loaded and evaluated piece by piece.
 
+use std::borrow::Cow;
+
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::encoding;
 use crate::error::Result;
-use crate::geometry::{Lattice, Point, Rect};
+use crate::geometry::{Point, Rect};
+use crate::numeric::Jet;
 use crate::runtime::Blocks;
+use crate::store::Tiling;
 
 /// The height at a place, with its first and second derivatives.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -27,6 +31,14 @@ pub struct Sample {
 }
 
 impl Sample {
+    pub(crate) fn from_jet(Jet([z, dx, dy, dxx, dxy, dyy]): Jet) -> Self {
+        Self { z, dx, dy, dxx, dxy, dyy }
+    }
+
+    pub(crate) fn to_jet(self) -> Jet {
+        Jet([self.z, self.dx, self.dy, self.dxx, self.dxy, self.dyy])
+    }
+
     /// From derivatives by cells of `step` to derivatives by map units.
     pub(crate) fn per_unit(self, [x, y]: [f64; 2]) -> Self {
         let Self { z, dx, dy, dxx, dxy, dyy } = self;
@@ -37,7 +49,7 @@ impl Sample {
 /// A surface with a finite value at every place in the plane. Coverage decides which of them are shown.
 pub trait Surface: Send + Sync {
     /// The tiles that the surface is kept in. A patch within one tile fits a worker's memory.
-    fn tiles(&self) -> Lattice;
+    fn tiling(&self) -> Cow<'_, Tiling>;
 
     /// Loads what is needed to evaluate the surface in `region`, which lies within one tile.
     fn patch(&self, region: &Rect) -> Result<Box<dyn Patch + '_>>;

@@ -1,10 +1,12 @@
 //! A fitted surface with its coverage and CRS: all that outputs are made from.
 
+use std::ops::Range;
+
 use crate::crs::Crs;
 use crate::error::Result;
-use crate::geometry::{Key, Point, Rect};
+use crate::geometry::{Point, Rect};
 use crate::runtime::Runtime;
-use crate::store::Store;
+use crate::store::{Store, Tile};
 use crate::surface::{Patch, Sample, Surface};
 use crate::survey::Coverage;
 
@@ -18,15 +20,8 @@ pub struct Terrain {
 }
 
 impl Terrain {
-    /// Fills `out` for the crossings of `xs` and `ys`, row by row. `values` appends the values of a patch
-    /// on a part of that grid. Crossings that are not covered get NaN. Returns whether any is covered.
-    pub fn render(
-        &self,
-        xs: &[f64],
-        ys: &[f64],
-        out: &mut Vec<f32>,
-        values: impl Fn(&dyn Patch, &[f64], &[f64], &mut Vec<f64>),
-    ) -> Result<bool> {
+    /// Whether each crossing of `xs` and `ys` has a value, row by row.
+    pub fn mask(&self, xs: &[f64], ys: &[f64]) -> Result<Vec<bool>> {
         let mut mask = Vec::new();
         match &self.coverage {
             Some(coverage) => coverage.mask(xs, ys, &mut mask)?,
@@ -37,41 +32,63 @@ impl Terrain {
                 .enumerate()
                 .for_each(|(i, covered)| *covered &= domain.contains(xs[i % xs.len()], ys[i / xs.len()]));
         }
-        out.clear();
-        out.resize(mask.len(), f32::NAN);
-        let tiles = self.surface.tiles();
-        let col_spans = spans(xs, |x| tiles.key(x, 0.0).col);
-        let (mut found, mut is_covered) = (Vec::new(), false);
-        for rows in spans(ys, |y| tiles.key(0.0, y).row) {
-            for cols in &col_spans {
-                let places =
-                    || rows.clone().map(|row| row * xs.len() + cols.start..row * xs.len() + cols.end);
-                if places().all(|row| !mask[row].contains(&true)) {
-                    continue;
-                }
-                let (xs, ys) = (&xs[cols.clone()], &ys[rows.clone()]);
-                let region = Rect::at(xs[0], ys[0]).union(&Rect::at(xs[xs.len() - 1], ys[ys.len() - 1]));
-                found.clear();
-                values(&*self.surface.patch(&region)?, xs, ys, &mut found);
-                for (row, found) in places().zip(found.chunks(xs.len())) {
-                    for ((out, &covered), &value) in out[row.clone()].iter_mut().zip(&mask[row]).zip(found) {
-                        *out = if covered { value as f32 } else { f32::NAN };
+        Ok(mask)
+    }
+
+    /// Hands `visit` the patch under each part of a grid that `mask` shows any of.
+    pub fn each_patch(
+        &self,
+        xs: &[f64],
+        ys: &[f64],
+        mask: &[bool],
+        mut visit: impl FnMut(&dyn Patch, &Part),
+    ) -> Result<()> {
+        let tiling = self.surface.tiling();
+        let mut open = vec![(0, 0..xs.len(), 0..ys.len())];
+        while let Some((depth, cols, rows)) = open.pop() {
+            let tiles = tiling.lattice(depth);
+            let col_spans = spans(xs, cols, |x| tiles.key(x, 0.0).col);
+            for rows in spans(ys, rows, |y| tiles.key(0.0, y).row) {
+                for cols in &col_spans {
+                    let part = Part {
+                        xs: &xs[cols.clone()],
+                        ys: &ys[rows.clone()],
+                        first: rows.start * xs.len() + cols.start,
+                        stride: xs.len(),
+                    };
+                    if part.rows().all(|row| !mask[row].contains(&true)) {
+                        continue;
+                    } else if tiling.is_split(Tile { depth, key: tiles.key(part.xs[0], part.ys[0]) }) {
+                        open.push((depth + 1, cols.clone(), rows.clone()));
+                    } else {
+                        let region = Rect::at(part.xs[0], part.ys[0])
+                            .union(&Rect::at(xs[cols.end - 1], ys[rows.end - 1]));
+                        visit(&*self.surface.patch(&region)?, &part);
                     }
                 }
-                is_covered = true;
             }
         }
-        Ok(is_covered)
+        Ok(())
+    }
+
+    /// The height at each crossing of `xs` and `ys`, row by row, and NaN where there is none.
+    pub fn heights(&self, xs: &[f64], ys: &[f64]) -> Result<Vec<f32>> {
+        let mask = self.mask(xs, ys)?;
+        let (mut heights, mut found) = (vec![f32::NAN; mask.len()], Vec::new());
+        self.each_patch(xs, ys, &mask, |patch, part| {
+            part.fill_heights(patch, &mask, &mut found, &mut heights)
+        })?;
+        Ok(heights)
     }
 
     /// The surface at each place that it covers.
     pub fn sample(&self, places: &[[f64; 2]]) -> Result<Vec<Option<Sample>>> {
         // Tile numbers must stay far from overflowing.
         let domain = self.domain.unwrap_or(Rect::at(0.0, 0.0).grown(1e12)).closed();
-        let tiles = self.surface.tiles();
+        let tiling = self.surface.tiling();
         let within = places.iter().enumerate().filter(|(_, [x, y])| domain.contains(*x, *y));
-        let mut order: Vec<(Key, usize)> =
-            within.map(|(number, &[x, y])| (tiles.key(x, y), number)).collect();
+        let mut order: Vec<(Tile, usize)> =
+            within.map(|(number, &[x, y])| (tiling.at(x, y), number)).collect();
         order.sort_unstable();
         let mut samples = vec![None; places.len()];
         for tile in order.chunk_by(|a, b| a.0 == b.0) {
@@ -96,10 +113,43 @@ impl Terrain {
     }
 }
 
-/// The stretches of `values` that share a tile.
-fn spans(values: &[f64], tile: impl Fn(f64) -> i64) -> Vec<std::ops::Range<usize>> {
-    let lengths = values.chunk_by(|&a, &b| tile(a) == tile(b)).map(<[f64]>::len);
-    lengths.scan(0, |start, length| Some(std::mem::replace(start, *start + length)..*start)).collect()
+/// The crossings of a grid that lie in one tile.
+pub struct Part<'a> {
+    pub xs: &'a [f64],
+    pub ys: &'a [f64],
+    first: usize,
+    stride: usize,
+}
+
+impl Part<'_> {
+    /// Where each of its rows is among the values of the whole grid.
+    pub fn rows(&self) -> impl Iterator<Item = Range<usize>> {
+        (self.first..).step_by(self.stride).take(self.ys.len()).map(|start| start..start + self.xs.len())
+    }
+
+    pub fn fill_heights(
+        &self,
+        patch: &dyn Patch,
+        mask: &[bool],
+        scratch: &mut Vec<f64>,
+        heights: &mut [f32],
+    ) {
+        scratch.clear();
+        patch.grid(self.xs, self.ys, scratch);
+        for (row, found) in self.rows().zip(scratch.chunks(self.xs.len())) {
+            for ((height, &covered), &value) in heights[row.clone()].iter_mut().zip(&mask[row]).zip(found) {
+                *height = if covered { value as f32 } else { f32::NAN };
+            }
+        }
+    }
+}
+
+/// The stretches of `values` within `span` that share a tile.
+fn spans(values: &[f64], span: Range<usize>, tile: impl Fn(f64) -> i64) -> Vec<Range<usize>> {
+    let lengths = values[span.clone()].chunk_by(|&a, &b| tile(a) == tile(b)).map(<[f64]>::len);
+    lengths
+        .scan(span.start, |start, length| Some(std::mem::replace(start, *start + length)..*start))
+        .collect()
 }
 
 /// Goes through the points within `region` tile by tile, with the surface's height under each.
@@ -112,10 +162,9 @@ pub fn compare<Sum: Default + Send>(
     fold: impl Fn(&mut Sum, &[Point], &[f64]) -> Result<()> + Sync,
     mut collect: impl FnMut(Sum),
 ) -> Result<()> {
-    let tiles = surface.tiles();
-    let region = region.intersection(&store.bounds().closed());
-    let within =
-        store.tiles(runtime, &tiles)?.into_iter().map(|key| tiles.rect(&key.cells(1)).intersection(&region));
+    let (tiling, region) = (surface.tiling(), region.intersection(&store.bounds().closed()));
+    let tiles = tiling.leaves(store.tiles(runtime, &tiling.roots)?, &region);
+    let within = tiles.into_iter().map(|tile| tiling.rect(tile).intersection(&region));
     let parts: Vec<Rect> = within.filter(|part| part.width() > 0.0 && part.height() > 0.0).collect();
     runtime.run(
         "checking",

@@ -72,7 +72,10 @@ impl Judge {
         rms: Option<f64>,
         found: &mut dyn FnMut(&Point, Finding) -> Result<()>,
     ) -> Result<TileFit> {
-        self.load(store, tile)?;
+        let count = self.load(store, tile)?;
+        if count == 0 {
+            return Ok(TileFit::default());
+        }
         let is_judged = self.cells.points.len() >= FEWEST_POINTS;
         if rms.is_none() && is_judged {
             self.pass_one(rules);
@@ -88,7 +91,7 @@ impl Judge {
         };
         let noise =
             numeric::median(&mut self.sigmas.iter().copied().step_by(7).collect::<Vec<_>>()).unwrap_or(0.0);
-        if tile.points > MOST_POINTS {
+        if count > MOST_POINTS {
             // The points share one spot and only a sample was fitted, so there are no neighbours to consult.
             let (threshold, mut outcome) =
                 (rms.unwrap_or((rules.sigmas() * noise).max(rules.floor(self.cells.spacing))), Ok(()));
@@ -133,9 +136,11 @@ impl Judge {
 
     /// The errors in the tile's core of one detailed fit to all the points.
     pub fn plain_errors(&mut self, store: &Store, tile: &Tile) -> Result<Errors> {
-        self.load(store, tile)?;
-        self.pass_two();
         let mut errors = Errors::default();
+        if self.load(store, tile)? == 0 {
+            return Ok(errors);
+        }
+        self.pass_two();
         let in_core = self
             .cells
             .points
@@ -146,10 +151,14 @@ impl Judge {
         Ok(errors)
     }
 
-    fn load(&mut self, store: &Store, tile: &Tile) -> Result<()> {
+    /// Returns how many points the tile has with its rim.
+    fn load(&mut self, store: &Store, tile: &Tile) -> Result<u64> {
+        let count = store.count(&tile.region)?;
+        if count == 0 {
+            return Ok(0);
+        }
         // A sample by hash is the same in any order. It must not be empty, whatever the hashes are.
-        let limit =
-            if tile.points > MOST_POINTS { u64::MAX / tile.points * (MOST_POINTS / 2) } else { u64::MAX };
+        let limit = if count > MOST_POINTS { u64::MAX / count * (MOST_POINTS / 2) } else { u64::MAX };
         let is_sampled = |point: &&Point| {
             limit == u64::MAX || numeric::hash([point.x, point.y, point.z].map(f64::to_bits)) <= limit
         };
@@ -167,7 +176,7 @@ impl Judge {
         self.cells.fill(&self.chosen, 1e-3 * tile.core.extent());
         self.standings.clear();
         self.standings.resize(self.chosen.len(), Standing::Ordinary);
-        Ok(())
+        Ok(count)
     }
 
     fn fit(&mut self, (cells, fairness): (f64, Fairness)) -> Net {

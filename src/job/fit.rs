@@ -22,7 +22,7 @@ pub fn fit(inputs: &[impl AsRef<Path>], output: impl AsRef<Path>, options: &Opti
     let inputs = job.open(inputs)?;
     job.check_outputs(inputs.paths(), &[(output, MODEL)])?;
 
-    let mut survey = job.survey(&inputs)?;
+    let mut survey = job.survey_for(&inputs, std::slice::from_ref(&chosen))?;
     let (bounds, point_spacing) = (survey.cloud.bounds(), survey.cloud.spacing);
     let outliers = job.remove_outliers(&mut survey)?;
     let (terrain, mut report) = job.fit(&survey, &chosen, outliers.as_ref())?;

@@ -1,5 +1,7 @@
 //! From a survey to a terrain: the part that all the jobs that fit have in common.
 
+use std::path::Path;
+
 use serde_json::{Map, Value, json};
 
 use super::{Job, Report};
@@ -8,8 +10,8 @@ use crate::error::{Error, Result};
 use crate::geometry::Rect;
 use crate::method::{Fitter, Method, Settings, Task};
 use crate::numeric::Errors;
-use crate::source::Classes;
-use crate::survey::{Cloud, Coverage, Survey};
+use crate::source::{Classes, Format, Input, Inputs, Quantity, Reading};
+use crate::survey::{self, Cloud, Coverage, Survey};
 use crate::terrain::{self, Terrain};
 
 /// A method, with its parameters checked.
@@ -31,22 +33,55 @@ impl Job<'_> {
         })
     }
 
-    pub(super) fn task<'t>(&'t self, cloud: &'t Cloud) -> Task<'t> {
-        Task { runtime: &self.runtime, cloud, bounds: self.bounds() }
+    /// The survey, with gradients if one of the `methods` wants them.
+    pub(super) fn survey_for(&self, inputs: &Inputs, methods: &[Chosen]) -> Result<Survey> {
+        let text = |input: &Input| {
+            if let Format::Text(file) = &input.format { Some(file.layout.names_gradients()) } else { None }
+        };
+        let are_named = inputs.files.iter().all(|input| text(input) == Some(true));
+        if !methods.iter().any(|chosen| chosen.fitter.wants_gradients().unwrap_or(are_named)) {
+            return self.survey(inputs);
+        } else if let Some(input) = inputs.files.iter().find(|input| text(input).is_none()) {
+            return Err(Error::input(
+                &input.path,
+                "has no gradients, which only text can give; use --set gradients=estimated",
+            ));
+        } else if inputs.crs.is_geographic() || self.to_crs.is_some() {
+            return Err(Error::Usage(
+                "given gradients cannot be projected; use --set gradients=estimated".into(),
+            ));
+        }
+        let paths = Vec::from_iter(inputs.paths().map(Path::to_owned));
+        let read = |axis: usize| {
+            let reading = Reading { quantity: Quantity::Gradient(axis), ..self.reading.clone() };
+            survey::ingest(&self.runtime, &Inputs::open(&self.runtime, &paths, &reading)?, &Classes::All)
+                .map(|read| read.0)
+        };
+        let gradients = Some([read(0)?, read(1)?]);
+        Ok(Survey { gradients, ..self.survey(inputs)? })
     }
 
-    /// The gap as given or chosen, and the coverage unless the surface is to be extrapolated.
-    /// `unit` is the metres in a unit of x and y.
-    pub(super) fn coverage(&self, cloud: &Cloud, unit: f64) -> Result<(f64, Option<Coverage>)> {
-        let widest = 2.0 * cloud.bounds().extent();
-        let max_gap = self.options.max_gap.unwrap_or_else(|| Coverage::default_gap(cloud, unit)).min(widest);
+    /// The task of fitting `cloud`, which is the survey's or a part of it.
+    pub(super) fn task<'t>(&'t self, survey: &'t Survey, cloud: &'t Cloud) -> Task<'t> {
+        let (max_gap, gradients) = (self.max_gap(survey), survey.gradients.as_ref());
+        Task { runtime: &self.runtime, cloud, bounds: self.bounds(), max_gap, gradients }
+    }
+
+    fn max_gap(&self, Survey { cloud, placement, .. }: &Survey) -> f64 {
+        let usual = Coverage::default_gap(cloud, placement.crs.ground_unit());
+        self.options.max_gap.unwrap_or(usual).min(2.0 * cloud.bounds().extent())
+    }
+
+    /// The coverage, unless the surface is to be extrapolated.
+    pub(super) fn coverage(&self, survey: &Survey) -> Result<Option<Coverage>> {
+        let (cloud, max_gap) = (&survey.cloud, self.max_gap(survey));
         // A last column of cells may reach past the bounds.
         let domain = self.bounds().map_or(Rect::EVERYWHERE, |bounds| {
             bounds.grown(self.options.cell.unwrap_or(2.0 * cloud.spacing))
         });
         let coverage =
             (!self.options.extrapolate).then(|| Coverage::trace(&self.runtime, cloud, max_gap, &domain));
-        Ok((max_gap, coverage.transpose()?))
+        coverage.transpose()
     }
 
     /// Fits the survey, and reports all that does not depend on the kind of output.
@@ -57,7 +92,7 @@ impl Job<'_> {
         outliers: Option<&Outliers>,
     ) -> Result<(Terrain, Report)> {
         let (cloud, crs) = (&survey.cloud, &survey.placement.crs);
-        let (max_gap, coverage) = self.coverage(cloud, crs.ground_unit())?;
+        let coverage = self.coverage(survey)?;
         let domain = self.bounds().map_or(Rect::EVERYWHERE, |bounds| bounds.closed());
         if coverage.as_ref().is_some_and(|coverage| !coverage.regions().any(|region| region.meets(&domain))) {
             let [west, south, east, north] = cloud.bounds().edges();
@@ -65,7 +100,7 @@ impl Job<'_> {
                 "no points lie within --bounds; they span {west},{south},{east},{north} in {crs}"
             )));
         }
-        let fitted = chosen.fitter.fit(&self.task(cloud))?;
+        let fitted = chosen.fitter.fit(&self.task(survey, cloud))?;
 
         let mut errors = Errors::default();
         let add = |sum: &mut Errors, points: &[_], heights: &[f64]| {
@@ -85,7 +120,7 @@ impl Job<'_> {
             report.points_dropped.insert("outside_bounds".into(), cloud.store.len() - errors.count);
         }
         let chosen = [
-            ("max_gap", json!(max_gap)),
+            ("max_gap", json!(self.max_gap(survey))),
             ("method", json!(chosen.method.name)),
             ("set", fitted.parameters.into()),
         ];

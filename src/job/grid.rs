@@ -30,7 +30,7 @@ pub(super) fn grid_keeping_terrain(
     let inputs = job.open(inputs)?;
     job.check_rasters(inputs.paths(), output)?;
 
-    let mut survey = job.survey(&inputs)?;
+    let mut survey = job.survey_for(&inputs, std::slice::from_ref(&chosen))?;
     let raster = job.raster(&survey.cloud.bounds(), survey.cloud.spacing)?;
     let outliers = job.remove_outliers(&mut survey)?;
     let (terrain, mut report) = job.fit(&survey, &chosen, outliers.as_ref())?;

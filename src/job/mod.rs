@@ -35,7 +35,7 @@ use crate::geometry::Rect;
 use crate::method::Method;
 use crate::options::Options;
 use crate::runtime::{Budget, Runtime};
-use crate::source::{Inputs, Reading, text};
+use crate::source::{Inputs, Quantity, Reading, text};
 use crate::survey::{Scope, Survey};
 
 /// What every job starts from: its options resolved, and its resources.
@@ -64,7 +64,7 @@ impl<'a> Job<'a> {
             z_down: options.z_down,
             allow_truncated: options.allow_truncated,
             skip_bad_rows: options.skip_bad_rows,
-            positions_only: false,
+            quantity: Quantity::Height,
         };
         if let Some(folder) = &options.work_dir {
             checks::writable(folder, folder)?;

@@ -7,7 +7,7 @@ use super::Job;
 use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::options::Options;
-use crate::source::Batch;
+use crate::source::{Batch, Quantity};
 use crate::surface::Sample;
 use crate::survey::Placement;
 
@@ -23,7 +23,7 @@ pub fn sample(
 ) -> Result<()> {
     let terrain = Model::open(model)?.terrain;
     let mut job = Job::start(options, None)?;
-    job.reading.positions_only = true;
+    job.reading.quantity = Quantity::Nothing;
     let inputs = job.open(&[places])?;
     let has_crs = inputs.crs.horizontal.is_some() && terrain.crs.horizontal.is_some();
     let placement = has_crs

@@ -51,7 +51,7 @@ pub struct Validation {
     pub points_checked: u64,
     /// Points to compare with that lie where the surface has no value.
     pub points_outside: u64,
-    /// One entry for each method.
+    /// One entry for each method, and last `tin` for linear interpolation on the Delaunay triangles.
     pub methods: Vec<Accuracy>,
     /// Whatever deserved attention.
     pub warnings: Vec<String>,
@@ -106,29 +106,36 @@ pub fn validate(inputs: &[impl AsRef<Path>], validator: &Validator, options: &Op
     };
     let checkpoints = validator.checkpoints.as_ref().map(open).transpose()?;
 
-    let mut survey = job.survey(&inputs)?;
+    let mut survey = job.survey_for(&inputs, &methods)?;
     job.remove_outliers(&mut survey)?;
-    let Survey { cloud, placement, .. } = survey;
-    let (cloud, checked) = match &checkpoints {
-        Some(checkpoints) => (cloud, read_checkpoints(&job, checkpoints, &inputs, &placement)?),
-        None => withhold(&job, &cloud, validator)?,
-    };
-    let (_, coverage) = job.coverage(&cloud, placement.crs.ground_unit())?;
+    let checked;
+    match &checkpoints {
+        Some(checkpoints) => checked = read_checkpoints(&job, checkpoints, &inputs, &survey.placement)?,
+        None => (survey.cloud, checked) = withhold(&job, &survey.cloud, validator)?,
+    }
+    let coverage = job.coverage(&survey)?;
     let mut rows = Vec::new();
     let mut points_checked = 0;
     for chosen in &methods {
-        let (accuracy, count) = measure(&job, chosen, &cloud, coverage.as_ref(), &checked)?;
+        let (accuracy, count) = measure(&job, chosen, &survey, coverage.as_ref(), &checked)?;
         rows.push(accuracy);
         points_checked = count;
     }
+    let (tin, _) = measure(&job, &tin()?, &survey, coverage.as_ref(), &checked)?;
+    rows.push(Accuracy { method: "tin".into(), parameters: Map::new(), ..tin });
     Ok(Validation {
         against: if checkpoints.is_some() { "checkpoints" } else { "holdout" },
-        points_used: cloud.store.len(),
+        points_used: survey.cloud.store.len(),
         points_checked,
         points_outside: checked.len() - points_checked,
         methods: rows,
         warnings: job.runtime.warnings(),
     })
+}
+
+fn tin() -> Result<Chosen> {
+    let (method, values) = (Method::named(Some("hermite"))?, [("degree".into(), "1".into())].into());
+    Ok(Chosen { method, fitter: method.fitter(&Settings { values, tolerance: None })? })
 }
 
 /// Each method gets those of the parameters that it takes.
@@ -182,12 +189,12 @@ fn read_checkpoints(
 fn measure(
     job: &Job,
     chosen: &Chosen,
-    cloud: &Cloud,
+    survey: &Survey,
     coverage: Option<&Coverage>,
     checked: &Store,
 ) -> Result<(Accuracy, u64)> {
     let started = Instant::now();
-    let fitted = chosen.fitter.fit(&job.task(cloud))?;
+    let fitted = chosen.fitter.fit(&job.task(survey, &survey.cloud))?;
     let seconds = started.elapsed().as_secs_f64();
     let (mut errors, quantiles) = (Errors::default(), Quantiles::new());
     let add = |sum: &mut Errors, points: &[Point], heights: &[f64]| {

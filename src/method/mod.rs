@@ -4,7 +4,10 @@
 //! lattice, and returns a [`Surface`]. It knows nothing of files, rasters or the command line.
 
 mod bezier;
+mod bsplash;
 mod bspline;
+mod hermite;
+mod nodes;
 mod rbf;
 mod search;
 mod settings;
@@ -19,11 +22,13 @@ use crate::error::{Error, Result};
 use crate::geometry::{Lattice, Rect};
 use crate::runtime::Runtime;
 use crate::spline::{self, Fairness, Spline};
+use crate::store::Store;
 use crate::surface::{Saved, Surface};
 use crate::survey::{Cloud, Trials};
 
 /// Every method; the first is the default.
-pub const METHODS: &[Method] = &[bspline::METHOD, bezier::METHOD, thb::METHOD, rbf::METHOD];
+pub const METHODS: &[Method] =
+    &[bspline::METHOD, bezier::METHOD, thb::METHOD, rbf::METHOD, hermite::METHOD, bsplash::METHOD];
 
 /// A way of fitting a surface, and the parameters that it takes.
 #[derive(Debug)]
@@ -95,6 +100,10 @@ pub(crate) struct Task<'a> {
     pub cloud: &'a Cloud,
     /// The bounds that the user gave. The surface may be rough outside them.
     pub bounds: Option<Rect>,
+    /// The widest void that will be shown.
+    pub max_gap: f64,
+    /// The points with ∂z/∂x and with ∂z/∂y in place of z, if the input has those and the method wants them.
+    pub gradients: Option<&'a [Store; 2]>,
 }
 
 impl Task<'_> {
@@ -146,6 +155,11 @@ impl Task<'_> {
 
 /// A method with its parameters checked.
 pub(crate) trait Fitter: Sync {
+    /// Whether gradients are to be read from the input; nothing if only where its columns are so named.
+    fn wants_gradients(&self) -> Option<bool> {
+        Some(false)
+    }
+
     fn fit(&self, task: &Task) -> Result<Fitted>;
 }
 

@@ -2,7 +2,7 @@
 
 use super::{Fitted, Method, Settings, Task};
 use crate::geometry::{Point, Rect};
-use crate::numeric::Random;
+use crate::numeric::{Errors, Random};
 use crate::runtime::Runtime;
 use crate::store::Store;
 use crate::surface::{Sample, Surface};
@@ -26,6 +26,27 @@ pub fn scatter(count: usize, seed: u64, height: impl Fn(f64, f64) -> f64) -> Vec
         .collect()
 }
 
+/// Several tiles of points, and a patch a hundred times as dense that splits some of them.
+pub fn uneven(height: impl Fn(f64, f64) -> f64) -> Vec<Point> {
+    let shrunk = scatter(40_000, 8, |_, _| 0.0).into_iter().map(|p| (0.3 + p.x / 10.0, 0.45 + p.y / 10.0));
+    scatter(40_000, 7, &height)
+        .into_iter()
+        .chain(shrunk.map(|(x, y)| Point { x, y, z: height(x, y) }))
+        .collect()
+}
+
+pub fn assert_interpolates(surface: &dyn Surface, points: &[Point]) {
+    let (runtime, mut errors) = (Runtime::for_tests(1 << 30), Errors::default());
+    let add = |sum: &mut Errors, points: &[Point], heights: &[f64]| {
+        sum.add_all(points, heights);
+        Ok(())
+    };
+    let store = Store::of(&runtime, points, 50_000);
+    crate::terrain::compare(&runtime, surface, &store, &Rect::EVERYWHERE, add, |sum| errors.merge(&sum))
+        .unwrap();
+    assert!(errors.count == points.len() as u64 && errors.largest < 1e-9, "{errors:?}");
+}
+
 /// `tolerance` may be among the settings.
 pub fn with_task<R>(
     settings: &[(&str, &str)],
@@ -39,7 +60,7 @@ pub fn with_task<R>(
         tolerance: None,
     };
     settings.tolerance = settings.values.remove("tolerance").map(|text| text.parse().unwrap());
-    test(&Task { runtime: &runtime, cloud: &cloud, bounds: None }, &settings)
+    test(&Task { runtime: &runtime, cloud: &cloud, bounds: None, max_gap: 0.0, gradients: None }, &settings)
 }
 
 pub fn fit(method: &str, settings: &[(&str, &str)], points: &[Point]) -> Fitted {
@@ -56,8 +77,8 @@ pub fn evaluate(surface: &dyn Surface, x: f64, y: f64) -> Sample {
 
 /// Checks that the heights of many points at once are those of each alone, over the first tile.
 fn assert_heights_match(surface: &dyn Surface, points: &[Point]) {
-    let (tiles, mut heights) = (surface.tiles(), Vec::new());
-    let tile = tiles.rect(&tiles.key(points[0].x, points[0].y).cells(1));
+    let (tiles, mut heights) = (surface.tiling(), Vec::new());
+    let tile = tiles.rect(tiles.at(points[0].x, points[0].y));
     let points = Vec::from_iter(points.iter().copied().filter(|p| tile.contains(p.x, p.y)));
     surface.patch(&Rect::around(&points)).unwrap().heights(&points, &mut heights);
     assert!(points.iter().zip(heights).all(|(p, z)| (evaluate(surface, p.x, p.y).z - z).abs() < 1e-9));

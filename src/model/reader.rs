@@ -2,14 +2,14 @@
 
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use super::Description;
 use super::format::{Directory, Extent, HEADER_BYTES, MAGIC, TRAILER_BYTES, VERSION};
 use crate::encoding;
 use crate::error::{Error, Result};
 use crate::method::Method;
-use crate::runtime::{Archive, Blocks, MappedFile};
+use crate::runtime::{Archive, Blocks, MappedFile, locked};
 use crate::surface::Saved;
 use crate::survey::Coverage;
 use crate::terrain::Terrain;
@@ -96,7 +96,7 @@ fn damaged(path: &Path, flaw: &str) -> Error {
 impl Archive for ModelFile {
     fn fetch(&self, number: usize) -> Result<(Arc<[u64]>, usize)> {
         let ((extent, width), lock) =
-            (self.tiles[number], || self.recent.lock().unwrap_or_else(PoisonError::into_inner));
+            (self.tiles[number], || locked(&self.recent));
         if let Some((_, words)) = lock().iter().rfind(|recent| recent.0 == number) {
             return Ok((Arc::clone(words), extent.bytes as usize));
         }

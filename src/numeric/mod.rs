@@ -3,6 +3,7 @@
 mod cholesky;
 mod errors;
 mod growing_qr;
+mod jet;
 mod kernel;
 mod neighbourhood;
 pub mod polynomial;
@@ -11,6 +12,7 @@ pub mod stationary;
 
 pub use errors::{Errors, Quantiles};
 pub use growing_qr::GrowingQr;
+pub use jet::{Jet, Real};
 pub use kernel::Kernel;
 pub use neighbourhood::Neighbourhood;
 pub use random::{Random, hash};

@@ -8,7 +8,7 @@ mod pipeline;
 mod shelf;
 
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 pub use blocks::{Archive, Blocks};
 pub use budget::Budget;
@@ -57,7 +57,7 @@ impl Runtime {
     }
 
     pub fn warn(&self, message: impl Into<String>) {
-        let mut warnings = self.warnings.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut warnings = locked(&self.warnings);
         let message = match warnings.len() {
             ..MOST_WARNINGS => message.into(),
             MOST_WARNINGS => "further warnings are not shown".to_owned(),
@@ -70,7 +70,7 @@ impl Runtime {
     }
 
     pub fn warnings(&self) -> Vec<String> {
-        self.warnings.lock().unwrap_or_else(PoisonError::into_inner).clone()
+        locked(&self.warnings).clone()
     }
 
     pub fn begin(&self, name: &str, total: u64, unit: Unit) {
@@ -98,4 +98,9 @@ impl Runtime {
         let budget = Budget { shelf_bytes, ..Budget::new(Some(256 * budget::MIB), Some(2), true).unwrap() };
         Self::new(budget, &std::env::temp_dir(), None).unwrap()
     }
+}
+
+/// A panic under a lock ends the job anyway, so poisoning needs no handling of its own.
+pub fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -3,15 +3,34 @@
 //! The order makes every sum and every file the same for any number of threads. The bound lets a slow
 //! collector hold the workers back. Jobs never nest, so a worker holds one tile at a time.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
-use crossbeam_channel::bounded;
+use crossbeam_channel::{Receiver, Sender, bounded};
 
-use super::{Runtime, Unit};
+use super::{Runtime, Unit, locked};
 use crate::error::Result;
 
 /// How far the workers may run ahead of the oldest unfinished job.
 const RESULTS_PER_WORKER: usize = 4;
+
+/// The jobs that have been taken, in their order.
+struct Queue(Sender<Receiver<()>>);
+struct Ticket(Sender<()>);
+
+impl Queue {
+    /// Waits for room. There is no ticket once the collector has stopped.
+    fn join(&self) -> Option<Ticket> {
+        let (ticket, done) = bounded(1);
+        self.0.send(done).ok().map(|()| Ticket(ticket))
+    }
+}
+
+impl Ticket {
+    /// Returns whether the collector is still there.
+    fn hand_in(self) -> bool {
+        self.0.send(()).is_ok()
+    }
+}
 
 impl Runtime {
     /// Does `work` for each job, on workers that each reuse one `Scratch`, and passes the results to
@@ -22,31 +41,45 @@ impl Runtime {
         work: impl Fn(&mut Scratch, Job) -> Result<Output> + Sync,
         mut collect: impl FnMut(Output) -> Result<()>,
     ) -> Result<()> {
-        let jobs = Mutex::new(jobs.into_iter().fuse());
-        let (queue, pending) = bounded(RESULTS_PER_WORKER * self.budget.workers);
+        let jobs = Mutex::new(jobs.into_iter().fuse().enumerate());
+        // A ring with room for the results that are queued, the one that is awaited and the one in hand.
+        let slots = Vec::from_iter((0..self.queue_length() + 2).map(|_| Mutex::new(None)));
+        let worker = |queue: &Queue| {
+            // Taking a job and queueing for its result are one step.
+            let take = || {
+                let mut jobs = locked(&jobs);
+                jobs.next().and_then(|job| Some((job, queue.join()?)))
+            };
+            let mut scratch = Scratch::default();
+            while let Some(((number, job), ticket)) = take() {
+                let result = work(&mut scratch, job);
+                *locked(&slots[number % slots.len()]) = Some(result);
+                if !ticket.hand_in() {
+                    break;
+                }
+            }
+        };
+        self.drive(&worker, &mut |number| {
+            let result = locked(&slots[number % slots.len()]).take();
+            collect(result.expect("a ticket is handed in after its result")?)
+        })
+    }
+
+    fn queue_length(&self) -> usize {
+        RESULTS_PER_WORKER * self.budget.workers
+    }
+
+    /// The threads and the channels, kept apart from the types of the jobs so that they are compiled once.
+    fn drive(&self, worker: &(dyn Fn(&Queue) + Sync), collect: &mut dyn FnMut(usize) -> Result<()>) -> Result<()> {
+        let (queue, pending) = bounded(self.queue_length());
         self.pool.in_place_scope(|scope| {
             for queue in std::iter::repeat_n(queue, self.budget.workers) {
-                let (jobs, work) = (&jobs, &work);
-                scope.spawn(move |_| {
-                    // Taking a job and queueing the slot for its result are one step.
-                    let take = || {
-                        let mut jobs = jobs.lock().unwrap_or_else(PoisonError::into_inner);
-                        let job = jobs.next()?;
-                        let (slot, result) = bounded(1);
-                        queue.send(result).ok().map(|()| (job, slot))
-                    };
-                    let mut scratch = Scratch::default();
-                    while let Some((job, slot)) = take() {
-                        if slot.send(work(&mut scratch, job)).is_err() {
-                            break;
-                        }
-                    }
-                });
+                scope.spawn(move |_| worker(&Queue(queue)));
             }
-            // A slot closes empty only if its worker panicked, which the scope then passes on.
-            for result in pending.into_iter().map_while(|slot| slot.recv().ok()) {
+            // A ticket is lost only if its worker panicked, which the scope then passes on.
+            for (number, ()) in pending.into_iter().map_while(|done| done.recv().ok()).enumerate() {
                 self.check_cancelled()?;
-                collect(result?)?;
+                collect(number)?;
             }
             Ok(())
         })

@@ -13,7 +13,7 @@ use std::sync::{Arc, Mutex, PoisonError, RwLock, RwLockReadGuard};
 use bytemuck::Pod;
 use memmap2::{Mmap, MmapMut};
 
-use super::mapping;
+use super::{locked, mapping};
 use crate::error::{Error, Result};
 
 /// Slabs double from the first size to the last, so that a small job takes little.
@@ -81,7 +81,7 @@ impl Shelf {
     }
 
     fn put_in_ram(&self, parts: &[&[u8]], len: usize) -> Option<Blob> {
-        let open = self.open.lock().unwrap_or_else(PoisonError::into_inner).pop();
+        let open = locked(&self.open).pop();
         let (slab, start) = match open {
             Some((slab, used)) if used + len <= slab.len => (slab, used),
             full => {
@@ -97,12 +97,12 @@ impl Shelf {
         }
         drop(bytes);
         let reopened = (Arc::clone(&slab), end.next_multiple_of(ALIGNMENT));
-        self.open.lock().unwrap_or_else(PoisonError::into_inner).push(reopened);
+        locked(&self.open).push(reopened);
         Some(Blob { home: Home::Ram(slab), start: start as u64, len })
     }
 
     fn put_on_disk(&self, parts: &[&[u8]], len: usize) -> io::Result<Blob> {
-        let mut spill = self.spill.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut spill = locked(&self.spill);
         let (file, end) = match &mut *spill {
             Some(spill) => spill,
             empty => empty.insert((Arc::new(tempfile::tempfile_in(&self.work_dir)?), 0)),

@@ -35,10 +35,8 @@ impl Picture {
         });
         let mut heights = Vec::with_capacity(raster.all().len());
         let strip = |(): &mut (), strip: Window| {
-            let ([xs, ys], mut heights) = (raster.centres(&strip), Vec::new());
-            terrain
-                .render(&xs, &ys, &mut heights, |patch, xs, ys, out| patch.grid(xs, ys, out))
-                .map(|_| heights)
+            let [xs, ys] = raster.centres(&strip);
+            terrain.heights(&xs, &ys)
         };
         runtime.run("drawing", strips, strip, |strip| {
             heights.extend(strip);

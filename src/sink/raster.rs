@@ -104,7 +104,8 @@ impl Band for Heights<'_> {
 
     fn render(&self, raster: &Raster, window: &Window, out: &mut Vec<f32>) -> Result<bool> {
         let [xs, ys] = raster.centres(window);
-        self.0.render(&xs, &ys, out, |patch, xs, ys, heights| patch.grid(xs, ys, heights))
+        *out = self.0.heights(&xs, &ys)?;
+        Ok(out.iter().any(|height| !height.is_nan()))
     }
 
     fn unit(&self) -> Option<&str> {

@@ -33,13 +33,22 @@ pub struct Reading {
     pub z_down: Option<bool>,
     pub allow_truncated: bool,
     pub skip_bad_rows: bool,
-    /// Whether text needs no z.
-    pub positions_only: bool,
+    pub quantity: Quantity,
+}
+
+/// What is read from text as a point's z.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Quantity {
+    #[default]
+    Height,
+    Nothing,
+    /// The derivative along an axis.
+    Gradient(usize),
 }
 
 impl Reading {
     fn needed_columns(&self) -> usize {
-        if self.positions_only { 2 } else { 3 }
+        if self.quantity == Quantity::Nothing { 2 } else { 3 }
     }
 }
 

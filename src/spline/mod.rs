@@ -14,6 +14,8 @@ mod solver;
 mod stencil;
 mod trend;
 
+use std::borrow::Cow;
+
 pub use net::Net;
 use serde::{Deserialize, Serialize};
 pub use solver::{Fairness, Solver};
@@ -22,6 +24,7 @@ pub use trend::Trend;
 use crate::error::Result;
 use crate::geometry::{Key, Lattice, Point, Rect, Window};
 use crate::runtime::{Blocks, Runtime};
+use crate::store::Tiling;
 use crate::surface::{Patch, Saved, Surface};
 use crate::survey::{Cloud, Trial};
 use means::Means;
@@ -206,8 +209,8 @@ impl Spline {
 }
 
 impl Surface for Spline {
-    fn tiles(&self) -> Lattice {
-        self.shape.knots.scaled(2.0 * CORE as f64)
+    fn tiling(&self) -> Cow<'_, Tiling> {
+        Cow::Owned(self.shape.knots.scaled(2.0 * CORE as f64).into())
     }
 
     fn patch(&self, region: &Rect) -> Result<Box<dyn Patch + '_>> {

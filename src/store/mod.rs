@@ -5,20 +5,27 @@
 //! the data beforehand, so the inputs are decoded once. Readers are handed a few points at a time: a region
 //! may hold more of them than fit in memory.
 
+mod bins;
 mod bucket;
 mod cell_index;
 mod coordinates;
+mod nearest;
 mod regroup;
 mod run;
+mod tiling;
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use rstar::primitives::{GeomWithData, Rectangle};
 use rstar::{AABB, RTree};
 
+pub use bins::Bins;
 pub use cell_index::CellIndex;
 pub use coordinates::{BATCH_POINTS, Coordinates, Frame};
+pub use nearest::{Nearest, Neighbour, Search};
 pub use run::{Bucket, Packer, Run};
+pub use tiling::{RIM, Tile, Tiling};
 
 use crate::error::Result;
 use crate::geometry::{Key, Lattice, Point, Rect, Window};
@@ -27,9 +34,10 @@ use crate::runtime::Runtime;
 /// A bucket whose box touches more blocks than this is mostly empty space: its points are looked at.
 const MOST_BLOCKS_PER_BUCKET: usize = 64;
 
+#[derive(Clone)]
 pub struct Store {
-    runs: Vec<Run>,
-    tree: RTree<GeomWithData<Rectangle<[f64; 2]>, usize>>,
+    runs: Arc<[Run]>,
+    tree: Arc<RTree<GeomWithData<Rectangle<[f64; 2]>, usize>>>,
     bounds: Rect,
     len: u64,
 }
@@ -39,10 +47,10 @@ impl Store {
         let boxes =
             runs.iter().enumerate().map(|(i, run)| GeomWithData::new(envelope(&run.bounds).into(), i));
         Self {
-            tree: RTree::bulk_load(boxes.collect()),
+            tree: Arc::new(RTree::bulk_load(boxes.collect())),
             bounds: runs.iter().fold(Rect::EMPTY, |bounds, run| bounds.union(&run.bounds)),
             len: runs.iter().map(|run| run.len as u64).sum(),
-            runs,
+            runs: runs.into(),
         }
     }
 
@@ -114,7 +122,7 @@ impl Store {
             Ok(keys)
         };
         let mut keys = BTreeSet::new();
-        runtime.stream(&self.runs, of_run, |found| {
+        runtime.stream(self.runs(), of_run, |found| {
             keys.extend(found);
             runtime.budget().check_index(keys.len())
         })?;

@@ -75,6 +75,8 @@ pub struct Survey {
     pub placement: Placement,
     pub selection: Selection,
     pub account: Account,
+    /// The points with ∂z/∂x and with ∂z/∂y in place of z, if those were read.
+    pub gradients: Option<[Store; 2]>,
 }
 
 /// What became of the points.
@@ -111,6 +113,6 @@ impl Survey {
         account.drop_points("stray", selected - store.len());
         let cloud = Cloud::counted(runtime, store, census)?;
         placement.hint_at_degrees(runtime, &cloud);
-        Ok(Self { cloud, placement, selection, account })
+        Ok(Self { cloud, placement, selection, account, gradients: None })
     }
 }

@@ -10,7 +10,7 @@ use tiff::tags::Tag;
 pub const X0: f64 = 500_000.0;
 pub const Y0: f64 = 5_000_000.0;
 /// The methods that every promise is tested with.
-pub const METHODS: [&str; 4] = ["bspline", "bezier", "thb", "rbf"];
+pub const METHODS: [&str; 6] = ["bspline", "bezier", "thb", "rbf", "hermite", "bsplash"];
 
 /// Its two slopes differ, so a shift, a flip or a transpose shows.
 pub fn plane(x: f64, y: f64) -> f64 {

@@ -63,6 +63,7 @@ pub fn report(report: &Report) -> String {
             rounded(cleaning.noise)
         )
     });
+    let merged = report.details.get("points_merged").and_then(Value::as_u64).filter(|&count| count > 0);
     let raster = report.raster.as_ref().map(|raster| {
         let filled = 100.0 * raster.cells_with_value as f64 / (raster.columns as f64 * raster.rows as f64);
         format!("{} x {} cells of {}, {filled:.0}% with a value", raster.columns, raster.rows, raster.cell)
@@ -86,6 +87,12 @@ pub fn report(report: &Report) -> String {
                     .iter()
                     .map(|(reason, &count)| format!("{} {}", HumanCount(count), reason.replace('_', " "))),
             ),
+        ),
+        (
+            "merged",
+            merged
+                .map(|count| format!("{} points into others at the same x and y", HumanCount(count)))
+                .unwrap_or_default(),
         ),
         ("cleaning", cleaning.unwrap_or_default()),
         ("method", method(report)),

@@ -1,5 +1,7 @@
 //! The whole Bézier surface, in blocks.
 
+use std::borrow::Cow;
+
 use super::builder::{self, Builder, Scratch};
 use super::local::{FitCounts, Recipe};
 use super::mesh;
@@ -9,6 +11,7 @@ use crate::geometry::{Key, Lattice, Rect, Window};
 use crate::method::Task;
 use crate::runtime::Blocks;
 use crate::spline::Spline;
+use crate::store::Tiling;
 use crate::surface::{Patch, Saved, Surface};
 
 /// Cells along a block's side. Its index of points must fit a worker's memory at any density.
@@ -69,14 +72,14 @@ fn kept(block: Key, extent: &Window) -> Window {
 }
 
 impl Surface for BezierSurface {
-    fn tiles(&self) -> Lattice {
-        self.builder.local.lattice.scaled(SIDE as f64)
+    fn tiling(&self) -> Cow<'_, Tiling> {
+        Cow::Owned(self.builder.local.lattice.scaled(SIDE as f64).into())
     }
 
     fn patch(&self, region: &Rect) -> Result<Box<dyn Patch + '_>> {
         let (lattice, degree) = (&self.builder.local.lattice, self.builder.local.recipe.degree);
         let [x, y] = region.centre();
-        let key: Key = self.tiles().key(x, y);
+        let key: Key = self.tiling().roots.key(x, y);
         // Rounding may put an edge of the region in the next block.
         let (cells, owned) =
             (lattice.window(region).grown(1).intersection(&key.cells(SIDE)), mesh::owned(degree));

@@ -41,7 +41,7 @@ fn the_surface_is_smooth_across_every_kind_of_edge() {
         let hybrid =
             if is_hybrid { &[("local", "hybrid"), ("delta", "0.4"), ("kappa_h", "1e3")][..] } else { &[] };
         let surface = fit("bezier", &settings(&[&more, hybrid].concat()), &points).surface;
-        let lattice = surface.tiles().scaled(1.0 / 48.0);
+        let lattice = surface.tiling().roots.scaled(1.0 / 48.0);
         // Cell 48 starts a block, and cell 96 one that no point reaches.
         for (col, row) in [(10, 11), (11, 11), (48, 20), (21, 48), (48, 48), (43, 41), (96, 30)] {
             let edges = [([0.0, 0.3], [1.0, 0.0]), ([0.6, 0.0], [0.0, 1.0]), ([0.2, 0.2], [1.0, -1.0])];

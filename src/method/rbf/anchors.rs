@@ -26,7 +26,7 @@ pub fn drop_onto(
     least: f64,
 ) -> Result<Vec<Anchor>> {
     let (tiles, pixels) =
-        (backdrop.tiles(), task.cloud.lattice((spacing / 2.0).max(1.25 * task.cloud.spacing)));
+        (backdrop.tiling().roots, task.cloud.lattice((spacing / 2.0).max(1.25 * task.cloud.spacing)));
     let of_run = |has_points: &mut Vec<bool>, run: &[Place]| {
         let (net, window) = (backdrop.net(&around(run))?, pixels.window(&around(run)).grown(1));
         has_points.clear();

@@ -1,5 +1,6 @@
 //! A plane plus a weighted sum of radial functions.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
@@ -9,6 +10,7 @@ use crate::error::Result;
 use crate::geometry::{Key, Lattice, Rect};
 use crate::runtime::{Blocks, Runtime};
 use crate::simd::{Lanes, keep_steps_apart, simd};
+use crate::store::Tiling;
 use crate::surface::{Patch, Sample, Saved, Surface};
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -80,8 +82,8 @@ impl RbfSurface {
 }
 
 impl Surface for RbfSurface {
-    fn tiles(&self) -> Lattice {
-        self.shape.tiles
+    fn tiling(&self) -> Cow<'_, Tiling> {
+        Cow::Owned(self.shape.tiles.into())
     }
 
     fn patch(&self, region: &Rect) -> Result<Box<dyn Patch + '_>> {

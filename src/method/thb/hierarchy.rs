@@ -4,6 +4,7 @@
 //! level, and replace the coefficient of each one whose support is wholly refined by its own. Doing so
 //! level by level gives the sum over the truncated basis (Giannelli, Jüttler and Speleers, 2012).
 
+use std::borrow::Cow;
 use std::collections::hash_map::Entry;
 
 use rustc_hash::FxHashMap;
@@ -15,6 +16,7 @@ use crate::error::Result;
 use crate::geometry::{Key, Lattice, Rect, Window};
 use crate::runtime::Blocks;
 use crate::spline::Spline;
+use crate::store::Tiling;
 use crate::surface::{Patch, Sample, Saved, Surface};
 
 /// A tile is this many cells of the finest level wide, which bounds a patch that is refined all over.
@@ -356,8 +358,8 @@ impl Patch for Tree<'_> {
 }
 
 impl Surface for Hierarchy {
-    fn tiles(&self) -> Lattice {
-        self.space.tiles(self.levels.len())
+    fn tiling(&self) -> Cow<'_, Tiling> {
+        Cow::Owned(self.space.tiles(self.levels.len()).into())
     }
 
     fn patch(&self, region: &Rect) -> Result<Box<dyn Patch + '_>> {

@@ -2,6 +2,8 @@
 
 use std::str::FromStr;
 
+use crate::source::Quantity;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Role {
     X,
@@ -52,17 +54,25 @@ const QUALIFIERS: [&str; 24] = [
     "ground",
 ];
 
+/// The names of ∂z/∂x and of ∂z/∂y, in letters alone.
+const GRADIENT_NAMES: [[&str; 7]; 2] = [
+    ["dzdx", "dfdx", "slopex", "zx", "fx", "gx", "gradx"],
+    ["dzdy", "dfdy", "slopey", "zy", "fy", "gy", "grady"],
+];
+
 /// The positions of x, y and z, from 0.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Columns {
     pub places: [usize; 3],
     /// Whether the third is called depth, which leaves its sign open.
     pub is_depth: bool,
+    /// Those of ∂z/∂x and ∂z/∂y, if both are named.
+    pub gradients: Option<[usize; 2]>,
 }
 
 impl Default for Columns {
     fn default() -> Self {
-        Self { places: [0, 1, 2], is_depth: false }
+        Self { places: [0, 1, 2], is_depth: false, gradients: None }
     }
 }
 
@@ -101,7 +111,24 @@ impl Columns {
             }
             _ => return Err("no column has a known name for z".into()),
         };
-        Ok(Some(Self { places: [x, y, z], is_depth }))
+        let letters =
+            |name: &String| without_units(name).to_lowercase().replace(|c: char| !c.is_alphabetic(), "");
+        let [east, north] =
+            GRADIENT_NAMES.map(|known| names.iter().position(|name| known.contains(&&*letters(name))));
+        Ok(Some(Self { places: [x, y, z], is_depth, gradients: east.zip(north).map(<[_; 2]>::from) }))
+    }
+
+    /// The columns that hold `quantity` in place of z.
+    pub(super) fn of(self, quantity: Quantity) -> Self {
+        let [x, y, z] = self.places;
+        let third = match quantity {
+            Quantity::Height => z,
+            Quantity::Nothing => y,
+            Quantity::Gradient(axis) => {
+                self.gradients.map_or(x.max(y).max(z) + 1 + axis, |places| places[axis])
+            }
+        };
+        Self { places: [x, y, third], ..self }
     }
 }
 

@@ -113,17 +113,17 @@ impl Layout {
             && dialect.fields(typical).last().and_then(|last| dialect.number(last)).is_none();
         Ok(Some(Self {
             dialect,
-            columns: if needed > 2 {
-                columns
-            } else {
-                Columns { places: [0, 1, 1].map(|axis| columns.places[axis]), ..columns }
-            },
+            columns: columns.of(reading.quantity),
             z_sign: if reading.z_down == Some(true) { -1.0 } else { 1.0 },
             first_row: sample[first].1,
             header: header.map(|(line, _)| (line.1, line.2.to_vec())),
             has_counts: preamble.iter().any(|line| is_count(line.2)),
             width: (is_regular && !ends_in_text).then_some(width),
         }))
+    }
+
+    pub fn names_gradients(&self) -> bool {
+        self.columns.gradients.is_some()
     }
 
     #[inline]

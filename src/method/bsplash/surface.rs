@@ -1,0 +1,229 @@
+//! The whole surface: the grid's values and the points are kept, and the spline and the residuals follow.
+
+use std::borrow::Cow;
+
+use serde::{Deserialize, Serialize};
+
+use super::bicubic::Bicubic;
+use super::grid::Grid;
+use super::quadratic;
+use super::shepard::{self, Node, Shepard};
+use crate::error::Result;
+use crate::geometry::{Key, Rect, Window};
+use crate::method::Task;
+use crate::method::nodes::Nodes;
+use crate::numeric::{Jet, smoothstep};
+use crate::runtime::Blocks;
+use crate::spline::Spline;
+use crate::store::{Nearest, Search, Store, Tile, Tiling};
+use crate::surface::{Patch, Sample, Saved, Surface};
+
+/// Nodes along the side of a block of the grid.
+const SIDE: usize = Nearest::PLACES.isqrt();
+/// In the local form, a node gives way to the backdrop as its nearest point goes from the first to the second of
+/// these many point spacings away. Its neighbours are sought within the third.
+const VOID_SPACINGS: [f64; 3] = [1.5, 3.0, 8.0];
+/// Neighbours are sought from this many point spacings beside a node, which decides ties among gridded points.
+const NUDGE: [f64; 2] = [1.0e-5, 2.7e-5];
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Shape {
+    pub grid: Grid,
+    pub tiling: Tiling,
+    /// Of the points.
+    pub spacing: f64,
+}
+
+impl Shape {
+    fn widest_support(&self) -> f64 {
+        shepard::RADIUS_SCALES * shepard::LARGEST_SCALE * self.spacing
+    }
+
+    /// A search that in the local form ends at `reach` point spacings.
+    fn search(&self, count: usize, reach: f64) -> Search {
+        Search {
+            count,
+            reach: if self.grid.is_global() { f64::INFINITY } else { reach * self.spacing },
+            usual: 3.0 * self.spacing,
+        }
+    }
+
+    /// Stage one for a block of the grid.
+    fn grid_values(
+        &self,
+        nearest: &mut Nearest,
+        store: &Store,
+        backdrop: &Spline,
+        kappa: f64,
+        key: Key,
+        values: &mut Vec<f64>,
+    ) -> Result<()> {
+        let (window, spacing) = (key.cells(SIDE), self.spacing);
+        let places = Vec::from_iter(window.keys().map(|key| self.grid.node(key)));
+        let nudged =
+            Vec::from_iter(places.iter().map(|[x, y]| [x + NUDGE[0] * spacing, y + NUDGE[1] * spacing]));
+        nearest.search(store, &nudged, self.search(quadratic::NEIGHBOURS, VOID_SPACINGS[2]))?;
+        backdrop_values(backdrop, &self.grid, &window, values)?;
+        for (number, (value, &place)) in values.iter_mut().zip(&places).enumerate() {
+            let Some(first) = nearest.of(number).first() else { continue };
+            let (estimate, distance) =
+                (quadratic::fit(nearest.of(number), place, kappa), first.squared_distance.sqrt() / spacing);
+            if !estimate.is_mean {
+                let void = if self.grid.is_global() {
+                    0.0
+                } else {
+                    smoothstep(distance, VOID_SPACINGS[0], VOID_SPACINGS[1])
+                };
+                *value = estimate.height + void * (*value - estimate.height);
+            }
+        }
+        Ok(())
+    }
+
+    /// The points of a tile, each with its scale.
+    fn nodes(&self, nearest: &mut Nearest, store: &Store, address: Key, nodes: &mut Vec<f64>) -> Result<()> {
+        let (mut points, search) =
+            (Vec::new(), self.search(shepard::NEIGHBOUR + 1, 2.0 * shepard::LARGEST_SCALE));
+        let tile = Tile::at_address(address);
+        store.visit(&self.tiling.rect(tile), |some| points.extend_from_slice(some))?;
+        let places = Vec::from_iter(points.iter().map(|point| [point.x, point.y]));
+        nearest.search(
+            store,
+            &places,
+            Search { usual: search.usual * 0.5f64.powi(tile.depth as i32), ..search },
+        )?;
+        for (number, point) in points.iter().enumerate() {
+            let found = nearest.of(number);
+            let is_cut_short = found.len() < search.count && search.reach.is_finite();
+            let squared =
+                if is_cut_short { search.reach.powi(2) } else { found[found.len() - 1].squared_distance };
+            nodes.extend([point.x, point.y, point.z, squared / 4.0]);
+        }
+        Ok(())
+    }
+}
+
+fn backdrop_values(backdrop: &Spline, grid: &Grid, window: &Window, values: &mut Vec<f64>) -> Result<()> {
+    let [xs, ys] = grid.lines(window);
+    values.clear();
+    backdrop.net(&grid.rect(window)).map(|net| net.grid(&xs, &ys, values))
+}
+
+pub struct BsplashSurface {
+    shape: Shape,
+    /// The heights at the grid's nodes. Where a block is missing they are the backdrop's.
+    values: Blocks,
+    nodes: Blocks,
+    backdrop: Spline,
+}
+
+impl BsplashSurface {
+    pub fn fit(task: &Task, shape: Shape, nodes: Nodes, kappa: f64) -> Result<Self> {
+        let (runtime, grid) = (task.runtime, &shape.grid);
+        let backdrop = task.backdrop(2.0 * shape.spacing.max(grid.widest_step()))?;
+        let (keys, addresses) = match grid {
+            Grid::Global(_) => (
+                grid.window(&Rect::EMPTY).blocks(SIDE).keys().collect(),
+                nodes.addresses(task, 0.0, f64::MAX)?,
+            ),
+            Grid::Local(lattice) => {
+                let halo = (VOID_SPACINGS[1] * shape.spacing / lattice.step[0]).ceil() as usize;
+                let mut keys = nodes.store.blocks(runtime, lattice, SIDE, halo)?;
+                let needed = task.domain().intersection(&task.cloud.bounds().grown(1e3 * lattice.step[0]));
+                let needed = grid.window(&needed.grown(shape.widest_support())).blocks(SIDE);
+                keys.retain(|&key| needed.contains(key));
+                (keys, nodes.addresses(task, 0.0, shape.widest_support())?)
+            }
+        };
+        let (own, store, below) = (shape.clone(), nodes.store.clone(), backdrop.clone());
+        let values = Blocks::build(runtime, "gridding", &keys, move |nearest: &mut Nearest, key, values| {
+            own.grid_values(nearest, &store, &below, kappa, key, values)
+        })?;
+        let own = shape.clone();
+        let nodes =
+            Blocks::build(runtime, "weighting", &addresses, move |nearest: &mut Nearest, address, block| {
+                own.nodes(nearest, &nodes.store, address, block)
+            })?;
+        Ok(Self { shape, values, nodes, backdrop })
+    }
+
+    pub fn load(mut saved: Saved) -> Option<Box<dyn Surface>> {
+        let backdrop = Spline::take_from(&mut saved)?;
+        let (shape, [values, nodes]) = (saved.shape()?, saved.layers.try_into().ok()?);
+        Some(Box::new(Self { shape, values, nodes, backdrop }))
+    }
+
+    pub fn grid_nodes(&self, within: &Rect) -> u64 {
+        let needed = match &self.shape.grid {
+            Grid::Local(lattice) => lattice.window(within).grown(1),
+            global => global.window(within),
+        };
+        self.values.keys().map(|key| key.cells(SIDE).intersection(&needed).len() as u64).sum()
+    }
+
+    fn bicubic(&self, region: &Rect) -> Result<Bicubic> {
+        let (grid, mut heights) = (&self.shape.grid, Vec::new());
+        let window = grid.window(region);
+        match window.blocks(SIDE).keys().all(|key| self.values.contains(key)) {
+            true => heights.resize(window.len(), 0.0),
+            false => backdrop_values(&self.backdrop, grid, &window, &mut heights)?,
+        }
+        for key in window.blocks(SIDE).keys() {
+            self.values.read(key, |block: &[f64]| {
+                window
+                    .shared_rows(&key.cells(SIDE))
+                    .for_each(|[ours, theirs]| heights[ours].copy_from_slice(&block[theirs]));
+            })?;
+        }
+        Ok(Bicubic::through(grid.lines(&window), &heights))
+    }
+}
+
+impl Surface for BsplashSurface {
+    fn tiling(&self) -> Cow<'_, Tiling> {
+        Cow::Borrowed(&self.shape.tiling)
+    }
+
+    fn patch(&self, region: &Rect) -> Result<Box<dyn Patch + '_>> {
+        let (is_global, near) = (self.shape.grid.is_global(), region.grown(self.shape.widest_support()));
+        let bicubic = self.bicubic(&near)?;
+        let addresses: Vec<Key> = match is_global {
+            true => self.nodes.keys().collect(),
+            false => self.shape.tiling.meeting(&near).into_iter().map(Tile::address).collect(),
+        };
+        let mut nodes: Vec<Node> = Vec::new();
+        for address in addresses {
+            self.nodes.read(address, |block: &[Node]| {
+                let is_near =
+                    |node: &&Node| near.contains(node.point.x, node.point.y) && node.support().meets(region);
+                nodes.extend(block.iter().filter(|node| is_global || is_near(node)));
+            })?;
+        }
+        nodes.iter_mut().for_each(|Node { point, .. }| point.z -= bicubic.height([point.x, point.y]));
+        let shepard = if is_global {
+            Shepard::global(nodes)
+        } else {
+            Shepard::local(nodes, region, self.shape.spacing)
+        };
+        Ok(Box::new(Piece { bicubic, shepard }))
+    }
+
+    fn save(&self) -> Saved {
+        Saved::new(&self.shape, vec![self.values.clone(), self.nodes.clone()]).with(self.backdrop.save())
+    }
+}
+
+struct Piece {
+    bicubic: Bicubic,
+    shepard: Shepard,
+}
+
+impl Patch for Piece {
+    fn sample(&self, x: f64, y: f64) -> Sample {
+        Sample::from_jet(self.bicubic.height(Jet::place(x, y)) + self.shepard.correction(Jet::place(x, y)))
+    }
+
+    fn height(&self, x: f64, y: f64) -> f64 {
+        self.bicubic.height([x, y]) + self.shepard.correction([x, y])
+    }
+}

@@ -1,0 +1,125 @@
+//! `hermite`: cubic Hermite patches on the Delaunay triangulation (Feng and Zhang, 2013).
+//!
+//! The surface passes through every point. It is C0 across edges and C1 at the points. Triangles whose
+//! circumcircles are wider than `--max-gap` are left out: they span what is nodata, or are slivers on the hull.
+
+mod block;
+mod cubic;
+mod exterior;
+mod gradient;
+mod mesh;
+mod surface;
+#[cfg(test)]
+mod tests;
+
+use serde_json::json;
+
+use super::nodes::{DUPLICATES, Duplicates, Nodes};
+use super::{Fitted, Fitter, Method, Settings, Task, entries, parameter};
+use crate::error::{Error, Result};
+use crate::runtime::Blocks;
+use block::Builder;
+use gradient::Gradients;
+use surface::{HermiteSurface, Shape};
+
+pub const METHOD: Method = Method {
+    name: "hermite",
+    summary: "cubic patches on the Delaunay triangles: passes through every point",
+    parameters: &[
+        parameter("degree", "3 for the cubic patches, 1 for a linear TIN [default: 3]"),
+        parameter(
+            "gradients",
+            "estimated, or given in the text columns dzdx and dzdy, else in the two after z [default: given if those are named]",
+        ),
+        parameter("shape", "the multiquadric's c, in mean distances to a point's ring [default: 4]"),
+        parameter(
+            "guard",
+            "how many times as far as the ring's plane a gradient may miss the ring, or inf as in the paper [default: 1.5]",
+        ),
+        parameter("n_w", "outside the triangles, the points within the radius of the blend [default: 9]"),
+        DUPLICATES,
+    ],
+    is_adaptive: false,
+    is_global: false,
+    configure: |settings| Ok(Box::new(Choices::read(settings)?)),
+    load: HermiteSurface::load,
+};
+
+/// The least and the greatest limit on the circumradius, in point spacings.
+const RADIUS_SPACINGS: [f64; 2] = [32.0, 512.0];
+/// The coverage is traced on pixels, and may take in a disc that is a little too wide.
+const RADIUS_SLACK: f64 = 1.2;
+
+struct Choices {
+    is_linear: bool,
+    is_given: Option<bool>,
+    shape: f64,
+    guard: f64,
+    n_w: f64,
+    duplicates: Duplicates,
+}
+
+impl Choices {
+    fn read(settings: &Settings) -> Result<Self> {
+        Ok(Self {
+            is_linear: settings.choice("degree", &[("1", true), ("3", false)])?.unwrap_or(false),
+            is_given: settings.choice("gradients", &[("estimated", false), ("given", true)])?,
+            shape: settings.number("shape", 1e-3..=30.0)?.unwrap_or(4.0),
+            guard: settings.number("guard", 1.0..=f64::INFINITY)?.unwrap_or(1.5),
+            n_w: settings.number("n_w", 1.0..=100.0)?.unwrap_or(9.0),
+            duplicates: Duplicates::read(settings)?,
+        })
+    }
+}
+
+impl Fitter for Choices {
+    fn wants_gradients(&self) -> Option<bool> {
+        if self.is_linear { Some(false) } else { self.is_given }
+    }
+
+    fn fit(&self, task: &Task) -> Result<Fitted> {
+        let (spacing, given) =
+            (task.cloud.spacing, task.gradients.filter(|_| self.wants_gradients() != Some(false)));
+        let gradients = match given {
+            Some(stores) => Gradients::Given(stores.clone()),
+            None if self.is_linear => Gradients::Unused,
+            None if self.is_given == Some(true) => {
+                return Err(Error::Usage("the input has no gradients".into()));
+            }
+            None => Gradients::Estimated { shape: self.shape, guard: self.guard },
+        };
+        let nodes = Nodes::of(task, self.duplicates)?;
+        let shape = Shape {
+            tiling: nodes.tiling.clone(),
+            is_linear: self.is_linear,
+            largest_radius: (RADIUS_SLACK * task.max_gap / 2.0)
+                .clamp(RADIUS_SPACINGS[0] * spacing, RADIUS_SPACINGS[1] * spacing),
+            // The paper's formula 18, for points that fill a square.
+            blend_radius: spacing * (self.n_w / 2.0).sqrt(),
+        };
+        let addresses = nodes.addresses(task, shape.largest_radius, shape.influence())?;
+        let (backdrop, details) = (task.backdrop(2.0 * spacing)?, nodes.details(task));
+        let coefficients = nodes.store.len() * if self.is_linear { 1 } else { 3 };
+        let builder =
+            Builder { store: nodes.store, shape: shape.clone(), gradients, backdrop: backdrop.clone() };
+        let blocks =
+            Blocks::build(task.runtime, "triangulating", &addresses, move |(): &mut (), address, words| {
+                builder.build(address, words)
+            })?;
+        let parameters = json!({
+            "degree": if self.is_linear { 1 } else { 3 },
+            "gradients": if given.is_some() { "given" } else { "estimated" },
+            "shape": self.shape,
+            "guard": super::number(self.guard),
+            "n_w": self.n_w,
+            "duplicates": self.duplicates.name(),
+        });
+        Ok(Fitted {
+            surface: Box::new(HermiteSurface { shape, blocks, backdrop }),
+            coefficients,
+            parameters: entries(parameters),
+            tolerance: None,
+            details,
+        })
+    }
+}
