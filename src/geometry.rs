@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::simd::{Lanes, keep_steps_apart, simd};
 
 /// A position and its height.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable, Serialize, Deserialize)]
 #[repr(C)]
 pub struct Point {
     pub x: f64,

@@ -29,6 +29,8 @@ mod encoding;
 
 mod geometry;
 
+mod raster;
+
 mod runtime;
 
 mod crs;
@@ -51,6 +53,12 @@ mod clean;
 
 mod terrain;
 
+mod layers;
+
+mod quality;
+
+mod contour;
+
 mod features;
 
 mod profile;
@@ -70,13 +78,14 @@ pub mod kernels;
 pub use clean::{Cleaning, CleaningSummary, IhoOrder, Rule, Side};
 pub use error::{Error, Result};
 pub use job::{
-    Accuracy, Demo, Info, Profile, RasterSummary, Report, Validation, Validator, clean, demo, features, fit,
-    grid, info, profile, render, sample, validate,
+    Accuracy, Command, Demo, Info, Plan, Profile, RasterSummary, Report, Validation, Validator, clean,
+    contour, demo, features, fit, grid, info, profile, render, sample, validate,
 };
+pub use layers::Layer;
 pub use method::{METHODS, Method, Parameter};
 pub use model::Model;
 pub use options::Options;
 pub use profile::{Curve, Term};
-pub use runtime::{Monitor, Stage, Unit};
+pub use runtime::{Monitor, Round, Stage, Unit};
 pub use source::Classes;
 pub use surface::Sample;

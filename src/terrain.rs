@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::crs::Crs;
 use crate::error::Result;
 use crate::geometry::{Point, Rect};
-use crate::runtime::Runtime;
+use crate::runtime::{Keep, Runtime};
 use crate::store::{Store, Tile};
 use crate::surface::{Patch, Sample, Surface};
 use crate::survey::Coverage;
@@ -154,7 +154,7 @@ fn spans(values: &[f64], span: Range<usize>, tile: impl Fn(f64) -> i64) -> Vec<R
 
 /// Goes through the points within `region` tile by tile, with the surface's height under each.
 /// Each tile's points are folded into a `Sum`, and the sums are passed to `collect` in order.
-pub fn compare<Sum: Default + Send>(
+pub fn compare<Sum: Default + Keep>(
     runtime: &Runtime,
     surface: &dyn Surface,
     store: &Store,
@@ -166,7 +166,7 @@ pub fn compare<Sum: Default + Send>(
     let tiles = tiling.leaves(store.tiles(runtime, &tiling.roots)?, &region);
     let within = tiles.into_iter().map(|tile| tiling.rect(tile).intersection(&region));
     let parts: Vec<Rect> = within.filter(|part| part.width() > 0.0 && part.height() > 0.0).collect();
-    runtime.run(
+    runtime.share(
         "checking",
         parts,
         |heights: &mut Vec<f64>, part| {

@@ -12,7 +12,7 @@ mod tiles;
 
 pub use rules::{Cleaning, IhoOrder, Rule, Side};
 use rustc_hash::FxHashMap;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
 use crate::geometry::{Point, Rect};
@@ -32,7 +32,7 @@ pub enum Verdict {
 }
 
 /// What cleaning found.
-#[derive(Clone, Debug, Default, Serialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct CleaningSummary {
     /// The points that were judged.
@@ -61,7 +61,7 @@ pub struct Outliers {
 }
 
 /// What one tile came to.
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 struct Outcome {
     /// By verdict.
     runs: [Vec<Run>; 3],
@@ -78,12 +78,13 @@ struct Scratch {
 }
 
 impl Cleaning {
-    /// The outliers and, if they are wanted, the other points.
+    /// The outliers and, if they are wanted, the other points. `is_last` says that no fit follows.
     pub(crate) fn judge(
         &self,
         runtime: &Runtime,
         survey: &Survey,
         keep_survivors: bool,
+        is_last: bool,
     ) -> Result<(Outliers, Store)> {
         let (store, crs) = (&survey.cloud.store, &survey.placement.crs);
         let rules = Rules {
@@ -96,7 +97,7 @@ impl Cleaning {
         let mut rms = None;
         if self.rule == Rule::Rms {
             let mut all = Errors::default();
-            runtime.run(
+            runtime.share(
                 "measuring errors",
                 &tiles,
                 |judge: &mut Judge, tile| judge.plain_errors(store, tile),
@@ -108,9 +109,16 @@ impl Cleaning {
             rms = Some(all.rms() / self.strictness);
         }
 
-        let shelves = [keep_survivors.then(|| runtime.shelf()), Some(runtime.shelf()), Some(runtime.shelf())];
+        if is_last {
+            runtime.begin_last_round();
+        }
+        let shelves = [
+            keep_survivors.then(|| runtime.result_shelf()),
+            Some(runtime.result_shelf()),
+            Some(runtime.result_shelf()),
+        ];
         let (mut total, mut noises) = (Outcome::default(), Vec::new());
-        runtime.run(
+        runtime.share(
             "cleaning",
             &tiles,
             |scratch: &mut Scratch, tile| scratch.clean(store, tile, &rules, rms, &shelves),
@@ -120,6 +128,7 @@ impl Cleaning {
                 Ok(())
             },
         )?;
+        runtime.end_last_round()?;
         let Outcome { runs, summary, errors, coefficients } = total;
         let [kept, low, high] = runs.map(Store::new);
         let noise = numeric::median(&mut noises).unwrap_or(0.0);

@@ -42,11 +42,14 @@ impl Job<'_> {
         outputs: &[(&Path, Kind)],
     ) -> Result<()> {
         let preview = self.options.preview.as_deref().map(|path| (path, Kind::File(&["png"])));
-        let report = self.options.report.as_deref().map(|path| (path, Kind::File(&["json"])));
+        let report = self.options.report.as_deref().map(|path| (path, Kind::File(&["json", "html", "htm"])));
         let folders: Vec<&Path> =
             outputs.iter().filter(|output| matches!(output.1, Kind::Folder)).map(|output| output.0).collect();
         let all = || outputs.iter().copied().chain(preview).chain(report);
         spare(inputs, all().map(|(path, _)| path.to_owned()))?;
+        // A run may have been killed while its outputs were appearing.
+        let is_resumed = self.options.resume
+            && outputs.first().is_some_and(|output| self.resume_folder(output.0).exists());
         let mut seen = Vec::new();
         for (path, kind) in all() {
             check_kind(path, kind)?;
@@ -55,7 +58,7 @@ impl Job<'_> {
             } else {
                 path.exists()
             };
-            if is_taken && !self.options.overwrite {
+            if is_taken && !self.options.overwrite && !is_resumed {
                 return Err(Error::output(
                     path,
                     "it exists; replace it with --overwrite, or choose another name",

@@ -3,8 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use super::checks::Kind;
+use super::manifest::{Command, Order};
+use super::report::Scene;
 use super::{Job, Report};
-use crate::clean::Outliers;
 use crate::error::{Error, Result};
 use crate::method::METHODS;
 use crate::options::Options;
@@ -12,7 +13,7 @@ use crate::runtime::Unit;
 use crate::sink::cloud::{Rewriter, Share, Target};
 use crate::sink::{Outputs, PendingFile};
 use crate::source::{self, Format, Inputs};
-use crate::survey::{Cloud, Survey};
+use crate::survey::Cloud;
 
 const POINT_FILE: Kind = Kind::File(Target::EXTENSIONS);
 
@@ -22,36 +23,48 @@ const POINT_FILE: Kind = Kind::File(Target::EXTENSIONS);
 /// gains a last column that is 1 for an outlier. Several inputs are judged together; `output` is then a
 /// folder, in which each keeps its name.
 pub fn clean(inputs: &[impl AsRef<Path>], output: impl AsRef<Path>, options: &Options) -> Result<Report> {
-    let output = output.as_ref();
-    let job = Job::start(options, Some(output))?;
-    let inputs = job.open(inputs)?;
-    let names = names_in_folder(&inputs, output)?;
-    check(&job, &inputs, output, names.as_deref())?;
+    super::carry_out(&Order::new(Command::Clean, inputs, output), options, None)
+}
 
-    let mut survey = job.survey(&inputs)?;
-    let (outliers, survivors) = options.cleaning.judge(&job.runtime, &survey, options.preview.is_some())?;
-    let mut outputs = Outputs::default();
-    write(
-        &job,
-        &inputs,
-        &Rewriter { runtime: &job.runtime, survey: &survey, outliers: &outliers },
-        output,
-        names,
-        &mut outputs,
-    )?;
-
-    survey.account.drop_points("outlier", outliers.count());
-    let report = Report {
-        output: output.to_owned(),
-        method: METHODS[0].name.to_owned(),
-        coefficients: outliers.coefficients,
-        ..job.report_of(&survey, &outliers.errors, Some(&outliers))
-    };
-    if options.preview.is_some() {
-        let cloud = Cloud::new(&job.runtime, survivors)?;
-        draw(&job, Survey { cloud, ..survey }, &outliers, &mut outputs)?;
+impl Job<'_> {
+    pub(super) fn check_cleaned(&self, inputs: &Inputs, output: &Path) -> Result<()> {
+        let names = names_in_folder(inputs, output)?;
+        let mut outputs = vec![(output, if names.is_some() { Kind::Folder } else { POINT_FILE })];
+        outputs.extend(self.options.rejected.as_deref().map(|path| (path, POINT_FILE)));
+        self.check_outputs(inputs.paths(), &outputs)?;
+        match names {
+            Some(names) => super::checks::spare(inputs.paths(), names.iter().map(|name| output.join(name))),
+            None => Target::check(output, &inputs.files[0]),
+        }
     }
-    job.finish(report, outputs)
+
+    pub(super) fn clean(&self, order: &Order, inputs: &Inputs) -> Result<Report> {
+        let (mut survey, output) = (self.survey(inputs)?, &order.output);
+        let (outliers, survivors) =
+            self.options.cleaning.judge(&self.runtime, &survey, self.draws(), true)?;
+        let (mut outputs, rewriter) =
+            (Outputs::default(), Rewriter { runtime: &self.runtime, survey: &survey, outliers: &outliers });
+        write(self, inputs, &rewriter, output, names_in_folder(inputs, output)?, &mut outputs)?;
+
+        survey.account.drop_points("outlier", outliers.count());
+        let report = Report {
+            output: output.clone(),
+            method: METHODS[0].name.to_owned(),
+            coefficients: outliers.coefficients,
+            ..self.report_of(&survey, &outliers.errors, Some(&outliers))
+        };
+        let mut exhibits = None;
+        if self.draws() {
+            // The ground that is left, with the outliers on it.
+            survey.cloud = Cloud::new(&self.runtime, survivors)?;
+            let (terrain, _, findings) = self.fit(&survey, &self.choose_method()?, None)?;
+            let bounds = survey.cloud.bounds().grown(survey.cloud.spacing);
+            let scene =
+                Scene { terrain: &terrain, bounds, outliers: Some(&outliers), quality: findings.quality };
+            exhibits = self.draw(order.command.name(), &order.inputs, output, scene, &mut outputs)?;
+        }
+        self.finish(report, outputs, exhibits)
+    }
 }
 
 /// The name of each input's copy, if the output is a folder.
@@ -81,16 +94,6 @@ fn names_in_folder(inputs: &Inputs, output: &Path) -> Result<Option<Vec<PathBuf>
         names.push(name);
     }
     Ok(Some(names))
-}
-
-fn check(job: &Job, inputs: &Inputs, output: &Path, names: Option<&[PathBuf]>) -> Result<()> {
-    let mut outputs = vec![(output, if names.is_some() { Kind::Folder } else { POINT_FILE })];
-    outputs.extend(job.options.rejected.as_deref().map(|path| (path, POINT_FILE)));
-    job.check_outputs(inputs.paths(), &outputs)?;
-    match names {
-        Some(names) => super::checks::spare(inputs.paths(), names.iter().map(|name| output.join(name))),
-        None => Target::check(output, &inputs.files[0]),
-    }
 }
 
 fn write(
@@ -128,10 +131,4 @@ fn write(
         });
     }
     Ok(())
-}
-
-/// The ground that is left, with the outliers on it.
-fn draw(job: &Job, survey: Survey, outliers: &Outliers, outputs: &mut Outputs) -> Result<()> {
-    let (terrain, _) = job.fit(&survey, &job.choose_method()?, None)?;
-    job.write_preview(&terrain, &survey.cloud.bounds().grown(survey.cloud.spacing), Some(outliers), outputs)
 }

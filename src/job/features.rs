@@ -3,6 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
+use serde_json::json;
+
 use super::checks::Kind as Output;
 use super::{Job, Report};
 use crate::error::Result;
@@ -16,6 +18,7 @@ use crate::sink::{GeoJson, Outputs};
 const LEAST_BEND: [f64; 2] = [1e-6, 1e-8];
 /// Points on curves wait in memory, at about two entries of a tile index each.
 const INDEX_ENTRIES_PER_POINT: usize = 2;
+
 /// Writes the stationary points of a model, and the curves that they form, as GeoJSON.
 ///
 /// The surface is looked at on a raster of `options.cell`, which sets the size of the smallest feature.
@@ -47,7 +50,9 @@ pub fn features(model: impl AsRef<Path>, output: impl AsRef<Path>, options: &Opt
             (Kind::Saddle, None) => "saddle",
         };
         *counts.entry(name).or_default() += 1;
-        file.add(name, &Vec::from_iter(chain.iter().map(|feature| feature.point)))
+        let z = chain.iter().map(|feature| feature.point.z).sum::<f64>() / chain.len() as f64;
+        let positions = Vec::from_iter(chain.iter().map(|Feature { point, .. }| [point.x, point.y, point.z]));
+        file.add(&json!({ "kind": name, "z": z }), &positions)
     };
     let mut waiting = Vec::new();
     let of_tile = |(): &mut (), tile| features::in_tile(&terrain, &cells, tile, least_bend);
@@ -68,6 +73,6 @@ pub fn features(model: impl AsRef<Path>, output: impl AsRef<Path>, options: &Opt
     outputs.add(file.finish()?);
     report.output = output.to_owned();
     report.parameters.insert("cell".into(), raster.cell.into());
-    report.details.insert("features".into(), serde_json::json!(counts));
-    job.finish(report, outputs)
+    report.details.insert("features".into(), json!(counts));
+    job.finish(report, outputs, None)
 }

@@ -7,10 +7,13 @@ use serde_json::{Map, Value, json};
 use super::{Job, Report};
 use crate::clean::Outliers;
 use crate::error::{Error, Result};
-use crate::geometry::Rect;
+use crate::geometry::{Point, Rect};
+use crate::layers::Uncertainty;
 use crate::method::{Fitter, Method, Settings, Task};
-use crate::numeric::Errors;
+use crate::numeric::{Errors, Range};
+use crate::quality::{Quality, Tally};
 use crate::source::{Classes, Format, Input, Inputs, Quantity, Reading};
+use crate::surface::Surface;
 use crate::survey::{self, Cloud, Coverage, Survey};
 use crate::terrain::{self, Terrain};
 
@@ -18,6 +21,15 @@ use crate::terrain::{self, Terrain};
 pub struct Chosen {
     pub method: &'static Method,
     pub fitter: Box<dyn Fitter>,
+}
+
+/// How a surface lies to its points.
+pub struct Findings {
+    errors: Errors,
+    /// Of the lowest and the highest point.
+    pub heights: [f64; 2],
+    /// If the report is a page.
+    pub quality: Option<Quality>,
 }
 
 impl Job<'_> {
@@ -90,7 +102,7 @@ impl Job<'_> {
         survey: &Survey,
         chosen: &Chosen,
         outliers: Option<&Outliers>,
-    ) -> Result<(Terrain, Report)> {
+    ) -> Result<(Terrain, Report, Findings)> {
         let (cloud, crs) = (&survey.cloud, &survey.placement.crs);
         let coverage = self.coverage(survey)?;
         let domain = self.bounds().map_or(Rect::EVERYWHERE, |bounds| bounds.closed());
@@ -102,14 +114,9 @@ impl Job<'_> {
         }
         let fitted = chosen.fitter.fit(&self.task(survey, cloud))?;
 
-        let mut errors = Errors::default();
-        let add = |sum: &mut Errors, points: &[_], heights: &[f64]| {
-            sum.add_all(points, heights);
-            Ok(())
-        };
-        terrain::compare(&self.runtime, &*fitted.surface, &cloud.store, &domain, add, |sum| {
-            errors.merge(&sum)
-        })?;
+        self.runtime.begin_last_round();
+        let findings = self.examine(&*fitted.surface, cloud, &domain)?;
+        let errors = findings.errors;
         let mut report = Report {
             method: chosen.method.name.to_owned(),
             coefficients: fitted.coefficients,
@@ -126,7 +133,46 @@ impl Job<'_> {
         ];
         report.parameters.extend(fitted.tolerance.map(|tolerance| named(("tolerance", json!(tolerance)))));
         report.parameters.extend(chosen.map(named));
-        Ok((Terrain { surface: fitted.surface, coverage, crs: crs.clone(), domain: None }, report))
+        Ok((Terrain { surface: fitted.surface, coverage, crs: crs.clone(), domain: None }, report, findings))
+    }
+
+    fn examine(&self, surface: &dyn Surface, cloud: &Cloud, domain: &Rect) -> Result<Findings> {
+        let mapped = self.bounds().unwrap_or(cloud.bounds());
+        let mut quality = self.writes_page().then(|| Quality::new(&mapped, cloud.spacing)).transpose()?;
+        let (pixels, mut errors, mut range) =
+            (quality.as_ref().map(|quality| quality.raster), Errors::default(), Range::default());
+        let add = |(errors, range, tally): &mut (Errors, Range, Tally), points: &[Point], heights: &[f64]| {
+            errors.add_all(points, heights);
+            range.add_all(points);
+            pixels.iter().for_each(|pixels| tally.add(pixels, points, heights));
+            Ok(())
+        };
+        terrain::compare(&self.runtime, surface, &cloud.store, domain, add, |(more, heights, tally)| {
+            errors.merge(&more);
+            range.merge(&heights);
+            if let Some(quality) = &mut quality {
+                quality.merge(tally);
+            }
+        })?;
+        Ok(Findings { errors, heights: range.ends().unwrap_or_default(), quality })
+    }
+
+    /// Fits the survey, or a sample of it, once more without some of its points.
+    pub(super) fn calibrate(&self, survey: &Survey, chosen: &Chosen) -> Result<Uncertainty> {
+        let fit = |cloud: &Cloud| {
+            Ok(self
+                .runtime
+                .unheard(|| chosen.fitter.fit(&Task { bounds: None, ..self.task(survey, cloud) }))?
+                .surface)
+        };
+        let uncertainty = self
+            .runtime
+            .once(|| Uncertainty::calibrate(&self.runtime, &survey.cloud, chosen.method.is_global, fit))?;
+        if !uncertainty.is_calibrated() {
+            self.runtime
+                .warn("there are too few points to calibrate the uncertainty, so it is a rough guide only");
+        }
+        Ok(uncertainty)
     }
 
     /// What a report says of the points. `errors` are those at the points used.
@@ -158,7 +204,7 @@ impl Job<'_> {
         if !self.options.clean {
             return Ok(None);
         }
-        let (outliers, survivors) = self.options.cleaning.judge(&self.runtime, survey, true)?;
+        let (outliers, survivors) = self.options.cleaning.judge(&self.runtime, survey, true, false)?;
         survey.account.drop_points("outlier", outliers.count());
         survey.cloud = Cloud::new(&self.runtime, survivors)?;
         Ok(Some(outliers))
@@ -166,25 +212,21 @@ impl Job<'_> {
 
     /// The options that bear on the surface and that are not chosen from the data, where they were given.
     fn given_parameters(&self, classes_used: &[u8]) -> Map<String, Value> {
-        let options = self.options;
-        let switch = |on: bool| json!(on.then_some(true));
-        let classes = match &options.classes {
-            Classes::All => json!("all"),
-            Classes::Only(listed) => json!(listed),
-            Classes::Automatic => json!((!classes_used.is_empty()).then_some(classes_used)),
-        };
-        let all = [
-            ("classes", classes),
-            ("crs", json!(options.crs)),
-            ("to_crs", json!(options.to_crs)),
-            ("columns", json!(options.columns)),
-            ("z_down", json!(options.z_down)),
-            ("allow_truncated", switch(options.allow_truncated)),
-            ("skip_bad_rows", switch(options.skip_bad_rows)),
-            ("bounds", json!(options.bounds)),
-            ("extrapolate", switch(options.extrapolate)),
+        const GIVEN: [&str; 9] = [
+            "classes",
+            "crs",
+            "to_crs",
+            "columns",
+            "z_down",
+            "allow_truncated",
+            "skip_bad_rows",
+            "bounds",
+            "extrapolate",
         ];
-        all.into_iter().filter(|(_, value)| !value.is_null()).map(named).collect()
+        let mut given =
+            Map::from_iter((!classes_used.is_empty()).then(|| named(("classes", json!(classes_used)))));
+        given.extend(self.options.as_config().into_iter().filter(|(key, _)| GIVEN.contains(&key.as_str())));
+        given
     }
 }
 

@@ -1,14 +1,19 @@
 //! The main job: points in, a raster out.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::checks::{GEOTIFF, Kind};
+use super::manifest::{Command, Order};
+use super::report::Scene;
 use super::{Job, RasterSummary, Report};
 use crate::error::Result;
 use crate::geometry::Rect;
+use crate::layers::Layers;
 use crate::numeric::round_number;
 use crate::options::Options;
-use crate::sink::{self, Heights, Outputs, Raster};
+use crate::raster::Raster;
+use crate::sink::{self, Outputs};
+use crate::source::Inputs;
 use crate::terrain::Terrain;
 
 /// Fits a surface to the points in `inputs`, files or folders, and writes it as a Cloud-Optimized GeoTIFF.
@@ -16,41 +21,66 @@ use crate::terrain::Terrain;
 /// The output appears whole or not at all, and has the same bytes for any number of threads and any memory.
 /// The [crate's first page](crate) has an example.
 pub fn grid(inputs: &[impl AsRef<Path>], output: impl AsRef<Path>, options: &Options) -> Result<Report> {
-    grid_keeping_terrain(inputs, output.as_ref(), options).map(|(report, _)| report)
-}
-
-pub(super) fn grid_keeping_terrain(
-    inputs: &[impl AsRef<Path>],
-    output: &Path,
-    options: &Options,
-) -> Result<(Report, Terrain)> {
-    let job = Job::start(options, Some(output))?;
-    let chosen = job.choose_method()?;
-    job.check_size()?;
-    let inputs = job.open(inputs)?;
-    job.check_rasters(inputs.paths(), output)?;
-
-    let mut survey = job.survey_for(&inputs, std::slice::from_ref(&chosen))?;
-    let raster = job.raster(&survey.cloud.bounds(), survey.cloud.spacing)?;
-    let outliers = job.remove_outliers(&mut survey)?;
-    let (terrain, mut report) = job.fit(&survey, &chosen, outliers.as_ref())?;
-    drop(survey);
-    let mut outputs = Outputs::default();
-    job.write_rasters(&terrain, &raster, output, &mut outputs, &mut report)?;
-    job.write_preview(&terrain, &raster.bounds(), outliers.as_ref(), &mut outputs)?;
-    Ok((job.finish(report, outputs)?, terrain))
+    super::carry_out(&Order::new(Command::Grid, inputs, output), options, None)
 }
 
 impl Job<'_> {
+    pub(super) fn grid(&self, order: &Order, inputs: &Inputs) -> Result<(Report, Terrain)> {
+        let (chosen, layers) = (self.choose_method()?, &self.options.layers[..]);
+        let mut survey = self.survey_for(inputs, std::slice::from_ref(&chosen))?;
+        let raster = self.raster(&survey.cloud.bounds(), survey.cloud.spacing)?;
+        let outliers = self.remove_outliers(&mut survey)?;
+        let uncertainty = layers
+            .iter()
+            .any(|layer| layer.needs_calibration())
+            .then(|| self.calibrate(&survey, &chosen))
+            .transpose()?;
+        let (terrain, mut report, findings) = self.fit(&survey, &chosen, outliers.as_ref())?;
+        let cloud = Some(survey)
+            .map(|survey| survey.cloud)
+            .filter(|_| layers.iter().any(|layer| layer.needs_points()));
+
+        let mut outputs = Outputs::default();
+        let source =
+            Layers { terrain: &terrain, layers, cloud: cloud.as_ref(), uncertainty: uncertainty.as_ref() };
+        self.write_rasters(&source, &raster, &order.output, &mut outputs, &mut report)?;
+        drop(cloud);
+        let scene = Scene {
+            terrain: &terrain,
+            bounds: raster.bounds(),
+            outliers: outliers.as_ref(),
+            quality: findings.quality,
+        };
+        let exhibits = self.draw(order.command.name(), &order.inputs, &order.output, scene, &mut outputs)?;
+        Ok((self.finish(report, outputs, exhibits)?, terrain))
+    }
+
+    /// The heights' and each layer's: `dem.slope.tif` beside `dem.tif`, or `tiles.slope` beside the folder `tiles`.
+    fn raster_paths(&self, output: &Path) -> Vec<PathBuf> {
+        let beside = |name: &str| match (self.options.tile_size, output.file_name()) {
+            (None, _) => {
+                output.with_extension(name).with_added_extension(output.extension().unwrap_or_default())
+            }
+            (Some(_), Some(_)) => output.components().as_path().with_added_extension(name),
+            (Some(_), None) => {
+                output.canonicalize().unwrap_or_else(|_| output.to_owned()).with_added_extension(name)
+            }
+        };
+        std::iter::once(output.to_owned())
+            .chain(self.options.layers.iter().map(|layer| beside(layer.name())))
+            .collect()
+    }
+
     pub(super) fn check_rasters<'p>(
         &self,
         inputs: impl IntoIterator<Item = &'p Path>,
         output: &Path,
     ) -> Result<()> {
-        self.check_outputs(
-            inputs,
-            &[(output, if self.options.tile_size.is_some() { Kind::Folder } else { GEOTIFF })],
-        )
+        let (paths, kind) = (
+            self.raster_paths(output),
+            if self.options.tile_size.is_some() { Kind::Folder } else { GEOTIFF },
+        );
+        self.check_outputs(inputs, &Vec::from_iter(paths.iter().map(|path| (path.as_path(), kind))))
     }
 
     /// Refuses a raster past the limits at once, if the options alone decide its size.
@@ -67,26 +97,29 @@ impl Job<'_> {
 
     pub(super) fn write_rasters(
         &self,
-        terrain: &Terrain,
+        source: &Layers,
         raster: &Raster,
         output: &Path,
         outputs: &mut Outputs,
         report: &mut Report,
     ) -> Result<()> {
-        let cells = sink::write_raster(
+        let (paths, tile_size) = (self.raster_paths(output), self.options.tile_size);
+        let cells = sink::write_rasters(
             &self.runtime,
             outputs,
-            output,
-            &Heights(terrain),
+            &paths,
+            source,
             raster,
-            &terrain.crs,
-            self.options.tile_size,
+            &source.terrain.crs,
+            tile_size,
         )?;
         if cells == 0 {
             self.runtime.warn("no cell centre lies on the surface, so the raster is empty; try a finer --cell, or --extrapolate");
         }
-        report.output =
-            if self.options.tile_size.is_some() { output.join(sink::MOSAIC) } else { output.to_owned() };
+        let mut to_open =
+            paths.into_iter().map(|path| if tile_size.is_some() { path.join(sink::MOSAIC) } else { path });
+        report.output = to_open.next().unwrap_or_default();
+        report.layers = source.layers.iter().map(|layer| layer.name().to_owned()).zip(to_open).collect();
         report.parameters.shift_insert(0, "cell".into(), raster.cell.into());
         report.raster = Some(RasterSummary::new(raster, cells));
         Ok(())

@@ -2,15 +2,20 @@
 
 mod checks;
 mod clean;
+mod contour;
 mod demo;
 mod features;
 mod fit;
 mod fitting;
 mod grid;
 mod info;
+mod manifest;
+mod page;
+mod plan;
 mod profile;
 mod render;
 mod report;
+mod resume;
 mod sample;
 mod validate;
 
@@ -18,17 +23,21 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 pub use clean::clean;
+pub use contour::contour;
 pub use demo::{Demo, demo};
 pub use features::features;
 pub use fit::fit;
 pub use grid::grid;
 pub use info::{Info, info};
+pub use manifest::Command;
+pub use plan::Plan;
 pub use profile::{Profile, profile};
 pub use render::render;
 pub use report::{RasterSummary, Report};
 pub use sample::sample;
 pub use validate::{Accuracy, Validation, Validator, validate};
 
+use self::manifest::Order;
 use crate::crs::Crs;
 use crate::error::{Error, Result};
 use crate::geometry::Rect;
@@ -81,6 +90,21 @@ impl<'a> Job<'a> {
         })
     }
 
+    /// Opens the inputs, and finds what is wrong with the order before any point is read.
+    fn check(&self, order: &Order) -> Result<Inputs> {
+        self.choose_method()?;
+        if order.command == Command::Grid {
+            self.check_size()?;
+        }
+        let inputs = self.open(&order.inputs)?;
+        match order.command {
+            Command::Grid => self.check_rasters(inputs.paths(), &order.output)?,
+            Command::Fit => self.check_outputs(inputs.paths(), &[(&order.output, fit::MODEL)])?,
+            Command::Clean => self.check_cleaned(&inputs, &order.output)?,
+        }
+        Ok(inputs)
+    }
+
     fn bounds(&self) -> Option<Rect> {
         self.options.bounds.map(Rect::from_edges)
     }
@@ -102,6 +126,18 @@ impl<'a> Job<'a> {
             inputs,
             Scope { classes: &self.options.classes, to_crs: self.to_crs.as_ref(), bounds: self.bounds() },
         )
+    }
+}
+
+/// Runs an order by itself, or as one process of a planned job.
+fn carry_out(order: &Order, options: &Options, planned: Option<resume::Planned>) -> Result<Report> {
+    let mut job = Job::start(options, Some(&order.output))?;
+    let inputs = job.check(order)?;
+    job.open_journal(order, &inputs, planned)?;
+    match order.command {
+        Command::Grid => job.grid(order, &inputs).map(|(report, _)| report),
+        Command::Fit => job.fit_model(order, &inputs),
+        Command::Clean => job.clean(order, &inputs),
     }
 }
 

@@ -2,8 +2,10 @@
 
 use std::path::Path;
 
+use super::report::Scene;
 use super::{Job, Report};
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::layers::Layers;
 use crate::model::{Description, Model};
 use crate::options::Options;
 use crate::sink::Outputs;
@@ -12,6 +14,12 @@ use crate::sink::Outputs;
 /// that [`grid`](crate::grid()) gives.
 pub fn render(model: impl AsRef<Path>, output: impl AsRef<Path>, options: &Options) -> Result<Report> {
     let (path, output) = (model.as_ref(), output.as_ref());
+    if let Some(layer) = options.layers.iter().find(|layer| layer.needs_points()) {
+        return Err(Error::Usage(format!(
+            "the layer `{}` needs the points, which a model does not keep; use `grid`",
+            layer.name()
+        )));
+    }
     let Model { mut terrain, description } = Model::open(path)?;
     let options = &Options {
         bounds: options.bounds.or(description.domain.map(|domain| domain.edges())),
@@ -26,9 +34,11 @@ pub fn render(model: impl AsRef<Path>, output: impl AsRef<Path>, options: &Optio
         terrain.domain.map(|domain| domain.grown((raster.cell / 2.0).min(domain.extent() / 2.0) * 0.999_999));
 
     let (mut outputs, mut report) = (Outputs::default(), Report::of_model(description));
-    job.write_rasters(&terrain, &raster, output, &mut outputs, &mut report)?;
-    job.write_preview(&terrain, &raster.bounds(), None, &mut outputs)?;
-    job.finish(report, outputs)
+    let source = Layers { terrain: &terrain, layers: &options.layers, cloud: None, uncertainty: None };
+    job.write_rasters(&source, &raster, output, &mut outputs, &mut report)?;
+    let scene = Scene { terrain: &terrain, bounds: raster.bounds(), outliers: None, quality: None };
+    let exhibits = job.draw("render", &[path.to_owned()], output, scene, &mut outputs)?;
+    job.finish(report, outputs, exhibits)
 }
 
 impl Report {

@@ -1,16 +1,19 @@
 //! What a job did, and how well.
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 use serde_json::{Map, Value};
 
 use super::Job;
+use super::page::{self, Exhibits};
 use crate::clean::{CleaningSummary, Outliers};
 use crate::error::Result;
 use crate::geometry::Rect;
-use crate::sink::{Outputs, Picture, Raster};
+use crate::quality::Quality;
+use crate::raster::Raster;
+use crate::sink::{Outputs, Picture};
 use crate::terrain::Terrain;
 
 /// What a job did, and how well. `--report F.json` holds the same fields.
@@ -52,6 +55,9 @@ pub struct Report {
     /// The raster, if one was written.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub raster: Option<RasterSummary>,
+    /// Where each further layer is, by its name.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty", serialize_with = "lossy_each")]
+    pub layers: BTreeMap<String, PathBuf>,
     /// The size of the model, if one was written.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub model_bytes: Option<u64>,
@@ -90,36 +96,73 @@ impl RasterSummary {
 }
 
 /// JSON cannot hold a path that is not Unicode, and that is no reason to fail.
-fn lossy<S: serde::Serializer>(path: &std::path::Path, serializer: S) -> Result<S::Ok, S::Error> {
+fn lossy<S: serde::Serializer>(path: &Path, serializer: S) -> Result<S::Ok, S::Error> {
     serializer.serialize_str(&path.to_string_lossy())
 }
 
+fn lossy_each<S: serde::Serializer>(
+    paths: &BTreeMap<String, PathBuf>,
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    serializer.collect_map(paths.iter().map(|(name, path)| (name, path.to_string_lossy())))
+}
+
+/// What the preview and the page are drawn from.
+pub struct Scene<'a> {
+    pub terrain: &'a Terrain,
+    pub bounds: Rect,
+    pub outliers: Option<&'a Outliers>,
+    pub quality: Option<Quality>,
+}
+
 impl Job<'_> {
-    pub(super) fn write_preview(
+    pub(super) fn writes_page(&self) -> bool {
+        self.options.report.as_deref().is_some_and(|path| crate::source::extension(path).starts_with("htm"))
+    }
+
+    pub(super) fn draws(&self) -> bool {
+        self.options.preview.is_some() || self.writes_page()
+    }
+
+    /// Writes the preview if it is wanted, and returns what the page shows if that is.
+    pub(super) fn draw(
         &self,
-        terrain: &Terrain,
-        bounds: &Rect,
-        outliers: Option<&Outliers>,
+        command: &'static str,
+        inputs: &[PathBuf],
+        output: &Path,
+        scene: Scene,
         outputs: &mut Outputs,
-    ) -> Result<()> {
-        let Some(path) = &self.options.preview else { return Ok(()) };
-        let mut picture = Picture::relief(&self.runtime, terrain, bounds)?;
-        outliers.map_or(Ok(()), |outliers| picture.mark(outliers))?;
-        outputs.write(path, |out| picture.write_png(out))
+    ) -> Result<Option<Exhibits>> {
+        if !self.draws() {
+            return Ok(None);
+        }
+        let mut relief = Picture::relief(&self.runtime, scene.terrain, &scene.bounds)?;
+        scene.outliers.map_or(Ok(()), |outliers| relief.mark(outliers))?;
+        self.options.preview.iter().try_for_each(|path| outputs.write(path, |out| relief.write_png(out)))?;
+        let (inputs, output) = (inputs.to_vec(), output.to_owned());
+        Ok(self.writes_page().then_some(Exhibits { command, inputs, output, relief, quality: scene.quality }))
     }
 
     /// Completes the report, writes it if asked, and lets all the outputs appear.
-    pub(super) fn finish(&self, mut report: Report, mut outputs: Outputs) -> Result<Report> {
+    pub(super) fn finish(
+        &self,
+        mut report: Report,
+        mut outputs: Outputs,
+        exhibits: Option<Exhibits>,
+    ) -> Result<Report> {
         (report.warnings, report.seconds) = (self.runtime.warnings(), self.started.elapsed().as_secs_f64());
-        if let Some(path) = &self.options.report {
-            outputs.write(path, |out| {
-                serde_json::to_writer_pretty(&mut *out, &report)
+        if let Some(path) = self.options.report.as_ref().filter(|_| exhibits.is_some() || !self.writes_page())
+        {
+            outputs.write(path, |out| match &exhibits {
+                Some(exhibits) => page::write(out, &report, self.options, exhibits),
+                None => serde_json::to_writer_pretty(&mut *out, &report)
                     .map_err(Into::into)
-                    .and_then(|()| writeln!(out))
+                    .and_then(|()| writeln!(out)),
             })?;
         }
         self.runtime.check_cancelled()?;
         outputs.commit()?;
+        self.runtime.journal.iter().for_each(|journal| journal.finish());
         Ok(report)
     }
 }

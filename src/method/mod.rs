@@ -131,7 +131,7 @@ impl Task<'_> {
             self.cloud.lattice(1.5 * self.cloud.spacing),
             Fairness { overshoot: f64::INFINITY, ..Fairness::BACKDROP },
         );
-        Ok(Trials::draw(self.runtime, self.cloud, Trials::USUAL)?
+        Ok(Trials::draw(self.runtime, self.cloud, Trials::USUAL)
             .score(|solver, trial| Ok(spline::predict(solver, trial, knots, &fairness)))?
             .noise)
     }

@@ -95,8 +95,7 @@ fn damaged(path: &Path, flaw: &str) -> Error {
 
 impl Archive for ModelFile {
     fn fetch(&self, number: usize) -> Result<(Arc<[u64]>, usize)> {
-        let ((extent, width), lock) =
-            (self.tiles[number], || locked(&self.recent));
+        let ((extent, width), lock) = (self.tiles[number], || locked(&self.recent));
         if let Some((_, words)) = lock().iter().rfind(|recent| recent.0 == number) {
             return Ok((Arc::clone(words), extent.bytes as usize));
         }

@@ -2,9 +2,11 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use serde::{Deserialize, Serialize};
+
 use crate::geometry::Point;
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Errors {
     pub count: u64,
     sum: f64,
@@ -56,6 +58,42 @@ impl Errors {
 
     pub fn rms(&self) -> f64 {
         self.mean(self.squares).sqrt()
+    }
+}
+
+/// The lowest and the highest of some heights.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Range(f64, f64);
+
+impl Default for Range {
+    fn default() -> Self {
+        Self(f64::INFINITY, f64::NEG_INFINITY)
+    }
+}
+
+impl Range {
+    pub fn add_all(&mut self, points: &[Point]) {
+        // Four at a time, or each comparison would wait for the last.
+        let (mut ranges, (fours, rest)) = ([*self; 4], points.as_chunks::<4>());
+        for four in fours {
+            ranges.iter_mut().zip(four).for_each(|(range, point)| range.merge(&Self(point.z, point.z)));
+        }
+        ranges
+            .into_iter()
+            .chain(rest.iter().map(|point| Self(point.z, point.z)))
+            .for_each(|range| self.merge(&range));
+    }
+
+    #[inline]
+    pub fn merge(&mut self, other: &Self) {
+        *self = Self(
+            if other.0 < self.0 { other.0 } else { self.0 },
+            if other.1 > self.1 { other.1 } else { self.1 },
+        );
+    }
+
+    pub fn ends(&self) -> Option<[f64; 2]> {
+        (self.0 <= self.1).then_some([self.0, self.1])
     }
 }
 

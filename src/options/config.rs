@@ -1,11 +1,12 @@
 //! Options from TOML, from the `parameters` of a JSON report, and from the built-in presets.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use serde_json::Value;
+use serde_json::{Map, Value, json};
 
 use super::{Options, values};
 use crate::error::{Error, Result};
+use crate::source::Classes;
 use crate::source::text::read_small;
 
 /// The name and the commented TOML of each preset.
@@ -36,7 +37,61 @@ impl Options {
             .map_err(|problem| Error::Usage(format!("{}: {problem}", path.display())))
     }
 
-    fn load(&mut self, text: &str) -> Result<()> {
+    /// The options that bear on the outputs, where they are set, as the entries of a config.
+    pub(crate) fn as_config(&self) -> Map<String, Value> {
+        let (switch, name) = (
+            |on: bool| json!(on.then_some(true)),
+            |path: &Option<PathBuf>| json!(path.as_ref().map(|path| path.to_string_lossy())),
+        );
+        // JSON has no infinity.
+        let length = |value: Option<f64>| {
+            value.filter(|value| value.is_infinite()).map_or(json!(value), |_| json!("inf"))
+        };
+        let classes = match &self.classes {
+            Classes::All => json!("all"),
+            Classes::Only(listed) => json!(listed),
+            Classes::Automatic => Value::Null,
+        };
+        let all = [
+            ("classes", classes),
+            ("crs", json!(self.crs)),
+            ("to_crs", json!(self.to_crs)),
+            ("columns", json!(self.columns)),
+            ("z_down", json!(self.z_down)),
+            ("allow_truncated", switch(self.allow_truncated)),
+            ("skip_bad_rows", switch(self.skip_bad_rows)),
+            ("bounds", json!(self.bounds)),
+            ("extrapolate", switch(self.extrapolate)),
+            ("cell", json!(self.cell)),
+            ("max_gap", length(self.max_gap)),
+            ("method", json!(self.method)),
+            ("tolerance", json!(self.tolerance)),
+            ("set", json!(Some(&self.parameters).filter(|parameters| !parameters.is_empty()))),
+            ("clean", switch(self.clean)),
+            ("drop", switch(self.drop)),
+            ("rejected", name(&self.rejected)),
+            ("tile_size", json!(self.tile_size)),
+            (
+                "layers",
+                json!(
+                    Some(Vec::from_iter(self.layers.iter().map(|layer| layer.name())))
+                        .filter(|names| !names.is_empty())
+                ),
+            ),
+            ("preview", name(&self.preview)),
+            ("report", name(&self.report)),
+        ];
+        let usual = Self::default().cleaning.as_parameters();
+        let cleaning =
+            self.cleaning.as_parameters().into_iter().filter(|(key, value)| usual.get(key) != Some(value));
+        all.into_iter()
+            .filter(|(_, value)| !value.is_null())
+            .map(|(key, value)| (key.to_owned(), value))
+            .chain(cleaning)
+            .collect()
+    }
+
+    pub(crate) fn load(&mut self, text: &str) -> Result<()> {
         let table = match text.trim_start().starts_with('{') {
             true => serde_json::from_str(text).map_err(|cause| cause.to_string()),
             false => toml::from_str(text)
@@ -84,7 +139,7 @@ fn from_toml(value: toml::Value) -> Value {
 }
 
 /// What the command line would have had.
-pub(crate) fn as_text(value: &Value) -> String {
+pub fn as_text(value: &Value) -> String {
     match value {
         Value::String(text) => text.clone(),
         Value::Array(items) => items.iter().map(as_text).collect::<Vec<_>>().join(","),

@@ -7,8 +7,11 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+pub use config::as_text;
+
 use crate::clean::{Cleaning, IhoOrder, Rule, Side};
 use crate::error::{Error, Result};
+use crate::layers::Layer;
 use crate::runtime::Monitor;
 use crate::source::Classes;
 
@@ -64,9 +67,15 @@ pub struct Options {
     pub skip_bad_rows: bool,
     /// Makes the output a folder of tiles with this many cells along a side, and `mosaic.vrt`.
     pub tile_size: Option<usize>,
+    /// Further rasters beside the output: `dem.slope.tif` for `dem.tif`, and so on.
+    pub layers: Vec<Layer>,
+    /// The height between contours.
+    pub interval: Option<f64>,
+    /// The heights of the contours, in place of an interval.
+    pub levels: Vec<f64>,
     /// Where to write a shaded picture, as PNG.
     pub preview: Option<PathBuf>,
-    /// Where to write the [`Report`](crate::Report).
+    /// Where to write the [`Report`](crate::Report): as JSON, or as a page if the name ends in `.html`.
     pub report: Option<PathBuf>,
     /// The most memory to use, in bytes; at least 128 MiB. By default, half of what is available.
     pub memory: Option<u64>,
@@ -76,6 +85,10 @@ pub struct Options {
     pub work_dir: Option<PathBuf>,
     /// Whether an output that exists may be replaced.
     pub overwrite: bool,
+    /// Whether to go on from what an interrupted run of the same job has kept.
+    pub resume: bool,
+    /// Whether a [`Plan`](crate::Plan) leaves every long stage to the shards, in a round for each.
+    pub rounds: bool,
     /// Whether the user wants to hear of problems only. The library prints nothing either way.
     pub quiet: bool,
     /// Is told of progress and warnings, and can stop the job.
@@ -111,12 +124,22 @@ const SETTERS: &[(&str, Setter)] = &[
     ("allow_truncated", |o, text| values::switch(text).map(|on| o.allow_truncated = on)),
     ("skip_bad_rows", |o, text| values::switch(text).map(|on| o.skip_bad_rows = on)),
     ("tile_size", |o, text| values::count(text).map(|size| o.tile_size = Some(size as usize))),
+    ("layers", |o, text| {
+        values::each(text, |name| values::choice(&values::key(name), Layer::NAMES))
+            .map(|layers| o.layers = layers)
+    }),
+    ("interval", |o, text| {
+        values::number(text).map(|interval| (o.interval, o.levels) = (Some(interval), Vec::new()))
+    }),
+    ("levels", |o, text| values::each(text, values::number).map(|levels| o.levels = levels)),
     ("preview", |o, text| values::path(text).map(|path| o.preview = Some(path))),
     ("report", |o, text| values::path(text).map(|path| o.report = Some(path))),
     ("memory", |o, text| values::bytes(text).map(|bytes| o.memory = Some(bytes))),
     ("threads", |o, text| values::count(text).map(|threads| o.threads = Some(threads as usize))),
     ("work_dir", |o, text| values::path(text).map(|path| o.work_dir = Some(path))),
     ("overwrite", |o, text| values::switch(text).map(|on| o.overwrite = on)),
+    ("resume", |o, text| values::switch(text).map(|on| o.resume = on)),
+    ("rounds", |o, text| values::switch(text).map(|on| o.rounds = on)),
     ("quiet", |o, text| values::switch(text).map(|on| o.quiet = on)),
 ];
 
@@ -169,6 +192,11 @@ impl Options {
                 self.tolerance.is_none_or(|tolerance| tolerance > 0.0 && tolerance.is_finite()),
                 "--tolerance must be a height above 0",
             ),
+            (
+                self.interval.is_none_or(|interval| interval > 0.0 && interval.is_finite()),
+                "--interval must be a height above 0",
+            ),
+            (self.levels.iter().all(|level| level.is_finite()), "--levels must be heights"),
             (self.threads != Some(0), "--threads must be at least 1"),
         ];
         rules.iter().find(|(holds, _)| !holds).map_or(Ok(()), |(_, rule)| Err(Error::Usage((*rule).into())))

@@ -43,6 +43,18 @@ pub fn list(text: &str) -> impl Iterator<Item = &str> {
     text.split([',', ' ']).filter(|item| !item.is_empty())
 }
 
+/// The items of a list, each once.
+pub fn each<T: PartialEq>(text: &str, parse: impl Fn(&str) -> Parsed<T>) -> Parsed<Vec<T>> {
+    let mut items = Vec::new();
+    for item in list(text).map(parse) {
+        let item = item?;
+        if !items.contains(&item) {
+            items.push(item);
+        }
+    }
+    Ok(items)
+}
+
 pub fn bounds(text: &str) -> Parsed<[f64; 4]> {
     let edges = list(text).map(number).collect::<Parsed<Vec<f64>>>();
     edges

@@ -1,11 +1,11 @@
 //! A sparse map of blocks on a lattice: the form that coefficients, summaries and coverage are kept in.
 
-use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::{Arc, Mutex};
 
 use bytemuck::Pod;
 
-use super::{Blob, Runtime};
+use super::{Blob, Keep, Runtime, Shelf, locked};
 use crate::error::Result;
 use crate::geometry::Key;
 
@@ -19,6 +19,30 @@ pub trait Archive: Send + Sync {
 enum Place {
     Shelved(Blob),
     Archived(Arc<dyn Archive>, usize),
+    Deferred(Arc<Deferred>),
+}
+
+/// Makes the blocks of other shards that this one turns out to need.
+struct Deferred {
+    make: Box<dyn Fn(Key) -> Result<Option<Blob>> + Send + Sync>,
+    made: Mutex<BTreeMap<Key, Arc<Made>>>,
+}
+
+/// Nothing until the block has been made, which may have left it empty.
+type Made = Mutex<Option<Option<Blob>>>;
+
+impl Deferred {
+    fn get(&self, key: Key) -> Result<Option<Blob>> {
+        let made = Arc::clone(locked(&self.made).entry(key).or_default());
+        match &mut *locked(&made) {
+            Some(blob) => Ok(blob.clone()),
+            none => Ok(none.insert((self.make)(key)?).clone()),
+        }
+    }
+}
+
+fn shelve<T: Pod>(shelf: &Shelf, values: &[T]) -> Result<Option<Blob>> {
+    (!values.is_empty()).then(|| shelf.put(&[bytemuck::cast_slice(values)])).transpose()
 }
 
 #[derive(Clone, Default)]
@@ -40,7 +64,7 @@ impl Blocks {
     }
 
     /// The same, where making a block also yields a note. The notes are passed on in the order of the keys.
-    pub fn build_noting<Scratch: Default, T: Pod, Note: Send>(
+    pub fn build_noting<Scratch: Default, T: Pod, Note: Keep>(
         runtime: &Runtime,
         stage: &str,
         keys: &[Key],
@@ -48,16 +72,15 @@ impl Blocks {
         mut take_note: impl FnMut(Key, Note),
     ) -> Result<Self> {
         runtime.budget().check_index(keys.len())?;
-        let shelf = runtime.shelf();
+        let shelf = runtime.result_shelf();
         let mut places = BTreeMap::new();
-        runtime.run(
+        runtime.share(
             stage,
             keys,
             |(scratch, values): &mut (Scratch, Vec<T>), &key| {
                 values.clear();
                 let note = make(scratch, key, values)?;
-                let blob = (!values.is_empty()).then(|| shelf.put(&[bytemuck::cast_slice(values)]));
-                Ok((key, blob.transpose()?, note))
+                Ok((key, shelve(&shelf, values)?, note))
             },
             |(key, blob, note)| {
                 places.extend(blob.map(|blob| (key, Place::Shelved(blob))));
@@ -66,6 +89,30 @@ impl Blocks {
             },
         )?;
         Ok(Self { places, width: size_of::<T>() })
+    }
+
+    /// The same for the last stage of a fit, which begins the last round of a planned job. A shard goes on to
+    /// use the surface, so it makes its neighbours' blocks too, when it first reads them.
+    pub fn build_last<Scratch: Default, T: Pod, Note: Keep>(
+        runtime: &Runtime,
+        stage: &str,
+        keys: &[Key],
+        make: impl Fn(&mut Scratch, Key, &mut Vec<T>) -> Result<Note> + Send + Sync + 'static,
+        mut take_note: impl FnMut(Note),
+    ) -> Result<Self> {
+        let mut others = BTreeSet::from_iter(if runtime.begin_last_round() { keys } else { &[] });
+        let mut blocks = Self::build_noting(runtime, stage, keys, &make, |key, note| {
+            others.remove(&key);
+            take_note(note);
+        })?;
+        let shelf = runtime.shelf();
+        let make = move |key| {
+            let mut values = Vec::new();
+            make(&mut Scratch::default(), key, &mut values).and_then(|_| shelve(&shelf, &values))
+        };
+        let deferred = Arc::new(Deferred { make: Box::new(make), made: Mutex::default() });
+        blocks.places.extend(others.into_iter().map(|&key| (key, Place::Deferred(Arc::clone(&deferred)))));
+        Ok(blocks)
     }
 
     pub fn archived(
@@ -91,8 +138,11 @@ impl Blocks {
         self.places.keys().copied()
     }
 
-    pub fn contains(&self, key: Key) -> bool {
-        self.places.contains_key(&key)
+    pub fn contains(&self, key: Key) -> Result<bool> {
+        match self.places.get(&key) {
+            Some(Place::Deferred(deferred)) => deferred.get(key).map(|blob| blob.is_some()),
+            place => Ok(place.is_some()),
+        }
     }
 
     /// Hands the block's values to `read`, if there is such a block.
@@ -100,6 +150,10 @@ impl Blocks {
         Ok(match self.places.get(&key) {
             None => None,
             Some(Place::Shelved(blob)) => Some(read(blob.open()?.values())),
+            Some(Place::Deferred(deferred)) => match deferred.get(key)? {
+                Some(blob) => Some(read(blob.open()?.values())),
+                None => None,
+            },
             Some(Place::Archived(archive, number)) => {
                 let (words, len) = archive.fetch(*number)?;
                 Some(read(bytemuck::cast_slice(&bytemuck::cast_slice::<u64, u8>(&words)[..len])))

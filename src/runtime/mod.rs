@@ -2,16 +2,20 @@
 
 mod blocks;
 mod budget;
+mod journal;
 mod mapping;
 mod monitor;
 mod pipeline;
+mod sharing;
 mod shelf;
 
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 pub use blocks::{Archive, Blocks};
 pub use budget::Budget;
+pub use journal::{JobFolder, Journal, Keep, Role, Round, Shard};
 pub use mapping::MappedFile;
 pub use monitor::{Monitor, Stage, Unit};
 pub use shelf::{Blob, Shelf, View};
@@ -29,6 +33,8 @@ pub struct Runtime {
     work_dir: PathBuf,
     monitor: Option<Arc<dyn Monitor>>,
     warnings: Mutex<Vec<String>>,
+    is_muted: AtomicBool,
+    pub journal: Option<Arc<Journal>>,
 }
 
 impl Runtime {
@@ -45,11 +51,17 @@ impl Runtime {
             work_dir: work_dir.to_owned(),
             monitor,
             warnings: Mutex::default(),
+            is_muted: AtomicBool::default(),
+            journal: None,
         })
     }
 
     pub fn budget(&self) -> &Budget {
         &self.budget
+    }
+
+    pub fn work_dir(&self) -> &Path {
+        &self.work_dir
     }
 
     pub fn shelf(&self) -> Shelf {
@@ -63,8 +75,10 @@ impl Runtime {
             MOST_WARNINGS => "further warnings are not shown".to_owned(),
             _ => return,
         };
-        if !warnings.contains(&message) {
-            self.notify(|monitor| monitor.warning(&message));
+        if !warnings.contains(&message) && !self.is_muted.load(Relaxed) {
+            if !self.is_shard() {
+                self.notify(|monitor| monitor.warning(&message));
+            }
             warnings.push(message);
         }
     }
@@ -83,7 +97,10 @@ impl Runtime {
 
     pub fn check_cancelled(&self) -> Result<()> {
         match &self.monitor {
-            Some(monitor) if monitor.is_cancelled() => Err(Error::Cancelled),
+            Some(monitor) if monitor.is_cancelled() => {
+                self.journal.iter().for_each(|journal| journal.interrupt());
+                Err(Error::Cancelled)
+            }
             _ => Ok(()),
         }
     }

@@ -70,7 +70,11 @@ impl Runtime {
     }
 
     /// The threads and the channels, kept apart from the types of the jobs so that they are compiled once.
-    fn drive(&self, worker: &(dyn Fn(&Queue) + Sync), collect: &mut dyn FnMut(usize) -> Result<()>) -> Result<()> {
+    fn drive(
+        &self,
+        worker: &(dyn Fn(&Queue) + Sync),
+        collect: &mut dyn FnMut(usize) -> Result<()>,
+    ) -> Result<()> {
         let (queue, pending) = bounded(self.queue_length());
         self.pool.in_place_scope(|scope| {
             for queue in std::iter::repeat_n(queue, self.budget.workers) {

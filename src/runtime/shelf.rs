@@ -1,19 +1,21 @@
 //! Write-once storage that stays in RAM while the budget allows, then spills and is mapped back.
 //!
-//! Spill files have no name, so they vanish however the process ends. They are written with plain I/O,
-//! because a full disk under a writable map is a signal instead of an error.
+//! A spill file has no name, so it vanishes however the process ends, unless it is the journal's. It is
+//! written with plain I/O, because a full disk under a writable map is a signal instead of an error.
 
 use std::fs::File;
 use std::io::{self, Seek, SeekFrom, Write};
 use std::ops::Range;
-use std::path::PathBuf;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError, RwLock, RwLockReadGuard};
 
 use bytemuck::Pod;
 use memmap2::{Mmap, MmapMut};
+use serde::{Deserialize, Serialize};
 
-use super::{locked, mapping};
+use super::journal::{Writer, damaged};
+use super::{MappedFile, locked, mapping};
 use crate::error::{Error, Result};
 
 /// Slabs double from the first size to the last, so that a small job takes little.
@@ -63,12 +65,17 @@ pub struct Shelf {
     work_dir: PathBuf,
     /// Slabs with room, and how much of each is used. A writer takes one out, so writers never wait.
     open: Mutex<Vec<(Arc<Slab>, usize)>>,
-    spill: Mutex<Option<(Arc<File>, u64)>>,
+    spill: Mutex<Option<Arc<Spill>>>,
+    journal: Option<Arc<Writer>>,
 }
 
 impl Shelf {
     pub(super) fn new(allowance: Arc<Allowance>, work_dir: PathBuf) -> Self {
-        Self { allowance, work_dir, open: Mutex::default(), spill: Mutex::default() }
+        Self { allowance, work_dir, open: Mutex::default(), spill: Mutex::default(), journal: None }
+    }
+
+    pub(super) fn spilling_to(self, journal: Option<Arc<Writer>>) -> Self {
+        Self { journal, ..self }
     }
 
     /// Stores `parts` end to end as one blob.
@@ -102,23 +109,58 @@ impl Shelf {
     }
 
     fn put_on_disk(&self, parts: &[&[u8]], len: usize) -> io::Result<Blob> {
-        let mut spill = locked(&self.spill);
-        let (file, end) = match &mut *spill {
-            Some(spill) => spill,
-            empty => empty.insert((Arc::new(tempfile::tempfile_in(&self.work_dir)?), 0)),
+        let spill = match (&mut *locked(&self.spill), &self.journal) {
+            (Some(spill), _) => Arc::clone(spill),
+            (none, Some(journal)) => Arc::clone(none.insert(journal.data()?)),
+            (none, None) => {
+                Arc::clone(none.insert(Arc::new(Spill::new(tempfile::tempfile_in(&self.work_dir)?)?)))
+            }
         };
-        let start = *end;
-        file.seek(SeekFrom::Start(start))?;
-        parts.iter().try_for_each(|part| file.write_all(part))?;
-        *end += len.next_multiple_of(ALIGNMENT) as u64;
-        Ok(Blob { home: Home::Disk(Arc::clone(file)), start, len })
+        Ok(Blob { start: spill.append(parts)?, len, home: Home::Spilled(spill) })
     }
+}
+
+/// A file that blobs are appended to.
+pub struct Spill {
+    file: File,
+    end: Mutex<u64>,
+}
+
+impl Spill {
+    pub fn new(file: File) -> io::Result<Self> {
+        Ok(Self { end: Mutex::new(file.metadata()?.len()), file })
+    }
+
+    /// Returns where the parts start.
+    fn append(&self, parts: &[&[u8]]) -> io::Result<u64> {
+        let (mut end, mut file) = (locked(&self.end), &self.file);
+        let start = file.seek(SeekFrom::Start(end.next_multiple_of(ALIGNMENT as u64)))?;
+        parts.iter().try_for_each(|part| file.write_all(part))?;
+        *end = start + parts.iter().map(|part| part.len() as u64).sum::<u64>();
+        Ok(start)
+    }
+
+    pub fn sync(&self) -> io::Result<()> {
+        self.file.sync_data()
+    }
+}
+
+/// Where a blob is in a journal's file, and its CRC-32.
+#[derive(Serialize, Deserialize)]
+pub struct Address(u64, usize, u32);
+
+/// A blob that another process wrote. There may be thousands of such files, so none is held open.
+struct Kept {
+    path: Arc<Path>,
+    checksum: u32,
+    is_checked: AtomicBool,
 }
 
 #[derive(Clone)]
 enum Home {
     Ram(Arc<Slab>),
-    Disk(Arc<File>),
+    Spilled(Arc<Spill>),
+    Kept(Arc<Kept>),
 }
 
 /// Bytes on a [`Shelf`].
@@ -134,16 +176,62 @@ impl Blob {
         self.len
     }
 
+    pub(super) fn kept(path: &Arc<Path>, Address(start, len, checksum): Address) -> Self {
+        let kept = Kept { path: Arc::clone(path), checksum, is_checked: AtomicBool::default() };
+        Self { home: Home::Kept(Arc::new(kept)), start, len }
+    }
+
+    /// Copies the blob into `spill`, unless it is there already.
+    pub(super) fn keep_in(&self, spill: &Arc<Spill>) -> io::Result<Address> {
+        let view = self.open().map_err(io::Error::other)?;
+        let start = match &self.home {
+            Home::Spilled(home) if Arc::ptr_eq(home, spill) => self.start,
+            _ => spill.append(&[view.values()])?,
+        };
+        Ok(Address(start, self.len, crc32fast::hash(view.values())))
+    }
+
     /// Do not add to the blob's shelf while holding the view: the writer would wait for it.
     pub fn open(&self) -> Result<View<'_>> {
+        let view = self.open_unchecked()?;
+        if let Home::Kept(kept) = &self.home
+            && !kept.is_checked.load(Relaxed)
+        {
+            self.check(view.values(), kept.checksum)?;
+            kept.is_checked.store(true, Relaxed);
+        }
+        Ok(view)
+    }
+
+    /// The same for a reader of its first `len` bytes alone, which have this CRC-32.
+    pub fn open_start(&self, len: usize, checksum: u32) -> Result<View<'_>> {
+        let view = self.open_unchecked()?;
+        self.check(&view.values()[..len], checksum).map(|()| view)
+    }
+
+    fn check(&self, bytes: &[u8], checksum: u32) -> Result<()> {
+        match &self.home {
+            Home::Kept(kept) if crc32fast::hash(bytes) != checksum => Err(damaged(&kept.path)),
+            _ => Ok(()),
+        }
+    }
+
+    fn open_unchecked(&self) -> Result<View<'_>> {
         Ok(match &self.home {
             Home::Ram(slab) => {
                 let start = self.start as usize;
                 View::Ram(slab.bytes.read().unwrap_or_else(PoisonError::into_inner), start..start + self.len)
             }
-            Home::Disk(file) => View::Mapped(mapping::map(file, self.start, self.len).map_err(|cause| {
-                Error::Data(format!("cannot map a scratch file: {cause}; choose another --work-dir"))
-            })?),
+            Home::Spilled(spill) => {
+                View::Mapped(mapping::map(&spill.file, self.start, self.len).map_err(|cause| {
+                    Error::Data(format!("cannot map a scratch file: {cause}; choose another --work-dir"))
+                })?)
+            }
+            Home::Kept(kept) => {
+                let map = MappedFile::open(&kept.path)
+                    .and_then(|file| file.map(self.start..self.start + self.len as u64));
+                View::Mapped(map.ok().filter(|map| map.len() == self.len).ok_or_else(|| damaged(&kept.path))?)
+            }
         })
     }
 }
@@ -173,7 +261,7 @@ mod tests {
         let shelf = Runtime::for_tests(1 << 20).shelf();
         let contents = |i: usize| vec![i as u8; 30_001 + i];
         let blobs: Vec<_> = (0..60).map(|i| shelf.put(&[&contents(i)]).unwrap()).collect();
-        assert!(matches!((&blobs[0].home, &blobs[59].home), (Home::Ram(_), Home::Disk(_))));
+        assert!(matches!((&blobs[0].home, &blobs[59].home), (Home::Ram(_), Home::Spilled(_))));
         for (i, blob) in blobs.iter().enumerate() {
             assert_eq!(blob.open().unwrap().values::<u8>(), contents(i));
         }

@@ -6,11 +6,12 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use libdeflater::{CompressionLvl, Compressor};
+use serde::{Deserialize, Serialize};
 
-use super::{Band, Raster};
 use crate::error::{Error, Result};
 use crate::geometry::{Key, Window};
-use crate::runtime::{Blob, Runtime, Shelf, Unit};
+use crate::raster::{Bands, Overview, Raster};
+use crate::runtime::{Blob, Runtime, Shelf};
 use crate::simd::simd;
 
 pub const NODATA: f32 = -999_999.0;
@@ -20,6 +21,7 @@ const SMALL_TILE: usize = 256;
 const SMALL_RASTER: usize = 4096;
 
 /// One GeoTIFF in the making: a window of a raster.
+#[derive(Clone)]
 pub struct Image {
     pub raster: Raster,
     pub window: Window,
@@ -63,53 +65,86 @@ impl Image {
     fn has_level(&self, level: usize) -> bool {
         level == 0 || self.size(level - 1).iter().any(|&count| count > self.tile)
     }
+
+    fn begin_level(&mut self) {
+        self.levels.push(BTreeMap::new());
+        (self.next, self.halves) = Default::default();
+    }
+
+    fn add(&mut self, key: Key, tile: Tile) {
+        let level = self.levels.len() - 1;
+        self.levels[level].insert(key, tile.compressed);
+        self.halves.extend(tile.half.map(|half| (key, half)));
+        self.next.insert(key.block(2));
+        self.cells_with_value += if level == 0 { tile.cells_with_value } else { 0 };
+    }
 }
 
-/// Makes every level of every image.
-pub fn compress(runtime: &Runtime, band: &dyn Band, images: &mut [Image], show_progress: bool) -> Result<()> {
-    let shelf = runtime.shelf();
-    for level in 0.. {
-        let unfinished: Vec<usize> =
-            (0..images.len()).filter(|&number| images[number].has_level(level)).collect();
-        if unfinished.is_empty() {
+/// The tiles that `level` may have, each with the number of its image.
+fn jobs(images: &[Image], level: usize) -> Vec<(usize, Key)> {
+    let unfinished = images.iter().enumerate().filter(|(_, image)| image.has_level(level));
+    unfinished.flat_map(|(number, image)| image.next.iter().map(move |&key| (number, key))).collect()
+}
+
+/// For each band, a copy of the `blanks` with its full-size level.
+pub fn render(runtime: &Runtime, source: &dyn Bands, mut blanks: Vec<Image>) -> Result<Vec<Vec<Image>>> {
+    let (bands, mut jobs) = (source.bands(), jobs(&blanks, 0));
+    runtime.budget().check_index(jobs.len() * bands.len())?;
+    // From the south, as the blocks of a fit go, so that a shard renders mostly what it has fitted.
+    jobs.reverse();
+    blanks.iter_mut().for_each(Image::begin_level);
+    let (mut images, shelves) =
+        (vec![blanks.clone(); bands.len()], [runtime.result_shelf(), runtime.result_shelf()]);
+    let of_tile = |encoder: &mut Encoder, (number, key): (usize, Key)| {
+        let (image, cells) = (&blanks[number], key.cells(blanks[number].tile));
+        let whole = Window { col: image.window.col + cells.col, row: image.window.row + cells.row, ..cells };
+        let (part, mut tiles) = (whole.intersection(&image.window), Vec::new());
+        for (values, band) in source.render(&image.raster, &part)?.into_iter().zip(&bands) {
+            let encode = || {
+                encoder.blank(image.tile);
+                encoder.paste(&whole, &part, &values);
+                encoder.finish(image, 0, band.overview, &shelves)
+            };
+            tiles.push(values.iter().any(|value| !value.is_nan()).then(encode).transpose()?);
+        }
+        Ok((number, key, tiles))
+    };
+    runtime.share("rendering", jobs, of_tile, |(number, key, tiles): (usize, Key, Vec<Option<Tile>>)| {
+        for (images, tile) in images.iter_mut().zip(tiles) {
+            tile.into_iter().for_each(|tile| images[number].add(key, tile));
+        }
+        Ok(())
+    })?;
+    Ok(images)
+}
+
+pub fn add_overviews(runtime: &Runtime, images: &mut [Image], overview: Overview) -> Result<()> {
+    for level in 1.. {
+        if !images.iter().any(|image| image.has_level(level)) {
             break;
         }
-        let jobs: Vec<(usize, Key)> = unfinished
-            .iter()
-            .flat_map(|&number| images[number].next.iter().map(move |&key| (number, key)))
-            .collect();
-        if show_progress && level <= 1 {
-            runtime.begin(
-                ["rendering", "overviews"][level],
-                (jobs.len() + level * jobs.len() / 3) as u64,
-                Unit::Tiles,
-            );
-        }
-        let half_shelf = runtime.shelf();
-        let tiles = runtime.map(jobs, |encoder: &mut Encoder, (number, key)| {
+        let (shelves, mut tiles) = ([runtime.shelf(), runtime.shelf()], Vec::new());
+        let of_tile = |encoder: &mut Encoder, (number, key): (usize, Key)| {
             let image = &images[number];
-            runtime.advance(show_progress.into());
-            let has_values =
-                if level == 0 { encoder.render(band, image, key)? } else { encoder.assemble(image, key)? };
-            let half_shelf = image.has_level(level + 1).then_some(&half_shelf);
-            has_values.then(|| Ok((number, key, encoder.finish(image.tile, &shelf, half_shelf)?))).transpose()
+            encoder.blank(image.tile);
+            for (child, half) in
+                key.cells(2).keys().filter_map(|child| Some((child, image.halves.get(&child)?)))
+            {
+                encoder.paste(&key.cells(image.tile), &child.cells(image.tile / 2), half.open()?.values());
+            }
+            Ok((number, key, encoder.finish(image, level, overview, &shelves)?))
+        };
+        runtime.run("overviews", jobs(images, level), of_tile, |tile| {
+            tiles.push(tile);
+            Ok(())
         })?;
-        for &number in &unfinished {
-            let image = &mut images[number];
-            image.levels.push(BTreeMap::new());
-            (image.next, image.halves) = Default::default();
-        }
-        for (number, key, tile) in tiles.into_iter().flatten() {
-            let image = &mut images[number];
-            image.levels[level].insert(key, tile.compressed);
-            image.halves.extend(tile.half.map(|half| (key, half)));
-            image.next.insert(key.block(2));
-            image.cells_with_value += if level == 0 { tile.cells_with_value } else { 0 };
-        }
+        images.iter_mut().filter(|image| image.has_level(level)).for_each(Image::begin_level);
+        tiles.into_iter().for_each(|(number, key, tile)| images[number].add(key, tile));
     }
     Ok(())
 }
 
+#[derive(Serialize, Deserialize)]
 struct Tile {
     compressed: Blob,
     half: Option<Blob>,
@@ -118,7 +153,6 @@ struct Tile {
 
 /// A worker's buffers.
 struct Encoder {
-    rendered: Vec<f32>,
     /// A whole tile, with NaN for no value.
     values: Vec<f32>,
     half: Vec<f32>,
@@ -132,14 +166,14 @@ impl Default for Encoder {
     fn default() -> Self {
         // The low bytes of heights are noise, so higher levels take twice the time for 1% of the size.
         let compressor = Compressor::new(CompressionLvl::new(1).unwrap_or_default());
-        let (rendered, values, half, shuffled, predicted, compressed) = Default::default();
-        Self { rendered, values, half, shuffled, predicted, compressed, compressor }
+        let (values, half, shuffled, predicted, compressed) = Default::default();
+        Self { values, half, shuffled, predicted, compressed, compressor }
     }
 }
 
 impl Encoder {
-    fn paste(values: &mut [f32], whole: &Window, part: &Window, from: &[f32]) {
-        whole.shared_rows(part).for_each(|[ours, theirs]| values[ours].copy_from_slice(&from[theirs]));
+    fn paste(&mut self, whole: &Window, part: &Window, from: &[f32]) {
+        whole.shared_rows(part).for_each(|[ours, theirs]| self.values[ours].copy_from_slice(&from[theirs]));
     }
 
     fn blank(&mut self, side: usize) {
@@ -147,38 +181,28 @@ impl Encoder {
         self.values.resize(side * side, f32::NAN);
     }
 
-    fn render(&mut self, band: &dyn Band, image: &Image, key: Key) -> Result<bool> {
-        let cells = key.cells(image.tile);
-        let whole = Window { col: image.window.col + cells.col, row: image.window.row + cells.row, ..cells };
-        let part = whole.intersection(&image.window);
-        let has_values = band.render(&image.raster, &part, &mut self.rendered)?;
-        if has_values {
-            self.blank(image.tile);
-            Self::paste(&mut self.values, &whole, &part, &self.rendered);
-        }
-        Ok(has_values)
-    }
-
-    fn assemble(&mut self, image: &Image, key: Key) -> Result<bool> {
-        self.blank(image.tile);
-        for (child, half) in key.cells(2).keys().filter_map(|child| Some((child, image.halves.get(&child)?)))
-        {
-            Self::paste(
-                &mut self.values,
-                &key.cells(image.tile),
-                &child.cells(image.tile / 2),
-                half.open()?.values(),
-            );
-        }
-        Ok(true)
-    }
-
-    fn finish(&mut self, side: usize, shelf: &Shelf, half_shelf: Option<&Shelf>) -> Result<Tile> {
+    /// The shelves take the compressed tile and its half, which is let go sooner.
+    fn finish(
+        &mut self,
+        image: &Image,
+        level: usize,
+        overview: Overview,
+        [shelf, half_shelf]: &[Shelf; 2],
+    ) -> Result<Tile> {
+        let (side, half_shelf) = (image.tile, image.has_level(level + 1).then_some(half_shelf));
         let cells_with_value = self.values.iter().filter(|value| !value.is_nan()).count() as u64;
         simd(
             #[inline(always)]
             || {
-                halve(&self.values, side, &mut self.half);
+                match overview {
+                    Overview::Mean => halve(&self.values, side, &mut self.half, mean),
+                    Overview::Highest => {
+                        halve(&self.values, side, &mut self.half, |[a, b, c, d]| a.max(b).max(c).max(d))
+                    }
+                    Overview::First => halve(&self.values, side, &mut self.half, |four| {
+                        four.into_iter().find(|value| !value.is_nan()).unwrap_or(f32::NAN)
+                    }),
+                }
                 predict(&self.values, side, &mut self.shuffled, &mut self.predicted);
             },
         );
@@ -190,21 +214,26 @@ impl Encoder {
     }
 }
 
-/// The mean of the values in each square of four cells.
+/// One value for each square of four cells.
 #[inline(always)]
-fn halve(values: &[f32], side: usize, half: &mut Vec<f32>) {
+fn halve(values: &[f32], side: usize, half: &mut Vec<f32>, combine: impl Fn([f32; 4]) -> f32) {
     half.resize(values.len() / 4, 0.0);
     for (out, rows) in half.chunks_exact_mut(side / 2).zip(values.chunks_exact(2 * side)) {
         let (upper, lower) = rows.split_at(side);
         for ((out, &[a, b]), &[c, d]) in out.iter_mut().zip(upper.as_chunks().0).zip(lower.as_chunks().0) {
-            let (mut sum, mut count) = (0.0, 0.0);
-            for value in [a, b, c, d] {
-                sum += if value.is_nan() { 0.0 } else { value };
-                count += if value.is_nan() { 0.0 } else { 1.0 };
-            }
-            *out = sum / count;
+            *out = combine([a, b, c, d]);
         }
     }
+}
+
+#[inline(always)]
+fn mean(four: [f32; 4]) -> f32 {
+    let (mut sum, mut count) = (0.0, 0.0);
+    for value in four {
+        sum += if value.is_nan() { 0.0 } else { value };
+        count += if value.is_nan() { 0.0 } else { 1.0 };
+    }
+    sum / count
 }
 
 /// TIFF's floating-point predictor (Adobe technical note 3): each row's bytes by falling significance, differenced.

@@ -2,12 +2,12 @@
 
 use std::path::Path;
 
-use serde_json::json;
+use serde::Serialize;
+use serde_json::{Value, json};
 
 use super::PendingFile;
 use crate::crs::Crs;
 use crate::error::Result;
-use crate::geometry::Point;
 
 pub struct GeoJson {
     file: PendingFile,
@@ -30,18 +30,18 @@ impl GeoJson {
         Ok(Self { file, separator: "" })
     }
 
-    /// One point, or a line through several. Its `z` is their mean height.
-    pub fn add(&mut self, kind: &str, points: &[Point]) -> Result<()> {
-        let positions: Vec<[f64; 3]> = points.iter().map(|point| [point.x, point.y, point.z]).collect();
-        let geometry = match &positions[..] {
-            [position] => json!({ "type": "Point", "coordinates": position }),
-            _ => json!({ "type": "LineString", "coordinates": positions }),
-        };
-        let z = points.iter().map(|point| point.z).sum::<f64>() / points.len() as f64;
-        let feature =
-            json!({ "type": "Feature", "properties": { "kind": kind, "z": z }, "geometry": geometry });
+    /// One point, or a line through several. Each position has two coordinates or three.
+    pub fn add(&mut self, properties: &Value, positions: &[impl Serialize]) -> Result<()> {
         let separator = std::mem::replace(&mut self.separator, ",");
-        self.file.write_with(|out| write!(out, "{separator}\n{feature}"))
+        self.file.write_with(|out| {
+            let kind = if positions.len() == 1 { "Point" } else { "LineString" };
+            write!(out, "{separator}\n{{\"type\":\"Feature\",\"properties\":{properties},\"geometry\":{{\"type\":\"{kind}\",\"coordinates\":")?;
+            match positions {
+                [position] => serde_json::to_writer(&mut *out, position)?,
+                line => serde_json::to_writer(&mut *out, line)?,
+            }
+            write!(out, "}}}}")
+        })
     }
 
     pub fn finish(mut self) -> Result<PendingFile> {

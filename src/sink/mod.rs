@@ -2,52 +2,64 @@
 
 pub mod cloud;
 mod cog;
+mod flatgeobuf;
 mod geojson;
+pub mod html;
 pub mod las;
 mod mosaic;
 mod pending;
 mod preview;
-mod raster;
 mod tiff;
 
+use std::path::PathBuf;
+
+pub use self::flatgeobuf::FlatGeobuf;
 pub use geojson::GeoJson;
 pub use mosaic::MOSAIC;
 pub use pending::{Outputs, PendingFile, folder_of};
 pub use preview::Picture;
-pub use raster::{Band, Heights, Raster};
-
-use std::path::Path;
 
 use crate::crs::Crs;
 use crate::error::Result;
+use crate::raster::{Bands, Raster};
 use crate::runtime::Runtime;
 
-/// Writes a band as one COG, or as a folder of them with `tile_size` cells along each side.
-/// Returns how many cells have a value.
-pub fn write_raster(
+/// Writes each band to its path as one COG, or as a folder of them with `tile_size` cells along each side.
+/// Returns how many cells of the first have a value.
+pub fn write_rasters(
     runtime: &Runtime,
     outputs: &mut Outputs,
-    path: &Path,
-    band: &dyn Band,
+    paths: &[PathBuf],
+    source: &dyn Bands,
     raster: &Raster,
     crs: &Crs,
     tile_size: Option<usize>,
 ) -> Result<u64> {
-    if let Some(size) = tile_size {
-        return mosaic::write(runtime, outputs, path, band, raster, crs, size);
+    let wanted = source
+        .regions()
+        .map_or(vec![raster.all()], |regions| regions.iter().map(|region| raster.window(region)).collect());
+    let blanks = match tile_size {
+        Some(size) => mosaic::images(runtime, raster, wanted, size)?,
+        None => vec![cog::Image::new(runtime, *raster, raster.all(), wanted)?],
+    };
+    let rendered = cog::render(runtime, source, blanks)?;
+    runtime.end_last_round()?;
+    let cells_with_value = rendered[0].iter().map(|image| image.cells_with_value).sum();
+    for ((mut images, band), path) in rendered.into_iter().zip(source.bands()).zip(paths) {
+        cog::add_overviews(runtime, &mut images, band.overview)?;
+        let write = |out: &mut dyn std::io::Write, image: &cog::Image| {
+            tiff::write(out, image, crs, band.unit, &|| runtime.check_cancelled())
+        };
+        match tile_size {
+            Some(size) => mosaic::write(outputs.folder(path)?, raster, crs, size, &images, &write)?,
+            None => outputs.write(path, |out| write(out, &images[0]))?,
+        }
     }
-    let windows = band.regions().map(|regions| regions.iter().map(|region| raster.window(region)).collect());
-    let image =
-        cog::Image::new(runtime, *raster, raster.all(), windows.unwrap_or_else(|| vec![raster.all()]))?;
-    let mut images = [image];
-    cog::compress(runtime, band, &mut images, true)?;
-    outputs
-        .write(path, |out| tiff::write(out, &images[0], crs, band.unit(), &|| runtime.check_cancelled()))?;
-    Ok(images[0].cells_with_value)
+    Ok(cells_with_value)
 }
 
 /// Text made safe for XML and HTML.
-fn escaped(text: &str) -> String {
+pub fn escaped(text: &str) -> String {
     text.replace('&', "&amp;")
         .replace('<', "&lt;")
         .replace('>', "&gt;")

@@ -2,65 +2,56 @@
 
 use std::collections::BTreeMap;
 use std::io::{self, Write};
-use std::path::Path;
 
-use super::cog::{self, Image, NODATA};
-use super::{Band, Outputs, Raster, tiff};
+use super::cog::{Image, NODATA};
+use super::pending::PendingFolder;
 use crate::crs::Crs;
 use crate::error::Result;
 use crate::geometry::{Key, Window};
-use crate::runtime::{Runtime, Unit};
+use crate::raster::Raster;
+use crate::runtime::Runtime;
 
 pub const MOSAIC: &str = "mosaic.vrt";
 pub(super) const TILE_PREFIX: &str = "tile_";
-/// Tiles are made in groups of about this many cells, which keeps every worker busy and the shelves small.
-const CELLS_AT_ONCE: usize = 1 << 26;
-const TILES_AT_ONCE: usize = 1024;
+/// An image takes the room of about this many entries of a tile index.
+const INDEX_ENTRIES: usize = 8;
+
+/// An image for each tile of `size` that has any of the `wanted` cells.
+pub(super) fn images(
+    runtime: &Runtime,
+    raster: &Raster,
+    wanted: Vec<Window>,
+    size: usize,
+) -> Result<Vec<Image>> {
+    let mut tiles: BTreeMap<Key, Vec<Window>> = BTreeMap::new();
+    for window in wanted {
+        runtime
+            .budget()
+            .check_index(tiles.len().max(window.blocks(size).len()).saturating_mul(INDEX_ENTRIES))?;
+        window.blocks(size).keys().for_each(|key| tiles.entry(key).or_default().push(window));
+    }
+    let image = |(key, wanted): (Key, _)| {
+        Image::new(runtime, *raster, key.cells(size).intersection(&raster.all()), wanted)
+    };
+    tiles.into_iter().map(image).collect()
+}
 
 pub(super) fn write(
-    runtime: &Runtime,
-    outputs: &mut Outputs,
-    path: &Path,
-    band: &dyn Band,
+    folder: &PendingFolder,
     raster: &Raster,
     crs: &Crs,
     size: usize,
-) -> Result<u64> {
-    let wanted = band.regions().map_or_else(
-        || vec![raster.all()],
-        |regions| regions.iter().map(|region| raster.window(region)).collect(),
-    );
-    let mut tiles: BTreeMap<Key, Vec<Window>> = BTreeMap::new();
-    for window in wanted {
-        runtime.budget().check_index(2 * tiles.len().max(window.blocks(size).len()))?;
-        window.blocks(size).keys().for_each(|key| tiles.entry(key).or_default().push(window));
-    }
-    runtime.begin("rendering", tiles.len() as u64, Unit::Tiles);
-
-    let folder = outputs.folder(path)?;
-    let cells = |key: Key| key.cells(size).intersection(&raster.all());
-    let (mut written, mut cells_with_value) = (Vec::new(), 0);
-    let group_size = (CELLS_AT_ONCE / size / size).clamp(1, TILES_AT_ONCE);
-    while !tiles.is_empty() {
-        let group = std::iter::from_fn(|| tiles.pop_first()).take(group_size);
-        let mut images = group
-            .map(|(key, wanted)| Image::new(runtime, *raster, cells(key), wanted))
-            .collect::<Result<Vec<_>>>()?;
-        cog::compress(runtime, band, &mut images, false)?;
-        for image in images.iter().filter(|image| image.cells_with_value > 0) {
-            let key = image.window.first().block(size);
-            folder.write(&name(key), |out| {
-                tiff::write(out, image, crs, band.unit(), &|| runtime.check_cancelled())
-            })?;
-            written.push(key);
-            cells_with_value += image.cells_with_value;
-        }
-        runtime.advance(images.len() as u64);
-    }
-    folder.write(MOSAIC, |out| {
-        write_vrt(out, raster, crs, written.iter().map(|&key| (name(key), cells(key))))
-    })?;
-    Ok(cells_with_value)
+    images: &[Image],
+    write_tiff: &dyn Fn(&mut dyn Write, &Image) -> io::Result<()>,
+) -> Result<()> {
+    let named = || {
+        images
+            .iter()
+            .filter(|image| image.cells_with_value > 0)
+            .map(|image| (name(image.window.first().block(size)), image))
+    };
+    named().try_for_each(|(name, image)| folder.write(&name, |out| write_tiff(out, image)))?;
+    folder.write(MOSAIC, |out| write_vrt(out, raster, crs, named().map(|(name, image)| (name, image.window))))
 }
 
 /// Rows count from the north.

@@ -2,10 +2,10 @@
 
 use std::io::{self, Write};
 
-use super::Raster;
 use crate::clean::Outliers;
 use crate::error::Result;
 use crate::geometry::{Rect, Window};
+use crate::raster::Raster;
 use crate::runtime::Runtime;
 use crate::terrain::Terrain;
 
@@ -22,6 +22,13 @@ pub struct Picture {
     pub raster: Raster,
     /// Red, green, blue and opacity.
     pixels: Vec<[u8; 4]>,
+    pub scale: Scale,
+}
+
+/// The colours of a picture, and the values at their ends.
+pub struct Scale {
+    pub gradient: colorous::Gradient,
+    pub range: [f32; 2],
 }
 
 impl Picture {
@@ -75,7 +82,24 @@ impl Picture {
         Ok(Self {
             raster,
             pixels: (0..heights.len()).map(|i| if heights[i].is_nan() { [0; 4] } else { pixel(i) }).collect(),
+            scale: Scale { gradient: colorous::VIRIDIS, range: [low, high] },
         })
+    }
+
+    /// Values from 0 up in the colours of `gradient`, and NaN clear.
+    pub fn map(raster: Raster, values: &[f32], gradient: colorous::Gradient) -> Self {
+        let [high] = quantiles(values.iter().copied().filter(|value| !value.is_nan()), [0.99]);
+        // Differences this small are rounding, and should not look like a pattern.
+        let (high, palette) = (high.max(1e-6), palette(gradient));
+        let pixel = |&value: &f32| {
+            let [red, green, blue] = palette[(255.0 * value / high) as u8 as usize];
+            [red, green, blue, if value.is_nan() { 0 } else { u8::MAX }]
+        };
+        Self {
+            raster,
+            pixels: values.iter().map(pixel).collect(),
+            scale: Scale { gradient, range: [0.0, high] },
+        }
     }
 
     /// Puts a red dot on each high outlier, and a blue one on each low.

@@ -243,23 +243,23 @@ mod tests {
 
     use super::*;
     use crate::geometry::Rect;
+    use crate::raster::{Band, Bands, Overview, Raster};
     use crate::runtime::Runtime;
-    use crate::sink::{Band, Raster, cog};
+    use crate::sink::cog;
 
     struct Ramp;
 
-    impl Band for Ramp {
+    impl Bands for Ramp {
         fn regions(&self) -> Option<Vec<Rect>> {
             None
         }
 
-        fn render(&self, _: &Raster, window: &Window, out: &mut Vec<f32>) -> Result<bool> {
-            *out = window.keys().map(|key| (key.col + 1000 * key.row) as f32).collect();
-            Ok(true)
+        fn render(&self, _: &Raster, window: &Window) -> Result<Vec<Vec<f32>>> {
+            Ok(vec![window.keys().map(|key| (key.col + 1000 * key.row) as f32).collect()])
         }
 
-        fn unit(&self) -> Option<&str> {
-            None
+        fn bands(&self) -> Vec<Band> {
+            vec![Band { unit: None, overview: Overview::Mean }]
         }
     }
 
@@ -267,8 +267,9 @@ mod tests {
     fn another_reader_gets_the_image_and_its_overviews_from_both_kinds_of_tiff() {
         let (runtime, raster) =
             (Runtime::for_tests(0), Raster { west: 0.0, north: 0.0, cell: 1.0, cols: 601, rows: 300 });
-        let mut images = [Image::new(&runtime, raster, raster.all(), vec![raster.all()]).unwrap()];
-        cog::compress(&runtime, &Ramp, &mut images, false).unwrap();
+        let blank = Image::new(&runtime, raster, raster.all(), vec![raster.all()]).unwrap();
+        let mut images = cog::render(&runtime, &Ramp, vec![blank]).unwrap().remove(0);
+        cog::add_overviews(&runtime, &mut images, Overview::Mean).unwrap();
         for width in [4, 8] {
             let mut file = Vec::new();
             Layout::new(&images[0], &Crs::default(), None, width).write(&mut file, &|| Ok(())).unwrap();

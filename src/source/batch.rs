@@ -2,12 +2,14 @@
 
 use std::collections::BTreeMap;
 
+use serde::{Deserialize, Serialize};
+
 use super::BatchSink;
 use crate::error::Result;
 use crate::store::{BATCH_POINTS, Coordinates, Frame};
 
 /// A LAS point's class, and whether it is withheld.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Label(u16);
 
 impl Label {
@@ -76,7 +78,7 @@ impl Batch {
 }
 
 /// What some part of the input held.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Tally {
     pub labels: BTreeMap<Label, u64>,
     pub unlabelled: u64,

@@ -11,6 +11,7 @@ pub mod las;
 pub mod text;
 
 use std::io::Read;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 pub use batch::{Batch, Label, Tally};
@@ -20,7 +21,7 @@ pub use text::Columns;
 
 use crate::crs::Crs;
 use crate::error::{Error, Result};
-use crate::runtime::{Runtime, Unit};
+use crate::runtime::{Keep, Runtime, Shard, Unit};
 use gsf::GsfFile;
 use las::LasFile;
 use text::TextFile;
@@ -116,7 +117,7 @@ impl Inputs {
     }
 
     /// Decodes everything. `work` sees each batch on a worker, and `collect` its results in file order.
-    pub fn read<Scratch: Default, Output: Send>(
+    pub fn read<Scratch: Default, Output: Keep>(
         &self,
         runtime: &Runtime,
         work: impl Fn(&mut Scratch, &mut Batch) -> Result<Output> + Sync,
@@ -124,12 +125,11 @@ impl Inputs {
     ) -> Result<Tally> {
         let mut tallies =
             Tallies { inputs: self, runtime, file: 0, current: Tally::default(), total: Tally::default() };
-        runtime.begin("reading", self.files.iter().map(|input| input.bytes).sum(), Unit::Bytes);
-        runtime.stream(
-            self.files
-                .iter()
-                .enumerate()
-                .flat_map(|(file, input)| input.parts().map(move |part| (file, part))),
+        runtime.share_by(
+            "reading",
+            usize::MAX,
+            |shard| self.parts(runtime, shard),
+            0,
             |(scratch, batch): &mut (Scratch, Batch), (file, part)| {
                 let ((part, bytes), mut tally, mut outputs) = (part?, Tally::default(), Vec::new());
                 part.decode(runtime, batch, &mut |batch| {
@@ -141,7 +141,7 @@ impl Inputs {
                 runtime.advance(bytes);
                 Ok((file, tally, outputs))
             },
-            |(file, tally, outputs)| {
+            &mut |(file, tally, outputs): (usize, Tally, Vec<Output>)| {
                 tallies.move_to(file)?;
                 tallies.current.merge(&tally);
                 outputs.into_iter().try_for_each(&mut collect)
@@ -149,6 +149,34 @@ impl Inputs {
         )?;
         tallies.move_to(self.files.len())?;
         Ok(tallies.total)
+    }
+
+    /// The parts that start in a shard's share of the bytes, each with the number of its file.
+    fn parts(
+        &self,
+        runtime: &Runtime,
+        shard: Shard,
+    ) -> impl Iterator<Item = (usize, Result<(Part<'_>, u64)>)> + Send {
+        let Range { start: first, end } = shard.of(self.files.iter().map(|input| input.bytes).sum());
+        runtime.begin("reading", end - first, Unit::Bytes);
+        let starts =
+            self.files.iter().scan(0, |next, input| Some(std::mem::replace(next, *next + input.bytes)));
+        // Where a file can only be read from its start, all its parts count as starting there.
+        let last_start = |input: &Input| if input.is_seekable() { input.bytes - 1 } else { 0 };
+        let files = self.files.iter().enumerate().zip(starts);
+        let files =
+            files.filter(move |&((_, input), start)| start < end && start + last_start(input) >= first);
+        files.flat_map(move |((file, input), start)| {
+            let placed = input.parts().scan(0, move |passed, part| {
+                let place = start + last_start(input).min(*passed);
+                *passed += part.as_ref().map_or(0, |part| part.1);
+                Some((place, part))
+            });
+            placed
+                .take_while(move |(place, _)| *place < end)
+                .filter(move |(place, part)| *place >= first || part.is_err())
+                .map(move |(_, part)| (file, part))
+        })
     }
 }
 
@@ -234,6 +262,14 @@ impl Input {
             work(scratch, &part).inspect(|_| runtime.advance(bytes))
         };
         runtime.stream(self.parts(), tracked, collect)
+    }
+
+    fn is_seekable(&self) -> bool {
+        match &self.format {
+            Format::Las(_) => true,
+            Format::Text(file) => file.is_plain,
+            Format::Gsf(_) => false,
+        }
     }
 
     fn parts(&self) -> Parts<'_, Part<'_>> {

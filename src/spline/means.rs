@@ -37,24 +37,24 @@ impl Means {
     pub fn of_points(runtime: &Runtime, cloud: &Cloud, knots: &Lattice) -> Result<(Self, Moments)> {
         let lattice = knots.scaled((SPLIT as f64).recip());
         let keys = cloud.store.blocks(runtime, &lattice, SIDE, 0)?;
-        let blocks =
-            Blocks::build(runtime, "averaging", &keys, |(): &mut (), key, means: &mut Vec<Mean>| {
-                let mut sums = Sums::new(lattice, key.cells(SIDE));
-                cloud.store.visit(&lattice.rect(&key.cells(SIDE)), |points| sums.add_points(points))?;
-                means.extend(sums.means());
-                Ok(())
-            })?;
-        let mut moments = Moments::about(cloud.bounds().centre());
-        let mut count = 0;
-        for key in blocks.keys() {
-            blocks.read(key, |means: &[Mean]| {
-                means.iter().for_each(|mean| moments.add_weighted(&mean.point, mean.count));
-                count += means.len();
-            })?;
-        }
+        let none = Moments::about(cloud.bounds().centre());
+        let average = |(): &mut (), key: Key, means: &mut Vec<Mean>| {
+            let (mut sums, mut moments) = (Sums::new(lattice, key.cells(SIDE)), none);
+            cloud.store.visit(&lattice.rect(&key.cells(SIDE)), |points| sums.add_points(points))?;
+            means.extend(sums.means());
+            means.iter().for_each(|mean| moments.add_weighted(&mean.point, mean.count));
+            Ok((moments, means.len()))
+        };
+        let (mut moments, mut count) = (none, 0);
+        let blocks = Blocks::build_noting(runtime, "averaging", &keys, average, |_, (more, means)| {
+            moments.merge(&more);
+            count += means;
+        })?;
         if count < FEWEST_MEANS {
-            moments = Moments::about(cloud.bounds().centre());
-            cloud.store.visit(&cloud.bounds().closed(), |points| moments.add(points))?;
+            moments = runtime.once(|| {
+                let mut moments = none;
+                cloud.store.visit(&cloud.bounds().closed(), |points| moments.add(points)).map(|()| moments)
+            })?;
         }
         Ok((Self { lattice, blocks }, moments))
     }

@@ -78,14 +78,13 @@ impl Spline {
         let mut spline = Self { shape: Shape { knots, trend }, levels: vec![Blocks::default(); depth + 1] };
         for (level, means) in (1..depth + 1).zip(pyramid).rev() {
             let keys = means.blocks_near(CORE, HALO);
-            spline.fit_level(
-                runtime,
-                "filling voids",
-                level,
-                &keys,
-                &fairness.coarser(level),
-                |solver, net| means.visit(&net.cells(), |some| means::add_to(solver, net, some)),
-            )?;
+            let fit = |solver: &mut Solver, key, block: &mut Vec<f32>| {
+                let feed = |solver: &mut Solver, net: &Net| {
+                    means.visit(&net.cells(), |some| means::add_to(solver, net, some))
+                };
+                spline.fit_block(solver, level, key, &fairness.coarser(level), feed, block)
+            };
+            spline.levels[level] = Blocks::build(runtime, "filling voids", &keys, fit)?;
         }
         Ok(spline)
     }
@@ -101,47 +100,45 @@ impl Spline {
         let knots = self.shape.knots;
         let mut keys = cloud.store.blocks(runtime, &knots, CORE, HALO)?;
         keys.retain(|key| knots.rect(&key.cells(CORE).grown(2)).meets(domain));
-        self.fit_level(runtime, "fitting", 0, &keys, fairness, |solver, net| {
-            cloud.store.visit(&knots.rect(&net.cells()), |points| solver.add(net, points))
-        })
+        let (coarse, store, fairness) = (self.clone(), cloud.store.clone(), *fairness);
+        let fit = move |solver: &mut Solver, key, block: &mut Vec<f32>| {
+            let feed = |solver: &mut Solver, net: &Net| {
+                store.visit(&knots.rect(&net.cells()), |points| solver.add(net, points))
+            };
+            coarse.fit_block(solver, 0, key, &fairness, feed, block)
+        };
+        self.levels[0] = Blocks::build_last(runtime, "fitting", &keys, fit, |()| {})?;
+        Ok(())
     }
 
-    fn fit_level(
-        &mut self,
-        runtime: &Runtime,
-        stage: &str,
+    /// `feed` gives the solver its data.
+    fn fit_block(
+        &self,
+        solver: &mut Solver,
         level: usize,
-        keys: &[Key],
+        key: Key,
         fairness: &Fairness,
-        feed: impl Fn(&mut Solver, &Net) -> Result<()> + Sync,
+        feed: impl FnOnce(&mut Solver, &Net) -> Result<()>,
+        block: &mut Vec<f32>,
     ) -> Result<()> {
-        self.levels[level] =
-            Blocks::build(runtime, stage, keys, |solver: &mut Solver, key, block: &mut Vec<f32>| {
-                let core = key.cells(CORE);
-                let mut net = self.inherited(level, core.grown(HALO))?;
-                solver.begin(&net);
-                feed(solver, &net)?;
-                if let Some(kept) = solver
-                    .solve(&mut net, fairness)
-                    .map(|active| active.intersection(&core))
-                    .filter(|kept| !kept.is_empty())
-                {
-                    let base = net.coefficients[net.window.index(kept.first())] as f32;
-                    block.extend([
-                        base,
-                        (kept.col - core.col) as f32,
-                        (kept.row - core.row) as f32,
-                        kept.cols as f32,
-                        kept.rows as f32,
-                    ]);
-                    for [row, _] in net.window.shared_rows(&kept) {
-                        block.extend(
-                            net.coefficients[row].iter().map(|value| (value - f64::from(base)) as f32),
-                        );
-                    }
-                }
-                Ok(())
-            })?;
+        let core = key.cells(CORE);
+        let mut net = self.inherited(level, core.grown(HALO))?;
+        solver.begin(&net);
+        feed(solver, &net)?;
+        let kept = solver.solve(&mut net, fairness).map(|active| active.intersection(&core));
+        if let Some(kept) = kept.filter(|kept| !kept.is_empty()) {
+            let base = net.coefficients[net.window.index(kept.first())] as f32;
+            block.extend([
+                base,
+                (kept.col - core.col) as f32,
+                (kept.row - core.row) as f32,
+                kept.cols as f32,
+                kept.rows as f32,
+            ]);
+            for [row, _] in net.window.shared_rows(&kept) {
+                block.extend(net.coefficients[row].iter().map(|value| (value - f64::from(base)) as f32));
+            }
+        }
         Ok(())
     }
 
@@ -162,6 +159,10 @@ impl Spline {
     /// The finest level's coefficients under `region`.
     pub fn net(&self, region: &Rect) -> Result<Net> {
         self.level_net(0, self.shape.knots.window(region).grown(1))
+    }
+
+    pub fn gradient(&self, x: f64, y: f64) -> Result<[f64; 2]> {
+        self.net(&Rect::at(x, y)).map(|net| net.sample(x, y)).map(|sample| [sample.dx, sample.dy])
     }
 
     fn level_net(&self, level: usize, window: Window) -> Result<Net> {

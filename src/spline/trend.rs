@@ -41,7 +41,7 @@ impl Patch for Trend {
 }
 
 /// The sums of 1, x, y, z, xx, xy, yy, xz and yz.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Moments {
     origin: [f64; 2],
     sums: [f64; 9],
@@ -61,6 +61,10 @@ impl Moments {
         let (x, y, z) = (point.x - self.origin[0], point.y - self.origin[1], point.z);
         let terms = [1.0, x, y, z, x * x, x * y, y * y, x * z, y * z];
         self.sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += weight * term);
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        self.sums.iter_mut().zip(other.sums).for_each(|(sum, more)| *sum += more);
     }
 
     pub fn trend(&self, bounds: &Rect, spacing: f64, top_step: f64) -> Trend {

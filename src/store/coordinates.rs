@@ -1,5 +1,7 @@
 //! The two lossless forms that positions are held in.
 
+use serde::{Deserialize, Serialize};
+
 use crate::geometry::Point;
 use crate::simd::{Lanes, keep_steps_apart, simd};
 
@@ -7,7 +9,7 @@ use crate::simd::{Lanes, keep_steps_apart, simd};
 pub const BATCH_POINTS: usize = 1 << 17;
 
 /// How the integers of a LAS file become coordinates.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Frame {
     shift: [f64; 3],
     scale: [f64; 3],

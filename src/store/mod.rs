@@ -110,10 +110,15 @@ impl Store {
                     windows.push(window);
                 }
             };
-            run.each_bucket(|bucket| match near(&bucket.bounds()) {
-                window if window.len() <= MOST_BLOCKS_PER_BUCKET => add(window),
-                _ => bucket.visit(|points| points.iter().for_each(|p| add(near(&Rect::at(p.x, p.y))))),
-            })?;
+            let boxes = run.boxes()?;
+            if boxes.iter().all(|(bounds, _)| near(bounds).len() <= MOST_BLOCKS_PER_BUCKET) {
+                boxes.iter().for_each(|(bounds, _)| add(near(bounds)));
+            } else {
+                run.each_bucket(|bucket| match near(&bucket.bounds()) {
+                    window if window.len() <= MOST_BLOCKS_PER_BUCKET => add(window),
+                    _ => bucket.visit(|points| points.iter().for_each(|p| add(near(&Rect::at(p.x, p.y))))),
+                })?;
+            }
             let mut keys = BTreeSet::new();
             for window in windows {
                 runtime.budget().check_index(keys.len().saturating_add(window.len()))?;
@@ -121,18 +126,26 @@ impl Store {
             }
             Ok(keys)
         };
-        let mut keys = BTreeSet::new();
-        runtime.stream(self.runs(), of_run, |found| {
-            keys.extend(found);
-            runtime.budget().check_index(keys.len())
-        })?;
-        Ok(keys.into_iter().collect())
+        runtime.once(|| {
+            let mut keys = BTreeSet::new();
+            runtime.stream(self.runs(), of_run, |found| {
+                keys.extend(found);
+                runtime.budget().check_index(keys.len())
+            })?;
+            Ok(keys.into_iter().collect())
+        })
     }
 
     /// The cells of a coarse lattice that have a point, and perhaps a few that have none.
     pub fn tiles(&self, runtime: &Runtime, tiles: &Lattice) -> Result<Vec<Key>> {
         const CELLS: usize = 64;
         self.blocks(runtime, &tiles.scaled((CELLS as f64).recip()), CELLS, 0)
+    }
+
+    /// A store of at least the points in `regions`, which shares their room.
+    pub fn near(&self, regions: &[Rect]) -> Self {
+        let is_near = |run: &&Run| regions.iter().any(|region| region.meets(&run.bounds));
+        Self::new(self.runs.iter().filter(is_near).cloned().collect())
     }
 
     /// A new store of the points as `change` leaves them. It may move points and remove them.
@@ -155,9 +168,9 @@ impl Store {
         jobs: &[Job],
         gather: impl Fn(&Job, &mut Vec<Point>) -> Result<()> + Sync,
     ) -> Result<Self> {
-        let shelf = runtime.shelf();
+        let shelf = runtime.result_shelf();
         let mut runs = Vec::new();
-        runtime.run(
+        runtime.share(
             stage,
             jobs,
             |(packer, points): &mut (Packer, Vec<Point>), job| {

@@ -20,7 +20,7 @@ impl Store {
     pub fn regrouped(mut self, runtime: &Runtime) -> Result<Self> {
         let mut depth_before = usize::MAX;
         loop {
-            let depth = self.stack_depth()?;
+            let depth = runtime.once(|| self.stack_depth())?;
             // Points that truly share a place stay stacked however often they are sorted.
             if depth <= DEEPEST_STACK || depth > depth_before / 2 {
                 return Ok(self);
@@ -34,9 +34,8 @@ impl Store {
     fn stack_depth(&self) -> Result<usize> {
         let mut depths = Vec::new();
         for run in self.runs.iter().step_by(self.runs.len().div_ceil(PROBES).max(1)) {
-            let mut centres = Vec::new();
-            run.each_bucket(|bucket| centres.push(bucket.bounds().centre()))?;
-            let [x, y] = centres[centres.len() / 2];
+            let boxes = run.boxes()?;
+            let [x, y] = boxes[boxes.len() / 2].0.centre();
             let place = Rect::at(x, y);
             let mut depth = 0;
             self.each_bucket(&place, |_| depth += 1)?;
@@ -49,16 +48,9 @@ impl Store {
     fn gathered(&self, runtime: &Runtime) -> Result<Self> {
         let mut buckets: Vec<Address> = Vec::new();
         for (run_number, run) in self.runs.iter().enumerate() {
-            let mut number = 0;
-            run.each_bucket(|bucket| {
-                buckets.push((
-                    self.z_order(bucket.bounds().centre()),
-                    run_number as u32,
-                    number,
-                    bucket.len() as u32,
-                ));
-                number += 1;
-            })?;
+            for ((bounds, len), number) in run.boxes()?.into_iter().zip(0..) {
+                buckets.push((self.z_order(bounds.centre()), run_number as u32, number, len as u32));
+            }
         }
         buckets.sort_unstable();
         let mut filled = buckets[0].3 as usize;

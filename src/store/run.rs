@@ -5,6 +5,8 @@
 
 use bytemuck::{Pod, Zeroable, cast_slice};
 
+use serde::{Deserialize, Serialize};
+
 use super::bucket::Sorter;
 use super::{Coordinates, Frame};
 use crate::error::Result;
@@ -27,11 +29,12 @@ struct Entry {
     width: u32,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Run {
     pub(super) bounds: Rect,
     pub(super) len: usize,
     buckets: usize,
+    table_checksum: u32,
     frame: Frame,
     blob: Blob,
 }
@@ -113,9 +116,20 @@ impl Run {
             bounds: table.iter().fold(Rect::EMPTY, |bounds, entry| bounds.union(&entry.bounds)),
             len: table.iter().map(|entry| entry.len as usize).sum(),
             buckets: table.len(),
+            table_checksum: crc32fast::hash(cast_slice(table)),
             frame,
             blob: shelf.put(&[cast_slice(table), points])?,
         }))
+    }
+
+    /// The box and the size of each bucket, without touching the points.
+    pub(super) fn boxes(&self) -> Result<Vec<(Rect, usize)>> {
+        let len = self.buckets * size_of::<Entry>();
+        let view = self.blob.open_start(len, self.table_checksum)?;
+        Ok(cast_slice::<u8, Entry>(&view.values()[..len])
+            .iter()
+            .map(|entry| (entry.bounds, entry.len as usize))
+            .collect())
     }
 
     pub fn each_bucket(&self, mut visitor: impl FnMut(&mut Bucket)) -> Result<()> {

@@ -74,7 +74,7 @@ impl Tiling {
             }
             Ok(split)
         };
-        runtime.run("tiling", store.tiles(runtime, &roots)?, splits_in, |more| {
+        runtime.share("tiling", store.tiles(runtime, &roots)?, splits_in, |more| {
             split.extend(more);
             runtime.budget().check_index(4 * split.len())
         })?;

@@ -54,7 +54,7 @@ impl Census {
         let bounds = store.bounds();
         let lattice = Lattice { origin: [bounds.west, bounds.south], step: [step; 2] };
         let mut counts = BTreeMap::new();
-        runtime.run(
+        runtime.share(
             "measuring",
             store.runs(),
             |dense: &mut Vec<u32>, run| count_run(run, &lattice, dense),

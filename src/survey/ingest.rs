@@ -12,8 +12,8 @@ use crate::source::{Classes, Inputs, Selection, Tally};
 use crate::store::{Packer, Run, Store};
 
 pub fn ingest(runtime: &Runtime, inputs: &Inputs, classes: &Classes) -> Result<(Store, Selection, Account)> {
-    let shelf = runtime.shelf();
-    let trial_shelf = RwLock::new(Some(runtime.shelf()));
+    let shelf = runtime.result_shelf();
+    let trial_shelf = RwLock::new(Some(runtime.result_shelf()));
     // Each run, and whether it is on trial.
     let mut runs: Vec<(Run, bool)> = Vec::new();
     let mut found_ground = false;

@@ -17,7 +17,7 @@ pub use census::Census;
 pub use coverage::Coverage;
 pub use ingest::ingest;
 pub use placement::Placement;
-pub use trials::{Score, Trial, Trials};
+pub use trials::{Score, Trial, Trials, pick_squares};
 
 use crate::crs::Crs;
 use crate::error::{Error, Result};

@@ -61,7 +61,7 @@ impl Placement {
         let placement = match (to, &from.horizontal) {
             (Some(to), _) => Self::between(from, to)?,
             (None, Some(geographic)) if geographic.geographic => {
-                let bounds = unwrapped_bounds(store)?;
+                let bounds = runtime.once(|| unwrapped_bounds(store))?;
                 let [longitude, latitude] = bounds.centre();
                 let zone = Crs {
                     horizontal: Some(local_utm(geographic, longitude, latitude).map_err(Error::Data)?),

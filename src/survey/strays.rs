@@ -21,7 +21,7 @@ pub fn remove(runtime: &Runtime, mut store: Store, spared: Option<Rect>) -> Resu
     // The farthest strays make the cells so large that they hide the nearer ones.
     loop {
         let census = Census::take(runtime, &store)?;
-        let mut strays = find(&store, &census)?;
+        let mut strays = runtime.once(|| find(&store, &census))?;
         strays.retain(|point| spared.is_none_or(|spared| !spared.contains(point.x, point.y)));
         if strays.is_empty() {
             return Ok((store, census));

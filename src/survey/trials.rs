@@ -1,6 +1,9 @@
 //! Small samples of the survey, each split into points to fit and points to predict, for choosing parameters.
 
+use std::cell::OnceCell;
 use std::collections::{BTreeMap, BTreeSet};
+
+use serde::{Deserialize, Serialize};
 
 use super::Cloud;
 use crate::error::Result;
@@ -34,7 +37,7 @@ impl Trial {
 }
 
 /// How well the withheld points were predicted.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Score {
     pub rms: f64,
     /// From the median error: the noise on ordinary ground, whatever happens at cliffs.
@@ -43,28 +46,35 @@ pub struct Score {
 
 pub struct Trials<'a> {
     runtime: &'a Runtime,
-    trials: Vec<Trial>,
+    cloud: &'a Cloud,
+    count: usize,
+    /// Drawn when they are first needed, which is never where the scores are in the journal.
+    trials: OnceCell<Vec<Trial>>,
 }
 
 impl<'a> Trials<'a> {
     /// This many give about 8,000 predictions: enough to tell apart errors that differ by a few tenths of a percent.
     pub const USUAL: usize = 48;
 
-    pub fn draw(runtime: &'a Runtime, cloud: &Cloud, count: usize) -> Result<Self> {
+    pub fn draw(runtime: &'a Runtime, cloud: &'a Cloud, count: usize) -> Self {
+        Self { runtime, cloud, count, trials: OnceCell::new() }
+    }
+
+    fn trials(&self) -> Result<&[Trial]> {
+        if let Some(trials) = self.trials.get() {
+            return Ok(trials);
+        }
+        let Self { runtime, cloud, count, .. } = *self;
         runtime.begin("choosing parameters", 0, crate::runtime::Unit::Tiles);
         let (squares, groups) = (cloud.lattice(SIDE * cloud.spacing), cloud.lattice(GROUP * cloud.spacing));
-        let group_hash = |point: &Point, salt: u64| {
-            let key = groups.key(point.x, point.y);
-            hash([key.col as u64, key.row as u64, salt])
-        };
-        let keys = pick_squares(runtime, cloud, &squares, count, |point| group_hash(point, 0))?;
+        let keys = pick_squares(runtime, cloud, &squares, count)?;
         let folds = (count / keys.len().max(1)).clamp(1, FOLDS);
         let trials = runtime.map(keys, |_: &mut (), key| {
             let core = squares.rect(&key.cells(1));
             let points = load(cloud, &core.grown(RIM * cloud.spacing), &groups)?;
             let split = |fold: usize| {
                 let is_withheld = |point: &Point| {
-                    core.contains(point.x, point.y) && group_hash(point, 1) as usize % FOLDS == fold
+                    core.contains(point.x, point.y) && group_hash(&groups, point, 1) as usize % FOLDS == fold
                 };
                 let (withheld, fitted) = points.iter().copied().partition(is_withheld);
                 Trial { region: Rect::around(&points), fitted, withheld }
@@ -74,7 +84,7 @@ impl<'a> Trials<'a> {
                 .filter(|trial| !trial.fitted.is_empty() && !trial.withheld.is_empty())
                 .collect::<Vec<_>>())
         })?;
-        Ok(Self { runtime, trials: trials.into_iter().flatten().collect() })
+        Ok(self.trials.get_or_init(|| trials.into_iter().flatten().collect()))
     }
 
     /// `predict` fits a trial and gives the height at each of its withheld points.
@@ -82,11 +92,16 @@ impl<'a> Trials<'a> {
         &self,
         predict: impl Fn(&mut Scratch, &Trial) -> Result<Vec<f64>> + Sync,
     ) -> Result<Score> {
-        let predictions = self.runtime.map(&self.trials, predict)?;
+        self.runtime.once(|| Ok(Score::of(self.trials()?, self.runtime.map(self.trials()?, predict)?)))
+    }
+}
+
+impl Score {
+    fn of(trials: &[Trial], predictions: Vec<Vec<f64>>) -> Self {
         let mut errors = Vec::new();
         // The weighted sum of mean squares, and the weight, for each class of density.
         let mut classes: BTreeMap<u32, [f64; 2]> = BTreeMap::new();
-        for (trial, heights) in self.trials.iter().zip(predictions) {
+        for (trial, heights) in trials.iter().zip(predictions) {
             let first = errors.len();
             errors.extend(trial.withheld.iter().zip(heights).map(|(point, height)| (height - point.z).abs()));
             let weight = (trial.withheld.len() as f64).sqrt();
@@ -100,19 +115,25 @@ impl<'a> Trials<'a> {
             .values()
             .map(|[squares, weights]| (squares / weights).powf(0.5 * weights / total))
             .product();
-        Ok(Score { rms, noise: robust_sigma(&mut errors) })
+        Self { rms, noise: robust_sigma(&mut errors) }
     }
+}
+
+fn group_hash(groups: &Lattice, point: &Point, salt: u64) -> u64 {
+    let key = groups.key(point.x, point.y);
+    hash([key.col as u64, key.row as u64, salt])
 }
 
 /// Squares spread over the survey. Cells are drawn by the root of their count, a compromise between
 /// judging by points, which hears only the dense parts, and by area, which hears only the sparse.
-fn pick_squares(
+pub fn pick_squares(
     runtime: &Runtime,
     cloud: &Cloud,
     squares: &Lattice,
     count: usize,
-    rank: impl Fn(&Point) -> u64 + Sync,
 ) -> Result<BTreeSet<Key>> {
+    let groups = cloud.lattice(GROUP * cloud.spacing);
+    let rank = |point: &Point| group_hash(&groups, point, 0);
     let census = &cloud.census;
     let mut cells: Vec<(Key, f64)> =
         census.counts.iter().map(|(&key, &count)| (key, (count as f64).sqrt())).collect();

@@ -95,6 +95,9 @@ fn an_interrupted_job() {
             .status()
             .unwrap();
         assert_eq!(child.wait().unwrap().code(), code);
-        assert_eq!(site.names("."), ["empty.las", "p.las"]);
+        assert_eq!(
+            site.names(".").into_iter().filter(|name| name != "dem.tif.resume").collect::<Vec<_>>(),
+            ["empty.las", "p.las"]
+        );
     }
 }

@@ -64,15 +64,16 @@ fn isolated_points_are_found_and_told_apart() {
 }
 
 #[test]
-fn rough_ground_has_as_many_saddles_as_peaks_and_pits() {
-    let bumps = |x: f64, y: f64| {
+fn peaks_as_narrow_as_a_cell_are_found() {
+    let bumps = |x: f64, y: f64| -> f64 {
         (1..40).map(f64::from).map(|k| (2.4 * (x * k.cos() + y * k.sin()) + k * k).sin()).sum()
     };
-    let [peaks, pits, saddles, ..] = counts(&features([0.0, 0.0, 40.0, 40.0], bumps, ["", "--cell 1"]));
-    assert!(
-        peaks > 50 && (peaks + pits).abs_diff(saddles) < saddles / 4,
-        "{peaks} + {pits} against {saddles}"
-    );
+    let at = |i: i32| bumps(f64::from(i % 40) + 0.5, f64::from(i / 40) + 0.5);
+    let inner = (0..1600).filter(|i| (2..38).contains(&(i % 40)) && (2..38).contains(&(i / 40)));
+    let highest_cells =
+        inner.filter(|i| [1, 39, 40, 41].iter().all(|step| at(*i) > at(i + step).max(at(i - step)))).count();
+    let [peaks, ..] = counts(&features([0.0, 0.0, 40.0, 40.0], bumps, ["", "--cell 1"]));
+    assert!(peaks.abs_diff(highest_cells) < highest_cells / 5, "{peaks} against {highest_cells}");
 }
 
 #[test]

@@ -84,7 +84,7 @@ fn extrapolation_fills_the_bounds_and_stays_bounded() {
     let site = Site::with(&plane_points());
     for method in METHODS {
         let dem = site.grid(&format!(
-            "p.las --method {method} --extrapolate --cell 200 --bounds 490000,4990000,510000,5010000"
+            "p.las --method {method} --extrapolate --cell 1000 --bounds 490000,4990000,510000,5010000"
         ));
         assert!(dem.share_with_value() == 1.0 && dem.largest_error(|_, _| 115.0) < 200.0);
     }

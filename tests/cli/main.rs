@@ -2,16 +2,21 @@
 
 mod clean;
 mod content;
+mod contours;
 mod failures;
 mod features;
 mod geometry;
 mod gsf;
+mod interpolation;
 mod las_files;
+mod layers;
 mod models;
 mod mutations;
 mod options;
+mod page;
 mod profile;
 mod seams;
+mod shards;
 mod support;
 mod text;
 mod validate;

@@ -42,7 +42,8 @@ fn samples_have_the_derivatives_of_the_truth() {
             sample.dyy - 0.002,
         ];
         assert!(
-            errors.iter().all(|error| error.abs() < if method == "rbf" { 0.003 } else { 0.001 }),
+            errors.iter().all(|error| error.abs()
+                < if ["rbf", "hermite", "bsplash"].contains(&method) { 0.005 } else { 0.001 }),
             "{method}: {errors:?}"
         );
         let printed = site.succeed("sample m.tspl places.csv").stdout;

@@ -18,6 +18,9 @@ fn withheld_points_show_the_noise() {
             "{row}"
         );
     }
+    // Linear interpolation adds, on average, half the variance of the noise.
+    let tin = &result["methods"][2];
+    assert!(tin["method"] == "tin" && (tin["rmse"].as_f64().unwrap() - 0.1225).abs() < 0.005, "{tin}");
     assert_ne!(site.answer("validate p.las --seed 1")["methods"][0]["rmse"], result["methods"][0]["rmse"]);
     assert!(site.succeed("validate p.las").stdout.contains("not a certified accuracy"));
 }

@@ -7,10 +7,10 @@ use clap::{Arg, ArgAction, ArgMatches, Command, value_parser};
 use terraspline::{METHODS, Options, Result, Validator};
 
 use crate::flags::{
-    self, CELL, CLEAN, CLEANED, CLEANING, EXTENT, Group, METHOD, PROFILE, RASTER, READING, REPORTING,
-    RUNNING, SELECTION, SURFACE, WRITING,
+    self, CELL, CLEAN, CLEANED, CLEANING, CONTOURS, EXTENT, Group, METHOD, PLANNING, PROFILE, RASTER,
+    READING, REPORTING, RESUMING, RUNNING, SELECTION, SURFACE, WRITING,
 };
-use crate::summary;
+use crate::{manual, planning, summary};
 
 /// What a command has to say when it is done.
 pub enum Outcome {
@@ -23,14 +23,14 @@ pub enum Outcome {
 }
 
 pub struct Spec {
-    pub name: &'static str,
+    name: &'static str,
     about: &'static str,
     args: fn() -> Vec<Arg>,
     pub groups: &'static [Group],
     pub run: fn(&ArgMatches, &Options) -> Result<Outcome>,
 }
 
-pub const COMMANDS: &[Spec] = &[
+const COMMANDS: &[Spec] = &[
     Spec {
         name: "demo",
         about: "Make a survey, process it, and say where to look",
@@ -65,7 +65,7 @@ pub const COMMANDS: &[Spec] = &[
         args: || vec![inputs(), output("dem.tif", "The raster; with --tile-size, a folder")],
         groups: &[
             READING, SELECTION, METHOD, SURFACE, EXTENT, CLEAN, CLEANING, CELL, RASTER, REPORTING, WRITING,
-            RUNNING,
+            RESUMING, RUNNING,
         ],
         run: |args, options| {
             Ok(Outcome::Summary(summary::report(&terraspline::grid(
@@ -79,7 +79,7 @@ pub const COMMANDS: &[Spec] = &[
         name: "clean",
         about: "Find outliers in two passes, and write the points back with those marked",
         args: || vec![inputs(), output("clean.laz", "A LAS, LAZ or text file; for several inputs, a folder")],
-        groups: &[READING, SELECTION, CLEANING, CLEANED, REPORTING, WRITING, RUNNING],
+        groups: &[READING, SELECTION, CLEANING, CLEANED, REPORTING, WRITING, RESUMING, RUNNING],
         run: |args, options| {
             Ok(Outcome::Summary(summary::report(&terraspline::clean(
                 &paths(args),
@@ -92,7 +92,10 @@ pub const COMMANDS: &[Spec] = &[
         name: "fit",
         about: "Fit a surface to points and keep it as a compact model",
         args: || vec![inputs(), output("site.tspl", "The model")],
-        groups: &[READING, SELECTION, METHOD, SURFACE, EXTENT, CLEAN, CLEANING, REPORTING, WRITING, RUNNING],
+        groups: &[
+            READING, SELECTION, METHOD, SURFACE, EXTENT, CLEAN, CLEANING, REPORTING, WRITING, RESUMING,
+            RUNNING,
+        ],
         run: |args, options| {
             Ok(Outcome::Summary(summary::report(&terraspline::fit(
                 &paths(args),
@@ -170,6 +173,19 @@ pub const COMMANDS: &[Spec] = &[
         },
     },
     Spec {
+        name: "contour",
+        about: "Write a model's contour lines as GeoJSON or FlatGeobuf",
+        args: || vec![model(), output("out.geojson", "The lines, as .geojson or .fgb")],
+        groups: &[CONTOURS, EXTENT, CELL, WRITING, RUNNING],
+        run: |args, options| {
+            Ok(Outcome::Summary(summary::contours(&terraspline::contour(
+                path(args, "model"),
+                path(args, "output"),
+                options,
+            )?)))
+        },
+    },
+    Spec {
         name: "profile",
         about: "Fit a short formula to a terrain profile or a track",
         args: || {
@@ -189,7 +205,63 @@ pub const COMMANDS: &[Spec] = &[
             Ok(answer(args, &terraspline::profile(path(args, "curve"), output, options)?, summary::profile))
         },
     },
+    Spec {
+        name: "plan",
+        about: "Plan a job for several machines; with JOB alone, open its next round",
+        args: || {
+            vec![job(), json().global(true).help("Print the round as JSON [default: say what to run next]")]
+        },
+        groups: &[PLANNING, RUNNING],
+        run: planning::plan,
+    },
+    Spec {
+        name: "work",
+        about: "Do one share of a planned job",
+        args: || {
+            vec![
+                job(),
+                option("shard", "i/n", "Do share i of n, counted from 0")
+                    .required(true)
+                    .value_parser(planning::shard),
+            ]
+        },
+        groups: &[RUNNING],
+        run: planning::work,
+    },
+    Spec {
+        name: "merge",
+        about: "Check the shares of a planned job, and write its outputs",
+        args: || vec![job()],
+        groups: &[WRITING, RUNNING],
+        run: planning::merge,
+    },
+    Spec {
+        name: "completions",
+        about: "Print a shell's completion script",
+        args: || {
+            vec![
+                Arg::new("shell")
+                    .value_name("SHELL")
+                    .help("The shell")
+                    .required(true)
+                    .value_parser(value_parser!(clap_complete::Shell)),
+            ]
+        },
+        groups: &[],
+        run: |args, _| Ok(Outcome::Answer(manual::completions(*value(args, "shell")))),
+    },
+    Spec {
+        name: "man",
+        about: "Print the man page",
+        args: Vec::new,
+        groups: &[],
+        run: |_, _| Ok(Outcome::Answer(manual::page())),
+    },
 ];
+
+pub fn named(name: &str) -> &'static Spec {
+    COMMANDS.iter().find(|command| command.name == name).expect("only these commands parse")
+}
 
 fn validate(args: &ArgMatches, options: &Options) -> Result<Outcome> {
     let mut validator = Validator::default();
@@ -200,13 +272,24 @@ fn validate(args: &ArgMatches, options: &Options) -> Result<Outcome> {
     Ok(answer(args, &terraspline::validate(&paths(args), &validator, options)?, summary::validation))
 }
 
+fn command(spec: &Spec) -> Command {
+    let mut command = Command::new(spec.name).about(spec.about).args((spec.args)());
+    if spec.name == "plan" {
+        let inner =
+            |(name, _): &(&str, _)| self::command(named(name)).mut_arg("resume", |arg| arg.hide(true));
+        // Global, so that they may come before or after the command within.
+        command = command.args(PLANNING.args().map(|arg| arg.global(true))).args(RUNNING.args());
+        return command.subcommands(planning::PLANNED.iter().map(inner)).disable_help_subcommand(true);
+    }
+    command = command.args(spec.groups.iter().flat_map(|group| group.args()));
+    if !spec.groups.is_empty() {
+        command = command.args(flags::config_args());
+    }
+    let fits = command.get_arguments().any(|arg| arg.get_id() == "method");
+    if fits { command.after_long_help(methods_help()) } else { command }
+}
+
 pub fn definition() -> Command {
-    let command = |spec: &Spec| {
-        let shared = spec.groups.iter().flat_map(|group| group.args()).chain(flags::config_args());
-        let command = Command::new(spec.name).about(spec.about).args((spec.args)()).args(shared);
-        let fits = command.get_arguments().any(|arg| arg.get_id() == "method");
-        if fits { command.after_long_help(methods_help()) } else { command }
-    };
     Command::new("terraspline")
         .version(env!("CARGO_PKG_VERSION"))
         .about("Point clouds of any size to smooth spline surfaces and seamless rasters, in fixed memory")
@@ -237,6 +320,10 @@ fn file(name: &'static str, value: &'static str, help: &'static str) -> Arg {
     Arg::new(name).value_name(value).help(help).required(true).value_parser(value_parser!(PathBuf))
 }
 
+fn job() -> Arg {
+    file("job", "JOB", "The job's folder, on storage that all the machines share")
+}
+
 fn model() -> Arg {
     file("model", "site.tspl", "A model from `terraspline fit`")
 }
@@ -253,15 +340,15 @@ fn json() -> Arg {
     Arg::new("json").long("json").help("Print JSON [default: a table]").action(ArgAction::SetTrue)
 }
 
-fn value<'a, T: Clone + Send + Sync + 'static>(args: &'a ArgMatches, name: &str) -> &'a T {
+pub fn value<'a, T: Clone + Send + Sync + 'static>(args: &'a ArgMatches, name: &str) -> &'a T {
     args.get_one(name).expect("the argument is required or has a default")
 }
 
-fn path<'a>(args: &'a ArgMatches, name: &str) -> &'a PathBuf {
+pub fn path<'a>(args: &'a ArgMatches, name: &str) -> &'a PathBuf {
     value(args, name)
 }
 
-fn paths(args: &ArgMatches) -> Vec<&PathBuf> {
+pub fn paths(args: &ArgMatches) -> Vec<&PathBuf> {
     args.get_many("inputs").into_iter().flatten().collect()
 }
 

@@ -146,10 +146,47 @@ pub const CELL: Group = Group(
 
 pub const RASTER: Group = Group(
     "Raster",
+    &[
+        (
+            "tile-size",
+            "N",
+            "Make the output a folder of N x N cell tiles, with mosaic.vrt [default: one file]",
+        ),
+        (
+            "layers",
+            "NAMES",
+            "Further rasters beside the output, such as dem.slope.tif: slope, aspect, hillshade, profile_curvature, plan_curvature; and from points: count, distance, residual, highest, uncertainty, noise [default: none]",
+        ),
+    ],
+);
+
+pub const CONTOURS: Group = Group(
+    "Contours",
+    &[
+        (
+            "interval",
+            "D",
+            "Height between contours, in z units [default: a round number that gives about 20]",
+        ),
+        ("levels", "LIST", "Heights of the contours instead, in z units, such as -10,-5,0 [default: none]"),
+    ],
+);
+
+pub const RESUMING: Group = Group(
+    "Running",
     &[(
-        "tile-size",
-        "N",
-        "Make the output a folder of N x N cell tiles, with mosaic.vrt [default: one file]",
+        "resume",
+        "",
+        "Go on from what an interrupted run of the same command has kept [default: start afresh]",
+    )],
+);
+
+pub const PLANNING: Group = Group(
+    "Running",
+    &[(
+        "rounds",
+        "",
+        "Leave every long stage to the shards, reading included, in a round for each; `plan JOB` then opens the next [default: prepare here, and share one round]",
     )],
 );
 
@@ -157,7 +194,11 @@ pub const REPORTING: Group = Group(
     "Reporting",
     &[
         ("preview", "F.png", "Write a shaded picture [default: none]"),
-        ("report", "F.json", "Write what was done and how well [default: none]"),
+        (
+            "report",
+            "FILE",
+            "Write what was done and how well, as F.json or as the page F.html [default: none]",
+        ),
     ],
 );
 
@@ -188,7 +229,10 @@ impl Group {
                     arg.num_args(0..=1).require_equals(true).default_missing_value("true").value_name("BOOL")
                 }
                 ("set", _) => arg.value_name(value).action(ArgAction::Append),
-                ("bounds", _) => arg.value_name(value).allow_hyphen_values(true),
+                ("interval", _) => {
+                    arg.value_name(value).allow_negative_numbers(true).conflicts_with("levels")
+                }
+                ("bounds" | "levels", _) => arg.value_name(value).allow_hyphen_values(true),
                 _ => arg.value_name(value).allow_negative_numbers(true),
             }
         })
@@ -206,13 +250,12 @@ pub fn config_args() -> [Arg; 2] {
     .map(|arg| arg.clone().long(arg.get_id().to_string()).help_heading("Running"))
 }
 
-/// The preset, then the config over it, then the flags over both.
-pub fn options(matches: &ArgMatches, groups: &[Group]) -> Result<Options> {
-    let mut options = Options::default();
-    if let Some(name) = matches.get_one::<String>("preset") {
+/// Takes in the preset, then the config over it, then the flags over both.
+pub fn read(options: &mut Options, matches: &ArgMatches, groups: &[Group]) -> Result<()> {
+    if let Ok(Some(name)) = matches.try_get_one::<String>("preset") {
         options.load_preset(name)?;
     }
-    if let Some(path) = matches.get_one::<PathBuf>("config") {
+    if let Ok(Some(path)) = matches.try_get_one::<PathBuf>("config") {
         options.load_config(path)?;
     }
     for (name, ..) in groups.iter().flat_map(|group| group.1) {
@@ -222,5 +265,5 @@ pub fn options(matches: &ArgMatches, groups: &[Group]) -> Result<Options> {
             .flatten()
             .try_for_each(|value| options.set(name, value))?;
     }
-    Ok(options)
+    Ok(())
 }

@@ -2,6 +2,8 @@
 
 mod commands;
 mod flags;
+mod manual;
+mod planning;
 mod progress;
 mod sampling;
 mod summary;
@@ -13,9 +15,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 
 use clap::ArgMatches;
-use commands::{COMMANDS, Outcome};
+use commands::Outcome;
 use progress::{Progress, say};
-use terraspline::{Error, Result};
+use terraspline::{Error, Options, Result};
 
 const FAILURE: u8 = 1;
 const USAGE: u8 = 2;
@@ -42,8 +44,12 @@ fn main() -> ExitCode {
 
 fn run(matches: &ArgMatches) -> Result<()> {
     let (name, args) = matches.subcommand().expect("a command is required");
-    let command = COMMANDS.iter().find(|command| command.name == name).expect("only these commands parse");
-    let mut options = flags::options(args, command.groups)?;
+    let (command, mut options) = (commands::named(name), Options::default());
+    // `plan` has a command within it.
+    if let Some((name, args)) = args.subcommand() {
+        flags::read(&mut options, args, commands::named(name).groups)?;
+    }
+    flags::read(&mut options, args, command.groups)?;
     let progress = Arc::new(Progress::new(options.quiet));
     options.monitor = Some(progress.clone());
     stop_on_signal(Arc::clone(&progress));

@@ -18,7 +18,7 @@ fn joined(items: impl IntoIterator<Item = impl ToString>) -> String {
 }
 
 /// Leaves out the rows that have nothing to say.
-fn table(rows: impl IntoIterator<Item = (&'static str, String)>) -> String {
+pub fn table(rows: impl IntoIterator<Item = (&'static str, String)>) -> String {
     let lines = rows
         .into_iter()
         .filter(|(_, text)| !text.is_empty())
@@ -107,6 +107,7 @@ pub fn report(report: &Report) -> String {
         ),
         ("crs", report.crs_name.clone().unwrap_or("none stated".into())),
         ("raster", raster.unwrap_or_default()),
+        ("layers", joined(report.layers.values().map(|path| path.display()))),
         ("wrote", format!("{} in {:.1} s", report.output.display(), report.seconds)),
     ])
 }
@@ -119,7 +120,7 @@ pub fn demo(demo: &Demo) -> String {
         ),
         ("planted", format!("{} outliers", HumanCount(demo.outliers_planted))),
         ("survey", demo.survey.display().to_string()),
-        ("look at", demo.preview.display().to_string()),
+        ("look at", joined([demo.preview.display(), demo.page.display()])),
     ]);
     format!("{}\n{more}", report(&demo.report))
 }
@@ -162,6 +163,25 @@ pub fn features(report: &Report) -> String {
     table([
         ("cell", report.parameters["cell"].to_string()),
         ("found", if counts.is_empty() { "nothing".into() } else { counts }),
+        ("wrote", report.output.display().to_string()),
+    ])
+}
+
+pub fn contours(report: &Report) -> String {
+    let levels = ["interval", "levels"]
+        .into_iter()
+        .filter_map(|key| report.parameters.get_key_value(key))
+        .map(setting);
+    table([
+        ("cell", report.parameters["cell"].to_string()),
+        (
+            "traced",
+            format!(
+                "{} lines ({})",
+                HumanCount(report.details["lines"].as_u64().unwrap_or_default()),
+                joined(levels)
+            ),
+        ),
         ("wrote", report.output.display().to_string()),
     ])
 }

@@ -5,14 +5,16 @@ mod landscape;
 use std::path::{Path, PathBuf};
 
 use super::checks::{GEOTIFF, Kind};
+use super::manifest::{Command, Order};
 use super::{Job, Report};
 use crate::crs::Crs;
 use crate::error::{Error, Result};
 use crate::geometry::Rect;
 use crate::numeric::Errors;
 use crate::options::Options;
+use crate::raster::Raster;
 use crate::sink::las::{Encoder, Template, Writer};
-use crate::sink::{Band, Heights, Outputs, PendingFile, Raster};
+use crate::sink::{Outputs, PendingFile};
 use crate::source::las::CHUNK_POINTS;
 use crate::terrain::Terrain;
 use landscape::Flight;
@@ -32,6 +34,8 @@ pub struct Demo {
     pub outliers_planted: u64,
     /// The shaded picture of the result.
     pub preview: PathBuf,
+    /// The report as a page.
+    pub page: PathBuf,
     /// The report of the grid job, which names the raster.
     pub report: Report,
     /// The root mean square of the surface minus the true ground, in metres, voids included.
@@ -44,11 +48,11 @@ pub fn demo(folder: impl AsRef<Path>, points: u64, options: &Options) -> Result<
     if points < FEWEST_POINTS {
         return Err(Error::Usage(format!("--points must be at least {FEWEST_POINTS}")));
     }
-    let [survey, dem, preview, report] =
-        ["survey.laz", "dem.tif", "preview.png", "report.json"].map(|name| folder.join(name));
+    let [survey, dem, preview, page] =
+        ["survey.laz", "dem.tif", "preview.png", "report.html"].map(|name| folder.join(name));
     let options = Options {
         preview: Some(preview.clone()),
-        report: Some(report),
+        report: Some(page.clone()),
         tile_size: None,
         clean: true,
         ..options.clone()
@@ -60,7 +64,9 @@ pub fn demo(folder: impl AsRef<Path>, points: u64, options: &Options) -> Result<
 
     let flight = Flight::new(points);
     write_survey(&job, &flight, points, &survey)?;
-    let (report, terrain) = super::grid::grid_keeping_terrain(&[&survey], &dem, &options)?;
+    let order = Order::new(Command::Grid, &[&survey], &dem);
+    let job = Job::start(&options, Some(&dem))?;
+    let (report, terrain) = job.grid(&order, &job.check(&order)?)?;
     let is_planted =
         |&number: &u64| Flight::blunder(number).is_some() && flight.pulse(number).1 == landscape::GROUND;
     let outliers_planted = (0..points).filter(is_planted).count() as u64;
@@ -68,6 +74,7 @@ pub fn demo(folder: impl AsRef<Path>, points: u64, options: &Options) -> Result<
         survey,
         outliers_planted,
         preview,
+        page,
         report,
         rms_against_truth: error_against_truth(&terrain, flight.side)?,
     })
@@ -98,8 +105,8 @@ fn error_against_truth(terrain: &Terrain, side: f64) -> Result<f64> {
         &Rect::from_edges([CORNER[0], CORNER[1], CORNER[0] + side, CORNER[1] + side]),
         side / SAMPLES_PER_SIDE,
     )?;
-    let ([xs, ys], mut heights, mut errors) = (raster.centres(&raster.all()), Vec::new(), Errors::default());
-    Heights(terrain).render(&raster, &raster.all(), &mut heights)?;
+    let ([xs, ys], mut errors) = (raster.centres(&raster.all()), Errors::default());
+    let heights = terrain.heights(&xs, &ys)?;
     for (cell, height) in raster.all().keys().zip(heights).filter(|(_, height)| !height.is_nan()) {
         errors.add(
             f64::from(height)

@@ -118,7 +118,7 @@ impl Choices {
         if limits.iter().all(|rungs| rungs.start() == rungs.end()) {
             return Ok(self.at(task, start));
         }
-        let trials = Trials::draw(task.runtime, task.cloud, TRIALS[usize::from(self.hybrid.is_some())])?;
+        let trials = Trials::draw(task.runtime, task.cloud, TRIALS[usize::from(self.hybrid.is_some())]);
         let mut search = Search::new(start, limits, |rungs| {
             let (recipe, lattice) = self.at(task, rungs);
             let builder = Builder::new(recipe, lattice);

@@ -1,5 +1,7 @@
 //! The first stage: a polynomial for each triangle, from the points around it.
 
+use serde::{Deserialize, Serialize};
+
 use super::hybrid::{self, Frame, Hybrid};
 use super::mesh::{self, TRIANGLES, turned};
 use crate::geometry::{Key, Lattice};
@@ -56,7 +58,7 @@ impl Recipe {
 }
 
 /// What kinds of local fit were made.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub struct FitCounts {
     /// Of the pure polynomials.
     pub by_degree: [u64; 7],

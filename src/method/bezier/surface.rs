@@ -1,6 +1,7 @@
 //! The whole Bézier surface, in blocks.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use super::builder::{self, Builder, Scratch};
 use super::local::{FitCounts, Recipe};
@@ -18,7 +19,7 @@ use crate::surface::{Patch, Saved, Surface};
 const SIDE: usize = 48;
 
 pub struct BezierSurface {
-    builder: Builder,
+    builder: Arc<Builder>,
     backdrop: Spline,
     /// The cells within reach of the points' bounds.
     extent: Window,
@@ -35,17 +36,18 @@ impl BezierSurface {
         let (extent, mut counts) =
             (lattice.window(&store.bounds()).grown(builder::HALO), FitCounts::default());
         keys.retain(|&key| !kept(key, &extent).is_empty());
-        let build = |scratch: &mut Scratch, key: Key, net: &mut Vec<f64>| {
+        let builder = Arc::new(builder);
+        let (own, below, store) = (Arc::clone(&builder), backdrop.clone(), store.clone());
+        let build = move |scratch: &mut Scratch, key: Key, net: &mut Vec<f64>| {
             let cells = kept(key, &extent);
-            let (index_lattice, index_window) = builder.index_for(&cells);
-            scratch.index.load(store, &index_lattice, index_window)?;
+            let (index_lattice, index_window) = own.index_for(&cells);
+            scratch.index.load(&store, &index_lattice, index_window)?;
             if !scratch.index.is_empty() {
-                builder.build(scratch, &backdrop.net(&builder.backdrop_for(&cells))?, &cells, net);
+                own.build(scratch, &below.net(&own.backdrop_for(&cells))?, &cells, net);
             }
             Ok(std::mem::take(&mut scratch.local.counts))
         };
-        let blocks =
-            Blocks::build_noting(task.runtime, "fitting", &keys, build, |_, more| counts.merge(&more))?;
+        let blocks = Blocks::build_last(task.runtime, "fitting", &keys, build, |more| counts.merge(&more))?;
         Ok((Self { builder, backdrop, extent, blocks }, counts))
     }
 
@@ -54,7 +56,7 @@ impl BezierSurface {
         let (degree, averaged, lattice, extent): (usize, bool, Lattice, Window) = saved.shape()?;
         let builder = [3, 6]
             .contains(&degree)
-            .then(|| Builder::new(Recipe::without_points(degree, averaged), lattice))?;
+            .then(|| Arc::new(Builder::new(Recipe::without_points(degree, averaged), lattice)))?;
         Some(Box::new(Self { builder, backdrop, extent, blocks: saved.layers.pop()? }))
     }
 
@@ -84,7 +86,7 @@ impl Surface for BezierSurface {
         let (cells, owned) =
             (lattice.window(region).grown(1).intersection(&key.cells(SIDE)), mesh::owned(degree));
         let (needed, kept, mut net) = (owners(&cells), kept(key, &self.extent), Vec::new());
-        if self.blocks.contains(key) && needed.intersection(&kept) == needed {
+        if self.blocks.contains(key)? && needed.intersection(&kept) == needed {
             net.resize(needed.len() * owned, 0.0);
         } else {
             let backdrop = self.backdrop.net(&self.builder.backdrop_for(&needed))?;

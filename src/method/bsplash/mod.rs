@@ -101,7 +101,7 @@ impl Choices {
 /// The limit with which the first stage predicts withheld points best. Noise wants a low one.
 fn choose_kappa(task: &Task) -> Result<f64> {
     let (trials, kappa) =
-        (Trials::draw(task.runtime, task.cloud, Trials::USUAL)?, |rung: i32| 1.0 + f64::from(rung).exp2());
+        (Trials::draw(task.runtime, task.cloud, Trials::USUAL), |rung: i32| 1.0 + f64::from(rung).exp2());
     let mut search = Search::new([0], [-3..=4], |[rung]| {
         trials.score(|nearest: &mut Nearest, trial| {
             let places = Vec::from_iter(trial.withheld.iter().map(|point| [point.x, point.y]));

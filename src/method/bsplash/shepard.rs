@@ -52,29 +52,41 @@ impl Shepard {
         Self { nodes, local: Some((bins, 1e-3 / (spacing * spacing))) }
     }
 
-    #[inline]
-    pub fn correction<T: Real>(&self, [x, y]: [T; 2]) -> T {
-        let (mut weights, mut sum) =
-            (T::from(self.local.as_ref().map_or(f64::MIN_POSITIVE.sqrt(), |local| local.1)), T::from(0.0));
-        let mut add = |&Node { point, r }: &Node, is_tapered: bool| {
-            let d = (x - point.x) * (x - point.x) + (y - point.y) * (y - point.y);
-            let taper = if is_tapered {
-                d * -(RADIUS_SCALES * RADIUS_SCALES * r).recip() + 1.0
-            } else {
-                T::from(1.0)
-            };
-            if taper.value() > 0.0 {
-                // The floor is below rounding in the height, and keeps the derivatives finite at the point.
-                let weight = ((d + 1e-14 * r) * (d + r)).recip() * r * taper * taper * taper;
-                (weights, sum) = (weights + weight, sum + weight * point.z);
-            }
-        };
+    fn each_near(&self, x: f64, y: f64, mut visit: impl FnMut(&Node)) {
         match &self.local {
-            Some((bins, _)) => {
-                bins.at(x.value(), y.value()).iter().for_each(|&i| add(&self.nodes[i as usize], true))
-            }
-            None => self.nodes.iter().for_each(|node| add(node, false)),
+            Some((bins, _)) => bins.at(x, y).iter().for_each(|&i| visit(&self.nodes[i as usize])),
+            None => self.nodes.iter().for_each(visit),
         }
-        sum * weights.recip()
+    }
+
+    /// The residual of the nearest node that reaches a place. As the `base`, it keeps that node's huge weight
+    /// from cancelling in the derivatives.
+    pub fn nearest_residual(&self, x: f64, y: f64) -> f64 {
+        let mut nearest = (f64::INFINITY, 0.0);
+        self.each_near(x, y, |Node { point, .. }| {
+            let candidate = ((point.x - x).powi(2) + (point.y - y).powi(2), point.z);
+            nearest = if candidate < nearest { candidate } else { nearest };
+        });
+        nearest.1
+    }
+
+    /// The result does not depend on `base`, but its rounding does.
+    #[inline]
+    pub fn correction<T: Real>(&self, [x, y]: [T; 2], base: f64) -> T {
+        let background = self.local.as_ref().map_or(f64::MIN_POSITIVE.sqrt(), |local| local.1);
+        let (mut weights, mut sum) = (T::from(background), T::from(-background * base));
+        self.each_near(x.value(), y.value(), |&Node { point, r }| {
+            let d = (x - point.x) * (x - point.x) + (y - point.y) * (y - point.y);
+            // The taper's cube, and the weight, share one division.
+            let reach = RADIUS_SCALES * RADIUS_SCALES * r;
+            let (taper, whole) =
+                if self.local.is_some() { (T::from(reach) - d, reach) } else { (T::from(1.0), 1.0) };
+            if taper.value() > 0.0 {
+                // The floor keeps the weight finite at the point itself.
+                let weight = ((d + 1e-26 * r) * (d + r) * whole.powi(3)).recip() * r * taper * taper * taper;
+                (weights, sum) = (weights + weight, sum + weight * (point.z - base));
+            }
+        });
+        sum * weights.recip() + base
     }
 }

@@ -8,7 +8,7 @@ use super::bicubic::Bicubic;
 use super::grid::Grid;
 use super::quadratic;
 use super::shepard::{self, Node, Shepard};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::geometry::{Key, Rect, Window};
 use crate::method::Task;
 use crate::method::nodes::Nodes;
@@ -136,14 +136,14 @@ impl BsplashSurface {
             }
         };
         let (own, store, below) = (shape.clone(), nodes.store.clone(), backdrop.clone());
-        let values = Blocks::build(runtime, "gridding", &keys, move |nearest: &mut Nearest, key, values| {
+        let grid = move |nearest: &mut Nearest, key, values: &mut _| {
             own.grid_values(nearest, &store, &below, kappa, key, values)
-        })?;
-        let own = shape.clone();
-        let nodes =
-            Blocks::build(runtime, "weighting", &addresses, move |nearest: &mut Nearest, address, block| {
-                own.nodes(nearest, &nodes.store, address, block)
-            })?;
+        };
+        let (values, own) = (Blocks::build_last(runtime, "gridding", &keys, grid, |()| {})?, shape.clone());
+        let weigh = move |nearest: &mut Nearest, address, block: &mut _| {
+            own.nodes(nearest, &nodes.store, address, block)
+        };
+        let nodes = Blocks::build_last(runtime, "weighting", &addresses, weigh, |()| {})?;
         Ok(Self { shape, values, nodes, backdrop })
     }
 
@@ -164,7 +164,11 @@ impl BsplashSurface {
     fn bicubic(&self, region: &Rect) -> Result<Bicubic> {
         let (grid, mut heights) = (&self.shape.grid, Vec::new());
         let window = grid.window(region);
-        match window.blocks(SIDE).keys().all(|key| self.values.contains(key)) {
+        match window
+            .blocks(SIDE)
+            .keys()
+            .try_fold(true, |all, key| Ok::<_, Error>(all && self.values.contains(key)?))?
+        {
             true => heights.resize(window.len(), 0.0),
             false => backdrop_values(&self.backdrop, grid, &window, &mut heights)?,
         }
@@ -186,7 +190,7 @@ impl Surface for BsplashSurface {
 
     fn patch(&self, region: &Rect) -> Result<Box<dyn Patch + '_>> {
         let (is_global, near) = (self.shape.grid.is_global(), region.grown(self.shape.widest_support()));
-        let bicubic = self.bicubic(&near)?;
+
         let addresses: Vec<Key> = match is_global {
             true => self.nodes.keys().collect(),
             false => self.shape.tiling.meeting(&near).into_iter().map(Tile::address).collect(),
@@ -199,6 +203,9 @@ impl Surface for BsplashSurface {
                 nodes.extend(block.iter().filter(|node| is_global || is_near(node)));
             })?;
         }
+        let bicubic = self.bicubic(
+            &nodes.iter().fold(*region, |all, node| all.union(&Rect::at(node.point.x, node.point.y))),
+        )?;
         nodes.iter_mut().for_each(|Node { point, .. }| point.z -= bicubic.height([point.x, point.y]));
         let shepard = if is_global {
             Shepard::global(nodes)
@@ -220,10 +227,13 @@ struct Piece {
 
 impl Patch for Piece {
     fn sample(&self, x: f64, y: f64) -> Sample {
-        Sample::from_jet(self.bicubic.height(Jet::place(x, y)) + self.shepard.correction(Jet::place(x, y)))
+        Sample::from_jet(
+            self.bicubic.height(Jet::place(x, y))
+                + self.shepard.correction(Jet::place(x, y), self.shepard.nearest_residual(x, y)),
+        )
     }
 
     fn height(&self, x: f64, y: f64) -> f64 {
-        self.bicubic.height([x, y]) + self.shepard.correction([x, y])
+        self.bicubic.height([x, y]) + self.shepard.correction([x, y], 0.0)
     }
 }

@@ -5,13 +5,12 @@ use spade::Triangulation;
 
 use super::cubic::{self, Corner};
 use super::gradient::{self, Gradients};
-use super::mesh::{Face, Mesh, Vertex};
+use super::mesh::{self, Face, Mesh, Vertex, node};
 use super::surface::Shape;
 use crate::error::Result;
-use crate::geometry::{Key, Point, Rect};
+use crate::geometry::Key;
 use crate::spline::Spline;
 use crate::store::{Store, Tile};
-use crate::surface::Patch;
 
 /// The numbers of three corners, anticlockwise.
 pub type Triangle = [u32; 3];
@@ -85,10 +84,6 @@ impl<'a> Numbering<'a> {
     }
 }
 
-fn node(vertex: Vertex) -> Point {
-    vertex.data().node.unwrap_or_default()
-}
-
 impl Builder {
     pub fn build(&self, address: Key, words: &mut Vec<u64>) -> Result<()> {
         let (tile, tiling) = (Tile::at_address(address), &self.shape.tiling);
@@ -146,20 +141,12 @@ impl Builder {
         };
         let (mut ring, mut failure) = (Vec::new(), Ok(()));
         for (Corner { point, gradient }, vertex) in corners.iter_mut().zip(vertices) {
-            let edges = vertex
-                .out_edges()
-                .filter(|edge| is_kept[edge.face().index()] || is_kept[edge.rev().face().index()]);
-            ring.clear();
-            ring.extend(edges.map(|edge| node(edge.to())).map(|to| Point {
-                x: to.x - point.x,
-                y: to.y - point.y,
-                z: to.z - point.z,
-            }));
+            mesh::ring(*vertex, |face| is_kept[face.index()], &mut ring);
             let backdrop = || {
-                let sample =
-                    self.backdrop.net(&Rect::at(point.x, point.y)).map(|net| net.sample(point.x, point.y));
-                let sample = sample.map_err(|error| failure = Err(error)).unwrap_or_default();
-                [sample.dx, sample.dy]
+                self.backdrop
+                    .gradient(point.x, point.y)
+                    .map_err(|error| failure = Err(error))
+                    .unwrap_or_default()
             };
             *gradient = gradient::estimate(&mut ring, backdrop, shape, guard);
         }

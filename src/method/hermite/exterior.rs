@@ -9,17 +9,23 @@ use rstar::{AABB, RTree};
 use super::block::Border;
 use super::cubic::{self, Corner};
 use super::surface::Shape;
+use crate::error::Result;
 use crate::geometry::Rect;
 use crate::numeric::Real;
+use crate::spline::Spline;
 
 /// The backdrop starts to count where the weights are less than one point's at this share of its radius.
 const HANDOVER: f64 = 0.75;
 
 pub struct Element {
     ends: [Corner; 2],
+    /// How far each end's tangent passes above the other end.
+    misses: [f64; 2],
     radius: f64,
-    /// Its triangle, if that patch stays tame out to the radius. Otherwise its tangent planes stand in.
+    /// Its triangle, if that patch stays tame out to the radius.
     patch: Option<[Corner; 3]>,
+    /// Otherwise its own heights go on along the backdrop's gradient at each end.
+    slopes: [[f64; 2]; 2],
 }
 
 impl Element {
@@ -31,7 +37,17 @@ impl Element {
             ((to.x - from.x).hypot(to.y - from.y) / 2.0).clamp(shape.blend_radius, shape.widest_blend());
         let is_tame =
             !shape.is_linear && border.triangle[0] != border.triangle[1] && is_tame(&triangle, radius);
-        Self { ends, radius, patch: is_tame.then_some(triangle) }
+        let misses = if shape.is_linear { [0.0; 2] } else { [ends[0].miss(&to), ends[1].miss(&from)] };
+        Self { ends, misses, radius, patch: is_tame.then_some(triangle), slopes: Default::default() }
+    }
+
+    pub fn follow(&mut self, backdrop: &Spline) -> Result<()> {
+        for (slope, Corner { point, .. }) in
+            self.slopes.iter_mut().zip(self.ends).filter(|_| self.patch.is_none())
+        {
+            *slope = backdrop.gradient(point.x, point.y)?;
+        }
+        Ok(())
     }
 
     pub fn bounds(&self) -> Rect {
@@ -58,9 +74,8 @@ impl Element {
             Some(triangle) => cubic::height(triangle.each_ref(), [x, y], false),
             None => {
                 let rest = T::from(1.0) - t;
-                let bend = t * rest * (rest * self.ends[0].miss(&to) + t * self.ends[1].miss(&from));
-                let slope =
-                    |axis: usize| rest * self.ends[0].gradient[axis] + t * self.ends[1].gradient[axis];
+                let bend = t * rest * (rest * self.misses[0] + t * self.misses[1]);
+                let slope = |axis: usize| rest * self.slopes[0][axis] + t * self.slopes[1][axis];
                 t * (to.z - from.z) + bend + slope(0) * off_x + slope(1) * off_y + from.z
             }
         };

@@ -1,8 +1,9 @@
 //! The gradient at a point, from multiquadric interpolation on its ring (the paper's section 4).
 //!
 //! The ring's plane is taken off first, so that planes are reproduced. Interpolation amplifies noise, without
-//! bound where two points nearly coincide; so the gradient is drawn back to that plane until its own tangent
-//! plane misses the ring by no more than `guard` times as much. That bounds how far any edge overshoots.
+//! bound where two points nearly coincide, and rings at cliffs. So the gradient is drawn back to that plane until
+//! its tangent plane misses the ring by at most `guard` times as much, and then flattened until the edges'
+//! Bézier points stay near the ring's range of heights.
 
 use rustc_hash::FxHashMap;
 
@@ -17,7 +18,11 @@ const MOST_POINTS: usize = 12;
 /// Points nearer than this share of the ring's mean distance say more of the noise than of the slope.
 const NEAREST: f64 = 0.05;
 /// Across a ring that is thinner than about this share of its length, the slope is the backdrop's.
-const THINNEST: f64 = 0.02;
+const THINNEST: f64 = 0.1;
+/// For each unit of `guard`, a Bézier point may leave the ring's range by this share of it.
+const OVERSHOOT: f64 = 0.08;
+/// Added to the diagonal, as a share of it, so that rounding cannot decide the gradient.
+const NUGGET: f64 = 1e-10;
 
 pub enum Gradients {
     Unused,
@@ -58,21 +63,29 @@ pub fn estimate(ring: &mut [Point], backdrop: impl FnOnce() -> [f64; 2], shape: 
         squared(a).total_cmp(&squared(b)).then(a.x.total_cmp(&b.x)).then(a.y.total_cmp(&b.y))
     });
     let plane = plane(ring, backdrop);
+    let [low, high] =
+        ring.iter().fold([0.0f64; 2], |[low, high], offset| [low.min(offset.z), high.max(offset.z)]);
     ring.iter_mut().for_each(|offset| offset.z -= plane[0] * offset.x + plane[1] * offset.y);
 
     let mean = ring.iter().map(|offset| squared(offset).sqrt()).sum::<f64>() / ring.len() as f64;
     let apart = &ring
         [ring.partition_point(|offset| guard.is_finite() && squared(offset) < (NEAREST * mean).powi(2))..];
-    let Some([east, north]) = multiquadric(&apart[..apart.len().min(MOST_POINTS)], shape * mean) else {
-        return plane;
-    };
+    let [east, north] = multiquadric(&apart[..apart.len().min(MOST_POINTS)], shape * mean);
     let allowed = guard * ring.iter().map(|offset| offset.z.abs()).fold(0.0, f64::max);
     let share = |offset: &Point| {
         let rise = east * offset.x + north * offset.y;
         (allowed + offset.z * rise.signum()) / rise.abs()
     };
     let share = ring.iter().map(share).fold(1.0, f64::min);
-    [plane[0] + share * east, plane[1] + share * north]
+    let gradient = [plane[0] + share * east, plane[1] + share * north];
+
+    let slack = OVERSHOOT * guard * (high - low);
+    let share = |offset: &Point| match (gradient[0] * offset.x + gradient[1] * offset.y) / 3.0 {
+        rise if rise > 0.0 => (high + slack) / rise,
+        fall => (slack - low) / fall.abs(),
+    };
+    let share = ring.iter().map(share).fold(1.0, f64::min);
+    gradient.map(|slope| share * slope)
 }
 
 /// The slope of the least-squares plane through the point.
@@ -94,7 +107,7 @@ fn plane(ring: &[Point], backdrop: impl FnOnce() -> [f64; 2]) -> [f64; 2] {
 /// The slope at the origin of the interpolant through `ring` and a height of 0 there.
 ///
 /// Eliminating the origin's weight leaves a negative definite system, which needs no pivoting.
-fn multiquadric(ring: &[Point], c: f64) -> Option<[f64; 2]> {
+fn multiquadric(ring: &[Point], c: f64) -> [f64; 2] {
     let (count, kernel) = (ring.len(), |x: f64, y: f64| (x * x + y * y + c * c).sqrt());
     let mut to_origin = [0.0; MOST_POINTS];
     let (mut lower, mut pivots, mut weights) =
@@ -107,10 +120,7 @@ fn multiquadric(ring: &[Point], c: f64) -> Option<[f64; 2]> {
             row[j] = entry - (0..j).map(|k| row[k] * lower[j][k]).sum::<f64>();
             lower[i][j] = row[j] * pivots[j];
         }
-        if row[i] > -1e-13 * c {
-            return None;
-        }
-        pivots[i] = row[i].recip();
+        pivots[i] = (row[i].min(0.0) - NUGGET * c).recip();
         weights[i] = offset.z - (0..i).map(|k| lower[i][k] * weights[k]).sum::<f64>();
     }
     let mut slope = [0.0; 2];
@@ -119,5 +129,5 @@ fn multiquadric(ring: &[Point], c: f64) -> Option<[f64; 2]> {
         let scaled = weights[i] / to_origin[i];
         slope = [slope[0] - scaled * ring[i].x, slope[1] - scaled * ring[i].y];
     }
-    Some(slope)
+    slope
 }

@@ -6,11 +6,11 @@
 
 use rustc_hash::FxHashSet;
 use spade::handles::{FaceHandle, InnerTag, VertexHandle};
-use spade::{DelaunayTriangulation, HasPosition, Point2, Triangulation};
+use spade::{DelaunayTriangulation, HasPosition, Point2, PositionInTriangulation, Triangulation};
 
 use crate::error::{Error, Result};
 use crate::geometry::{Point, Rect};
-use crate::store::Store;
+use crate::store::{RIM, Store};
 
 /// Gridded points lie on common circles, where each tile might choose another diagonal. A shear of this much,
 /// and a stretch, decide those ties alike everywhere, and are far above the rounding of coordinates.
@@ -79,16 +79,10 @@ impl Circle {
 impl Mesh {
     /// `loaded` is the tile `core` with its rim.
     pub fn of_tile(store: &Store, core: &Rect, loaded: &Rect, largest_radius: f64) -> Result<Self> {
-        let mut mesh =
-            Self { triangulation: Default::default(), origin: core.centre(), core: *core, largest_radius };
-        mesh.core = mesh.skewed_bounds(core);
-        // A triangle's far corner is two radii from the tile, and that corner's ring two more.
-        let farthest = loaded.grown(4.0 * largest_radius);
-        let Rect { west, south, east, north } = farthest.grown(largest_radius);
-        let corners = [[west, south], [east, south], [west, north], [east, north]];
-        let mut sites = Vec::from(corners.map(|[x, y]| Site { skewed: mesh.skewed(x, y), node: None }));
-        store.visit(loaded, |points| sites.extend(points.iter().map(|point| mesh.site(point))))?;
-        mesh.triangulation = DelaunayTriangulation::bulk_load(sites).map_err(failure)?;
+        let mut points = Vec::new();
+        store.visit(loaded, |some| points.extend_from_slice(some))?;
+        let (mut mesh, farthest) =
+            (Self::of_points(points, core, largest_radius)?, farthest(core, largest_radius));
 
         // Near points first: they shrink the circles before those are searched far out.
         let (mut known, mut rim) = (*loaded, loaded.extent() - core.extent());
@@ -101,6 +95,27 @@ impl Mesh {
             (known, rim) = (window, 3.0 * rim);
         }
         Ok(mesh)
+    }
+
+    /// The triangulation of just these points, which lie in or near `core`.
+    pub fn of_points(points: Vec<Point>, core: &Rect, largest_radius: f64) -> Result<Self> {
+        let mut mesh =
+            Self { triangulation: Default::default(), origin: core.centre(), core: *core, largest_radius };
+        mesh.core = mesh.skewed_bounds(core);
+        let Rect { west, south, east, north } = farthest(core, largest_radius).grown(largest_radius);
+        let corners = [[west, south], [east, south], [west, north], [east, north]];
+        let corners = corners.map(|[x, y]| Site { skewed: mesh.skewed(x, y), node: None });
+        let sites = points.into_iter().map(|point| mesh.site(&point)).chain(corners);
+        mesh.triangulation = DelaunayTriangulation::bulk_load(sites.collect()).map_err(failure)?;
+        Ok(mesh)
+    }
+
+    /// The kept triangle under a place.
+    pub fn locate(&self, x: f64, y: f64) -> Option<Face<'_>> {
+        let PositionInTriangulation::OnFace(face) = self.triangulation.locate(self.skewed(x, y)) else {
+            return None;
+        };
+        Some(self.triangulation.face(face)).filter(|&face| self.keeps(face))
     }
 
     fn skewed(&self, x: f64, y: f64) -> Point2<f64> {
@@ -154,8 +169,7 @@ impl Mesh {
         inserted: &mut FxHashSet<[u64; 2]>,
     ) -> Result<bool> {
         let inner = |rect: &Rect| self.skewed_bounds(rect).grown(-2.0 * SKEW * rect.extent());
-        let loaded =
-            self.core.grown(0.98 * crate::store::RIM * self.core.extent()).intersection(&inner(known));
+        let loaded = self.core.grown(0.98 * RIM * self.core.extent()).intersection(&inner(known));
         let (inner_window, mut empty) = (inner(window), FxHashSet::default());
         loop {
             let (mut circles, mut reaches_past) = (Vec::new(), false);
@@ -215,6 +229,29 @@ impl Mesh {
         }
         Ok(deepest.into_iter().filter_map(|(_, point)| point).collect())
     }
+}
+
+/// A kept triangle's far corner is two radii from the tile, and that corner's ring two more.
+fn farthest(core: &Rect, largest_radius: f64) -> Rect {
+    core.grown(RIM * core.extent() + 4.0 * largest_radius)
+}
+
+pub fn node(vertex: Vertex) -> Point {
+    vertex.data().node.unwrap_or_default()
+}
+
+/// Fills `ring` with the offsets to the points that share a kept triangle with `vertex`.
+pub fn ring(vertex: Vertex, is_kept: impl Fn(Face) -> bool, ring: &mut Vec<Point>) {
+    let edges = vertex.out_edges().filter(|edge| {
+        [edge.face(), edge.rev().face()].iter().any(|face| face.as_inner().is_some_and(&is_kept))
+    });
+    let from = node(vertex);
+    ring.clear();
+    ring.extend(edges.map(|edge| node(edge.to())).map(|to| Point {
+        x: to.x - from.x,
+        y: to.y - from.y,
+        z: to.z - from.z,
+    }));
 }
 
 pub fn bits(point: &Point) -> [u64; 2] {

@@ -4,6 +4,7 @@
 //! circumcircles are wider than `--max-gap` are left out: they span what is nodata, or are slivers on the hull.
 
 mod block;
+mod calibration;
 mod cubic;
 mod exterior;
 mod gradient;
@@ -16,7 +17,7 @@ use serde_json::json;
 
 use super::nodes::{DUPLICATES, Duplicates, Nodes};
 use super::{Fitted, Fitter, Method, Settings, Task, entries, parameter};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::runtime::Blocks;
 use block::Builder;
 use gradient::Gradients;
@@ -34,7 +35,7 @@ pub const METHOD: Method = Method {
         parameter("shape", "the multiquadric's c, in mean distances to a point's ring [default: 4]"),
         parameter(
             "guard",
-            "how many times as far as the ring's plane a gradient may miss the ring, or inf as in the paper [default: 1.5]",
+            "how far an estimated gradient may stray from its ring's plane, from 1; inf as in the paper [default: by hold-out]",
         ),
         parameter("n_w", "outside the triangles, the points within the radius of the blend [default: 9]"),
         DUPLICATES,
@@ -54,7 +55,7 @@ struct Choices {
     is_linear: bool,
     is_given: Option<bool>,
     shape: f64,
-    guard: f64,
+    guard: Option<f64>,
     n_w: f64,
     duplicates: Duplicates,
 }
@@ -65,7 +66,7 @@ impl Choices {
             is_linear: settings.choice("degree", &[("1", true), ("3", false)])?.unwrap_or(false),
             is_given: settings.choice("gradients", &[("estimated", false), ("given", true)])?,
             shape: settings.number("shape", 1e-3..=30.0)?.unwrap_or(4.0),
-            guard: settings.number("guard", 1.0..=f64::INFINITY)?.unwrap_or(1.5),
+            guard: settings.number("guard", 1.0..=f64::INFINITY)?,
             n_w: settings.number("n_w", 1.0..=100.0)?.unwrap_or(9.0),
             duplicates: Duplicates::read(settings)?,
         })
@@ -80,20 +81,31 @@ impl Fitter for Choices {
     fn fit(&self, task: &Task) -> Result<Fitted> {
         let (spacing, given) =
             (task.cloud.spacing, task.gradients.filter(|_| self.wants_gradients() != Some(false)));
+        let largest_radius = (RADIUS_SLACK * task.max_gap / 2.0)
+            .clamp(RADIUS_SPACINGS[0] * spacing, RADIUS_SPACINGS[1] * spacing);
+        let mut parameters = entries(json!({ "degree": if self.is_linear { 1 } else { 3 } }));
         let gradients = match given {
-            Some(stores) => Gradients::Given(stores.clone()),
-            None if self.is_linear => Gradients::Unused,
-            None if self.is_given == Some(true) => {
-                return Err(Error::Usage("the input has no gradients".into()));
+            Some(stores) => {
+                parameters.insert("gradients".into(), "given".into());
+                Gradients::Given(stores.clone())
             }
-            None => Gradients::Estimated { shape: self.shape, guard: self.guard },
+            None if self.is_linear => Gradients::Unused,
+            None => {
+                let guard = self
+                    .guard
+                    .map_or_else(|| calibration::choose_guard(task, self.shape, largest_radius), Ok)?;
+                parameters.extend(entries(
+                    json!({ "gradients": "estimated", "shape": self.shape, "guard": super::number(guard) }),
+                ));
+                Gradients::Estimated { shape: self.shape, guard }
+            }
         };
+        parameters.extend(entries(json!({ "n_w": self.n_w, "duplicates": self.duplicates.name() })));
         let nodes = Nodes::of(task, self.duplicates)?;
         let shape = Shape {
             tiling: nodes.tiling.clone(),
             is_linear: self.is_linear,
-            largest_radius: (RADIUS_SLACK * task.max_gap / 2.0)
-                .clamp(RADIUS_SPACINGS[0] * spacing, RADIUS_SPACINGS[1] * spacing),
+            largest_radius,
             // The paper's formula 18, for points that fill a square.
             blend_radius: spacing * (self.n_w / 2.0).sqrt(),
         };
@@ -102,22 +114,17 @@ impl Fitter for Choices {
         let coefficients = nodes.store.len() * if self.is_linear { 1 } else { 3 };
         let builder =
             Builder { store: nodes.store, shape: shape.clone(), gradients, backdrop: backdrop.clone() };
-        let blocks =
-            Blocks::build(task.runtime, "triangulating", &addresses, move |(): &mut (), address, words| {
-                builder.build(address, words)
-            })?;
-        let parameters = json!({
-            "degree": if self.is_linear { 1 } else { 3 },
-            "gradients": if given.is_some() { "given" } else { "estimated" },
-            "shape": self.shape,
-            "guard": super::number(self.guard),
-            "n_w": self.n_w,
-            "duplicates": self.duplicates.name(),
-        });
+        let blocks = Blocks::build_last(
+            task.runtime,
+            "triangulating",
+            &addresses,
+            move |(): &mut (), address, words| builder.build(address, words),
+            |()| {},
+        )?;
         Ok(Fitted {
             surface: Box::new(HermiteSurface { shape, blocks, backdrop }),
             coefficients,
-            parameters: entries(parameters),
+            parameters,
             tolerance: None,
             details,
         })

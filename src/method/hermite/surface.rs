@@ -61,6 +61,7 @@ impl HermiteSurface {
                 elements.extend(all.filter(|element| element.bounds().meets(region)));
             })?;
         }
+        elements.iter_mut().try_for_each(|element| element.follow(&self.backdrop))?;
         Ok((Exterior::new(elements, &self.shape), self.backdrop.net(region)?))
     }
 }

@@ -1,5 +1,7 @@
 //! Keeps the surface tame where points are few, by a further point at each centre: on the smooth backdrop.
 
+use serde::{Deserialize, Serialize};
+
 use super::basis::{Basis, Place, around};
 use crate::error::Result;
 use crate::geometry::Point;
@@ -10,7 +12,7 @@ use crate::surface::{Patch, Surface};
 /// An anchor with no point around it weighs this many times as much as one with points on all sides.
 const IN_VOID: f64 = 1000.0;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Anchor {
     pub point: Point,
     /// In points.
@@ -47,5 +49,10 @@ pub fn drop_onto(
         Ok(Vec::from_iter(run.iter().map(anchor)))
     };
     let runs = basis.centres.chunk_by(|a, b| tiles.key(a[0], a[1]) == tiles.key(b[0], b[1]));
-    Ok(task.runtime.map(runs, of_run)?.concat())
+    let mut anchors = Vec::new();
+    task.runtime.share("anchoring", Vec::from_iter(runs), of_run, |more| {
+        anchors.extend(more);
+        Ok(())
+    })?;
+    Ok(anchors)
 }

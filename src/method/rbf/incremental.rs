@@ -116,7 +116,7 @@ impl Pixels<'_> {
             Ok((window, sums, errors))
         };
         let (mut all, mut errors) = (vec![0.0; self.window.len()], Errors::default());
-        self.task.runtime.run(
+        self.task.runtime.share(
             "seeking features",
             Vec::from_iter(self.window.blocks(SIDE).keys()),
             of_block,

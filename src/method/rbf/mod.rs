@@ -19,7 +19,7 @@ use std::path::Path;
 
 use basis::{Basis, Place, Radial};
 use layout::{Ground, Layout};
-use normal::Problem;
+use normal::{Normal, Problem};
 use serde_json::{Map, Value, json};
 use surface::{Plane, RbfSurface};
 
@@ -27,6 +27,7 @@ use super::{Fitted, Fitter, Method, Settings, Task, entries, parameter};
 use crate::error::{Error, Result};
 use crate::geometry::Lattice;
 use crate::numeric::Kernel;
+use crate::runtime::Runtime;
 use crate::source::text::Table;
 use crate::spline::Spline;
 use crate::surface::Patch;
@@ -196,26 +197,21 @@ impl Choices {
             Plane { frame, coefficients: [trend.z, trend.dx * frame.step[0], trend.dy * frame.step[1]] }
         });
         let bytes = (runtime.budget().solver_bytes as usize).saturating_sub(count * BYTES_PER_CENTRE);
-        let blocks =
-            basis.blocks(self.block.unwrap_or(512), (bytes / 16).min(MOST_BLOCK_BYTES) / size_of::<f64>());
+        // The budget decides the blocks and the solver, and another machine's may differ.
+        let most_sums = (bytes / 16).min(MOST_BLOCK_BYTES) / size_of::<f64>();
+        let blocks = runtime.once(|| Ok(basis.blocks(self.block.unwrap_or(512), most_sums)))?;
         let problem = Problem { cloud, basis: &basis, plane, anchors: &anchors };
-        let normal = problem.accumulate(runtime, blocks)?;
-        let mut details = entries(
-            json!({ "centres": count, "blocks": normal.blocks.len(), "matrix_entries": normal.entries() }),
-        );
-        let (weights, solver) = if count <= DENSE_CENTRES || !self.kernel.is_compact() {
-            match direct::dense(runtime, &normal, count)? {
-                (_, false) if qr::is_affordable(&problem) => (qr::solve(runtime, &problem, &normal)?, "qr"),
-                (weights, _) => (weights, "dense"),
-            }
-        } else if let Some(weights) = direct::sparse(runtime, &normal, count, bytes)? {
-            (weights, "sparse")
+        let accumulate = || problem.accumulate(runtime, blocks);
+        let normal = if self.layout == Layout::Incremental {
+            accumulate()?
         } else {
-            let (weights, steps) = iterative::solve(runtime, &normal, &basis, bytes)?;
-            details.insert("steps".into(), steps.into());
-            (weights, "iterative")
+            runtime.as_only_round(accumulate)?
         };
-        details.insert("solver".into(), solver.into());
+        let (weights, solver, steps) = runtime.once(|| solve_normal(runtime, &problem, &normal, bytes))?;
+        let mut details = entries(
+            json!({ "centres": count, "blocks": normal.blocks.len(), "matrix_entries": normal.entries(), "solver": solver }),
+        );
+        details.extend(steps.map(|steps| ("steps".into(), steps.into())));
         let coefficients = plane.iter_mut().flat_map(|plane| &mut plane.coefficients);
         coefficients.zip(&weights[count..]).for_each(|(coefficient, more)| *coefficient += more);
         let side = (4.0 * basis.radial.reach()).min(ground.bounds.extent() / 4.0).max(cloud.spacing);
@@ -243,7 +239,7 @@ impl Fitter for Choices {
             (_, Layout::Grid) => solve(ground.grid(count, 0.0))?,
             (_, Layout::Jittered) => solve(ground.grid(count, 0.25))?,
             (_, Layout::Halton) => solve(ground.halton(count))?,
-            (_, Layout::Subset) => solve(layout::subset(task.cloud, count)?)?,
+            (_, Layout::Subset) => solve(task.runtime.once(|| layout::subset(task.cloud, count))?)?,
             (_, Layout::Incremental) => {
                 let goal = incremental::Goal { centres: count, tolerance: self.tolerance, sigma: self.sigma };
                 let (mut solution, levels, sigma) = incremental::grow(task, &ground, &goal, solve)?;
@@ -267,6 +263,28 @@ impl Fitter for Choices {
             details: solution.details,
         })
     }
+}
+
+/// The weights, the name of the solver that could give them in `bytes`, and its steps if it iterates.
+fn solve_normal(
+    runtime: &Runtime,
+    problem: &Problem,
+    normal: &Normal,
+    bytes: usize,
+) -> Result<(Vec<f64>, String, Option<usize>)> {
+    let count = problem.basis.centres.len();
+    let (weights, solver, steps) = if count <= DENSE_CENTRES || !problem.basis.radial.kernel.is_compact() {
+        match direct::dense(runtime, normal, count)? {
+            (_, false) if qr::is_affordable(problem) => (qr::solve(runtime, problem, normal)?, "qr", None),
+            (weights, _) => (weights, "dense", None),
+        }
+    } else if let Some(weights) = direct::sparse(runtime, normal, count, bytes)? {
+        (weights, "sparse", None)
+    } else {
+        let (weights, steps) = iterative::solve(runtime, normal, problem.basis, bytes)?;
+        (weights, "iterative", Some(steps))
+    };
+    Ok((weights, solver.to_owned(), steps))
 }
 
 fn read_centres(path: &str) -> Result<(String, Vec<Place>)> {

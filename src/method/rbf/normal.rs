@@ -11,13 +11,16 @@ use faer::linalg::matmul::triangular::BlockStructure::{Rectangular, TriangularLo
 use faer::linalg::matmul::{matmul, triangular};
 use faer::{Accum, MatMut, MatRef, Par};
 
+use serde::{Deserialize, Serialize};
+
 use super::anchors::Anchor;
 use super::basis::{Basis, Cells};
 use super::surface::Plane;
 use crate::error::{Error, Result};
-use crate::geometry::{Point, Rect};
+use crate::geometry::Point;
 use crate::runtime::{Blob, Runtime, Shelf, View};
 use crate::simd::simd;
+use crate::store::Run;
 use crate::survey::Cloud;
 
 /// The points in one dense product.
@@ -26,6 +29,8 @@ const CHUNK: usize = 128;
 const CELL_SPACINGS: f64 = 6.0;
 /// The columns of A after the radial ones are 1, x and y; the heights ride along as one more.
 const LINEAR: usize = 3;
+
+type Corner = [[f64; LINEAR + 1]; LINEAR];
 
 pub struct Problem<'a> {
     pub cloud: &'a Cloud,
@@ -42,6 +47,7 @@ pub struct Normal {
     pub diagonal: Vec<f64>,
 }
 
+#[derive(Serialize, Deserialize)]
 pub struct Block {
     pub rows: Range<usize>,
     /// The unknowns that these rows touch, rising. The first are the rows' own.
@@ -163,7 +169,7 @@ struct Scratch {
 
 impl Problem<'_> {
     pub fn accumulate(&self, runtime: &Runtime, blocks: Vec<Range<usize>>) -> Result<Normal> {
-        let (shelf, count) = (runtime.shelf(), self.basis.centres.len());
+        let (shelf, count) = (runtime.result_shelf(), self.basis.centres.len());
         let mut normal = Normal { blocks: Vec::new(), right_side: Vec::new(), diagonal: Vec::new() };
         let mut append = |(block, ends): (Block, Vec<[f64; 2]>)| {
             normal.blocks.push(block);
@@ -175,10 +181,10 @@ impl Problem<'_> {
             let columns = self.sum_rows(runtime, scratch, &rows)?;
             Block::pack(&shelf, rows, columns, &scratch.sums)
         };
-        runtime.run("accumulating", blocks, of_block, &mut append)?;
+        runtime.share("accumulating", blocks, of_block, &mut append)?;
         if self.plane.is_some() {
-            let columns = (count as u32..).take(LINEAR).collect();
-            append(Block::pack(&shelf, count..count + LINEAR, columns, self.sum_corner()?.as_flattened())?)?;
+            let (columns, corner) = ((count as u32..).take(LINEAR).collect(), self.sum_corner(runtime)?);
+            append(Block::pack(&runtime.shelf(), count..count + LINEAR, columns, corner.as_flattened())?)?;
         }
         Ok(normal)
     }
@@ -192,17 +198,25 @@ impl Problem<'_> {
         })
     }
 
-    fn sum_corner(&self) -> Result<[[f64; LINEAR + 1]; LINEAR]> {
-        let mut sums = [[0.0; LINEAR + 1]; LINEAR];
-        let mut add = |points: &[Point], weight: f64| {
+    /// The rows of the plane's own unknowns.
+    fn sum_corner(&self, runtime: &Runtime) -> Result<Corner> {
+        let add = |sums: &mut Corner, points: &[Point], weight: f64| {
             for terms in points.iter().map(|point| self.last_columns(point)) {
                 for (row, factor) in sums.iter_mut().zip(terms) {
                     row.iter_mut().zip(terms).for_each(|(sum, term)| *sum += weight * factor * term);
                 }
             }
         };
-        self.cloud.store.visit(&Rect::EVERYWHERE, |points| add(points, 1.0))?;
-        self.anchors.iter().for_each(|anchor| add(&[anchor.point], anchor.weight));
+        let of_run = |(): &mut (), run: &Run| {
+            let mut sums = Corner::default();
+            run.each_bucket(|bucket| bucket.visit(|points| add(&mut sums, points, 1.0))).map(|()| sums)
+        };
+        let mut sums = Corner::default();
+        runtime.share("accumulating", self.cloud.store.runs(), of_run, |more: Corner| {
+            sums.as_flattened_mut().iter_mut().zip(more.as_flattened()).for_each(|(sum, more)| *sum += more);
+            Ok(())
+        })?;
+        self.anchors.iter().for_each(|anchor| add(&mut sums, &[anchor.point], anchor.weight));
         Ok(sums)
     }
 

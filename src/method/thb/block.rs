@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use serde::{Deserialize, Serialize};
+
 use crate::geometry::{Key, Window};
 
 pub const SIDE: usize = 32;
@@ -9,7 +11,7 @@ pub const SIDE: usize = 32;
 /// A bit for each member of a block, row by row.
 pub type Bits = [u32; SIDE];
 
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Set {
     pub blocks: BTreeMap<Key, Bits>,
 }

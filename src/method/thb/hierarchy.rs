@@ -148,7 +148,10 @@ impl Hierarchy {
         decoded: &mut Decoded,
     ) -> Result<Vec<Option<f64>>> {
         let mut own = Vec::new();
-        for key in functions.blocks(SIDE).keys().filter(|&key| self.levels[level].contains(key)) {
+        for key in functions.blocks(SIDE).keys() {
+            if !self.levels[level].contains(key)? {
+                continue;
+            }
             let block = match decoded.entry((level, key)) {
                 Entry::Occupied(known) => known.into_mut(),
                 Entry::Vacant(slot) => slot.insert(self.levels[level].read(key, Coefficients::decode)?),

@@ -7,6 +7,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::FxHashSet;
 
+use serde::{Deserialize, Serialize};
+
 use super::block::{self, Bits, Coefficients, SIDE, Set};
 use super::functional::{DegreeCounts, Functional, Scratch};
 use super::hierarchy::Hierarchy;
@@ -30,7 +32,7 @@ pub struct Goal {
 }
 
 /// How the points of a tile, or of all tiles, lie to the surface.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Misfit {
     pub errors: Errors,
     pub misses: u64,
@@ -100,7 +102,7 @@ impl<'a> Refiner<'a> {
             Ok(cells)
         };
         let mut domain = Set::default();
-        task.runtime.run("trimming", &keys, occupied, |cells| {
+        task.runtime.share("trimming", &keys, occupied, |cells| {
             domain.merge(&cells, |_| {});
             Ok(())
         })?;
@@ -275,7 +277,7 @@ impl<'a> Refiner<'a> {
             Ok((key, misfit, marked))
         };
         let (mut all, mut checked) = (vec![Set::default(); levels], Vec::new());
-        self.task.runtime.run(
+        self.task.runtime.share(
             "checking",
             std::mem::take(&mut self.stale),
             check_tile,

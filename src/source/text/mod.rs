@@ -31,7 +31,7 @@ pub struct TextFile {
     path: PathBuf,
     pub layout: Layout,
     /// Whether the bytes on disk are the text itself.
-    is_plain: bool,
+    pub(super) is_plain: bool,
     skip_bad_rows: bool,
 }
 

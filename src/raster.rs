@@ -2,7 +2,6 @@
 
 use crate::error::{Error, Result};
 use crate::geometry::{Key, Rect, Window};
-use crate::terrain::Terrain;
 
 /// A million cells each way. The index of a larger image alone would take hundreds of megabytes.
 const MOST_CELLS: f64 = (1u64 << 40) as f64;
@@ -65,6 +64,18 @@ impl Raster {
         Window::spanning(key(rect.west, rect.north), key(rect.east, rect.south)).intersection(&self.all())
     }
 
+    /// The cell that holds a place. The far edges belong to the last cells, since the outermost points lie on them.
+    #[inline]
+    pub fn key(&self, x: f64, y: f64) -> Option<Key> {
+        let along = |cells: f64, count: usize| {
+            (-SLACK..=count as f64 + SLACK).contains(&cells).then(|| (cells as i64).min(count as i64 - 1))
+        };
+        Some(Key::new(
+            along((x - self.west) / self.cell, self.cols)?,
+            along((self.north - y) / self.cell, self.rows)?,
+        ))
+    }
+
     /// A window as a raster of its own.
     pub fn part(&self, window: &Window) -> Self {
         let (west, north) =
@@ -84,31 +95,28 @@ impl Raster {
     }
 }
 
-/// One quantity that has a value in some cells of any raster.
-pub trait Band: Sync {
+/// Quantities that have values in some cells of any raster, and are worked out together.
+pub trait Bands: Sync {
+    fn bands(&self) -> Vec<Band>;
+
     /// Rectangles that hold all the cells with a value; nothing if any cell may have one.
     fn regions(&self) -> Option<Vec<Rect>>;
 
-    /// Fills `out` row by row, with NaN for no value. Returns whether any cell has one.
-    fn render(&self, raster: &Raster, window: &Window, out: &mut Vec<f32>) -> Result<bool>;
-
-    fn unit(&self) -> Option<&str>;
+    /// Each band's values row by row, with NaN for none.
+    fn render(&self, raster: &Raster, window: &Window) -> Result<Vec<Vec<f32>>>;
 }
 
-pub struct Heights<'a>(pub &'a Terrain);
+#[derive(Clone, Copy)]
+pub struct Band {
+    pub unit: Option<&'static str>,
+    pub overview: Overview,
+}
 
-impl Band for Heights<'_> {
-    fn regions(&self) -> Option<Vec<Rect>> {
-        Some(self.0.coverage.as_ref()?.regions().collect())
-    }
-
-    fn render(&self, raster: &Raster, window: &Window, out: &mut Vec<f32>) -> Result<bool> {
-        let [xs, ys] = raster.centres(window);
-        *out = self.0.heights(&xs, &ys)?;
-        Ok(out.iter().any(|height| !height.is_nan()))
-    }
-
-    fn unit(&self) -> Option<&str> {
-        self.0.crs.vertical_unit_name()
-    }
+/// What stands for four cells in an overview.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Overview {
+    Mean,
+    Highest,
+    /// One of them, for directions, which have no plain mean.
+    First,
 }

@@ -1,0 +1,79 @@
+//! Joins the pieces of the tiles into whole lines. The vertices of open lines wait on a shelf.
+
+use std::collections::{BTreeMap, LinkedList};
+
+use super::LineSink;
+use super::march::{Crossing, Levels, Piece};
+use crate::error::Result;
+use crate::runtime::{Blob, Runtime, Shelf};
+
+pub struct Joiner<'a, 's> {
+    runtime: &'a Runtime,
+    levels: &'a Levels,
+    sink: &'a mut LineSink<'s>,
+    shelf: Shelf,
+    /// Each open line by its start: its end, and its pieces. Then its start by its end.
+    lines: BTreeMap<Crossing, (Crossing, LinkedList<Blob>)>,
+    starts: BTreeMap<Crossing, Crossing>,
+    pieces_held: usize,
+}
+
+impl<'a, 's> Joiner<'a, 's> {
+    pub fn new(runtime: &'a Runtime, levels: &'a Levels, sink: &'a mut LineSink<'s>) -> Self {
+        Self {
+            runtime,
+            levels,
+            sink,
+            shelf: runtime.shelf(),
+            lines: BTreeMap::new(),
+            starts: BTreeMap::new(),
+            pieces_held: 0,
+        }
+    }
+
+    pub fn add(&mut self, Piece { ends: [mut start, mut end], vertices, is_open }: Piece) -> Result<()> {
+        if !is_open {
+            return self.emit(start, vertices);
+        }
+        let mut pieces = LinkedList::from([self.shelf.put(&[bytemuck::cast_slice(&vertices)])?]);
+        self.pieces_held += 1;
+        if let Some((first, (_, mut before))) =
+            self.starts.remove(&start).and_then(|first| self.lines.remove_entry(&first))
+        {
+            before.append(&mut pieces);
+            (start, pieces) = (first, before);
+        }
+        if let Some((last, mut after)) = self.lines.remove(&end) {
+            pieces.append(&mut after);
+            end = last;
+        }
+        if start == end {
+            return self.emit_pieces(start, pieces);
+        }
+        self.starts.insert(end, start);
+        self.lines.insert(start, (end, pieces));
+        self.runtime.budget().check_index(self.pieces_held / 2 + self.lines.len())
+    }
+
+    /// What is still open ends at the edge of the surface.
+    pub fn finish(mut self) -> Result<()> {
+        std::mem::take(&mut self.lines)
+            .into_iter()
+            .try_for_each(|(start, (_, pieces))| self.emit_pieces(start, pieces))
+    }
+
+    fn emit_pieces(&mut self, start: Crossing, pieces: LinkedList<Blob>) -> Result<()> {
+        self.pieces_held -= pieces.len();
+        let mut vertices = Vec::new();
+        for piece in pieces {
+            vertices.extend_from_slice(piece.open()?.values());
+        }
+        self.emit(start, vertices)
+    }
+
+    fn emit(&mut self, start: Crossing, mut vertices: Vec<[f64; 2]>) -> Result<()> {
+        // Pieces share their ends, and a level that meets a node crosses two edges there.
+        vertices.dedup();
+        if vertices.len() < 2 { Ok(()) } else { (self.sink)(self.levels.height(start.level), &vertices) }
+    }
+}

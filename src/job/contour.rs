@@ -1,0 +1,91 @@
+//! A model in, its contour lines out.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use serde_json::json;
+
+use super::checks::Kind;
+use super::{Job, Report};
+use crate::contour::{self, Levels, SIDE};
+use crate::error::Result;
+use crate::geometry::Key;
+use crate::model::Model;
+use crate::numeric::round_number;
+use crate::options::Options;
+use crate::sink::{FlatGeobuf, GeoJson, Outputs};
+use crate::source::extension;
+
+/// The default interval gives about this many levels.
+const USUAL_LEVELS: f64 = 20.0;
+
+/// Writes the contour lines of a model as GeoJSON or FlatGeobuf, each with its height as `z`.
+///
+/// The lines are traced on a raster of `options.cell`, at `options.levels` if there are any and otherwise at
+/// `options.interval`. They have the higher ground on their left, and end where the surface does. The report's
+/// `details` count them under `lines`.
+pub fn contour(model: impl AsRef<Path>, output: impl AsRef<Path>, options: &Options) -> Result<Report> {
+    let (path, output) = (model.as_ref(), output.as_ref());
+    let Model { mut terrain, description } = Model::open(path)?;
+    let job = Job::start(options, Some(output))?;
+    let raster = job.raster(&description.domain.unwrap_or(description.bounds), description.point_spacing)?;
+    job.check_outputs([path], &[(output, Kind::File(&["geojson", "json", "fgb"]))])?;
+    terrain.coverage.take_if(|_| options.extrapolate);
+
+    let [low, high] = description.heights;
+    let (levels, parameter) = if options.levels.is_empty() {
+        let interval = options
+            .interval
+            .unwrap_or_else(|| if high > low { round_number((high - low) / USUAL_LEVELS) } else { 1.0 });
+        (Levels::Every(interval), ("interval".to_owned(), json!(interval)))
+    } else {
+        let mut heights = options.levels.clone();
+        heights.sort_unstable_by(f64::total_cmp);
+        heights.dedup();
+        (Levels::At(heights.clone()), ("levels".to_owned(), json!(heights)))
+    };
+    let mut tiles = BTreeSet::<Key>::new();
+    for region in
+        terrain.coverage.as_ref().map_or(vec![raster.bounds()], |coverage| coverage.regions().collect())
+    {
+        let window = raster.window(&region).blocks(SIDE);
+        job.runtime.budget().check_index(tiles.len().saturating_add(window.len()) / 4)?;
+        tiles.extend(window.keys());
+    }
+
+    let mut lines = 0;
+    let mut trace = |add: &mut contour::LineSink| {
+        contour::trace(
+            &job.runtime,
+            &terrain,
+            &raster,
+            (tiles.iter().copied().collect(), SIDE),
+            &levels,
+            &mut |z, line| {
+                lines += 1;
+                add(z, line)
+            },
+        )
+    };
+    let mut outputs = Outputs::default();
+    outputs.add(if extension(output) == "fgb" {
+        let (mut file, mut indexed) = (FlatGeobuf::create(output, "contours", &terrain.crs)?, 0);
+        trace(&mut |z, line| {
+            indexed += 1;
+            job.runtime.budget().check_index(indexed / 2).and_then(|()| file.add(z, line))
+        })?;
+        file.finish()?
+    } else {
+        let mut file = GeoJson::create(output, &terrain.crs)?;
+        trace(&mut |z, line| file.add(&json!({ "z": z }), line))?;
+        file.finish()?
+    });
+    if lines == 0 {
+        job.runtime.warn(format!("no level meets the surface, whose points lie from {low:.2} to {high:.2}"));
+    }
+
+    let mut report = Report { output: output.to_owned(), ..Report::of_model(description) };
+    report.parameters.extend([("cell".to_owned(), raster.cell.into()), parameter]);
+    report.details.insert("lines".into(), lines.into());
+    job.finish(report, outputs, None)
+}

@@ -1,0 +1,187 @@
+//! What identifies a job: its command, its options, and the state of its inputs. docs/scaling.md has the format.
+
+use std::path::{Path, PathBuf};
+use std::time::UNIX_EPOCH;
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+use crate::error::{Error, Result};
+use crate::options::Options;
+use crate::source::Inputs;
+
+pub const FILE: &str = "job.json";
+const FORMAT: u32 = 1;
+pub const RELEASE: &str = env!("CARGO_PKG_VERSION");
+
+/// A job that can be planned and resumed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Command {
+    /// As [`grid`](crate::grid()).
+    Grid,
+    /// As [`fit`](crate::fit()).
+    Fit,
+    /// As [`clean`](crate::clean()).
+    Clean,
+}
+
+impl Command {
+    pub(super) fn name(self) -> &'static str {
+        ["grid", "fit", "clean"][self as usize]
+    }
+}
+
+/// What to do with which files.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub struct Order {
+    pub command: Command,
+    pub inputs: Vec<PathBuf>,
+    pub output: PathBuf,
+}
+
+impl Order {
+    pub fn new(command: Command, inputs: &[impl AsRef<Path>], output: impl AsRef<Path>) -> Self {
+        Self {
+            command,
+            inputs: inputs.iter().map(|path| path.as_ref().to_owned()).collect(),
+            output: output.as_ref().to_owned(),
+        }
+    }
+}
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+struct Stamp {
+    path: String,
+    bytes: u64,
+    /// Seconds and nanoseconds since 1970.
+    modified: (u64, u32),
+}
+
+/// Its paths are absolute, so that it means the same from any folder.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Manifest {
+    format: u32,
+    /// The release that wrote the results beside it. Only that one reads them.
+    pub release: String,
+    #[serde(flatten)]
+    pub order: Order,
+    pub options: Map<String, Value>,
+    /// How a planned job is run, unless its steps are told otherwise.
+    #[serde(default)]
+    pub running: Map<String, Value>,
+    crs: Option<String>,
+    files: Vec<Stamp>,
+}
+
+pub fn absolute(path: &Path) -> PathBuf {
+    std::path::absolute(path).unwrap_or_else(|_| path.to_owned()).components().collect()
+}
+
+impl Manifest {
+    pub fn of(order: &Order, options: &Options, inputs: &Inputs) -> Result<Self> {
+        let mut options = options.clone();
+        let (crs, centres) = (
+            [&mut options.crs, &mut options.to_crs].into_iter().flatten(),
+            options.parameters.get_mut("file"),
+        );
+        let mut others = Vec::new();
+        for name in crs.chain(centres).filter(|name| Path::new(name).is_file()) {
+            others.push(absolute(Path::new(name)));
+            *name = absolute(Path::new(name)).to_string_lossy().into_owned();
+        }
+        [&mut options.preview, &mut options.report, &mut options.rejected]
+            .into_iter()
+            .flatten()
+            .for_each(|path| *path = absolute(path));
+        let stamp = |path: &Path| {
+            let metadata = path.metadata().map_err(|cause| Error::unreadable(path, cause))?;
+            let modified = metadata
+                .modified()
+                .ok()
+                .and_then(|time| time.duration_since(UNIX_EPOCH).ok())
+                .unwrap_or_default();
+            let path = absolute(path).to_string_lossy().into_owned();
+            Ok(Stamp { path, bytes: metadata.len(), modified: (modified.as_secs(), modified.subsec_nanos()) })
+        };
+        // JSON cannot hold a path that is not Unicode. That is no reason to fail a run that only compares them.
+        let spelt = |path: &PathBuf| PathBuf::from(&*absolute(path).to_string_lossy());
+        Ok(Self {
+            format: FORMAT,
+            release: RELEASE.into(),
+            order: Order {
+                command: order.command,
+                inputs: order.inputs.iter().map(spelt).collect(),
+                output: spelt(&order.output),
+            },
+            options: options.as_config(),
+            running: Map::new(),
+            crs: inputs.crs.definition(),
+            files: inputs
+                .paths()
+                .chain(others.iter().map(PathBuf::as_path))
+                .map(stamp)
+                .collect::<Result<_>>()?,
+        })
+    }
+
+    pub fn read(folder: &Path) -> Result<Self> {
+        let path = folder.join(FILE);
+        let bytes = std::fs::read(&path).map_err(|cause| {
+            Error::input(folder, format!("is no job folder ({cause}); make one with `terraspline plan`"))
+        })?;
+        let damaged = |cause| Error::input(&path, format!("is damaged ({cause}); start the job afresh"));
+        let value: Value = serde_json::from_slice(&bytes).map_err(damaged)?;
+        if let Some(format) = value["format"].as_u64().filter(|&format| format > FORMAT.into()) {
+            return Err(Error::input(
+                &path,
+                format!(
+                    "has format version {format}, and this release reads up to {FORMAT}; upgrade terraspline"
+                ),
+            ));
+        }
+        serde_json::from_value(value).map_err(damaged)
+    }
+
+    pub fn bytes(&self) -> Vec<u8> {
+        serde_json::to_vec_pretty(self).expect("a manifest has text keys and Unicode paths only")
+    }
+
+    /// How the input files of this job differ from those of an `earlier` one.
+    pub fn changed_input(&self, earlier: &Self) -> Option<String> {
+        let first = (0..self.files.len().max(earlier.files.len()))
+            .find(|&i| self.files.get(i) != earlier.files.get(i));
+        let Some(first) = first else {
+            return (self.crs != earlier.crs).then(|| "the CRS of the inputs has changed".into());
+        };
+        let has =
+            |manifest: &Self, stamp: &Stamp| manifest.files.iter().any(|other| other.path == stamp.path);
+        Some(match (self.files.get(first), earlier.files.get(first)) {
+            (_, Some(before)) if !has(self, before) => {
+                format!("{} is no longer among the inputs", before.path)
+            }
+            (Some(now), _) if !has(earlier, now) => format!("{} is new among the inputs", now.path),
+            (Some(now), Some(before)) if now.path == before.path => format!("{} has changed", now.path),
+            _ => "the order of the inputs has changed".into(),
+        })
+    }
+
+    /// How anything that bears on the result differs from an `earlier` job.
+    pub fn change(&self, earlier: &Self) -> Option<String> {
+        let option = self
+            .options
+            .keys()
+            .chain(earlier.options.keys())
+            .find(|&key| self.options.get(key) != earlier.options.get(key));
+        let is_same_order =
+            (self.order.command, &self.order.output) == (earlier.order.command, &earlier.order.output);
+        let release = (self.release != earlier.release)
+            .then(|| format!("it was begun with release {}", earlier.release));
+        let order = (!is_same_order).then(|| "the command or the output has changed".to_owned());
+        release
+            .or(order)
+            .or(option.map(|key| format!("--{} has changed", key.replace('_', "-"))))
+            .or_else(|| self.changed_input(earlier))
+    }
+}

@@ -1,0 +1,193 @@
+//! The report as a page to look at.
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use indicatif::HumanCount;
+use serde_json::Value;
+
+use super::Report;
+use crate::numeric::rounded;
+use crate::options::{Options, as_text};
+use crate::quality::Quality;
+use crate::sink::Picture;
+use crate::sink::html::Page;
+
+const BARS: usize = 60;
+
+/// What a page shows besides the report.
+pub struct Exhibits {
+    pub command: &'static str,
+    pub inputs: Vec<PathBuf>,
+    pub output: PathBuf,
+    pub relief: Picture,
+    pub quality: Option<Quality>,
+}
+
+type Rows = Vec<(String, String)>;
+
+fn row(name: &str, value: impl ToString) -> (String, String) {
+    (name.replace('_', " "), value.to_string())
+}
+
+pub fn write(out: &mut dyn Write, report: &Report, options: &Options, exhibits: &Exhibits) -> io::Result<()> {
+    let mut page = Page::begin(out, &exhibits.output.file_name().unwrap_or_default().to_string_lossy())?;
+    page.table("Result", &result(report))?;
+    page.table("Points", &points(report))?;
+    page.text("Warnings", &report.warnings)?;
+    let marks = if report.cleaning.is_some() {
+        " Rejected points are red above the surface and blue below it."
+    } else {
+        ""
+    };
+    let [west, south, east, north] = exhibits.relief.raster.bounds().edges().map(rounded);
+    let caption = format!(
+        "Heights, lit from the north-west; x from {west} to {east}, y from {south} to {north}.{marks}"
+    );
+    page.picture("Shaded relief", &exhibits.relief, &caption, true)?;
+    if let Some(quality) = &exhibits.quality {
+        let (raster, histogram) = (quality.raster, quality.histogram(BARS));
+        let squares = format!("in squares of {} map units", rounded(raster.cell));
+        let density = Picture::map(raster, &quality.densities(), colorous::CIVIDIS);
+        page.picture(
+            "Density",
+            &density,
+            &format!("Points used for each square map unit, {squares}."),
+            false,
+        )?;
+        let residuals = Picture::map(raster, &quality.rms_residuals(), colorous::INFERNO);
+        page.picture(
+            "Residuals",
+            &residuals,
+            &format!("RMS of the surface minus the points, in z units, {squares}."),
+            false,
+        )?;
+        let caption =
+            format!("Surface minus point, in z units; {} lie beyond the axis.", HumanCount(histogram.beyond));
+        page.histogram("Residual histogram", &histogram, &caption)?;
+    }
+    page.table("Parameters", &parameters(report))?;
+    page.text("To repeat this run", &[command(report, options, exhibits)])?;
+    page.end()
+}
+
+fn result(report: &Report) -> Rows {
+    let mut rows = vec![
+        row("output", report.output.display()),
+        row("CRS", report.crs_name.as_deref().unwrap_or("none stated")),
+        row("method", format!("{}, {} coefficients", report.method, HumanCount(report.coefficients))),
+        row("RMS residual", rounded(report.rms_error)),
+        row("largest residual", rounded(report.max_error)),
+    ];
+    if let Some(raster) = &report.raster {
+        rows.push(row("raster", format!("{} x {} cells of {}", raster.columns, raster.rows, raster.cell)));
+        rows.push(row("cells with a value", HumanCount(raster.cells_with_value)));
+    }
+    rows.extend(report.layers.iter().map(|(name, path)| row(name, path.display())));
+    rows.push(row("time", format!("{:.1} s", report.seconds)));
+    rows
+}
+
+fn points(report: &Report) -> Rows {
+    let mut rows =
+        vec![row("read", HumanCount(report.points_read)), row("used", HumanCount(report.points_used))];
+    rows.extend(
+        report
+            .points_dropped
+            .iter()
+            .map(|(reason, &count)| row(&format!("dropped: {reason}"), HumanCount(count))),
+    );
+    rows.push(row("spacing", rounded(report.point_spacing)));
+    if let Some(cleaning) = &report.cleaning {
+        rows.push(row(
+            "rejected",
+            format!("{} high, {} low", HumanCount(cleaning.high), HumanCount(cleaning.low)),
+        ));
+        rows.push(row(
+            "pass one",
+            format!(
+                "{} set aside, {} restored",
+                HumanCount(cleaning.set_aside),
+                HumanCount(cleaning.restored)
+            ),
+        ));
+        rows.push(row("noise", rounded(cleaning.noise)));
+    }
+    rows
+}
+
+fn parameters(report: &Report) -> Rows {
+    let own = report.parameters.get("set").and_then(Value::as_object).into_iter().flatten();
+    let shown = |(name, value): (&String, &Value)| match value.as_f64() {
+        Some(number) if value.is_f64() => (name.clone(), rounded(number)),
+        _ => (name.clone(), as_text(value)),
+    };
+    report.parameters.iter().filter(|(name, _)| *name != "set").chain(own).map(shown).collect()
+}
+
+/// With every parameter as it was chosen, for a POSIX shell.
+fn command(report: &Report, options: &Options, exhibits: &Exhibits) -> String {
+    // A name must not pass for a flag.
+    let name = |path: &Path| {
+        if path.to_string_lossy().starts_with('-') {
+            format!("./{}", path.display())
+        } else {
+            path.display().to_string()
+        }
+    };
+    let mut words = vec!["terraspline".to_owned(), exhibits.command.to_owned()];
+    words.extend(
+        exhibits.inputs.iter().map(|path| name(path)).chain(["-o".to_owned(), name(&exhibits.output)]),
+    );
+    let mut config = options.as_config();
+    // A model's parameters are those of its fit, which `render` does not take.
+    config.extend(
+        report
+            .parameters
+            .clone()
+            .into_iter()
+            .filter(|(key, _)| exhibits.command != "render" || key == "cell"),
+    );
+    let lacks: &[&str] = match exhibits.command {
+        "grid" => &["drop", "rejected", "interval", "levels"],
+        "fit" => &["drop", "rejected", "interval", "levels", "cell", "tile_size", "layers"],
+        "clean" => &[
+            "interval",
+            "levels",
+            "cell",
+            "tile_size",
+            "layers",
+            "clean",
+            "method",
+            "set",
+            "tolerance",
+            "max_gap",
+            "bounds",
+            "extrapolate",
+        ],
+        _ => &[],
+    };
+    let is_rendering = |key: &str| {
+        ["bounds", "extrapolate", "cell", "tile_size", "layers", "preview", "report"].contains(&key)
+    };
+    for (key, value) in config.iter().filter(|(key, _)| {
+        !lacks.contains(&key.as_str()) && (exhibits.command != "render" || is_rendering(key))
+    }) {
+        let flag = key.replace('_', "-");
+        match value {
+            Value::Object(pairs) => {
+                words.extend(pairs.iter().map(|(key, value)| format!("--{flag}={key}={}", as_text(value))))
+            }
+            Value::Bool(true) => words.push(format!("--{flag}")),
+            _ => words.push(format!("--{flag}={}", as_text(value))),
+        }
+    }
+    Vec::from_iter(words.iter().map(|word| quoted(word))).join(" ")
+}
+
+fn quoted(word: &str) -> String {
+    match word.chars().all(|c| c.is_ascii_alphanumeric() || "_-+=.,:/".contains(c)) {
+        true => word.to_owned(),
+        false => format!("'{}'", word.replace('\'', r"'\''")),
+    }
+}

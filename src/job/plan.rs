@@ -1,0 +1,183 @@
+//! One job across machines that share a folder.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use serde_json::json;
+
+use super::manifest::{self, Command, Manifest, Order};
+use super::{Job, Report, carry_out};
+use crate::error::{Error, Result};
+use crate::options::Options;
+use crate::runtime::{JobFolder, Journal, Role, Round, Shard};
+use crate::sink::Outputs;
+
+/// A job in a folder, which any number of processes work on. Its result is that of one run, to the byte.
+///
+/// Every machine must see the folder and the inputs under the same paths. Of the options that each step takes,
+/// only those count that say how to run: memory, threads, work folder, `overwrite` and monitor.
+///
+/// ```
+/// # fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// # let folder = tempfile::tempdir()?;
+/// # let [points, job, dem] = ["slope.xyz", "job", "dem.tif"].map(|name| folder.path().join(name));
+/// # let rows = (0..2500).map(|i| format!("{} {} {}\n", i % 50, i / 50, 0.1 * f64::from(i % 50)));
+/// # std::fs::write(&points, rows.collect::<String>())?;
+/// use terraspline::{Command, Options, Plan};
+///
+/// let mut options = Options::default();
+/// options.rounds = true;
+/// let plan = Plan::create(&job, Command::Grid, &[points], &dem, &options)?;
+/// loop {
+///     let round = plan.next_round(&options)?;
+///     for shard in 0..4 {
+///         plan.work(shard, 4, &options)?; // on any machine, in any order
+///     }
+///     if round.is_last {
+///         break;
+///     }
+/// }
+/// assert_eq!(plan.merge(&options)?.points_used, 2500);
+/// # Ok(())
+/// # }
+/// ```
+pub struct Plan {
+    folder: JobFolder,
+    manifest: Manifest,
+}
+
+impl Plan {
+    /// Checks the job and writes its folder. A folder that holds the same job is kept as it is, and one that holds
+    /// another is replaced only with `options.overwrite`.
+    pub fn create(
+        folder: impl AsRef<Path>,
+        command: Command,
+        inputs: &[impl AsRef<Path>],
+        output: impl AsRef<Path>,
+        options: &Options,
+    ) -> Result<Self> {
+        let (folder, order) = (JobFolder(folder.as_ref().to_owned()), Order::new(command, inputs, output));
+        let job = Job::start(options, Some(&order.output))?;
+        let mut manifest = Manifest::of(&order, options, &job.check(&order)?)?;
+        let work_dir =
+            options.work_dir.as_ref().map(|path| manifest::absolute(path).to_string_lossy().into_owned());
+        let running = [
+            ("rounds", json!(options.rounds)),
+            ("memory", json!(options.memory)),
+            ("threads", json!(options.threads)),
+            ("work_dir", json!(work_dir)),
+            ("overwrite", json!(options.overwrite)),
+        ];
+        manifest.running = running
+            .into_iter()
+            .filter(|(_, value)| !value.is_null())
+            .map(|(key, value)| (key.to_owned(), value))
+            .collect();
+
+        let (path, file) = (&folder.0, folder.0.join(manifest::FILE));
+        let is_same = Manifest::read(path).is_ok_and(|earlier| {
+            manifest.change(&earlier).is_none()
+                && earlier.running.get("rounds") == manifest.running.get("rounds")
+        });
+        if !file.exists() && path.read_dir().is_ok_and(|mut entries| entries.next().is_some()) {
+            return Err(Error::output(path, "it holds other files; give the job a folder of its own"));
+        } else if file.exists() && !is_same && !options.overwrite {
+            return Err(Error::output(
+                path,
+                "it holds another job, or its inputs have changed; replace it with --overwrite",
+            ));
+        } else if !is_same || options.overwrite {
+            folder.clear()?;
+        }
+        std::fs::create_dir_all(path).map_err(|cause| Error::unwritable(path, cause))?;
+        let plan = Self { folder, manifest };
+        plan.save(&plan.manifest).map(|()| plan)
+    }
+
+    /// Reads the folder of a job that has been planned.
+    pub fn open(folder: impl AsRef<Path>) -> Result<Self> {
+        Ok(Self { manifest: Manifest::read(folder.as_ref())?, folder: JobFolder(folder.as_ref().to_owned()) })
+    }
+
+    /// Takes in the round that the shards have done, if there is one, and goes on until there is more for them.
+    ///
+    /// Without `rounds` there is only one round, and this does all that comes before it, reading the inputs
+    /// included. A job that another release has begun starts again.
+    pub fn next_round(&self, options: &Options) -> Result<Round> {
+        if self.other_release()?.is_some() {
+            let mut renewed = self.manifest.clone();
+            renewed.release = manifest::RELEASE.into();
+            self.folder.clear().and_then(|()| self.save(&renewed))?;
+        }
+        let round = self.folder.round();
+        if round.as_ref().is_none_or(|round| !round.is_last) {
+            self.run(Role::Plan, round, options)?;
+        }
+        self.round()
+    }
+
+    /// Does share `shard` of `shards` of the current round, counted from 0. It appears whole or not at all, so this
+    /// may be repeated, also while it runs elsewhere. Returns whether there was anything left to do.
+    pub fn work(&self, shard: usize, shards: usize, options: &Options) -> Result<bool> {
+        if shard >= shards || shards > 1_000_000 {
+            return Err(Error::Usage(format!(
+                "--shard {shard}/{shards}: give i/n, with i from 0 to n - 1 and n up to a million"
+            )));
+        }
+        let (round, shard) = (self.round()?, Shard { index: shard, count: shards });
+        let is_left = !Journal::is_done(&self.folder, &round, shard)?;
+        if is_left {
+            self.run(Role::Work(shard), Some(round), options)?;
+        }
+        Ok(is_left)
+    }
+
+    /// Checks every shard of the last round, and writes the outputs. The folder may then be deleted.
+    pub fn merge(&self, options: &Options) -> Result<Report> {
+        let (round, path) = (self.round()?, &self.folder.0);
+        Journal::check_round(&self.folder, &round)?;
+        let report =
+            round.is_last.then(|| self.run(Role::Merge, Some(round), options)).transpose()?.flatten();
+        report.ok_or_else(|| {
+            Error::input(path, format!("has more rounds to go; run `terraspline plan {}`", path.display()))
+        })
+    }
+
+    fn save(&self, manifest: &Manifest) -> Result<()> {
+        let mut outputs = Outputs::default();
+        outputs.write(&self.folder.0.join(manifest::FILE), |out| out.write_all(&manifest.bytes()))?;
+        outputs.commit()
+    }
+
+    fn other_release(&self) -> Result<Option<String>> {
+        Ok(Some(Manifest::read(&self.folder.0)?.release).filter(|release| release != manifest::RELEASE))
+    }
+
+    fn round(&self) -> Result<Round> {
+        let path = &self.folder.0;
+        let unready =
+            |why: &str| Error::input(path, format!("{why}; run `terraspline plan {}`", path.display()));
+        match self.other_release()? {
+            Some(release) => Err(unready(&format!("was begun with release {release}, and must start again"))),
+            None => self.folder.round().ok_or_else(|| unready("its planning has not finished")),
+        }
+    }
+
+    /// Runs the job as far as the role goes. Only a merge gets to its report.
+    fn run(&self, role: Role, round: Option<Round>, given: &Options) -> Result<Option<Report>> {
+        let mut options = Options { monitor: given.monitor.clone(), ..Options::default() };
+        [&self.manifest.options, &self.manifest.running]
+            .into_iter()
+            .try_for_each(|config| options.load(&json!(config).to_string()))?;
+        (options.memory, options.threads) =
+            (given.memory.or(options.memory), given.threads.or(options.threads));
+        options.work_dir = given.work_dir.clone().or(options.work_dir);
+        options.overwrite |= given.overwrite || role != Role::Merge;
+
+        let journal = Arc::new(Journal::planned(&self.folder, role, options.rounds, round)?);
+        match carry_out(&self.manifest.order, &options, Some((&self.manifest, &journal))) {
+            Err(Error::Cancelled) if journal.has_stopped() => Ok(None),
+            outcome => outcome.map(Some),
+        }
+    }
+}

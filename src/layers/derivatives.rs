@@ -1,0 +1,55 @@
+//! The layers that follow from the surface's own derivatives. Directions and units are those of `gdaldem`, and
+//! the curvatures those of Mitášová and Hofierka (1993).
+
+use std::f32::consts::FRAC_1_SQRT_2;
+
+use super::{Layer, Sheets};
+use crate::surface::{Patch, Sample};
+use crate::terrain::Part;
+
+/// A slope below this is rounding: the ground is level, and has no direction.
+const LEVEL: f32 = 1e-7;
+
+/// `xy_per_z` is the map units in a unit of z.
+pub(super) fn fill(sheets: &mut Sheets, patch: &dyn Patch, part: &Part, mask: &[bool], xy_per_z: f64) {
+    if sheets.layers.iter().all(|layer| layer.needs_points()) {
+        return;
+    }
+    let mut derivatives = Vec::new();
+    for (row, &y) in part.rows().zip(part.ys) {
+        let at = |(&x, &is_covered): (&f64, &bool)| {
+            let Sample { dx, dy, dxx, dxy, dyy, .. } = is_covered.then(|| patch.sample(x, y))?;
+            Some([dx, dy, dxx, dxy, dyy].map(|derivative| (xy_per_z * derivative) as f32))
+        };
+        derivatives.clear();
+        derivatives.extend(part.xs.iter().zip(&mask[row.clone()]).map(at));
+        for (&layer, values) in
+            sheets.layers.iter().zip(&mut sheets.values).filter(|(layer, _)| !layer.needs_points())
+        {
+            for (value, derivatives) in values[row.clone()].iter_mut().zip(&derivatives) {
+                *value = derivatives.map_or(f32::NAN, |derivatives| of(layer, derivatives));
+            }
+        }
+    }
+}
+
+#[inline]
+fn of(layer: Layer, [x, y, xx, xy, yy]: [f32; 5]) -> f32 {
+    let squared = x * x + y * y;
+    let is_level = squared < LEVEL * LEVEL;
+    match layer {
+        Layer::Slope => squared.sqrt().atan().to_degrees(),
+        Layer::Aspect if !is_level => match x.atan2(y).to_degrees() + 180.0 {
+            360.0.. => 0.0,
+            azimuth => azimuth,
+        },
+        Layer::Hillshade => 1.0 + 254.0 * ((FRAC_1_SQRT_2 + 0.5 * (x - y)) / (1.0 + squared).sqrt()).max(0.0),
+        Layer::ProfileCurvature | Layer::PlanCurvature if is_level => 0.0,
+        Layer::ProfileCurvature => {
+            -(xx * x * x + 2.0 * xy * x * y + yy * y * y)
+                / (squared * (1.0 + squared) * (1.0 + squared).sqrt())
+        }
+        Layer::PlanCurvature => -(xx * y * y - 2.0 * xy * x * y + yy * x * x) / (squared * squared.sqrt()),
+        _ => f32::NAN,
+    }
+}

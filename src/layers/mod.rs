@@ -1,0 +1,136 @@
+//! The rasters of a terrain: its heights, and the layers that `--layers` adds in the same pass.
+
+mod derivatives;
+mod points;
+mod uncertainty;
+
+pub use uncertainty::Uncertainty;
+
+use crate::error::Result;
+use crate::geometry::{Rect, Window};
+use crate::raster::{Band, Bands, Overview, Raster};
+use crate::survey::Cloud;
+use crate::terrain::Terrain;
+
+/// A further raster beside the heights.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Layer {
+    /// Degrees from the horizontal.
+    Slope,
+    /// The direction that the ground faces, in degrees clockwise from north. Level ground has none.
+    Aspect,
+    /// From 1 to 255, lit from the north-west at 45 degrees.
+    Hillshade,
+    /// The curvature down the slope, in 1 / map units, positive where the ground is convex.
+    ProfileCurvature,
+    /// The curvature of the contour, in 1 / map units, positive on spurs.
+    PlanCurvature,
+    /// The number of points in the cell.
+    Count,
+    /// From the cell's centre to the nearest point, in map units.
+    Distance,
+    /// The root mean square of the surface minus the points in the cell.
+    Residual,
+    /// The highest point in the cell: the shoalest sounding.
+    Highest,
+    /// The estimated standard error of the surface, in the unit of z.
+    Uncertainty,
+    /// The estimated standard deviation of a single point about the true ground, in the unit of z.
+    Noise,
+}
+
+impl Layer {
+    pub(crate) const NAMES: &[(&str, Self)] = &[
+        ("slope", Self::Slope),
+        ("aspect", Self::Aspect),
+        ("hillshade", Self::Hillshade),
+        ("profile_curvature", Self::ProfileCurvature),
+        ("plan_curvature", Self::PlanCurvature),
+        ("count", Self::Count),
+        ("distance", Self::Distance),
+        ("residual", Self::Residual),
+        ("highest", Self::Highest),
+        ("uncertainty", Self::Uncertainty),
+        ("noise", Self::Noise),
+    ];
+
+    /// What `--layers` calls it, and what its file has before the extension.
+    pub fn name(self) -> &'static str {
+        Self::NAMES[self as usize].0
+    }
+
+    pub(crate) fn needs_points(self) -> bool {
+        !matches!(
+            self,
+            Self::Slope | Self::Aspect | Self::Hillshade | Self::ProfileCurvature | Self::PlanCurvature
+        )
+    }
+
+    pub(crate) fn needs_calibration(self) -> bool {
+        matches!(self, Self::Uncertainty | Self::Noise)
+    }
+}
+
+/// The heights, and then the `layers`. Those that lack what they need stay empty.
+pub struct Layers<'a> {
+    pub terrain: &'a Terrain,
+    pub layers: &'a [Layer],
+    pub cloud: Option<&'a Cloud>,
+    pub uncertainty: Option<&'a Uncertainty>,
+}
+
+/// The values of one window in the making.
+struct Sheets<'a> {
+    layers: &'a [Layer],
+    heights: Vec<f32>,
+    values: Vec<Vec<f32>>,
+}
+
+impl Sheets<'_> {
+    fn has(&self, layer: Layer) -> bool {
+        self.layers.contains(&layer)
+    }
+
+    fn get(&mut self, layer: Layer) -> Option<&mut [f32]> {
+        Some(&mut self.values[self.layers.iter().position(|&wanted| wanted == layer)?])
+    }
+}
+
+impl Bands for Layers<'_> {
+    fn bands(&self) -> Vec<Band> {
+        let height = Band { unit: self.terrain.crs.vertical_unit_name(), overview: Overview::Mean };
+        let band = |layer: &Layer| match layer {
+            Layer::Slope => Band { unit: Some("degree"), ..height },
+            Layer::Aspect => Band { unit: Some("degree"), overview: Overview::First },
+            Layer::Highest => Band { overview: Overview::Highest, ..height },
+            Layer::Residual | Layer::Uncertainty | Layer::Noise => height,
+            _ => Band { unit: None, ..height },
+        };
+        std::iter::once(height).chain(self.layers.iter().map(band)).collect()
+    }
+
+    fn regions(&self) -> Option<Vec<Rect>> {
+        Some(self.terrain.coverage.as_ref()?.regions().collect())
+    }
+
+    fn render(&self, raster: &Raster, window: &Window) -> Result<Vec<Vec<f32>>> {
+        let (terrain, [xs, ys]) = (self.terrain, raster.centres(window));
+        let (mask, blank) = (terrain.mask(&xs, &ys)?, || vec![f32::NAN; window.len()]);
+        let mut sheets = Sheets {
+            layers: self.layers,
+            heights: blank(),
+            values: self.layers.iter().map(|_| blank()).collect(),
+        };
+        let (mut scratch, xy_per_z) = (Vec::new(), terrain.crs.vertical_unit() / terrain.crs.ground_unit());
+        terrain.each_patch(&xs, &ys, &mask, |patch, part| {
+            part.fill_heights(patch, &mask, &mut scratch, &mut sheets.heights);
+            derivatives::fill(&mut sheets, patch, part, &mask, xy_per_z);
+        })?;
+        if let Some(cloud) = self.cloud {
+            points::fill_cells(&mut sheets, terrain, &cloud.store, raster, window)?;
+            points::fill_neighbourhoods(&mut sheets, cloud, self.uncertainty, [&xs, &ys])?;
+        }
+        Ok(std::iter::once(sheets.heights).chain(sheets.values).collect())
+    }
+}

@@ -1,0 +1,263 @@
+//! The standard error of a surface, from the points around each place, calibrated on withheld points.
+//!
+//! The variance of a point about the surface is modelled as a sum of five terms: a constant, the scatter of the
+//! nearest points about their plane, the surface's departure from that plane, and the first two again times a
+//! power of the distance to the nearest point. Their weights are those that make the errors at withheld points
+//! likeliest, under the heavy tails that real ground has, and are then scaled to hold 95% of those errors.
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::Result;
+use crate::geometry::{Lattice, Point, Rect};
+use crate::numeric::{Errors, hash};
+use crate::runtime::Runtime;
+use crate::store::{Nearest, Neighbour, Search, Store};
+use crate::surface::Surface;
+use crate::survey::{self, Cloud};
+use crate::terrain;
+
+const NEIGHBOURS: usize = 16;
+const TERMS: usize = 5;
+/// A larger survey is calibrated on this many squares of this many point spacings, if its method is local.
+const SQUARES: usize = 24;
+const SQUARE_SPACINGS: f64 = 256.0;
+/// Single points are withheld up to this share and number.
+const SHARE: f64 = 1.0 / 16.0;
+const MOST_SINGLES: f64 = 30_000.0;
+/// So that the growth with distance shows, this share as many go in holes of this many point spacings.
+const HOLE_SHARE: f64 = 0.25;
+const HOLE_SPACINGS: f64 = 10.0;
+const FEWEST_CASES: usize = 20;
+/// The powers of distance that are tried: from that of a random walk to that of a slope.
+const POWERS: [f64; 3] = [1.0, 1.5, 2.0];
+/// The degrees of freedom of the errors' Student distribution.
+const FREEDOM: f64 = 5.0;
+const ROUNDS: usize = 40;
+
+#[derive(Serialize, Deserialize)]
+pub struct Uncertainty {
+    weights: [f64; TERMS],
+    power: f64,
+    /// The share of the first two terms that is the point's own noise, and no error of the surface.
+    noise_share: f64,
+    pub points_withheld: usize,
+}
+
+/// What the nearest points say of a place.
+#[derive(Clone, Copy)]
+struct Setting {
+    scatter: f64,
+    departure: f64,
+    /// To the nearest point, in the distances between those points.
+    distance: f64,
+}
+
+/// A withheld point.
+struct Case {
+    setting: Setting,
+    error: f64,
+    is_single: bool,
+}
+
+pub fn search(cloud: &Cloud) -> Search {
+    Search { count: NEIGHBOURS, reach: f64::INFINITY, usual: 4.0 * cloud.spacing }
+}
+
+impl Setting {
+    fn of(neighbours: &[Neighbour], [x, y]: [f64; 2], height: f64) -> Self {
+        // The farthest has next to no weight, so nothing jumps when another takes its place.
+        let per_reach =
+            (1.01 * neighbours[neighbours.len() - 1].squared_distance + f64::MIN_POSITIVE).recip();
+        let (mut sums, base) = ([0.0; 12], neighbours[0].point.z);
+        for (i, Neighbour { point, squared_distance }) in neighbours.iter().enumerate() {
+            let others = neighbours.iter().enumerate().filter(|&(j, _)| j != i);
+            let gaps = others
+                .map(|(_, other)| (other.point.x - point.x).powi(2) + (other.point.y - point.y).powi(2));
+            let gap =
+                gaps.fold(per_reach.recip(), |least, gap| if gap < least && gap > 0.0 { gap } else { least });
+            let (weight, u, v, z) =
+                (1.0 - squared_distance * per_reach, point.x - x, point.y - y, point.z - base);
+            let terms = [1.0, weight, gap, u, v, z, u * u, u * v, v * v, u * z, v * z, z * z];
+            sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += weight * term);
+        }
+        let [_, weight, gap, u, v, z, uu, uv, vv, uz, vz, zz] = sums.map(|sum| sum / sums[0]);
+        // A little more than the spread, so that points in a line have a plane too.
+        let (uu, uv, vv, ridge) = (uu - u * u, uv - u * v, vv - v * v, 1e-3 * gap);
+        let (uu, vv, uz, vz, zz) = (uu + ridge, vv + ridge, uz - u * z, vz - v * z, zz - z * z);
+        let solve =
+            |a: f64, b: f64| [vv * a - uv * b, uu * b - uv * a].map(|part| part / (uu * vv - uv * uv));
+        let ([east, north], [lever_u, lever_v]) = (solve(uz, vz), solve(u, v));
+        let squares = zz - east * uz - north * vz - ridge * (east * east + north * north);
+        let spare = (1.0 - 3.0 * weight / sums[0]).max(0.25);
+        Self {
+            scatter: squares.max(0.0) / spare,
+            departure: (height - base - z + east * u + north * v).powi(2) / (1.0 + lever_u * u + lever_v * v),
+            distance: (neighbours[0].squared_distance / gap).sqrt(),
+        }
+    }
+
+    fn terms(&self, power: f64) -> [f64; TERMS] {
+        let growth = self.distance.powf(power);
+        [1.0, self.scatter, self.departure, growth, self.scatter * growth]
+    }
+}
+
+fn dot(weights: &[f64], terms: &[f64]) -> f64 {
+    weights.iter().zip(terms).map(|(weight, term)| weight * term).sum::<f64>() + f64::MIN_POSITIVE
+}
+
+impl Uncertainty {
+    /// The standard error of the surface, and the noise of a point.
+    pub fn at(&self, neighbours: &[Neighbour], place: [f64; 2], height: f64) -> [f64; 2] {
+        let terms = Setting::of(neighbours, place, height).terms(self.power);
+        let noise = self.noise_share * dot(&self.weights[..2], &terms);
+        [(dot(&self.weights, &terms) - noise).sqrt(), noise.sqrt()]
+    }
+
+    /// Whether there were enough points to withhold.
+    pub fn is_calibrated(&self) -> bool {
+        self.points_withheld >= FEWEST_CASES
+    }
+
+    /// `fit` makes a surface as the job does. One that is global must see the whole survey.
+    pub fn calibrate(
+        runtime: &Runtime,
+        cloud: &Cloud,
+        is_global: bool,
+        fit: impl FnOnce(&Cloud) -> Result<Box<dyn Surface>>,
+    ) -> Result<Self> {
+        let (fitted, withheld) = withhold(runtime, cloud, is_global)?;
+        if withheld.len() < FEWEST_CASES || fitted.bounds().extent() <= 0.0 {
+            return Ok(Self {
+                weights: [0.0, 1.0, 1.0, 0.0, 0.25],
+                power: 2.0,
+                noise_share: 0.5,
+                points_withheld: 0,
+            });
+        }
+        let fitted = Cloud::new(runtime, fitted)?;
+        let (surface, mut residuals) = (fit(&fitted)?, Errors::default());
+        let add = |sum: &mut Errors, points: &[Point], heights: &[f64]| {
+            sum.add_all(points, heights);
+            Ok(())
+        };
+        terrain::compare(runtime, &*surface, &fitted.store, &Rect::EVERYWHERE, add, |sum| {
+            residuals.merge(&sum)
+        })?;
+        Ok(Self::likeliest(&cases(runtime, &*surface, &fitted, withheld)?, residuals.mean_absolute()))
+    }
+
+    fn likeliest(cases: &[Case], mean_residual: f64) -> Self {
+        let fits = POWERS.map(|power| (weigh(cases, power), power));
+        let ((_, weights), power) =
+            fits.into_iter().max_by(|a, b| a.0.0.total_cmp(&b.0.0)).unwrap_or_default();
+        let mut ratios = Vec::from_iter(
+            cases.iter().map(|case| case.error.powi(2) / dot(&weights, &case.setting.terms(power))),
+        );
+        ratios.sort_unstable_by(f64::total_cmp);
+        let weights = weights.map(|weight| weight * ratios[ratios.len() * 95 / 100] / 1.96f64.powi(2));
+
+        // A fit's residuals fall short of the noise by the factor by which its errors at withheld points exceed it.
+        let singles = || cases.iter().filter(|case| case.is_single);
+        let (errors, count) = (singles().map(|case| case.error.abs()).sum::<f64>(), singles().count() as f64);
+        let shares = singles()
+            .map(|case| case.setting.terms(power))
+            .map(|terms| dot(&weights[..2], &terms) / dot(&weights, &terms));
+        let noise_share = mean_residual * count / errors * count / shares.sum::<f64>();
+        Self { weights, power, noise_share: noise_share.min(0.99), points_withheld: cases.len() }
+    }
+}
+
+/// The log-likelihood of the best weights for a power, and those weights. Multiplicative steps keep them positive.
+fn weigh(cases: &[Case], power: f64) -> (f64, [f64; TERMS]) {
+    let rows = Vec::from_iter(cases.iter().map(|case| (case.setting.terms(power), case.error.powi(2))));
+    let typical = rows.iter().map(|row| row.1.sqrt()).sum::<f64>() / rows.len() as f64;
+    let mut weights = [typical * typical, 1.0, 1.0, 0.1 * typical * typical, 0.1];
+    for _ in 0..ROUNDS {
+        let (mut seen, mut expected) = ([0.0; TERMS], [f64::MIN_POSITIVE; TERMS]);
+        for (terms, square) in &rows {
+            let variance = dot(&weights, terms);
+            let excess = (FREEDOM + 1.0) * square / (FREEDOM * variance + square);
+            for i in 0..TERMS {
+                let share = weights[i] * terms[i] / variance;
+                (seen[i], expected[i]) = (seen[i] + share * excess, expected[i] + share);
+            }
+        }
+        weights = std::array::from_fn(|i| weights[i] * seen[i] / expected[i]);
+    }
+    let likelihood = |(terms, square): &([f64; TERMS], f64)| {
+        let variance = dot(&weights, terms);
+        -variance.ln() - (FREEDOM + 1.0) * (square / (FREEDOM * variance)).ln_1p()
+    };
+    (rows.iter().map(likelihood).sum(), weights)
+}
+
+/// The points to fit, and the others with whether each was withheld singly. Places decide, so order does not matter.
+fn withhold(runtime: &Runtime, cloud: &Cloud, is_global: bool) -> Result<(Store, Vec<(Point, bool)>)> {
+    let (squares, mut regions) = (cloud.lattice(SQUARE_SPACINGS * cloud.spacing), vec![Rect::EVERYWHERE]);
+    if !is_global && cloud.store.len() as f64 > SQUARES as f64 * SQUARE_SPACINGS.powi(2) {
+        regions = survey::pick_squares(runtime, cloud, &squares, SQUARES)?
+            .into_iter()
+            .map(|key| squares.rect(&key.cells(1)))
+            .collect();
+    }
+    let count = regions.iter().map(|region| cloud.store.count(region)).sum::<Result<u64>>()? as f64;
+    let (share, spots, holes) = (
+        SHARE.min(MOST_SINGLES / count),
+        cloud.lattice(cloud.spacing / 997.0),
+        cloud.lattice(HOLE_SPACINGS * cloud.spacing),
+    );
+    let is_drawn = |lattice: &Lattice, point: &Point, share: f64| {
+        let key = lattice.key(point.x, point.y);
+        (hash([key.col as u64, key.row as u64, 7]) as f64) < share * u64::MAX as f64
+    };
+    // Holes in a few points would take them all.
+    let hole_share = if count > 50.0 * HOLE_SPACINGS.powi(2) { HOLE_SHARE * share } else { 0.0 };
+    let (in_hole, is_single) =
+        (|point: &Point| is_drawn(&holes, point, hole_share), |point: &Point| is_drawn(&spots, point, share));
+    let fitted = cloud.store.near(&regions).rewritten(runtime, "withholding", |points| {
+        points.retain(|point| {
+            regions.iter().any(|region| region.contains(point.x, point.y))
+                && !in_hole(point)
+                && !is_single(point)
+        });
+        Ok(())
+    })?;
+    let mut withheld = Vec::new();
+    for region in &regions {
+        cloud.store.visit(region, |points| {
+            let drawn = points.iter().filter(|point| in_hole(point) || is_single(point));
+            // One hole may take a dense patch whole.
+            withheld.extend(
+                drawn
+                    .map(|point| (*point, !in_hole(point)))
+                    .take((3.0 * MOST_SINGLES) as usize - withheld.len()),
+            );
+        })?;
+    }
+    Ok((fitted, withheld))
+}
+
+fn cases(
+    runtime: &Runtime,
+    surface: &dyn Surface,
+    fitted: &Cloud,
+    mut withheld: Vec<(Point, bool)>,
+) -> Result<Vec<Case>> {
+    let tiling = surface.tiling();
+    let tile = |(point, _): &(Point, bool)| tiling.at(point.x, point.y);
+    withheld.sort_by_cached_key(tile);
+    let groups = withheld.chunk_by(|a, b| tile(a) == tile(b)).flat_map(|group| group.chunks(Nearest::PLACES));
+    let of_group = |nearest: &mut Nearest, group: &[(Point, bool)]| {
+        let (points, places): (Vec<Point>, Vec<[f64; 2]>) =
+            group.iter().map(|(point, _)| (*point, [point.x, point.y])).unzip();
+        let patch = surface.patch(&Rect::around(&points))?;
+        nearest.search(&fitted.store, &places, search(fitted))?;
+        let case = |(number, &(Point { x, y, z }, is_single))| {
+            let height = patch.height(x, y);
+            Case { setting: Setting::of(nearest.of(number), [x, y], height), error: height - z, is_single }
+        };
+        Ok(Vec::from_iter(group.iter().enumerate().map(case)))
+    };
+    Ok(runtime.map(Vec::from_iter(groups), of_group)?.into_iter().flatten().collect())
+}

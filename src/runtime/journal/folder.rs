@@ -1,0 +1,136 @@
+//! The folder of a planned job: which round is open, and which packs it has.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use atomic_write_file::AtomicWriteFile;
+use serde::{Deserialize, Serialize};
+
+use super::Shard;
+use super::pack::Pack;
+use crate::error::{Error, Result};
+
+const ROUND: &str = "round.json";
+const PACKS: &str = "parts";
+const MOST_NAMED: usize = 20;
+
+/// Work that [`Plan::work`](crate::Plan::work) can share out.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Round {
+    /// What it starts with, such as `reading`. For display only.
+    pub name: String,
+    /// Whether the job is ready to be merged after it.
+    pub is_last: bool,
+    pub(crate) stage: u32,
+}
+
+#[derive(Clone)]
+pub struct JobFolder(pub PathBuf);
+
+impl JobFolder {
+    pub fn round(&self) -> Option<Round> {
+        serde_json::from_slice(&fs::read(self.0.join(ROUND)).ok()?).ok()
+    }
+
+    pub(super) fn open_round(&self, round: &Round) -> io::Result<()> {
+        let mut file = AtomicWriteFile::open(self.0.join(ROUND))?;
+        serde_json::to_writer(&mut file, round)?;
+        writeln!(file).and_then(|()| file.commit())
+    }
+
+    /// Forgets all that has been done.
+    pub fn clear(&self) -> Result<()> {
+        let ignoring_absence = |outcome: io::Result<()>| match outcome {
+            Err(cause) if cause.kind() != io::ErrorKind::NotFound => Err(Error::unwritable(&self.0, cause)),
+            _ => Ok(()),
+        };
+        ignoring_absence(fs::remove_file(self.0.join(ROUND)))?;
+        ignoring_absence(fs::remove_dir_all(self.0.join(PACKS)))
+    }
+
+    /// The pack that starts at `stage`: a shard's, or without one the plan's own.
+    pub(super) fn pack(&self, stage: u32, shard: Option<Shard>) -> PathBuf {
+        let owner = shard.map_or("plan".into(), |Shard { index, count }| format!("shard-{index}-of-{count}"));
+        self.0.join(PACKS).join(format!("{stage:04}-{owner}"))
+    }
+
+    /// A name of its own for a pack in the making, which no other process shares.
+    pub(super) fn draft(&self, shard: Option<Shard>) -> Result<PathBuf> {
+        let unwritable = |cause| Error::unwritable(&self.0, cause);
+        fs::create_dir_all(self.0.join(PACKS)).map_err(unwritable)?;
+        let reserved = tempfile::Builder::new()
+            .prefix(&draft_prefix(shard))
+            .rand_bytes(12)
+            .make_in(self.0.join(PACKS), |_| Ok(()));
+        Ok(reserved.map_err(unwritable)?.path().to_owned())
+    }
+
+    /// Lets a draft appear under its name, unless another run of the shard was first, and clears away the drafts
+    /// of runs that were killed.
+    pub(super) fn commit(&self, draft: &Path, stage: u32, shard: Option<Shard>) -> io::Result<()> {
+        let pack = self.pack(stage, shard);
+        fs::rename(draft, &pack).or_else(|cause| if pack.exists() { Ok(()) } else { Err(cause) })?;
+        for name in self.names().filter(|name| name.starts_with(&draft_prefix(shard))) {
+            // One that is still being written may not go yet, and then its own run removes it.
+            let _ = fs::remove_dir_all(self.0.join(PACKS).join(name));
+        }
+        Ok(())
+    }
+
+    fn names(&self) -> impl Iterator<Item = String> {
+        let entries = self.0.join(PACKS).read_dir().into_iter().flatten();
+        entries.filter_map(|entry| entry.ok()?.file_name().into_string().ok())
+    }
+
+    /// The packs that start at `stage`, in order; none if it has not been begun. `is_sound` judges each.
+    pub(super) fn packs(&self, stage: u32, is_sound: fn(&Pack) -> bool) -> Result<Vec<Pack>> {
+        if self.pack(stage, None).exists() {
+            let pack = Pack::open(&self.pack(stage, None));
+            return if is_sound(&pack) { Ok(vec![pack]) } else { Err(damaged(&pack.folder)) };
+        }
+        let (prefix, mut present) = (format!("{stage:04}-shard-"), BTreeMap::<usize, usize>::new());
+        for name in self.names() {
+            let count = name.strip_prefix(&prefix).and_then(|rest| rest.split_once("-of-")?.1.parse().ok());
+            count.into_iter().for_each(|count| *present.entry(count).or_default() += 1);
+        }
+        // Shards of several sizes may have been tried. The set that lacks the fewest counts.
+        let Some((&count, _)) = present.iter().min_by_key(|&(count, present)| count.saturating_sub(*present))
+        else {
+            return Ok(Vec::new());
+        };
+        let shards = || (0..count).map(|index| Shard { index, count });
+        let packs = Vec::from_iter(shards().map(|shard| Pack::open(&self.pack(stage, Some(shard)))));
+        let flaw = |(shard, pack): (Shard, &Pack)| match pack.folder.exists() {
+            true => (!is_sound(pack)).then(|| format!("shard {shard} is damaged")),
+            false => Some(format!("shard {shard} is missing")),
+        };
+        let flaws = Vec::from_iter(shards().zip(&packs).filter_map(flaw));
+        if flaws.is_empty() {
+            return Ok(packs);
+        }
+        let more = if flaws.len() > MOST_NAMED {
+            format!(" and {} more", flaws.len() - MOST_NAMED)
+        } else {
+            String::new()
+        };
+        Err(self.unfinished(&(flaws[..flaws.len().min(MOST_NAMED)].join(", ") + &more)))
+    }
+
+    pub(super) fn unfinished(&self, flaws: &str) -> Error {
+        Error::input(
+            &self.0,
+            format!("{flaws}; run `terraspline work {} --shard i/n` for each", self.0.display()),
+        )
+    }
+}
+
+fn draft_prefix(shard: Option<Shard>) -> String {
+    shard.map_or(".plan.".into(), |Shard { index, count }| format!(".shard-{index}-of-{count}."))
+}
+
+pub fn damaged(path: &Path) -> Error {
+    Error::input(path, "this part of the job is damaged; plan the job again with --overwrite")
+}

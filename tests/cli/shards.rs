@@ -1,0 +1,177 @@
+//! Planned jobs and resumed runs give the bytes of one undisturbed run.
+
+use std::fs;
+use std::time::{Duration, Instant};
+
+use crate::support::*;
+
+/// Three files of three formats in `in`, with a void and some outliers.
+fn site(side: usize) -> Site {
+    let (site, mut points) = (Site::new(), with_noise(jittered([0.0; 2], side, hills), 0.05));
+    points.retain(|p| (p.x - X0 - 60.0).hypot(p.y - Y0 - 70.0) > 35.0);
+    points.iter_mut().step_by(501).for_each(|p| p.z += 9.0);
+    fs::create_dir(site.path("in")).unwrap();
+    let third = points.len() / 3;
+    site.las("in/a.laz", &points[..third]);
+    site.las("in/b.las", &points[third..2 * third]);
+    site.write("in/c.xyz", xyz(&points[2 * third..]));
+    site
+}
+
+/// Returns the number of rounds.
+fn share(site: &Site, job: &str, shards: usize) -> usize {
+    let mut plan = format!("plan job {job} --overwrite");
+    for rounds in 1.. {
+        let is_last = site.answer(&plan)["is_last"] == true;
+        (0..shards).rev().for_each(|shard| _ = site.succeed(&format!("work job --shard {shard}/{shards}")));
+        if is_last {
+            site.succeed("merge job");
+            return rounds;
+        }
+        plan = "plan job".into();
+    }
+    unreachable!()
+}
+
+#[track_caller]
+fn assert_shared_alike(site: &Site, job: &str, outputs: &[&str]) {
+    site.succeed(&format!("{job} --overwrite"));
+    let expected = Vec::from_iter(outputs.iter().map(|name| site.read(name)));
+    for (options, shards) in [("", 3), ("--rounds", 2)] {
+        outputs.iter().for_each(|name| fs::remove_file(site.path(name)).unwrap());
+        assert_eq!(share(site, &format!("{job} {options}"), shards) > 1, !options.is_empty());
+        assert!(
+            outputs.iter().zip(&expected).all(|(name, bytes)| site.read(name) == *bytes),
+            "{job} {options}"
+        );
+    }
+}
+
+#[test]
+fn every_method_is_shared_alike() {
+    let site = site(200);
+    for method in METHODS {
+        let fewer = if method == "rbf" { "--set centres=2500" } else { "" };
+        assert_shared_alike(
+            &site,
+            &format!("grid in -o dem.tif --cell 0.5 --method {method} {fewer}"),
+            &["dem.tif"],
+        );
+    }
+    for method in ["bspline", "hermite", "rbf --tolerance 0.5 --set centres=150"] {
+        assert_shared_alike(&site, &format!("fit in -o m.tspl --method {method}"), &["m.tspl"]);
+    }
+}
+
+#[test]
+fn cleaning_layers_and_tiles_are_shared_alike() {
+    let site = site(330);
+    let grid = "grid in -o tiles --tile-size 50 --clean --layers slope,residual,uncertainty --preview p.png";
+    let tiles = [
+        "tiles/mosaic.vrt",
+        "tiles.slope/tile_r0002_c0003.tif",
+        "tiles.residual/tile_r0003_c0003.tif",
+        "tiles.uncertainty/tile_r0005_c0001.tif",
+        "p.png",
+    ];
+    assert_shared_alike(&site, grid, &tiles);
+    assert_shared_alike(
+        &site,
+        "clean in -o out --rejected r.xyz",
+        &["out/a.laz", "out/b.las", "out/c.xyz", "r.xyz"],
+    );
+}
+
+#[test]
+fn a_missing_or_damaged_shard_is_named_and_can_be_done_again() {
+    let site = site(200);
+    site.succeed("plan job grid in -o dem.tif --cell 0.25");
+    site.refuse("merge job", 1, &["every shard is missing"]);
+    ["0/3", "2/3", "2/3"].iter().for_each(|shard| _ = site.succeed(&format!("work job --shard {shard}")));
+    site.refuse("merge job", 1, &["shard 1/3 is missing"]);
+    let pack = site.names("job/parts").into_iter().find(|name| name.ends_with("2-of-3")).unwrap();
+    site.succeed("work job --shard 1/3");
+    for (file, is_cut) in [("data", false), ("data", true), ("log", false), ("log", true)] {
+        let path = format!("job/parts/{pack}/{file}");
+        let mut bytes = site.read(&path);
+        let middle = bytes.len() / 2;
+        if is_cut {
+            bytes.truncate(middle)
+        } else {
+            bytes[middle..middle + 9].iter_mut().for_each(|byte| *byte ^= 1)
+        }
+        site.write(&path, bytes);
+        site.refuse("merge job", 1, &["shard 2/3 is damaged"]);
+        site.succeed("work job --shard 2/3");
+    }
+    site.succeed("merge job");
+    assert!(site.read("dem.tif") == site.grid("in --cell 0.25").bytes);
+    site.refuse("work job --shard 3/3", 2, &["0/8"]);
+}
+
+#[test]
+fn a_plan_refuses_changed_inputs_and_other_folders() {
+    let site = site(130);
+    site.refuse("plan in grid in -o dem.tif", 1, &["other files"]);
+    site.refuse("plan job grid in -o dem.tif --method nope", 2, &["nope"]);
+    site.succeed("plan job grid in -o dem.tif");
+    site.refuse("plan job grid in -o dem.tif --cell 2", 1, &["another job", "--overwrite"]);
+    site.write("in/c.xyz", xyz(&plane_points()));
+    site.refuse("work job --shard 0/1", 1, &["c.xyz has changed"]);
+}
+
+/// The fixture is `job.json` of `plan job grid p.xyz -o dem.tif ...`, and must open in every later release.
+#[test]
+fn plans_of_every_format_version_open() {
+    let site = Site::new();
+    site.write("p.xyz", xyz(&plane_points()));
+    let file = fs::File::options().write(true).open(site.path("p.xyz")).unwrap();
+    file.set_modified(std::time::UNIX_EPOCH + Duration::from_secs(1_700_000_000)).unwrap();
+    fs::create_dir(site.path("job")).unwrap();
+    let manifest =
+        include_str!("../fixtures/v1-job.json").replace("/survey/", site.path("").to_str().unwrap());
+    site.write("job/job.json", manifest.replace("\"format\": 1", "\"format\": 99"));
+    site.refuse("plan job", 1, &["version 99", "upgrade"]);
+    site.write("job/job.json", manifest.replace("\"release\": \"", "\"release\": \"earlier-"));
+    site.refuse("work job --shard 0/1", 1, &["earlier-", "plan job"]);
+    ["plan job", "plan job"].iter().for_each(|step| _ = site.succeed(step));
+    ["work job --shard 0/1", "merge job"].iter().for_each(|step| _ = site.succeed(step));
+    let dem = Dem::open(&site.path("dem.tif"));
+    assert!(dem.cell == 2.0 && dem.key(3072) == Some(32633) && site.path("dem.slope.tif").exists());
+    dem.assert_is_plane(0.005);
+}
+
+#[test]
+fn a_run_that_is_killed_again_and_again_is_resumed() {
+    let (site, job) = (site(330), "grid in -o dem.tif --clean --cell 0.1 --layers slope --threads 1");
+    let log_bytes = || site.path("dem.tif.resume/log").metadata().map_or(0, |metadata| metadata.len());
+    for more in [1, 300, 3000] {
+        let (enough, started) = (log_bytes() + more, Instant::now());
+        let mut child = site
+            .command(&format!("{job} --resume --quiet"))
+            .stderr(std::process::Stdio::null())
+            .spawn()
+            .unwrap();
+        while log_bytes() < enough {
+            assert!(started.elapsed() < Duration::from_secs(300) && child.try_wait().unwrap().is_none());
+            std::thread::sleep(Duration::from_millis(2));
+        }
+        child.kill().and_then(|()| child.wait()).unwrap();
+        assert_eq!(site.names("."), ["dem.tif.resume", "in"]);
+    }
+    // A power cut may tear the log, and lose data that the log names.
+    let (log, mut data) = (site.read("dem.tif.resume/log"), site.read("dem.tif.resume/data"));
+    data[2000..3000].fill(0);
+    site.write("dem.tif.resume/data", data);
+    site.write("dem.tif.resume/log", &log[..log.len() - 3]);
+
+    site.refuse(&format!("{job} --resume --cell 0.2"), 1, &["--cell has changed"]);
+    site.write("in/d.xyz", xyz(&plane_points()));
+    site.refuse(&format!("{job} --resume"), 1, &["d.xyz is new"]);
+    fs::remove_file(site.path("in/d.xyz")).unwrap();
+    site.succeed(&format!("{job} --resume --threads 2"));
+    assert_eq!(site.names("."), ["dem.slope.tif", "dem.tif", "in"]);
+    let resumed = ["dem.tif", "dem.slope.tif"].map(|name| site.read(name));
+    site.succeed(&format!("{job} --overwrite --threads 2"));
+    assert!(resumed == ["dem.tif", "dem.slope.tif"].map(|name| site.read(name)));
+}
