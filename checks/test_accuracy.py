@@ -1,9 +1,12 @@
 """The surface against a TIN on real ground, and against the truth on the synthetic survey."""
 
+import json
+
 import numpy as np
 import pytest
-from common import error_against_truth, ground, sites, succeed
+from common import DATA, error_against_truth, ground, sites, succeed, write_las
 from holdout import compare, split
+from methods import ratios_to_tin, share_within_uncertainty
 
 
 def test_the_default_beats_a_tin(tmp_path):
@@ -18,3 +21,23 @@ def test_the_default_beats_a_tin(tmp_path):
 def test_the_synthetic_survey(method, limit, survey, tmp_path):
     succeed("grid", survey(1581), "-o", tmp_path / "dem.tif", "--cell", 1, "--method", method)
     assert error_against_truth(tmp_path / "dem.tif") <= limit
+
+
+@pytest.mark.parametrize("site", sites(), ids=lambda site: site.stem)
+def test_the_interpolators_stay_near_a_tin(site):
+    assert max(ratios_to_tin(site, ["hermite", "bsplash"])) <= 1.25
+
+
+def test_the_tin_of_validate_is_scipys(tmp_path):
+    parts = split(ground(DATA / "lidar" / "lake.laz"))
+    write_las(tmp_path / "fitted.las", parts.fitted)
+    write_las(tmp_path / "withheld.las", parts.withheld)
+    result = succeed(
+        "validate", tmp_path / "fitted.las", "--checkpoints", tmp_path / "withheld.las", "--json"
+    )
+    assert json.loads(result)["methods"][-1]["rmse"] == pytest.approx(compare(parts, tmp_path).tin, rel=0.01)
+
+
+@pytest.mark.parametrize("site", sites(), ids=lambda site: site.stem)
+def test_the_uncertainty_holds_the_withheld_points(site, tmp_path):
+    assert 0.90 <= share_within_uncertainty(site, tmp_path) <= 0.98

@@ -34,6 +34,27 @@ def test_nine_tenths_of_the_points_in_one_tile(method, tmp_path):
     assert np.nanmax(np.abs(heights - 100 - 0.1 * (xs - 500_000) - 0.2 * (ys[:, None] - 5_000_000))) < 0.005
 
 
+@pytest.mark.parametrize("method", ["hermite", "bsplash"])
+def test_the_interpolators_keep_the_least_budget_beside_a_dense_patch(method, tmp_path):
+    xy = np.random.default_rng(0).random((1_000_000, 2)) * 500
+    xy[:800_000] = xy[:800_000] / 50 + 250
+    write_las(tmp_path / "p.las", np.c_[xy, 100 + xy @ [0.1, 0.2]])
+    layers = [
+        "--layers",
+        "slope,aspect,hillshade,count,distance,residual,highest",
+        "--report",
+        tmp_path / "r.html",
+    ]
+    limits = ["--memory", "128M", "--threads", 32]
+    assert (
+        peak("grid", tmp_path / "p.las", "-o", tmp_path / "dem.tif", "--method", method, *layers, *limits)
+        < 128
+    )
+    xs, ys, heights = read_raster(tmp_path / "dem.tif")
+    assert np.nanmax(np.abs(heights - 100 - 0.1 * xs - 0.2 * ys[:, None])) < 0.005
+    assert np.nansum(read_raster(tmp_path / "dem.count.tif")[2]) == len(xy)
+
+
 def test_shuffled_points_give_the_same_values(survey, tmp_path):
     cloud = laspy.read(survey(1581))
     cloud.points = cloud.points[np.random.default_rng(0).permutation(len(cloud))]

@@ -54,3 +54,13 @@ def test_rbf_on_frankes_function(kernel):
 def test_incremental_centres_beat_haltons(site):
     incremental, halton = papers.incremental_and_halton(site, 300, "thin_plate")
     assert incremental < halton
+
+
+@pytest.mark.parametrize(("exact", "limit"), [(True, 2.5e-8), (False, 8e-8)])
+def test_hermite_on_frankes_function(exact, limit):
+    assert papers.hermite_franke(exact) <= limit
+
+
+@pytest.mark.parametrize(("nodes", "slack"), [(100, 0.15), (33, 0.35), (25, 0.35)])
+def test_bsplash_on_frankes_nodes(nodes, slack):
+    assert papers.bsplash_franke(nodes)[1] == pytest.approx(papers.FOLEY_ON_FRANKE[nodes][1], rel=slack)

@@ -2,7 +2,6 @@
 
 import laspy
 import numpy as np
-import pyogrio
 import pyproj
 import pytest
 import rasterio

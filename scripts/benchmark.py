@@ -6,6 +6,9 @@ The sections are the keys of SECTIONS; with none, all run. Times are the best of
 turns with the program that they are compared to.
 """
 
+import json
+import shutil
+import struct
 import subprocess
 import sys
 from collections.abc import Callable
@@ -114,10 +117,17 @@ def against_gmt() -> None:
 
 
 def against_tin() -> None:
-    race(
-        "10M points to a 1 m raster",
-        [Entry("startinpy TIN", tin(), rounds=1), Entry("terraspline", ours(survey()))],
-    )
+    exact = [
+        Entry(f"`{name}` in 256M", ours(survey(), "--method", name, "--memory", "256M"), rounds=1)
+        for name in ("hermite", "bsplash")
+    ]
+    race("10M points to a 1 m raster", [Entry("startinpy TIN", tin(), rounds=1), *exact])
+
+
+def layers() -> None:
+    lists = ["slope,aspect,hillshade", "count,distance,residual,highest", "uncertainty"]
+    entries = [Entry(f"`--layers {names}`", ours(survey(), "--layers", names), rounds=3) for names in lists]
+    race("10M points to a 1 m raster", [Entry("heights alone", ours(survey())), *entries])
 
 
 def threads() -> None:
@@ -235,6 +245,73 @@ def scale() -> None:
         )
 
 
+def copies(count: int, extension: str) -> Path:
+    """A folder with the 10M-point survey `count` times, in five rows. Only the headers differ."""
+
+    def write(folder: Path) -> None:
+        folder.mkdir()
+        for number in range(count):
+            data = bytearray(survey(extension=extension).read_bytes())
+            # Where a LAS header has the offset, the greatest and the least of x, and of y.
+            for places, steps in zip([(155, 179, 187), (163, 195, 203)], divmod(number, 5), strict=True):
+                for place in places:
+                    struct.pack_into(
+                        "<d", data, place, struct.unpack_from("<d", data, place)[0] + steps * TEN_MILLION
+                    )
+            (folder / f"{number:03}.{extension}").write_bytes(data)
+
+    return made(f"copies-{count}-{extension}", write)
+
+
+def shards() -> None:
+    source, job, rows = copies(10, "las"), WORK / "job", []
+    single = min((measure(*ours(source)) for _ in range(2)), key=lambda cost: cost.cpu_seconds)
+    for options in ([], ["--rounds"]):
+        plans, works = [measure(PROGRAM, "plan", job, *ours(source)[1:], *options)], []
+        while True:
+            works += [measure(PROGRAM, "work", job, "--shard", f"{index}/8") for index in range(8)]
+            if json.loads((job / "round.json").read_text())["is_last"]:
+                break
+            plans.append(measure(PROGRAM, "plan", job))
+        steps = [
+            sum(cost.cpu_seconds for cost in costs)
+            for costs in (plans, works, [measure(PROGRAM, "merge", job)])
+        ]
+        size = sum(path.stat().st_size for path in job.rglob("*"))
+        rows.append(
+            [
+                len(plans),
+                *(f"{seconds:.1f}" for seconds in steps),
+                f"{sum(steps) / single.cpu_seconds:.2f}",
+                f"{size / 1e6:.0f}",
+            ]
+        )
+        shutil.rmtree(job)
+    print(
+        f"100M points in 10 LAS files and 8 shards; one run takes {single.cpu_seconds:.1f} s of CPU time.\n"
+    )
+    print_table(
+        ["rounds", "`plan`, CPU s", "`work`", "`merge`", "ratio to one run", "job folder, MB"],
+        [[*row] for row in rows],
+    )
+
+
+def large() -> None:
+    costs = {count: measure(*ours(copies(count, "laz"), "--memory", "512M")) for count in (5, 50)}
+    per_point = {count: 100 * cost.cpu_seconds / count for count, cost in costs.items()}
+    rows: list[list[object]] = [
+        [
+            f"{10 * count}M points",
+            f"{cost.seconds:.0f}",
+            f"{per_point[count]:.0f}",
+            f"{per_point[count] / per_point[5]:.2f}",
+            f"{cost.peak_mib:.0f}",
+        ]
+        for count, cost in costs.items()
+    ]
+    print_table(["LAZ in 512M", "seconds", "CPU ns a point", "ratio", "peak MiB"], rows)
+
+
 SECTIONS = {
     "gmt": against_gmt,
     "tin": against_tin,
@@ -244,7 +321,10 @@ SECTIONS = {
     "hybrid": hybrid,
     "rbf": radial,
     "cleaning": cleaning,
+    "layers": layers,
     "scale": scale,
+    "shards": shards,
+    "large": large,
 }
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 from common import DATA, Array, ground, print_table, report_of, rms, succeed
+from scipy.spatial import Delaunay
 from scipy.stats import qmc
 
 CLASSIC = DATA / "classic"
@@ -256,7 +257,52 @@ def rbf_tables() -> None:
     print_table(["site", "centres", "kernel", "incremental: mean error, m", "Halton"], rows)
 
 
-SECTIONS = {"bezier": bezier_tables, "thb": thb_tables, "rbf": rbf_tables}
+def hermite_franke(exact: bool, draws: int = 10) -> float:
+    """The median over draws of 1,000 points of the mean square error at the 50 x 50 nodes within their hull."""
+    probes, squares = on(franke, lattice(50)), []
+    for seed in range(draws):
+        points = on(franke, np.random.default_rng(seed).random((1000, 2)))
+        x, y, step = points[:, 0], points[:, 1], 1e-6
+        slopes = np.c_[franke(x + step, y) - franke(x - step, y), franke(x, y + step) - franke(x, y - step)]
+        inside = probes[Delaunay(points[:, :2]).find_simplex(probes[:, :2]) >= 0]
+        given = settings(gradients="given" if exact else "estimated")
+        errors = trial(np.c_[points, slopes / (2 * step)], inside, "--method=hermite", *given).errors
+        squares.append(np.mean(errors**2))
+    return float(np.median(squares))
+
+
+# nodes: the paper's largest and mean error
+FOLEY_ON_FRANKE = {100: [0.0443, 0.0060], 33: [0.2293, 0.0435], 25: [0.1220, 0.0277]}
+
+
+def bsplash_franke(nodes: int, *options: object) -> Array:
+    points = on(franke, np.loadtxt(CLASSIC / f"franke{nodes}.xy"))
+    return trial(points, on(franke, lattice(33)), "--method=bsplash", *options).figures[:2]
+
+
+def interpolation_tables() -> None:
+    cases = [("exact", 1.2e-8, True), ("estimated", 5.3e-8, False)]
+    rows: list[list[object]] = [[name, paper, f"{hermite_franke(exact):.1e}"] for name, paper, exact in cases]
+    print_table(["`hermite`, 1,000 points: gradients", "paper: mean square error", "ours"], rows)
+    rows = [
+        [
+            nodes,
+            *(
+                f"{largest:.4f}, {mean:.4f}"
+                for largest, mean in (paper, bsplash_franke(nodes), bsplash_franke(nodes, "--set=kappa=inf"))
+            ),
+        ]
+        for nodes, paper in FOLEY_ON_FRANKE.items()
+    ]
+    print_table(["`bsplash`: Franke's nodes", "paper: max, mean", "ours", "with `kappa=inf`"], rows)
+
+
+SECTIONS = {
+    "bezier": bezier_tables,
+    "thb": thb_tables,
+    "rbf": rbf_tables,
+    "interpolation": interpolation_tables,
+}
 
 if __name__ == "__main__":
     for section in sys.argv[1:] or SECTIONS:

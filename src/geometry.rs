@@ -357,23 +357,25 @@ impl Locator {
         self.each_place(
             points,
             #[inline(always)]
-            |cell, _, point| visitor(cell, point),
+            move |cell, _, point| visitor(cell, point),
         );
     }
 
     /// Passes on each point with the index of its cell and its fractions within the cell. Those are worked
     /// out for many points at once, in SIMD, which a loop that scatters could not do.
     #[inline(always)]
-    pub fn each_place(&self, points: &[Point], mut visitor: impl FnMut(usize, [f64; 2], &Point)) {
+    pub fn each_place(&self, points: &[Point], visitor: impl FnMut(usize, [f64; 2], &Point)) {
         const GROUP: usize = 64;
         // Interleaved like the points, so that both axes are worked on at once and nothing is shuffled.
         let pairs = |[x, y]: [f64; 2]| Lanes([x, y, x, y, x, y, x, y]);
         let (corner, per_step, last, cols) =
             (pairs(self.corner), pairs(self.per_step), pairs(self.last), self.cols);
-        let (mut cells, mut fractions) = ([[0.0; 8]; GROUP / 4], [[0.0; 8]; GROUP / 4]);
         simd(
             #[inline(always)]
-            || {
+            move || {
+// As locals of the kernel, these stay in registers. Behind the closure they are read again for each point.
+let (mut visitor, corner, per_step, last, cols) = (visitor, corner, per_step, last, cols);
+let (mut cells, mut fractions) = ([[0.0; 8]; GROUP / 4], [[0.0; 8]; GROUP / 4]);
                 for group in points.chunks(GROUP) {
                     for (i, four) in group.chunks(4).enumerate().take(GROUP / 4) {
                         keep_steps_apart();

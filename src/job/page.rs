@@ -139,40 +139,12 @@ fn command(report: &Report, options: &Options, exhibits: &Exhibits) -> String {
     words.extend(
         exhibits.inputs.iter().map(|path| name(path)).chain(["-o".to_owned(), name(&exhibits.output)]),
     );
-    let mut config = options.as_config();
+    let (mut config, command) = (options.as_config(), exhibits.command);
     // A model's parameters are those of its fit, which `render` does not take.
     config.extend(
-        report
-            .parameters
-            .clone()
-            .into_iter()
-            .filter(|(key, _)| exhibits.command != "render" || key == "cell"),
+        report.parameters.clone().into_iter().filter(|(key, _)| command != "render" || key == "cell"),
     );
-    let lacks: &[&str] = match exhibits.command {
-        "grid" => &["drop", "rejected", "interval", "levels"],
-        "fit" => &["drop", "rejected", "interval", "levels", "cell", "tile_size", "layers"],
-        "clean" => &[
-            "interval",
-            "levels",
-            "cell",
-            "tile_size",
-            "layers",
-            "clean",
-            "method",
-            "set",
-            "tolerance",
-            "max_gap",
-            "bounds",
-            "extrapolate",
-        ],
-        _ => &[],
-    };
-    let is_rendering = |key: &str| {
-        ["bounds", "extrapolate", "cell", "tile_size", "layers", "preview", "report"].contains(&key)
-    };
-    for (key, value) in config.iter().filter(|(key, _)| {
-        !lacks.contains(&key.as_str()) && (exhibits.command != "render" || is_rendering(key))
-    }) {
+    for (key, value) in config.iter().filter(|(key, _)| takes(command, key)) {
         let flag = key.replace('_', "-");
         match value {
             Value::Object(pairs) => {
@@ -183,6 +155,18 @@ fn command(report: &Report, options: &Options, exhibits: &Exhibits) -> String {
         }
     }
     Vec::from_iter(words.iter().map(|word| quoted(word))).join(" ")
+}
+
+/// A preset or a config may hold options that a command has no flag for.
+fn takes(command: &str, key: &str) -> bool {
+    match key {
+        "preview" | "report" => true,
+        "drop" | "rejected" => command == "clean",
+        "bounds" | "extrapolate" => command != "clean",
+        "cell" | "tile_size" | "layers" => ["grid", "render"].contains(&command),
+        "method" | "set" | "tolerance" | "max_gap" | "clean" => ["grid", "fit"].contains(&command),
+        _ => command != "render",
+    }
 }
 
 fn quoted(word: &str) -> String {

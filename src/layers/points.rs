@@ -5,7 +5,7 @@ use super::{Layer, Sheets};
 use crate::error::Result;
 use crate::geometry::{Point, Window};
 use crate::raster::Raster;
-use crate::store::{Nearest, Search, Store};
+use crate::store::{Nearest, Query, Store};
 use crate::survey::Cloud;
 use crate::terrain::Terrain;
 
@@ -70,10 +70,10 @@ pub(super) fn fill_neighbourhoods(
     uncertainty: Option<&Uncertainty>,
     [xs, ys]: [&[f64]; 2],
 ) -> Result<()> {
-    let search = match uncertainty {
-        Some(_) => uncertainty::search(cloud),
+    let query = match uncertainty {
+        Some(_) => uncertainty::query(cloud),
         None if sheets.has(Layer::Distance) => {
-            Search { count: 1, reach: f64::INFINITY, usual: 2.0 * cloud.spacing }
+            Query { count: 1, reach: f64::INFINITY, usual: 2.0 * cloud.spacing }
         }
         None => return Ok(()),
     };
@@ -84,7 +84,7 @@ pub(super) fn fill_neighbourhoods(
             block.keys().map(|key| all.index(key)).filter(|&cell| !sheets.heights[cell].is_nan()),
         );
         let places = Vec::from_iter(cells.iter().map(|cell| [xs[cell % xs.len()], ys[cell / xs.len()]]));
-        nearest.search(&cloud.store, &places, search)?;
+        nearest.search(&cloud.store, &places, query)?;
         for (number, (&cell, &place)) in cells.iter().zip(&places).enumerate() {
             let (neighbours, height) = (nearest.of(number), f64::from(sheets.heights[cell]));
             let [surface, noise] =

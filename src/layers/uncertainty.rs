@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::geometry::{Lattice, Point, Rect};
 use crate::numeric::{Errors, hash};
 use crate::runtime::Runtime;
-use crate::store::{Nearest, Neighbour, Search, Store};
+use crate::store::{Nearest, Neighbour, Query, Store};
 use crate::surface::Surface;
 use crate::survey::{self, Cloud};
 use crate::terrain;
@@ -59,8 +59,8 @@ struct Case {
     is_single: bool,
 }
 
-pub fn search(cloud: &Cloud) -> Search {
-    Search { count: NEIGHBOURS, reach: f64::INFINITY, usual: 4.0 * cloud.spacing }
+pub fn query(cloud: &Cloud) -> Query {
+    Query { count: NEIGHBOURS, reach: f64::INFINITY, usual: 4.0 * cloud.spacing }
 }
 
 impl Setting {
@@ -252,7 +252,7 @@ fn cases(
         let (points, places): (Vec<Point>, Vec<[f64; 2]>) =
             group.iter().map(|(point, _)| (*point, [point.x, point.y])).unzip();
         let patch = surface.patch(&Rect::around(&points))?;
-        nearest.search(&fitted.store, &places, search(fitted))?;
+        nearest.search(&fitted.store, &places, query(fitted))?;
         let case = |(number, &(Point { x, y, z }, is_single))| {
             let height = patch.height(x, y);
             Case { setting: Setting::of(nearest.of(number), [x, y], height), error: height - z, is_single }

@@ -37,7 +37,10 @@ impl Settings {
     }
 
     pub fn number(&self, key: &str, range: RangeInclusive<f64>) -> Result<Option<f64>> {
-        let expected = format!("a number from {:e} to {:e}", range.start(), range.end());
+        let expected = match range.end().is_finite() {
+            true => format!("a number from {:?} to {:?}", range.start(), range.end()),
+            false => format!("a number of {} or more, or inf", range.start()),
+        };
         self.get(key, &expected, |text| text.parse().ok().filter(|number| range.contains(number)))
     }
 
@@ -71,6 +74,14 @@ impl Settings {
             choices.iter().find(|choice| choice.0.eq_ignore_ascii_case(text)).map(|choice| choice.1)
         };
         self.get(key, &format!("one of {}", names.join(", ")), find)
+    }
+
+    /// Every method's `guard` takes true for its default and false for none. This one takes a limit as well.
+    pub fn guard(&self, least: f64) -> Result<Option<f64>> {
+        match self.switch("guard") {
+            Ok(on) => Ok((on == Some(false)).then_some(f64::INFINITY)),
+            Err(_) => self.number("guard", least..=f64::INFINITY),
+        }
     }
 
     pub fn switch(&self, key: &str) -> Result<Option<bool>> {

@@ -24,6 +24,7 @@ static WAVE_WEIGHTS: LazyLock<faer::Col<f64>> = LazyLock::new(|| {
     let matrix = faer::Mat::from_fn(4, 4, |i, j| (-ALPHA_SQUARED * (NODES[i] - NODES[j]).powi(2)).exp());
     matrix.partial_piv_lu().solve(faer::ColRef::from_slice(&WAVE))
 });
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Kind {
     Peak,
@@ -57,7 +58,13 @@ pub fn find(values: &[f64], cols: usize, least_bend: f64) -> Vec<Stationary> {
         for col in 1..cols.saturating_sub(2) {
             let stencil =
                 [0, 1, 2, 3].map(|j| [0, 1, 2, 3].map(|i| values[(row + j - 1) * cols + col + i - 1]));
-            found.extend(within(&stencil, [col, row], least_bend));
+            let (point, node) =
+                (within(&stencil, [col, row], least_bend), extreme_node(&stencil, [col, row], least_bend));
+            found.extend(
+                point
+                    .into_iter()
+                    .chain(node.filter(|node| point.is_none_or(|point| point.kind != node.kind))),
+            );
         }
     }
     // Neighbouring cells find the same point. The one that has it nearest to its middle knows it best, and
@@ -74,7 +81,7 @@ pub fn find(values: &[f64], cols: usize, least_bend: f64) -> Vec<Stationary> {
             let (rival, [u, v]) = (&found[other], point.place);
             let squared_distance = (rival.place[0] - u).powi(2) + (rival.place[1] - v).powi(2);
             match rival.ridge {
-                Some(_) => squared_distance <= 6.0,
+                Some(_) => squared_distance <= 6.0 && point.place != point.cell.map(|along| along as f64),
                 None => {
                     squared_distance <= 2.0
                         && rival.kind == point.kind
@@ -85,6 +92,19 @@ pub fn find(values: &[f64], cols: usize, least_bend: f64) -> Vec<Stationary> {
         point.ridge.is_some() || !(first..last).any(beats)
     };
     found.iter().enumerate().filter(is_best).map(|(_, point)| *point).collect()
+}
+
+/// The cell's own node, if it stands clearly above or below all eight around it. A bump as narrow as one value
+/// bends the other way in the middle of a cell, where Newton's method loses it.
+fn extreme_node(stencil: &[[f64; 4]; 4], cell: [usize; 2], least_bend: f64) -> Option<Stationary> {
+    let (z, around) = (stencil[1][1], [0, 1, 2, 3, 5, 6, 7, 8].map(|i| stencil[i / 3][i % 3]));
+    let (kind, sign) = if z > around[0] { (Kind::Peak, 1.0) } else { (Kind::Pit, -1.0) };
+    // On a level crest, the ground falls on both sides but not along it.
+    let falls = [0, 1, 2, 3].map(|i| sign * (2.0 * z - around[i] - around[7 - i]));
+    let least = least_bend.max(FLAT_BEND * falls.into_iter().fold(0.0, f64::max));
+    let is_clear =
+        around.iter().all(|other| sign * (z - other) > 0.0) && falls.iter().all(|&fall| fall > least);
+    is_clear.then_some(Stationary { place: cell.map(|along| along as f64), z, kind, ridge: None, cell })
 }
 
 /// Newton's method from the middle, along each axis of the Hessian that bends enough to have an extremum.
@@ -101,10 +121,7 @@ fn within(stencil: &[[f64; 4]; 4], cell: [usize; 2], least_bend: f64) -> Option<
     if east[0].max(north[0]) > FLAT_BEND * east[1].max(north[1]) || !mean.is_finite() {
         return None;
     }
-    // A bump as narrow as one value bends the other way in the middle of a cell, so it is sought from its top.
-    let sides = (0..9)
-        .map(|i| (stencil[1][1] - stencil[i / 3][i % 3]).partial_cmp(&0.0).map_or(0, |order| order as i32));
-    let mut at: [f64; 2] = [if sides.sum::<i32>().abs() == 8 { -0.5 } else { 0.0 }; 2];
+    let mut at = [0.0f64; 2];
     for _ in 0..12 {
         let [across, up] = at.map(cardinals);
         let rows = stencil

@@ -13,7 +13,7 @@ pub struct Bins {
 }
 
 impl Bins {
-    /// About `cells` cells, and convex polygons by their corners.
+    /// About `cells` cells, and convex polygons by their corners. Two corners stand for their box.
     pub fn of_polygons<const N: usize>(
         region: &Rect,
         cells: usize,
@@ -31,10 +31,10 @@ impl Bins {
         for (corners, number) in polygons.zip(0..) {
             let bounds = Rect::around(&corners);
             let (cols, rows) = (span(0, bounds.west, bounds.east), span(1, bounds.south, bounds.north));
-            let is_small = cols.len() * rows.len() <= SMALL_BOX;
+            let is_boxed = N < 3 || cols.len() * rows.len() <= SMALL_BOX;
             for row in rows {
                 let edge = |by: f64| region.south + (row as f64 + by) * step;
-                let cols = match is_small {
+                let cols = match is_boxed {
                     true => cols.clone(),
                     false => width_between(&corners, edge(-0.01), edge(1.01))
                         .map_or(0..0, |[west, east]| span(0, west - step / 100.0, east + step / 100.0)),
@@ -56,7 +56,7 @@ impl Bins {
     /// The same for rectangles.
     pub fn of_rects(region: &Rect, cells: usize, rects: impl Iterator<Item = Rect>) -> Self {
         let corners = |Rect { west, south, east, north }| {
-            [[west, south], [east, south], [east, north], [west, north]].map(|[x, y]| Point { x, y, z: 0.0 })
+            [[west, south], [east, north]].map(|[x, y]| Point { x, y, z: 0.0 })
         };
         Self::of_polygons(region, cells, rects.map(corners))
     }

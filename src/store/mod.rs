@@ -23,7 +23,7 @@ use rstar::{AABB, RTree};
 pub use bins::Bins;
 pub use cell_index::CellIndex;
 pub use coordinates::{BATCH_POINTS, Coordinates, Frame};
-pub use nearest::{Nearest, Neighbour, Search};
+pub use nearest::{Nearest, Neighbour, Query};
 pub use run::{Bucket, Packer, Run};
 pub use tiling::{RIM, Tile, Tiling};
 

@@ -19,7 +19,7 @@ pub struct Neighbour {
 
 /// What to look for.
 #[derive(Clone, Copy)]
-pub struct Search {
+pub struct Query {
     pub count: usize,
     /// Farther points are never found.
     pub reach: f64,
@@ -46,13 +46,13 @@ impl Nearest {
         &self.found[place * self.count..][..self.lengths[place]]
     }
 
-    pub fn search(&mut self, store: &Store, places: &[[f64; 2]], search: Search) -> Result<()> {
-        self.reset(places.len(), search.count);
-        let (mut open, mut radius) = (Vec::from_iter(0..places.len()), search.usual.min(search.reach));
+    pub fn search(&mut self, store: &Store, places: &[[f64; 2]], query: Query) -> Result<()> {
+        self.reset(places.len(), query.count);
+        let (mut open, mut radius) = (Vec::from_iter(0..places.len()), query.usual.min(query.reach));
         while !open.is_empty() {
             let around =
                 open.iter().fold(Rect::EMPTY, |rect, &i| rect.union(&Rect::at(places[i][0], places[i][1])));
-            let within = radius.min(sure_distance(store, &around, radius, search.count)?);
+            let within = radius.min(sure_distance(store, &around, radius, query.count)?);
             open.iter().for_each(|&place| self.lengths[place] = 0);
             let region = around.grown(within).closed();
             store.each_bucket(&region, |bucket| {
@@ -60,19 +60,19 @@ impl Nearest {
                     bucket.visit_within(&region, |points| self.tree.points.extend_from_slice(points));
                 }
                 if self.tree.points.len() >= BATCH_POINTS {
-                    self.flush(places, &open, search.reach);
+                    self.flush(places, &open, query.reach);
                 }
             })?;
-            self.flush(places, &open, search.reach);
-            if radius >= search.reach || within < radius || radius >= around.farthest(&store.bounds()) {
+            self.flush(places, &open, query.reach);
+            if radius >= query.reach || within < radius || radius >= around.farthest(&store.bounds()) {
                 break;
             }
             // All the points within this of a place have been seen.
             let seen = |[x, y]: [f64; 2]| {
                 within + (x - around.west).min(around.east - x).min(y - around.south).min(around.north - y)
             };
-            open.retain(|&place| self.bound(place, search.reach) > seen(places[place]).powi(2));
-            radius = (2.0 * radius).min(search.reach);
+            open.retain(|&place| self.bound(place, query.reach) > seen(places[place]).powi(2));
+            radius = (2.0 * radius).min(query.reach);
         }
         Ok(())
     }
@@ -243,7 +243,7 @@ mod tests {
             [(5.0, 0.0, 7, f64::INFINITY), (600.0, 0.0, 20, 30.0), (9.0, -900.0, 1, f64::INFINITY)]
         {
             let places = Vec::from_iter((0..20).map(|_| place(spread).map(|along| along + shift)));
-            nearest.search(&store, &places, Search { count, reach, usual: 0.5 }).unwrap();
+            nearest.search(&store, &places, Query { count, reach, usual: 0.5 }).unwrap();
             for (number, [x, y]) in places.into_iter().enumerate() {
                 let mut expected =
                     Vec::from_iter(points.iter().map(|p| (p.x - x).powi(2) + (p.y - y).powi(2)));

@@ -99,8 +99,10 @@ fn damaged_and_newer_files_are_refused() {
 #[test]
 fn models_of_every_format_version_open() {
     let fixtures = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures");
-    for method in METHODS {
-        let model = Model::open(fixtures.join(format!("v1-{method}.tspl"))).unwrap();
+    for (method, name) in
+        METHODS.map(|method| (method, method)).into_iter().chain([("bsplash", "bsplash-local")])
+    {
+        let model = Model::open(fixtures.join(format!("v1-{name}.tspl"))).unwrap();
         assert_eq!((model.method(), model.crs().as_deref()), (method, Some("EPSG:32633")));
         for p in jittered([2.0; 2], 20, hills) {
             assert!((model.sample(p.x, p.y).unwrap().unwrap().z - p.z).abs() < 0.1, "{method}");

@@ -307,7 +307,7 @@ fn methods_help() -> String {
         method
             .parameters
             .iter()
-            .for_each(|parameter| _ = write!(help, "\n    {:<12} {}", parameter.name, parameter.help));
+            .for_each(|parameter| _ = write!(help, "\n    {:<13} {}", parameter.name, parameter.help));
     }
     help
 }

@@ -35,7 +35,7 @@ pub const METHOD: Method = Method {
         parameter("spacing", "local: distance between grid lines, in map units [default: the point spacing]"),
         parameter(
             "kappa",
-            "a quadratic gives way to a plane if it amplifies the heights by more than this [default: 8 if global, else by hold-out]",
+            "a quadratic gives way to a plane if it amplifies the heights by more than this; inf also lets values leave their points' range [default: 8 if global, else by hold-out]",
         ),
         DUPLICATES,
     ],

@@ -4,6 +4,7 @@
 //! The paper takes a lower degree where the fit has many solutions. In floating point that needs a limit, and
 //! here it is on the sum of the magnitudes of the points' factors in the value: how much it amplifies noise.
 
+use crate::numeric::smoothstep;
 use crate::store::Neighbour;
 
 pub const NEIGHBOURS: usize = 7;
@@ -11,6 +12,11 @@ pub const NEIGHBOURS: usize = 7;
 const PLANE_KAPPA: f64 = 8.0;
 /// A column that has this little left of its square after the others is rounding noise.
 const DEPENDENT: f64 = 1e-14;
+
+/// A value may leave the range of its points by this share of it, or further where they lie in a plane: where
+/// that leaves less than the first of these shares of their spread, and not at all beyond the second.
+const OVERSHOOT: f64 = 0.05;
+const PLANAR: [f64; 2] = [0.1, 0.25];
 
 type Column = [f64; NEIGHBOURS];
 
@@ -50,18 +56,24 @@ pub fn fit(neighbours: &[Neighbour], [x, y]: [f64; 2], kappa: f64) -> Estimate {
         )
     };
     let (mut rest, mut estimate) = (roots, Estimate { height: value(&roots).0, is_mean: true });
-    let sizes = columns.map(|column| dot(&column, &column));
+    let (sizes, whole) = (columns.map(|column| dot(&column, &column)), dot(&roots, &roots));
+    let mut heights: Column = std::array::from_fn(|i| roots[i] * rises[i]);
+    let about_mean = left_over(&heights, &roots);
+    let mut misfit = 0.0;
     for term in 0..columns.len().min(neighbours.len() - 1) {
         let (column, size) = (columns[term], dot(&columns[term], &columns[term]));
-        if size <= DEPENDENT * sizes[term] {
-            break;
-        }
-        for other in columns[term + 1..].iter_mut().chain([&mut rest]) {
+        for other in columns[term + 1..].iter_mut().chain([&mut rest, &mut heights]) {
             let share = dot(other, &column) / size;
             other.iter_mut().zip(column).for_each(|(value, along)| *value -= share * along);
         }
+        if size <= DEPENDENT * sizes[term] || dot(&rest, &rest) <= DEPENDENT * whole {
+            break;
+        }
         let limit = match term {
-            1 => kappa.max(PLANE_KAPPA),
+            1 => {
+                misfit = (left_over(&heights, &rest) / about_mean.max(f64::MIN_POSITIVE)).sqrt();
+                kappa.max(PLANE_KAPPA)
+            }
             4 => kappa,
             _ => continue,
         };
@@ -72,5 +84,17 @@ pub fn fit(neighbours: &[Neighbour], [x, y]: [f64; 2], kappa: f64) -> Estimate {
             _ => break,
         }
     }
+    if kappa.is_finite() {
+        let [low, high] =
+            rises.iter().fold([0.0f64; 2], |[low, high], &rise| [low.min(rise), high.max(rise)]);
+        let slack = OVERSHOOT * (high - low);
+        let held = estimate.height.clamp(base + low - slack, base + high + slack);
+        estimate.height += smoothstep(misfit, PLANAR[0], PLANAR[1]) * (held - estimate.height);
+    }
     estimate
+}
+
+/// The square of what is left of `column` when `other` is projected out of it.
+fn left_over(column: &Column, other: &Column) -> f64 {
+    (dot(column, column) - dot(column, other).powi(2) / dot(other, other)).max(0.0)
 }

@@ -43,11 +43,11 @@ impl Shepard {
     }
 
     pub fn local(nodes: Vec<Node>, region: &Rect, spacing: f64) -> Self {
-        // Cells as wide as a typical support, so that wide ones beside a dense patch do not fill the memory.
+        // Cells half as wide as a typical support, so that wide ones beside a dense patch do not fill the memory.
         let covered: f64 =
             nodes.iter().map(|node| node.support().intersection(region).extent().powi(2)).sum();
         let cells =
-            (nodes.len() as f64).min(16.0 * nodes.len() as f64 * region.extent().powi(2) / covered) as usize;
+            (nodes.len() as f64).min(4.0 * nodes.len() as f64 * region.extent().powi(2) / covered) as usize;
         let bins = Bins::of_rects(region, cells, nodes.iter().map(Node::support));
         Self { nodes, local: Some((bins, 1e-3 / (spacing * spacing))) }
     }

@@ -15,7 +15,7 @@ use crate::method::nodes::Nodes;
 use crate::numeric::{Jet, smoothstep};
 use crate::runtime::Blocks;
 use crate::spline::Spline;
-use crate::store::{Nearest, Search, Store, Tile, Tiling};
+use crate::store::{Nearest, Query, Store, Tile, Tiling};
 use crate::surface::{Patch, Sample, Saved, Surface};
 
 /// Nodes along the side of a block of the grid.
@@ -40,8 +40,8 @@ impl Shape {
     }
 
     /// A search that in the local form ends at `reach` point spacings.
-    fn search(&self, count: usize, reach: f64) -> Search {
-        Search {
+    fn query(&self, count: usize, reach: f64) -> Query {
+        Query {
             count,
             reach: if self.grid.is_global() { f64::INFINITY } else { reach * self.spacing },
             usual: 3.0 * self.spacing,
@@ -62,7 +62,7 @@ impl Shape {
         let places = Vec::from_iter(window.keys().map(|key| self.grid.node(key)));
         let nudged =
             Vec::from_iter(places.iter().map(|[x, y]| [x + NUDGE[0] * spacing, y + NUDGE[1] * spacing]));
-        nearest.search(store, &nudged, self.search(quadratic::NEIGHBOURS, VOID_SPACINGS[2]))?;
+        nearest.search(store, &nudged, self.query(quadratic::NEIGHBOURS, VOID_SPACINGS[2]))?;
         backdrop_values(backdrop, &self.grid, &window, values)?;
         for (number, (value, &place)) in values.iter_mut().zip(&places).enumerate() {
             let Some(first) = nearest.of(number).first() else { continue };
@@ -82,21 +82,21 @@ impl Shape {
 
     /// The points of a tile, each with its scale.
     fn nodes(&self, nearest: &mut Nearest, store: &Store, address: Key, nodes: &mut Vec<f64>) -> Result<()> {
-        let (mut points, search) =
-            (Vec::new(), self.search(shepard::NEIGHBOUR + 1, 2.0 * shepard::LARGEST_SCALE));
+        let (mut points, query) =
+            (Vec::new(), self.query(shepard::NEIGHBOUR + 1, 2.0 * shepard::LARGEST_SCALE));
         let tile = Tile::at_address(address);
         store.visit(&self.tiling.rect(tile), |some| points.extend_from_slice(some))?;
         let places = Vec::from_iter(points.iter().map(|point| [point.x, point.y]));
         nearest.search(
             store,
             &places,
-            Search { usual: search.usual * 0.5f64.powi(tile.depth as i32), ..search },
+            Query { usual: query.usual * 0.5f64.powi(tile.depth as i32), ..query },
         )?;
         for (number, point) in points.iter().enumerate() {
             let found = nearest.of(number);
-            let is_cut_short = found.len() < search.count && search.reach.is_finite();
+            let is_cut_short = found.len() < query.count && query.reach.is_finite();
             let squared =
-                if is_cut_short { search.reach.powi(2) } else { found[found.len() - 1].squared_distance };
+                if is_cut_short { query.reach.powi(2) } else { found[found.len() - 1].squared_distance };
             nodes.extend([point.x, point.y, point.z, squared / 4.0]);
         }
         Ok(())

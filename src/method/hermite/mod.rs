@@ -35,7 +35,7 @@ pub const METHOD: Method = Method {
         parameter("shape", "the multiquadric's c, in mean distances to a point's ring [default: 4]"),
         parameter(
             "guard",
-            "how far an estimated gradient may stray from its ring's plane, from 1; inf as in the paper [default: by hold-out]",
+            "how far an estimated gradient may stray from its ring's plane, from 1; false for none, as in the paper [default: by hold-out]",
         ),
         parameter("n_w", "outside the triangles, the points within the radius of the blend [default: 9]"),
         DUPLICATES,
@@ -66,7 +66,7 @@ impl Choices {
             is_linear: settings.choice("degree", &[("1", true), ("3", false)])?.unwrap_or(false),
             is_given: settings.choice("gradients", &[("estimated", false), ("given", true)])?,
             shape: settings.number("shape", 1e-3..=30.0)?.unwrap_or(4.0),
-            guard: settings.number("guard", 1.0..=f64::INFINITY)?,
+            guard: settings.guard(1.0)?,
             n_w: settings.number("n_w", 1.0..=100.0)?.unwrap_or(9.0),
             duplicates: Duplicates::read(settings)?,
         })

@@ -60,7 +60,7 @@ pub const METHOD: Method = Method {
             "pull of each centre to a smooth backdrop, as a share of its points, and 1000 times that in voids; the papers have 0 [default: 0.001]",
         ),
         parameter(
-            "sigma",
+            "filter_width",
             "incremental: first width of the Gaussian filter, in map units [default: 1/24 of the extent]",
         ),
         parameter("block", "most rows of the normal equations in one block [default: from --memory]"),
@@ -110,11 +110,11 @@ impl Choices {
         ["centres", "layout"].iter().try_for_each(|other| settings.at_most_one_of(&["file", other]))?;
         let usual = if settings.tolerance.is_some() { Layout::Incremental } else { Layout::Grid };
         let (layout, sigma) =
-            (settings.choice("layout", Layout::NAMES)?.unwrap_or(usual), settings.length("sigma")?);
+            (settings.choice("layout", Layout::NAMES)?.unwrap_or(usual), settings.length("filter_width")?);
         let is_incremental = layout == Layout::Incremental && !settings.values.contains_key("file");
         if !is_incremental && (settings.tolerance.is_some() || sigma.is_some()) {
             return Err(Error::Usage(
-                "rbf takes --tolerance and `sigma` only with layout=incremental".into(),
+                "rbf takes --tolerance and `filter_width` only with layout=incremental".into(),
             ));
         }
         let centres = settings.count("centres", 1..=MOST_CENTRES)?;
@@ -244,7 +244,7 @@ impl Fitter for Choices {
                 let goal = incremental::Goal { centres: count, tolerance: self.tolerance, sigma: self.sigma };
                 let (mut solution, levels, sigma) = incremental::grow(task, &ground, &goal, solve)?;
                 solution.details.insert("levels".into(), levels.into());
-                parameters.insert("sigma".into(), sigma.into());
+                parameters.insert("filter_width".into(), sigma.into());
                 solution
             }
         };

@@ -42,7 +42,7 @@ pub const METHOD: Method = Method {
         ),
         parameter(
             "guard",
-            "the degree also falls if the fit leaves the points' range by this many times that range, or inf [default: 2]",
+            "the degree also falls if the fit leaves the points' range by this many times that range; false for never [default: 2]",
         ),
         parameter(
             "precision",
@@ -103,7 +103,7 @@ impl Choices {
             levels: settings.count("levels", 1..=24)?,
             exceed: settings.number("exceed", 0.0..=1.0)?,
             sigma: settings.number("sigma", 1e-12..=1.0)?.unwrap_or(0.05),
-            guard: settings.number("guard", 0.0..=f64::INFINITY)?.unwrap_or(2.0),
+            guard: settings.guard(0.0)?.unwrap_or(2.0),
             precision: settings.length("precision")?,
         })
     }

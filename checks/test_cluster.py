@@ -1,0 +1,117 @@
+"""Jobs on a real Dask cluster on loopback, and through the SLURM script."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import psutil
+import pytest
+from common import DATA, PROGRAM, ROOT, succeed
+
+FOREST = DATA / "lidar" / "forest"
+OPTIONS = ["--cell", "0.25", "--clean", "--layers", "slope"]
+ENVIRONMENT = {**os.environ, "TERRASPLINE": str(PROGRAM), "PYTHONPATH": str(ROOT / "python")}
+
+
+def start(*arguments):
+    """In a process group of its own, so that a kill takes a worker's shards with it."""
+    command = [sys.executable, "-m", *map(str, arguments)]
+    return subprocess.Popen(command, env=ENVIRONMENT, start_new_session=True)
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 180
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+def assert_equals_one_run(folder):
+    succeed("grid", FOREST, "-o", folder / "alone.tif", *OPTIONS)
+    for layer in ("", ".slope"):
+        assert (folder / f"dem{layer}.tif").read_bytes() == (folder / f"alone{layer}.tif").read_bytes()
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """The scheduler's file, and two worker processes."""
+    file, local = (
+        tmp_path / "scheduler.json",
+        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
+    )
+    processes = [start("dask", "scheduler", *local, "--port", 0, "--scheduler-file", file)]
+    try:
+        wait_for(file.exists)
+        for _ in range(2):
+            processes.append(
+                start("dask", "worker", *local, "--scheduler-file", file, "--nthreads", 1, "--no-nanny")
+            )
+        yield file, processes[1:]
+    finally:
+        for process in processes:
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGKILL)
+            process.wait()
+
+
+def test_a_killed_worker_and_a_shard_run_twice_leave_the_bytes(cluster, tmp_path):
+    (file, workers), job = cluster, tmp_path / "job"
+    driver = start(
+        "terraspline",
+        "--scheduler-file",
+        file,
+        "--shards",
+        4,
+        job,
+        "grid",
+        FOREST,
+        "-o",
+        tmp_path / "dem.tif",
+        *OPTIONS,
+    )
+    try:
+        wait_for(
+            lambda: (job / "round.json").exists() and '"is_last":true' in (job / "round.json").read_text()
+        )
+        twice = subprocess.Popen([PROGRAM, "work", job, "--shard", "3/4"])
+        busy = []
+        wait_for(
+            lambda: busy.extend(worker for worker in workers if psutil.Process(worker.pid).children()) or busy
+        )
+        os.killpg(busy[0].pid, signal.SIGKILL)
+        assert driver.poll() is None
+        assert twice.wait(180) == 0 and driver.wait(180) == 0
+    finally:
+        driver.kill()
+    assert_equals_one_run(tmp_path)
+
+
+def test_the_driver_starts_its_own_cluster_and_passes_on_failures(tmp_path):
+    assert (
+        start("terraspline", tmp_path / "job", "grid", FOREST, "-o", tmp_path / "dem.tif", *OPTIONS).wait()
+        == 0
+    )
+    assert_equals_one_run(tmp_path)
+    assert start("terraspline", tmp_path / "other", "grid", FOREST, "-o", tmp_path / "dem.png").wait() == 2
+
+
+def test_the_slurm_script_with_a_stand_in_for_sbatch(tmp_path):
+    sbatch = tmp_path / "sbatch"
+    sbatch.write_text(
+        '#!/bin/bash\nfor i in $(seq 0 "${3#--array=0-}"); do SLURM_ARRAY_TASK_ID=$i sh -c "${@: -1}" || exit; done\n'
+    )
+    sbatch.chmod(0o755)
+    path = os.pathsep.join([str(tmp_path), str(PROGRAM.parent), os.environ["PATH"]])
+    command = [
+        ROOT / "scripts" / "slurm.sh",
+        tmp_path / "my job",
+        "grid",
+        FOREST,
+        "-o",
+        tmp_path / "dem.tif",
+        *OPTIONS,
+    ]
+    subprocess.run(command, env={**os.environ, "PATH": path, "SHARDS": "3"}, check=True)
+    assert_equals_one_run(tmp_path)

@@ -1,0 +1,47 @@
+"""Every method with every kind of input and output, on real data."""
+
+import numpy as np
+import pytest
+from common import DATA, read_raster, succeed
+from methods import METHODS
+
+INPUTS = {
+    "las": [DATA / "lidar" / "mountain.las"],
+    "laz": [DATA / "lidar" / "river_feet.laz"],
+    "gsf": [DATA / "soundings" / "6_184_1440.gsf"],
+    "text": [DATA / "soundings" / "baja_ship.xyz", "--crs", "EPSG:4326"],
+}
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("kind", INPUTS)
+def test_shards_tiles_and_a_model_agree(kind, method, tmp_path):
+    given, job = [*INPUTS[kind], "--method", method, "--clean"], tmp_path / "job"
+    succeed(
+        "plan",
+        job,
+        "grid",
+        *given,
+        "-o",
+        tmp_path / "tiles",
+        "--tile-size",
+        150,
+        "--layers",
+        "slope,residual,uncertainty",
+    )
+    for shard in ("0/2", "1/2"):
+        succeed("work", job, "--shard", shard)
+    succeed("merge", job)
+    succeed("fit", *given, "-o", tmp_path / "site.tspl")
+    succeed("render", tmp_path / "site.tspl", "-o", tmp_path / "dem.tif", "--layers", "slope")
+    succeed("contour", tmp_path / "site.tspl", "-o", tmp_path / "lines.fgb")
+
+    heights, uncertainty, tiled = (
+        read_raster(tmp_path / name)[2]
+        for name in ("dem.tif", "tiles.uncertainty/mosaic.vrt", "tiles/mosaic.vrt")
+    )
+    np.testing.assert_array_equal(tiled, heights)
+    np.testing.assert_array_equal(
+        *(read_raster(tmp_path / name)[2] for name in ("dem.slope.tif", "tiles.slope/mosaic.vrt"))
+    )
+    assert np.isfinite(heights).mean() > 0.05 and np.array_equal(uncertainty > 0, np.isfinite(heights))

@@ -1,0 +1,125 @@
+"""Every method side by side: on the real sites, on the synthetic survey, and in a picture.
+
+python scripts/methods.py [table] [uncertainty] [picture]
+"""
+
+import json
+import sys
+import tempfile
+from pathlib import Path
+
+import benchmark
+import numpy as np
+from common import (
+    ROOT,
+    Array,
+    error_against_truth,
+    ground,
+    measure,
+    print_table,
+    read_raster,
+    report_of,
+    sample_raster,
+    sites,
+    succeed,
+    write_las,
+)
+from holdout import split
+from PIL import Image, ImageDraw
+
+METHODS = ["bspline", "bezier", "thb", "rbf", "hermite", "bsplash"]
+
+
+def ratios_to_tin(site: Path, methods: list[str]) -> list[float]:
+    *rows, tin = json.loads(succeed("validate", site, "--method", ",".join(methods), "--json"))["methods"]
+    return [row["rmse"] / tin["rmse"] for row in rows]
+
+
+def table() -> None:
+    ratios = np.array([ratios_to_tin(site, METHODS) for site in sites()])
+    rows: list[list[object]] = []
+    for method, own in zip(METHODS, ratios.T, strict=True):
+        cost = measure(*benchmark.ours(benchmark.survey(), "--method", method, "--memory", "256M"))
+        model = report_of("fit", sites()[0], benchmark.WORK / "site.tspl", "--method", method)
+        figures = [
+            f"{np.exp(np.log(own).mean()):.2f} ({own.max():.2f})",
+            f"{100 * error_against_truth(benchmark.DEM):.1f}",
+            f"{cost.seconds:.1f}",
+            f"{cost.peak_mib:.0f}",
+        ]
+        rows.append([f"`{method}`", *figures, f"{model['model_bytes'] / model['points_used']:.1f}"])
+    print_table(
+        [
+            "method",
+            "real sites: error / TIN's (worst)",
+            "synthetic: RMSE cm",
+            "seconds",
+            "peak MiB",
+            "model, bytes a point",
+        ],
+        rows,
+    )
+
+
+def share_within_uncertainty(site: Path, folder: Path, *options: object) -> float:
+    """Of a tenth of the points, which the program never sees, the share within 1.96 standard errors."""
+    parts = split(ground(site))
+    write_las(folder / "fitted.las", parts.fitted)
+    layers = ["--cell", parts.spacing / 2, "--layers", "uncertainty,noise"]
+    report_of("grid", folder / "fitted.las", folder / "dem.tif", *layers, *options)
+    height, surface, noise = (
+        sample_raster(folder / f"dem{name}.tif", parts.withheld) for name in ("", ".uncertainty", ".noise")
+    )
+    scores = np.abs(height - parts.withheld[:, 2]) / np.hypot(surface, noise)
+    return float(np.mean(scores[np.isfinite(height)] <= 1.96))
+
+
+def uncertainty() -> None:
+    methods = ["bspline", "hermite"]
+    with tempfile.TemporaryDirectory() as folder:
+        rows: list[list[object]] = [
+            [
+                site.stem,
+                *(
+                    f"{share_within_uncertainty(site, Path(folder), '--method', method):.1%}"
+                    for method in methods
+                ),
+            ]
+            for site in sites()
+        ]
+    print_table(["site", *(f"`{method}`" for method in methods)], rows)
+
+
+def valley(x: Array, y: Array) -> Array:
+    """Hills, a bank and a round mound."""
+    hills = 3 * np.sin(x / 17) * np.cos(y / 23) + 0.25 * np.sin((x + 2 * y) / 5)
+    bank = 1.5 * np.tanh((y - 70 - 12 * np.sin(x / 20)) / 1.5)
+    return np.asarray(hills + bank + 3 * np.exp(-((x - 30) ** 2 + (y - 35) ** 2) / 30))
+
+
+def picture() -> None:
+    """Points with 4 cm of noise, a void, and a tenth of the density in the east."""
+    random = np.random.default_rng(1)
+    x, y = 120 * random.random((2, 14_000))
+    kept = (np.hypot(x - 55, y - 25) > 10) & ((x < 85) | (random.random(x.size) < 0.1))
+    sheet = Image.new("L", (3 * 306 - 6, 2 * 306 - 6), 255)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        write_las(folder / "p.las", np.c_[x, y, valley(x, y) + random.normal(0, 0.04, x.size)][kept])
+        for number, method in enumerate(METHODS):
+            options = ["--method", method, "--cell", 0.4, "--bounds", "0,0,120,120", "--layers", "hillshade"]
+            report_of("grid", folder / "p.las", folder / "dem.tif", *options)
+            tile = Image.fromarray(
+                np.nan_to_num(read_raster(folder / "dem.hillshade.tif")[2], nan=255).astype(np.uint8)
+            )
+            ImageDraw.Draw(tile).text((8, 6), method, fill=0, font_size=18, stroke_width=2, stroke_fill=255)
+            sheet.paste(tile, (306 * (number % 3), 306 * (number // 3)))
+    sheet.save(ROOT / "docs" / "images" / "methods.png", optimize=True)
+
+
+SECTIONS = {"table": table, "uncertainty": uncertainty, "picture": picture}
+
+if __name__ == "__main__":
+    benchmark.WORK.mkdir(parents=True, exist_ok=True)
+    for section in sys.argv[1:] or SECTIONS:
+        SECTIONS[section]()
