@@ -58,9 +58,14 @@ def test_the_page_loads_in_a_browser(tmp_path):
     succeed(
         "grid", DATA / "soundings" / "6_184_1440.gsf", "-o", tmp_path / "dem.tif", "--clean", "--report", page
     )
-    probe = """<script>addEventListener("error", () => document.title = "failed", true);
-        onload = () => document.body.dataset.seen = [[...document.images].filter(i => i.naturalWidth > 0).length,
-            document.querySelectorAll("rect").length, performance.getEntriesByType("resource").length]</script>"""
+    probe = """<script>
+        addEventListener("error", () => document.title = "failed", true);
+        onload = () => document.body.dataset.seen = [
+            [...document.images].filter(image => image.naturalWidth > 0).length,
+            document.querySelectorAll("rect").length,
+            performance.getEntriesByType("resource").length,
+        ];
+    </script>"""
     page.write_text(page.read_text().replace("<style>", f"{probe}<style>"))
     flags = [
         "--headless",

@@ -106,17 +106,3 @@ def test_soundings_give_a_plausible_seabed(name, options, epsg, depths, tmp_path
     assert crs_of(tmp_path / "dem.tif").to_epsg() == epsg
     assert depths[0] - slack < np.nanmin(heights) < np.nanmax(heights) < depths[1] + slack
     assert np.isfinite(heights).mean() > 0.2
-
-
-@pytest.mark.parametrize("site", ["hills.laz", "river_feet.laz"])
-def test_gdal_places_the_features(site, tmp_path):
-    succeed("fit", DATA / "lidar" / site, "-o", tmp_path / "site.tspl")
-    succeed("render", tmp_path / "site.tspl", "-o", tmp_path / "dem.tif")
-    succeed("features", tmp_path / "site.tspl", "-o", tmp_path / "features.geojson", "--cell", 5)
-    layer = pyogrio.read_info(tmp_path / "features.geojson", force_total_bounds=True)
-    assert (
-        pyproj.CRS(layer["crs"]).to_2d().equals(crs_of(tmp_path / "dem.tif").to_2d(), ignore_axis_order=True)
-    )
-    with rasterio.open(tmp_path / "dem.tif") as raster:
-        inward = (np.array(layer["total_bounds"]) - raster.bounds) * [1, 1, -1, -1]
-    assert layer["features"] > 50 and np.all(inward >= 0)

@@ -258,7 +258,7 @@ def rbf_tables() -> None:
 
 
 def hermite_franke(exact: bool, draws: int = 10) -> float:
-    """The median over draws of 1,000 points of the mean square error at the 50 x 50 nodes within their hull."""
+    """The median over the draws of the mean square error at the 50 x 50 nodes within the points' hull."""
     probes, squares = on(franke, lattice(50)), []
     for seed in range(draws):
         points = on(franke, np.random.default_rng(seed).random((1000, 2)))

@@ -14,6 +14,14 @@ pub struct Point {
     pub z: f64,
 }
 
+impl Point {
+    /// Equal for points at exactly one place.
+    #[inline]
+    pub fn place_bits(&self) -> [u64; 2] {
+        [self.x.to_bits(), self.y.to_bits()]
+    }
+}
+
 /// A rectangle in map coordinates.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable, Serialize, Deserialize)]
 #[repr(C)]
@@ -282,7 +290,7 @@ impl Lattice {
     #[inline(always)]
     pub fn key(&self, x: f64, y: f64) -> Key {
         let [u, v] = self.local(x, y);
-        Key::new(u.floor() as i64, v.floor() as i64)
+        Key::new(floor(u), floor(v))
     }
 
     pub fn centre(&self, key: Key) -> [f64; 2] {
@@ -373,9 +381,9 @@ impl Locator {
         simd(
             #[inline(always)]
             move || {
-// As locals of the kernel, these stay in registers. Behind the closure they are read again for each point.
-let (mut visitor, corner, per_step, last, cols) = (visitor, corner, per_step, last, cols);
-let (mut cells, mut fractions) = ([[0.0; 8]; GROUP / 4], [[0.0; 8]; GROUP / 4]);
+                // As locals of the kernel, these stay in registers. Behind the closure they are read again for each point.
+                let (mut visitor, corner, per_step, last, cols) = (visitor, corner, per_step, last, cols);
+                let (mut cells, mut fractions) = ([[0.0; 8]; GROUP / 4], [[0.0; 8]; GROUP / 4]);
                 for group in points.chunks(GROUP) {
                     for (i, four) in group.chunks(4).enumerate().take(GROUP / 4) {
                         keep_steps_apart();
@@ -406,6 +414,13 @@ let (mut cells, mut fractions) = ([[0.0; 8]; GROUP / 4], [[0.0; 8]; GROUP / 4]);
             },
         );
     }
+}
+
+/// Without the library call that `f64::floor` is on plain x86-64.
+#[inline(always)]
+pub fn floor(value: f64) -> i64 {
+    let truncated = value as i64;
+    truncated.saturating_sub(i64::from(value < truncated as f64))
 }
 
 /// Adding this to a whole number leaves it in the low bits of the float. That vectorises, which the

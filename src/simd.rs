@@ -1,6 +1,6 @@
 //! Chooses the instruction set at run time, so that one binary is fast everywhere.
 
-use std::ops::{Add, AddAssign, Mul, Sub};
+use std::ops::{Add, AddAssign, Div, Mul, Sub};
 
 /// Runs `kernel` compiled for the widest SIMD that this processor has. Mark the closure and all that it
 /// calls `#[inline(always)]`. Kernels fix their own lane counts and never fuse multiply-adds, so every
@@ -27,6 +27,19 @@ impl<T: Copy, const N: usize> Lanes<T, N> {
     #[inline(always)]
     pub fn splat(value: T) -> Self {
         Self([value; N])
+    }
+
+    #[inline(always)]
+    pub fn map(self, change: impl Fn(T) -> T) -> Self {
+        self.combine(self, |value, _| change(value))
+    }
+
+    #[inline(always)]
+    pub fn combine(mut self, other: Self, with: impl Fn(T, T) -> T) -> Self {
+        for lane in 0..N {
+            self.0[lane] = with(self.0[lane], other.0[lane]);
+        }
+        self
     }
 
     /// The first `N` values.
@@ -64,6 +77,28 @@ impl<T: Copy + Add<Output = T>, const N: usize> Lanes<T, N> {
     }
 }
 
+/// Plain comparisons: `f64::min` and `max` also look for NaN, and are several times slower.
+impl<const N: usize> Lanes<f64, N> {
+    #[inline(always)]
+    pub fn min(self, other: Self) -> Self {
+        self.combine(other, |a, b| if a < b { a } else { b })
+    }
+
+    #[inline(always)]
+    pub fn max(self, other: Self) -> Self {
+        self.combine(other, |a, b| if a > b { a } else { b })
+    }
+
+    #[inline(always)]
+    pub fn is_anywhere_below(self, other: Self) -> bool {
+        let mut is_below = false;
+        for lane in 0..N {
+            is_below |= self.0[lane] < other.0[lane];
+        }
+        is_below
+    }
+}
+
 macro_rules! lane_by_lane {
     ($($operator:ident $method:ident),*) => {$(
         impl<T: Copy + $operator<Output = T>, const N: usize> $operator for Lanes<T, N> {
@@ -79,7 +114,7 @@ macro_rules! lane_by_lane {
         }
     )*};
 }
-lane_by_lane!(Add add, Sub sub, Mul mul);
+lane_by_lane!(Add add, Sub sub, Mul mul, Div div);
 
 impl<T: Copy + Mul<Output = T>, const N: usize> Mul<T> for Lanes<T, N> {
     type Output = Self;

@@ -1,4 +1,4 @@
-"""Runs terraspline jobs on a Dask cluster. The `terraspline` program, installed with this package, does the work."""
+"""Runs terraspline jobs on a Dask cluster. The program of that name, in this package, does the work."""
 
 from terraspline.cluster import JobError, run
 

@@ -1,5 +1,7 @@
 //! What an interpolator passes through: the points, with those that share x and y merged, in tiles.
 
+use std::cell::OnceCell;
+
 use rustc_hash::FxHashMap;
 use serde_json::{Map, Value, json};
 
@@ -7,6 +9,7 @@ use super::{Parameter, Settings, Task, entries, parameter};
 use crate::error::{Error, Result};
 use crate::geometry::{Key, Point, Rect};
 use crate::store::{Store, Tile, Tiling};
+use crate::surface::Patch;
 
 pub const DUPLICATES: Parameter = parameter(
     "duplicates",
@@ -14,8 +17,8 @@ pub const DUPLICATES: Parameter = parameter(
 );
 
 /// A tile with its rim has at most this many nodes, and at even density is this many point spacings wide.
-const MOST_NODES: u64 = 32_000;
-const SIDE: f64 = 144.0;
+const MOST_NODES: u64 = 28_000;
+const SIDE: f64 = 120.0;
 /// Points share their x and y if they are in one square of this many point spacings.
 const GRAIN: f64 = 1.0 / (1 << 20) as f64;
 
@@ -64,7 +67,7 @@ impl Nodes {
         let store = Store::assemble(runtime, "merging", &tiles, |&tile, nodes| {
             // The number of each node, and of its points.
             let mut seen = FxHashMap::<Key, (usize, u64)>::default();
-            seen.reserve(MOST_NODES as usize * 7 / 8);
+            seen.reserve((SIDE * SIDE * 1.1) as usize);
             cloud.store.visit(&tiling.rect(tile), |points| {
                 for point in points.iter().take(if nodes.len() as u64 > MOST_NODES { 0 } else { usize::MAX })
                 {
@@ -105,5 +108,26 @@ impl Nodes {
         entries(
             json!({ "nodes": self.store.len(), "points_merged": task.cloud.store.len() - self.store.len() }),
         )
+    }
+}
+
+/// The heights of a patch's nodes by their places, looked up when first needed. An interpolator is asked for its
+/// height at every point, and this spares it the search and the sum that would give the node's own back.
+#[derive(Default)]
+pub struct NodeHeights(OnceCell<FxHashMap<[u64; 2], f64>>);
+
+impl NodeHeights {
+    pub fn fill(
+        &self,
+        nodes: impl Iterator<Item = Point>,
+        patch: &dyn Patch,
+        points: &[Point],
+        heights: &mut Vec<f64>,
+    ) {
+        let known = self.0.get_or_init(|| nodes.map(|node| (node.place_bits(), node.z)).collect());
+        let height = |point: &Point| {
+            known.get(&point.place_bits()).copied().unwrap_or_else(|| patch.height(point.x, point.y))
+        };
+        heights.extend(points.iter().map(height));
     }
 }

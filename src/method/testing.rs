@@ -2,7 +2,7 @@
 
 use super::{Fitted, Method, Settings, Task};
 use crate::geometry::{Point, Rect};
-use crate::numeric::{Errors, Random};
+use crate::numeric::Random;
 use crate::runtime::Runtime;
 use crate::store::Store;
 use crate::surface::{Sample, Surface};
@@ -36,15 +36,13 @@ pub fn uneven(height: impl Fn(f64, f64) -> f64) -> Vec<Point> {
 }
 
 pub fn assert_interpolates(surface: &dyn Surface, points: &[Point]) {
-    let (runtime, mut errors) = (Runtime::for_tests(1 << 30), Errors::default());
-    let add = |sum: &mut Errors, points: &[Point], heights: &[f64]| {
-        sum.add_all(points, heights);
-        Ok(())
-    };
-    let store = Store::of(&runtime, points, 50_000);
-    crate::terrain::compare(&runtime, surface, &store, &Rect::EVERYWHERE, add, |sum| errors.merge(&sum))
-        .unwrap();
-    assert!(errors.count == points.len() as u64 && errors.largest < 1e-9, "{errors:?}");
+    let tiling = surface.tiling();
+    let mut tiles = std::collections::BTreeMap::<_, Vec<Point>>::new();
+    points.iter().for_each(|point| tiles.entry(tiling.at(point.x, point.y)).or_default().push(*point));
+    for points in tiles.values() {
+        let patch = surface.patch(&Rect::around(points)).unwrap();
+        assert!(points.iter().all(|p| (patch.height(p.x, p.y) - p.z).abs() < 1e-9));
+    }
 }
 
 /// `tolerance` may be among the settings.

@@ -7,9 +7,33 @@ const SMALL_BOX: usize = 16;
 
 pub struct Bins {
     locator: Locator,
-    /// Where each cell's members start, and where the last one's end.
+    cells: Groups,
+}
+
+/// Many short lists of numbers, end to end.
+pub struct Groups {
+    /// Where each starts, and where the last one ends.
     starts: Vec<u32>,
     members: Vec<u32>,
+}
+
+impl Groups {
+    /// `count` groups, from pairs of a group and a member. Members keep their order.
+    pub fn of(count: usize, pairs: &[(u32, u32)]) -> Self {
+        let (mut starts, mut members) = (vec![0; count + 1], vec![0; pairs.len()]);
+        pairs.iter().for_each(|&(group, _)| starts[group as usize] += 1);
+        (1..starts.len()).for_each(|group| starts[group] += starts[group - 1]);
+        for &(group, member) in pairs.iter().rev() {
+            starts[group as usize] -= 1;
+            members[starts[group as usize] as usize] = member;
+        }
+        Self { starts, members }
+    }
+
+    #[inline]
+    pub fn get(&self, group: usize) -> &[u32] {
+        &self.members[self.starts[group] as usize..self.starts[group + 1] as usize]
+    }
 }
 
 impl Bins {
@@ -39,18 +63,12 @@ impl Bins {
                     false => width_between(&corners, edge(-0.01), edge(1.01))
                         .map_or(0..0, |[west, east]| span(0, west - step / 100.0, east + step / 100.0)),
                 };
-                pairs.extend(cols.map(|col| ((row * window.cols + col) as u32, number)));
+                for col in cols {
+                    pairs.push(((row * window.cols + col) as u32, number));
+                }
             }
         }
-        let mut starts = vec![0; window.len() + 1];
-        pairs.iter().for_each(|&(cell, _)| starts[cell as usize] += 1);
-        (1..starts.len()).for_each(|cell| starts[cell] += starts[cell - 1]);
-        let mut members = vec![0; pairs.len()];
-        for &(cell, number) in pairs.iter().rev() {
-            starts[cell as usize] -= 1;
-            members[starts[cell as usize] as usize] = number;
-        }
-        Self { locator, starts, members }
+        Self { locator, cells: Groups::of(window.len(), &pairs) }
     }
 
     /// The same for rectangles.
@@ -64,8 +82,7 @@ impl Bins {
     /// In rising order.
     #[inline]
     pub fn at(&self, x: f64, y: f64) -> &[u32] {
-        let cell = self.locator.index(x, y);
-        &self.members[self.starts[cell] as usize..self.starts[cell + 1] as usize]
+        self.cells.get(self.locator.index(x, y))
     }
 }
 

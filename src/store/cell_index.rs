@@ -4,7 +4,7 @@ use std::convert::Infallible;
 
 use super::Store;
 use crate::error::Result;
-use crate::geometry::{Key, Lattice, Point, Window};
+use crate::geometry::{Key, Lattice, Point, Window, floor};
 
 /// A cell with more points than this squared keeps one for each of as many subcells, which bounds the
 /// memory of a tile whatever its density.
@@ -161,13 +161,6 @@ impl CellIndex {
             self.starts[row * cols + across.start] as usize..self.starts[row * cols + across.end] as usize
         })
     }
-}
-
-/// Without the library call that `f64::floor` is on plain x86-64.
-#[inline(always)]
-fn floor(value: f64) -> i64 {
-    let truncated = value as i64;
-    truncated - i64::from(value < truncated as f64)
 }
 
 /// The subcell of a position, and that subcell's centre.

@@ -20,7 +20,7 @@ use std::sync::Arc;
 use rstar::primitives::{GeomWithData, Rectangle};
 use rstar::{AABB, RTree};
 
-pub use bins::Bins;
+pub use bins::{Bins, Groups};
 pub use cell_index::CellIndex;
 pub use coordinates::{BATCH_POINTS, Coordinates, Frame};
 pub use nearest::{Nearest, Neighbour, Query};

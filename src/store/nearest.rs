@@ -1,15 +1,24 @@
 //! The k points of a store that are nearest to each of some places: exact, in fixed memory, at any density.
 //!
-//! The points around the places stream through a k-d tree, a batch at a time. Places that may have a nearer
+//! The points around the places stream through a k-d tree, a batch at a time, and eight places go down the
+//! tree together. Places that may have a nearer
 //! point farther out are searched again in a wider region.
+
+use std::cmp::Ordering;
 
 use super::Store;
 use crate::error::Result;
 use crate::geometry::{Point, Rect};
+use crate::simd::{Lanes, keep_steps_apart, simd};
 
 const BATCH_POINTS: usize = 1 << 15;
 const LEAF_POINTS: usize = 16;
-pub const MOST_NEIGHBOURS: usize = 32;
+const MOST_NEIGHBOURS: usize = 16;
+/// Room for the number of any point of a batch, which one more bucket may overfill.
+const NUMBER_MASK: u64 = (1 << 18) - 1;
+const LANES: usize = 8;
+
+type Vector = Lanes<f64, LANES>;
 
 #[derive(Clone, Copy, Default)]
 pub struct Neighbour {
@@ -20,6 +29,7 @@ pub struct Neighbour {
 /// What to look for.
 #[derive(Clone, Copy)]
 pub struct Query {
+    /// Up to 16.
     pub count: usize,
     /// Farther points are never found.
     pub reach: f64,
@@ -101,29 +111,40 @@ impl Nearest {
         if self.tree.points.is_empty() {
             return;
         }
-        let bounds = self.tree.build();
-        for &place in open {
-            let ([x, y], bound) = (places[place], self.bound(place, reach));
-            let mut best = Best { count: self.count, len: 0, bound, entries: [(0.0, 0); MOST_NEIGHBOURS] };
-            let gaps = [(bounds.west - x).max(x - bounds.east), (bounds.south - y).max(y - bounds.north)];
-            self.tree.search(
-                1,
-                0..self.tree.points.len(),
-                [x, y],
-                gaps.map(|gap| gap.max(0.0).powi(2)),
-                &mut best,
-            );
-            let (found, len) =
-                (&mut self.found[place * self.count..][..self.count], &mut self.lengths[place]);
-            for &(squared_distance, index) in &best.entries[..best.len] {
-                let neighbour = Neighbour { point: self.tree.points[index as usize], squared_distance };
-                if *len < self.count || squared_distance < found[*len - 1].squared_distance {
-                    *len = (*len + 1).min(self.count);
-                    insert(&mut found[..*len], neighbour, |neighbour| neighbour.squared_distance);
+        self.tree.build();
+        for group in open.chunks(LANES) {
+            let lane = |lane: usize| group[lane.min(group.len() - 1)];
+            let along = |axis: usize| Lanes(std::array::from_fn(|i| places[lane(i)][axis]));
+            let bounds = Lanes(std::array::from_fn(|i| self.bound(lane(i), reach)));
+            let best = &mut [bounds; MOST_NEIGHBOURS][..self.count];
+            self.tree.search([along(0), along(1)], best);
+            for (lane, &place) in group.iter().enumerate() {
+                for key in best.iter().map(|keys| keys.0[lane]).take_while(|&key| key < bounds.0[lane]) {
+                    let (point, [x, y]) =
+                        (self.tree.points[(key.to_bits() & NUMBER_MASK) as usize], places[place]);
+                    self.offer(
+                        place,
+                        Neighbour { point, squared_distance: (point.x - x).powi(2) + (point.y - y).powi(2) },
+                    );
                 }
             }
         }
         self.tree.points.clear();
+    }
+
+    #[inline]
+    fn offer(&mut self, place: usize, neighbour: Neighbour) {
+        let (found, len) = (&mut self.found[place * self.count..][..self.count], &mut self.lengths[place]);
+        let mut rank = *len;
+        while rank > 0 && found[rank - 1].squared_distance > neighbour.squared_distance {
+            rank -= 1;
+            if rank + 1 < found.len() {
+                found[rank + 1] = found[rank];
+            }
+        }
+        if rank < found.len() {
+            (found[rank], *len) = (neighbour, (*len + 1).min(found.len()));
+        }
     }
 }
 
@@ -138,86 +159,94 @@ fn sure_distance(store: &Store, around: &Rect, radius: f64, count: usize) -> Res
     Ok(least)
 }
 
-/// Puts `value` in its place among the sorted others, over the last.
-#[inline(always)]
-fn insert<T: Copy>(sorted: &mut [T], value: T, key: impl Fn(&T) -> f64) {
-    let mut place = sorted.len() - 1;
-    while place > 0 && key(&sorted[place - 1]) > key(&value) {
-        sorted[place] = sorted[place - 1];
-        place -= 1;
-    }
-    sorted[place] = value;
-}
-
-/// The nearest points of one batch so far: their squared distances and their numbers.
-struct Best {
-    count: usize,
-    len: usize,
-    bound: f64,
-    entries: [(f64, u32); MOST_NEIGHBOURS],
-}
-
 /// A balanced k-d tree over points that it reorders. The children of node n are 2n and 2n + 1.
 #[derive(Default)]
 struct Tree {
     points: Vec<Point>,
-    /// The axis and the coordinate at which each node is cut.
-    cuts: Vec<(usize, f64)>,
+    /// Each node's box, and its stretch of the points.
+    nodes: Vec<(Rect, [u32; 2])>,
 }
 
 impl Tree {
-    fn build(&mut self) -> Rect {
-        fn cut(cuts: &mut [(usize, f64)], node: usize, points: &mut [Point], bounds: Rect) {
-            if points.len() > LEAF_POINTS {
-                let (middle, mut halves) = (points.len() / 2, [bounds; 2]);
-                if bounds.width() > bounds.height() {
-                    let x = points.select_nth_unstable_by(middle, |a, b| a.x.total_cmp(&b.x)).1.x;
-                    (cuts[node], halves[0].east, halves[1].west) = ((0, x), x, x);
-                } else {
-                    let y = points.select_nth_unstable_by(middle, |a, b| a.y.total_cmp(&b.y)).1.y;
-                    (cuts[node], halves[0].north, halves[1].south) = ((1, y), y, y);
-                }
-                cut(cuts, 2 * node, &mut points[..middle], halves[0]);
-                cut(cuts, 2 * node + 1, &mut points[middle..], halves[1]);
-            }
-        }
-        let bounds = Rect::around(&self.points);
-        self.cuts.resize(self.points.len().div_ceil(LEAF_POINTS).next_power_of_two(), (0, 0.0));
-        cut(&mut self.cuts, 1, &mut self.points, bounds);
-        bounds
+    fn build(&mut self) {
+        self.nodes
+            .resize(2 * self.points.len().div_ceil(LEAF_POINTS).next_power_of_two(), Default::default());
+        self.cut(1, 0, self.points.len(), Rect::around(&self.points));
     }
 
-    /// `gaps` are the squared distances from the place to the node's box along each axis.
-    fn search(
-        &self,
-        node: usize,
-        span: std::ops::Range<usize>,
-        place: [f64; 2],
-        mut gaps: [f64; 2],
-        best: &mut Best,
-    ) {
-        if gaps[0] + gaps[1] >= best.bound {
+    /// `cell` holds the points, and decides which way they are cut.
+    fn cut(&mut self, node: usize, start: usize, end: usize, cell: Rect) {
+        let (points, half, mut cells) = (&mut self.points[start..end], (end - start) / 2, [cell; 2]);
+        if points.len() <= LEAF_POINTS {
+            self.nodes[node] = (Rect::around(points), [start as u32, end as u32]);
             return;
+        } else if cell.width() > cell.height() {
+            let x = points.select_nth_unstable_by(half, |a, b| order(a.x, b.x)).1.x;
+            (cells[0].east, cells[1].west) = (x, x);
+        } else {
+            let y = points.select_nth_unstable_by(half, |a, b| order(a.y, b.y)).1.y;
+            (cells[0].north, cells[1].south) = (y, y);
         }
-        if span.len() <= LEAF_POINTS {
-            for (point, index) in self.points[span.clone()].iter().zip(span) {
-                let squared = (point.x - place[0]).powi(2) + (point.y - place[1]).powi(2);
-                if squared < best.bound {
-                    best.len = (best.len + 1).min(best.count);
-                    insert(&mut best.entries[..best.len], (squared, index as u32), |entry| entry.0);
-                    if best.len == best.count {
-                        best.bound = best.entries[best.len - 1].0;
+        self.cut(2 * node, start, start + half, cells[0]);
+        self.cut(2 * node + 1, start + half, end, cells[1]);
+        self.nodes[node] =
+            (self.nodes[2 * node].0.union(&self.nodes[2 * node + 1].0), [start as u32, end as u32]);
+    }
+
+    /// Takes the points nearer than the last of `best` into it. That holds the keys of each place in rising
+    /// order: a squared distance with the point's number in its last bits. So a key is sorted in without a branch.
+    fn search(&self, [xs, ys]: [Vector; 2], best: &mut [Vector]) {
+        simd(
+            #[inline(always)]
+            || {
+                let (mut stack, mut height, zero) = ([1; 32], 1, Vector::default());
+                let [x, y] = [xs.0[0].midpoint(xs.0[LANES - 1]), ys.0[0].midpoint(ys.0[LANES - 1])];
+                while height > 0 {
+                    keep_steps_apart();
+                    height -= 1;
+                    let (node, (bounds, [start, end])) = (stack[height], self.nodes[stack[height]]);
+                    let across =
+                        (Lanes::splat(bounds.west) - xs).max(xs - Lanes::splat(bounds.east)).max(zero);
+                    let up = (Lanes::splat(bounds.south) - ys).max(ys - Lanes::splat(bounds.north)).max(zero);
+                    if !(across * across + up * up).is_anywhere_below(best[best.len() - 1]) {
+                        continue;
+                    } else if (end - start) as usize > LEAF_POINTS {
+                        let [low, high] = [&self.nodes[2 * node].0, &self.nodes[2 * node + 1].0];
+                        let is_high_nearer = if low.east <= high.west { x > low.east } else { y > low.north };
+                        (stack[height], stack[height + 1]) =
+                            (2 * node + usize::from(!is_high_nearer), 2 * node + usize::from(is_high_nearer));
+                        height += 2;
+                        continue;
+                    }
+                    for (point, number) in
+                        self.points[start as usize..end as usize].iter().zip(u64::from(start)..)
+                    {
+                        keep_steps_apart();
+                        let (across, up) = (xs - Lanes::splat(point.x), ys - Lanes::splat(point.y));
+                        // The addend keeps a key of 0 from being subnormal, which is slow.
+                        let squared = across * across + up * up + Lanes::splat(f64::MIN_POSITIVE);
+                        let mut keys =
+                            squared.map(|squared| f64::from_bits(squared.to_bits() & !NUMBER_MASK | number));
+                        for held in best.iter_mut() {
+                            keep_steps_apart();
+                            (*held, keys) = (held.min(keys), held.max(keys));
+                        }
                     }
                 }
-            }
-            return;
-        }
-        let ((axis, cut), middle) = (self.cuts[node], span.start + span.len() / 2);
-        let (low, high) = ((2 * node, span.start..middle), (2 * node + 1, middle..span.end));
-        let (near, far) = if place[axis] < cut { (low, high) } else { (high, low) };
-        self.search(near.0, near.1, place, gaps, best);
-        gaps[axis] = (place[axis] - cut).powi(2);
-        self.search(far.0, far.1, place, gaps, best);
+            },
+        );
+    }
+}
+
+/// Coordinates are never NaN, and this is quicker than `total_cmp`.
+#[inline(always)]
+fn order(a: f64, b: f64) -> Ordering {
+    if a < b {
+        Ordering::Less
+    } else if a > b {
+        Ordering::Greater
+    } else {
+        Ordering::Equal
     }
 }
 
@@ -240,7 +269,7 @@ mod tests {
         );
         let (store, mut nearest) = (Store::of(&runtime, &points, 20_000), Nearest::default());
         for (spread, shift, count, reach) in
-            [(5.0, 0.0, 7, f64::INFINITY), (600.0, 0.0, 20, 30.0), (9.0, -900.0, 1, f64::INFINITY)]
+            [(5.0, 0.0, 7, f64::INFINITY), (600.0, 0.0, 16, 30.0), (9.0, -900.0, 1, f64::INFINITY)]
         {
             let places = Vec::from_iter((0..20).map(|_| place(spread).map(|along| along + shift)));
             nearest.search(&store, &places, Query { count, reach, usual: 0.5 }).unwrap();

@@ -23,7 +23,8 @@ impl Bicubic {
     pub fn height<T: Real>(&self, [x, y]: [T; 2]) -> T {
         let ((col, across), (row, up)) = (basis(&self.lines[0], x), basis(&self.lines[1], y));
         let along_row = |row: usize, part: usize| {
-            let [west, east] = [col, col + 1].map(|col| &self.nodes[row * self.lines[0].len() + col][part..]);
+            let first = row * self.lines[0].len() + col;
+            let (west, east) = (&self.nodes[first][part..], &self.nodes[first + 1][part..]);
             across[0] * (east[0] - west[0]) + across[1] * west[1] + across[2] * east[1] + west[0]
         };
         let south = along_row(row, 0);

@@ -106,8 +106,9 @@ fn choose_kappa(task: &Task) -> Result<f64> {
         trials.score(|nearest: &mut Nearest, trial| {
             let places = Vec::from_iter(trial.withheld.iter().map(|point| [point.x, point.y]));
             nearest.search_among(&trial.fitted, &places, quadratic::NEIGHBOURS);
-            let predict = |(number, &place)| quadratic::fit(nearest.of(number), place, kappa(rung)).height;
-            Ok(places.iter().enumerate().map(predict).collect())
+            let mut heights = Vec::new();
+            quadratic::fit(nearest, &places, kappa(rung), |_, estimate| heights.push(estimate.height));
+            Ok(heights)
         })
     });
     search.walk_either_way([1], 0.002)?;

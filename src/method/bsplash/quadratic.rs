@@ -5,7 +5,8 @@
 //! here it is on the sum of the magnitudes of the points' factors in the value: how much it amplifies noise.
 
 use crate::numeric::smoothstep;
-use crate::store::Neighbour;
+use crate::simd::{Lanes, keep_steps_apart, simd};
+use crate::store::{Nearest, Neighbour};
 
 pub const NEIGHBOURS: usize = 7;
 /// A plane may always amplify this much, or none could reach past the outermost points.
@@ -18,7 +19,11 @@ const DEPENDENT: f64 = 1e-14;
 const OVERSHOOT: f64 = 0.05;
 const PLANAR: [f64; 2] = [0.1, 0.25];
 
-type Column = [f64; NEIGHBOURS];
+/// Places are fitted this many at a time, one in each lane.
+const LANES: usize = 8;
+
+type Vector = Lanes<f64, LANES>;
+type Column = [Vector; NEIGHBOURS];
 
 pub struct Estimate {
     pub height: f64,
@@ -26,75 +31,135 @@ pub struct Estimate {
     pub is_mean: bool,
 }
 
-fn dot(a: &Column, b: &Column) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
+/// The mean, the plane or the quadratic at each place.
+#[derive(Clone, Copy, Default)]
+struct Fit {
+    /// Above the nearest point.
+    rise: Vector,
+    amplification: Vector,
+    /// The least share of a column that was left so far.
+    independence: Vector,
+    /// The weighted sum of the squared residuals.
+    squares: Vector,
 }
 
-/// There must be a neighbour.
-///
+/// Passes on the number and the estimate of each place that `nearest` has found a neighbour of.
+pub fn fit(nearest: &Nearest, places: &[[f64; 2]], kappa: f64, mut found: impl FnMut(usize, Estimate)) {
+    for (first, places) in (0..).step_by(LANES).zip(places.chunks(LANES)) {
+        // Whether there is a point, its offsets, and its rise above the nearest.
+        let mut points = [Column::default(); 4];
+        for (lane, [x, y]) in places.iter().enumerate() {
+            let neighbours = nearest.of(first + lane);
+            for (i, Neighbour { point, .. }) in neighbours.iter().enumerate().take(NEIGHBOURS) {
+                let values = [1.0, point.x - x, point.y - y, point.z - neighbours[0].point.z];
+                points.iter_mut().zip(values).for_each(|(column, value)| column[i].0[lane] = value);
+            }
+        }
+        let (fits, range) = simd(
+            #[inline(always)]
+            || {
+                (
+                    least_squares(&points),
+                    points[3]
+                        .iter()
+                        .fold([Vector::default(); 2], |[low, high], &rise| [low.min(rise), high.max(rise)]),
+                )
+            },
+        );
+        for lane in 0..places.len() {
+            if let Some(Neighbour { point, .. }) = nearest.of(first + lane).first() {
+                let (rise, is_mean) = choose(&fits, [range[0].0[lane], range[1].0[lane]], lane, kappa);
+                found(first + lane, Estimate { height: point.z + rise, is_mean });
+            }
+        }
+    }
+}
+
+/// The rise of the highest degree that is well determined, held near the points' range, and whether it is the mean.
+#[inline]
+fn choose(
+    [mean, plane, quadratic]: &[Fit; 3],
+    [low, high]: [f64; 2],
+    lane: usize,
+    kappa: f64,
+) -> (f64, bool) {
+    let holds =
+        |fit: &Fit, limit: f64| fit.independence.0[lane] > DEPENDENT && fit.amplification.0[lane] <= limit;
+    if !holds(plane, kappa.max(PLANE_KAPPA)) {
+        return (mean.rise.0[lane], true);
+    }
+    let (rise, slack) =
+        (if holds(quadratic, kappa) { quadratic } else { plane }.rise.0[lane], OVERSHOOT * (high - low));
+    if kappa.is_infinite() || (low - slack..=high + slack).contains(&rise) {
+        return (rise, false);
+    }
+    let misfit = (plane.squares.0[lane].max(0.0) / mean.squares.0[lane].max(f64::MIN_POSITIVE)).sqrt();
+    (rise + smoothstep(misfit, PLANAR[0], PLANAR[1]) * (rise.clamp(low - slack, high + slack) - rise), false)
+}
+
 /// The value's factors are what is left of the constant column when the others are projected out of it, so one
-/// Gram-Schmidt pass gives the mean, the plane and the quadratic in turn.
-pub fn fit(neighbours: &[Neighbour], [x, y]: [f64; 2], kappa: f64) -> Estimate {
-    let (base, farthest) = (neighbours[0].point.z, neighbours[neighbours.len() - 1].squared_distance);
-    let (mut roots, mut rises, mut columns) = (Column::default(), Column::default(), [Column::default(); 5]);
-    for (i, Neighbour { point, .. }) in neighbours.iter().enumerate() {
-        let (u, v) = (point.x - x, point.y - y);
+/// Gram-Schmidt pass gives the three degrees in turn.
+#[inline(always)]
+fn least_squares([present, us, vs, rises]: &[Column; 4]) -> [Fit; 3] {
+    let mut farthest = Vector::splat(f64::MIN_POSITIVE.sqrt());
+    for i in 0..NEIGHBOURS {
+        farthest = farthest.max(us[i] * us[i] + vs[i] * vs[i]);
+    }
+    // Weighted: the five terms, the constant, and the heights.
+    let mut columns = [Column::default(); 7];
+    for i in 0..NEIGHBOURS {
+        keep_steps_apart();
+        let (u, v) = (us[i], vs[i]);
         // The floor keeps a point at the place itself from drowning the others in rounding.
-        let root = (u * u + v * v + 1e-10 * farthest + f64::MIN_POSITIVE.sqrt()).sqrt().recip();
-        (roots[i], rises[i]) = (root, point.z - base);
-        columns
-            .iter_mut()
-            .zip([u, v, u * u, u * v, v * v])
-            .for_each(|(column, term)| column[i] = root * term);
+        let root = present[i] / (u * u + v * v + farthest * 1e-10).map(f64::sqrt);
+        for (column, term) in columns.iter_mut().zip([u, v, u * u, u * v, v * v, present[i], rises[i]]) {
+            column[i] = root * term;
+        }
     }
-    let value = |rest: &Column| {
-        let factors: Column = std::array::from_fn(|i| rest[i] * roots[i]);
-        let total: f64 = factors.iter().sum();
-        (
-            base + dot(&factors, &rises) / total,
-            factors.iter().map(|factor| factor.abs()).sum::<f64>() / total.abs(),
-        )
-    };
-    let (mut rest, mut estimate) = (roots, Estimate { height: value(&roots).0, is_mean: true });
-    let (sizes, whole) = (columns.map(|column| dot(&column, &column)), dot(&roots, &roots));
-    let mut heights: Column = std::array::from_fn(|i| roots[i] * rises[i]);
-    let about_mean = left_over(&heights, &roots);
-    let mut misfit = 0.0;
-    for term in 0..columns.len().min(neighbours.len() - 1) {
+    let (whole, mut fits, mut independence) = (columns, [Fit::default(); 3], Vector::splat(1.0));
+    fits[0] = fit_of(&columns, &whole[5], rises, independence);
+    for term in 0..5 {
         let (column, size) = (columns[term], dot(&columns[term], &columns[term]));
-        for other in columns[term + 1..].iter_mut().chain([&mut rest, &mut heights]) {
-            let share = dot(other, &column) / size;
-            other.iter_mut().zip(column).for_each(|(value, along)| *value -= share * along);
-        }
-        if size <= DEPENDENT * sizes[term] || dot(&rest, &rest) <= DEPENDENT * whole {
-            break;
-        }
-        let limit = match term {
-            1 => {
-                misfit = (left_over(&heights, &rest) / about_mean.max(f64::MIN_POSITIVE)).sqrt();
-                kappa.max(PLANE_KAPPA)
+        let per_size = Vector::splat(1.0) / size;
+        independence = independence.min(size / dot(&whole[term], &whole[term]));
+        for other in &mut columns[term + 1..] {
+            keep_steps_apart();
+            let share = dot(other, &column) * per_size;
+            for i in 0..NEIGHBOURS {
+                other[i] = other[i] - share * column[i];
             }
-            4 => kappa,
-            _ => continue,
-        };
-        match value(&rest) {
-            (height, amplification) if amplification <= limit => {
-                estimate = Estimate { height, is_mean: false }
-            }
-            _ => break,
+        }
+        if term == 1 || term == 4 {
+            fits[1 + term / 4] = fit_of(&columns, &whole[5], rises, independence);
         }
     }
-    if kappa.is_finite() {
-        let [low, high] =
-            rises.iter().fold([0.0f64; 2], |[low, high], &rise| [low.min(rise), high.max(rise)]);
-        let slack = OVERSHOOT * (high - low);
-        let held = estimate.height.clamp(base + low - slack, base + high + slack);
-        estimate.height += smoothstep(misfit, PLANAR[0], PLANAR[1]) * (held - estimate.height);
-    }
-    estimate
+    fits
 }
 
-/// The square of what is left of `column` when `other` is projected out of it.
-fn left_over(column: &Column, other: &Column) -> f64 {
-    (dot(column, column) - dot(column, other).powi(2) / dot(other, other)).max(0.0)
+#[inline(always)]
+fn fit_of([.., rest, heights]: &[Column; 7], roots: &Column, rises: &Column, independence: Vector) -> Fit {
+    let (mut total, mut magnitudes, mut rise) = (Vector::default(), Vector::default(), Vector::default());
+    for i in 0..NEIGHBOURS {
+        keep_steps_apart();
+        let factor = rest[i] * roots[i];
+        (total, magnitudes, rise) =
+            (total + factor, magnitudes + factor.map(f64::abs), rise + factor * rises[i]);
+    }
+    let (size, along) = (dot(rest, rest), dot(rest, heights));
+    Fit {
+        rise: rise / total,
+        amplification: magnitudes / total.map(f64::abs),
+        independence: independence.min(size / dot(roots, roots)),
+        squares: dot(heights, heights) - along * along / size,
+    }
+}
+
+#[inline(always)]
+fn dot(a: &Column, b: &Column) -> Vector {
+    let mut sum = Vector::default();
+    for i in 0..NEIGHBOURS {
+        keep_steps_apart();
+        sum += a[i] * b[i];
+    }
+    sum
 }

@@ -1,17 +1,18 @@
 //! The whole surface: the grid's values and the points are kept, and the spline and the residuals follow.
 
 use std::borrow::Cow;
+use std::cell::OnceCell;
 
 use serde::{Deserialize, Serialize};
 
 use super::bicubic::Bicubic;
 use super::grid::Grid;
-use super::quadratic;
+use super::quadratic::{self, Estimate};
 use super::shepard::{self, Node, Shepard};
 use crate::error::{Error, Result};
-use crate::geometry::{Key, Rect, Window};
+use crate::geometry::{Key, Point, Rect, Window};
 use crate::method::Task;
-use crate::method::nodes::Nodes;
+use crate::method::nodes::{NodeHeights, Nodes};
 use crate::numeric::{Jet, smoothstep};
 use crate::runtime::Blocks;
 use crate::spline::Spline;
@@ -64,19 +65,18 @@ impl Shape {
             Vec::from_iter(places.iter().map(|[x, y]| [x + NUDGE[0] * spacing, y + NUDGE[1] * spacing]));
         nearest.search(store, &nudged, self.query(quadratic::NEIGHBOURS, VOID_SPACINGS[2]))?;
         backdrop_values(backdrop, &self.grid, &window, values)?;
-        for (number, (value, &place)) in values.iter_mut().zip(&places).enumerate() {
-            let Some(first) = nearest.of(number).first() else { continue };
-            let (estimate, distance) =
-                (quadratic::fit(nearest.of(number), place, kappa), first.squared_distance.sqrt() / spacing);
-            if !estimate.is_mean {
-                let void = if self.grid.is_global() {
+        quadratic::fit(nearest, &places, kappa, |number, Estimate { height, is_mean }| {
+            let squared = if self.grid.is_global() { 0.0 } else { nearest.of(number)[0].squared_distance };
+            if !is_mean {
+                let is_near = squared < (VOID_SPACINGS[0] * spacing).powi(2);
+                let void = if is_near {
                     0.0
                 } else {
-                    smoothstep(distance, VOID_SPACINGS[0], VOID_SPACINGS[1])
+                    smoothstep(squared.sqrt() / spacing, VOID_SPACINGS[0], VOID_SPACINGS[1])
                 };
-                *value = estimate.height + void * (*value - estimate.height);
+                values[number] = height + void * (values[number] - height);
             }
-        }
+        });
         Ok(())
     }
 
@@ -161,7 +161,8 @@ impl BsplashSurface {
         self.values.keys().map(|key| key.cells(SIDE).intersection(&needed).len() as u64).sum()
     }
 
-    fn bicubic(&self, region: &Rect) -> Result<Bicubic> {
+    /// The lines of the grid that the spline in `region` depends on, and the heights at their crossings.
+    fn grid_under(&self, region: &Rect) -> Result<([Vec<f64>; 2], Vec<f64>)> {
         let (grid, mut heights) = (&self.shape.grid, Vec::new());
         let window = grid.window(region);
         match window
@@ -179,7 +180,7 @@ impl BsplashSurface {
                     .for_each(|[ours, theirs]| heights[ours].copy_from_slice(&block[theirs]));
             })?;
         }
-        Ok(Bicubic::through(grid.lines(&window), &heights))
+        Ok((grid.lines(&window), heights))
     }
 }
 
@@ -198,21 +199,25 @@ impl Surface for BsplashSurface {
         let mut nodes: Vec<Node> = Vec::new();
         for address in addresses {
             self.nodes.read(address, |block: &[Node]| {
-                let is_near =
-                    |node: &&Node| near.contains(node.point.x, node.point.y) && node.support().meets(region);
+                let is_near = |&&Node { point: Point { x, y, .. }, r }: &&Node| {
+                    near.contains(x, y)
+                        && (region.contains(x, y)
+                            || region.distance(&Rect::at(x, y)) <= shepard::RADIUS_SCALES * r.sqrt())
+                };
                 nodes.extend(block.iter().filter(|node| is_global || is_near(node)));
             })?;
         }
-        let bicubic = self.bicubic(
-            &nodes.iter().fold(*region, |all, node| all.union(&Rect::at(node.point.x, node.point.y))),
-        )?;
-        nodes.iter_mut().for_each(|Node { point, .. }| point.z -= bicubic.height([point.x, point.y]));
-        let shepard = if is_global {
-            Shepard::global(nodes)
-        } else {
-            Shepard::local(nodes, region, self.shape.spacing)
-        };
-        Ok(Box::new(Piece { bicubic, shepard }))
+        let points = Vec::from_iter(nodes.iter().map(|node| node.point));
+        let (lines, heights) = self.grid_under(&Rect::around(&points).union(region))?;
+        let local = (!is_global).then_some((*region, self.shape.spacing));
+        Ok(Box::new(Piece {
+            lines,
+            heights,
+            nodes,
+            local,
+            stages: OnceCell::new(),
+            known: NodeHeights::default(),
+        }))
     }
 
     fn save(&self) -> Saved {
@@ -221,19 +226,41 @@ impl Surface for BsplashSurface {
 }
 
 struct Piece {
-    bicubic: Bicubic,
-    shepard: Shepard,
+    lines: [Vec<f64>; 2],
+    heights: Vec<f64>,
+    nodes: Vec<Node>,
+    /// In the local form: the region, and the point spacing.
+    local: Option<(Rect, f64)>,
+    stages: OnceCell<(Bicubic, Shepard)>,
+    known: NodeHeights,
+}
+
+impl Piece {
+    fn stages(&self) -> &(Bicubic, Shepard) {
+        self.stages.get_or_init(|| {
+            let (bicubic, mut nodes) =
+                (Bicubic::through(self.lines.clone(), &self.heights), self.nodes.clone());
+            nodes.iter_mut().for_each(|Node { point, .. }| point.z -= bicubic.height([point.x, point.y]));
+            match self.local {
+                Some((region, spacing)) => (bicubic, Shepard::local(nodes, &region, spacing)),
+                None => (bicubic, Shepard::global(nodes)),
+            }
+        })
+    }
 }
 
 impl Patch for Piece {
     fn sample(&self, x: f64, y: f64) -> Sample {
-        Sample::from_jet(
-            self.bicubic.height(Jet::place(x, y))
-                + self.shepard.correction(Jet::place(x, y), self.shepard.nearest_residual(x, y)),
-        )
+        let ((bicubic, shepard), place) = (self.stages(), Jet::place(x, y));
+        Sample::from_jet(bicubic.height(place) + shepard.correction(place, shepard.nearest_residual(x, y)))
     }
 
     fn height(&self, x: f64, y: f64) -> f64 {
-        self.bicubic.height([x, y]) + self.shepard.correction([x, y], 0.0)
+        let (bicubic, shepard) = self.stages();
+        bicubic.height([x, y]) + shepard.correction([x, y], 0.0)
+    }
+
+    fn heights(&self, points: &[Point], heights: &mut Vec<f64>) {
+        self.known.fill(self.nodes.iter().map(|node| node.point), self, points, heights);
     }
 }

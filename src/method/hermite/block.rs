@@ -1,19 +1,15 @@
 //! What is kept of one tile: its triangles, their corners, and its part of the border of the triangulation.
 
 use bytemuck::{Pod, Zeroable, cast_slice};
-use spade::Triangulation;
 
 use super::cubic::{self, Corner};
 use super::gradient::{self, Gradients};
-use super::mesh::{self, Face, Mesh, Vertex, node};
+use super::mesh::{Mesh, Triangle};
 use super::surface::Shape;
 use crate::error::Result;
-use crate::geometry::Key;
+use crate::geometry::{Key, Point, Rect};
 use crate::spline::Spline;
 use crate::store::{Store, Tile};
-
-/// The numbers of three corners, anticlockwise.
-pub type Triangle = [u32; 3];
 
 /// An edge with no triangle on its other side, or a point on such edges, or a point in no triangle.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -67,89 +63,83 @@ pub struct Builder {
     pub backdrop: Spline,
 }
 
-/// The vertices that a block uses, numbered as they are met.
-struct Numbering<'a> {
-    numbers: Vec<u32>,
-    vertices: Vec<Vertex<'a>>,
-}
-
-impl<'a> Numbering<'a> {
-    fn of(&mut self, vertex: Vertex<'a>) -> u32 {
-        let number = &mut self.numbers[vertex.index()];
-        if *number == u32::MAX {
-            *number = self.vertices.len() as u32;
-            self.vertices.push(vertex);
-        }
-        *number
-    }
-}
-
 impl Builder {
     pub fn build(&self, address: Key, words: &mut Vec<u64>) -> Result<()> {
-        let (tile, tiling) = (Tile::at_address(address), &self.shape.tiling);
-        let core = tiling.rect(tile);
-        let mesh = Mesh::of_tile(&self.store, &core, &tiling.with_rim(tile), self.shape.largest_radius)?;
-        let triangulation = &mesh.triangulation;
-        let mut is_kept = vec![false; triangulation.num_all_faces()];
-        triangulation.inner_faces().for_each(|face| is_kept[face.index()] = mesh.keeps(face));
-        let mut numbering =
-            Numbering { numbers: vec![u32::MAX; triangulation.num_vertices()], vertices: Vec::new() };
+        let core = self.shape.tiling.rect(Tile::at_address(address));
+        let mesh = Mesh::of_tile(&self.store, &core, self.shape.largest_radius)?;
+        let on_core = || mesh.facets.iter().filter(|facet| facet.meets_core);
+        let is_whole = on_core().all(|facet| facet.is_kept);
+        let mut triangles =
+            Vec::from_iter(on_core().filter(|facet| facet.is_kept).map(|facet| facet.corners));
+        let mut borders = if is_whole { Vec::new() } else { borders(&mesh, &core) };
 
-        let (mut triangles, mut borders, mut is_whole) = (Vec::new(), Vec::new(), true);
-        for face in triangulation.inner_faces().filter(|&face| mesh.meets_core(face)) {
-            if !is_kept[face.index()] {
-                is_whole = false;
-                continue;
+        // The block numbers its own nodes, as it meets them.
+        let (mut numbers, mut nodes) = (vec![u32::MAX; mesh.nodes.len()], Vec::new());
+        for node in triangles.as_flattened_mut().iter_mut().chain(bytemuck::cast_slice_mut(&mut borders)) {
+            if numbers[*node as usize] == u32::MAX {
+                numbers[*node as usize] = nodes.len() as u32;
+                nodes.push(*node);
             }
-            let triangle = face.vertices().map(|vertex| numbering.of(vertex));
-            triangles.push(triangle);
-            for edge in face.adjacent_edges().into_iter().filter(|edge| !is_kept[edge.rev().face().index()]) {
-                let [from, to] = edge.vertices().map(node);
-                if core.contains(from.x.midpoint(to.x), from.y.midpoint(to.y)) {
-                    borders
-                        .push(Border { ends: edge.vertices().map(|vertex| numbering.of(vertex)), triangle });
-                }
-            }
+            *node = numbers[*node as usize];
         }
-        let is_own =
-            |vertex: &Vertex| vertex.data().node.is_some_and(|point| core.contains(point.x, point.y));
-        for vertex in triangulation.vertices().filter(|vertex| !is_whole && is_own(vertex)) {
-            let faces = || vertex.out_edges().filter_map(|edge| edge.face().as_inner());
-            if faces().any(|face| !is_kept[face.index()]) {
-                let area = |face: &Face| cubic::doubled_area(face.vertices().map(node).each_ref());
-                let smallest =
-                    faces().filter(|face| is_kept[face.index()]).min_by(|a, b| area(a).total_cmp(&area(b)));
-                let triangle =
-                    smallest.map_or([vertex; 3], |face| face.vertices()).map(|vertex| numbering.of(vertex));
-                borders.push(Border { ends: [numbering.of(vertex); 2], triangle });
+        if !nodes.is_empty() {
+            Block {
+                corners: &self.corners(&mesh, &nodes)?,
+                triangles: &triangles,
+                borders: &borders,
+                is_whole,
             }
-        }
-        if !numbering.vertices.is_empty() {
-            let corners = self.corners(&numbering.vertices, &is_kept)?;
-            Block { corners: &corners, triangles: &triangles, borders: &borders, is_whole }.encode(words);
+            .encode(words);
         }
         Ok(())
     }
 
-    fn corners(&self, vertices: &[Vertex], is_kept: &[bool]) -> Result<Vec<Corner>> {
-        let mut corners =
-            Vec::from_iter(vertices.iter().map(|&vertex| Corner { point: node(vertex), gradient: [0.0; 2] }));
+    fn corners(&self, mesh: &Mesh, nodes: &[u32]) -> Result<Vec<Corner>> {
+        let mut corners = Vec::from_iter(
+            nodes.iter().map(|&node| Corner { point: mesh.nodes[node as usize], gradient: [0.0; 2] }),
+        );
         let (shape, guard) = match &self.gradients {
             Gradients::Unused => return Ok(corners),
             Gradients::Given(stores) => return gradient::look_up(stores, &mut corners).map(|()| corners),
             &Gradients::Estimated { shape, guard } => (shape, guard),
         };
-        let (mut ring, mut failure) = (Vec::new(), Ok(()));
-        for (Corner { point, gradient }, vertex) in corners.iter_mut().zip(vertices) {
-            mesh::ring(*vertex, |face| is_kept[face.index()], &mut ring);
-            let backdrop = || {
-                self.backdrop
-                    .gradient(point.x, point.y)
-                    .map_err(|error| failure = Err(error))
-                    .unwrap_or_default()
-            };
-            *gradient = gradient::estimate(&mut ring, backdrop, shape, guard);
-        }
+        let mut failure = Ok(());
+        let backdrop = &mut |point: &Point| {
+            self.backdrop.gradient(point.x, point.y).map_err(|error| failure = Err(error)).unwrap_or_default()
+        };
+        corners
+            .iter_mut()
+            .zip(gradient::estimate(mesh, nodes, backdrop, shape, guard))
+            .for_each(|(corner, gradient)| corner.gradient = gradient);
         failure.map(|()| corners)
     }
+}
+
+/// The edges whose middles are in `core`, and the points there.
+fn borders(mesh: &Mesh, core: &Rect) -> Vec<Border> {
+    let (mut borders, mut is_open) = (Vec::new(), vec![false; mesh.nodes.len()]);
+    for (ends, [left, right]) in mesh.edges().filter(|(_, [left, right])| !(left.is_kept && right.is_kept)) {
+        ends.iter().for_each(|&end| is_open[end as usize] = true);
+        let [from, to] = ends.map(|end| mesh.nodes[end as usize]);
+        let kept = [left, right]
+            .into_iter()
+            .find(|facet| facet.is_kept)
+            .filter(|_| core.contains(from.x.midpoint(to.x), from.y.midpoint(to.y)));
+        borders.extend(kept.map(|facet| Border { ends, triangle: facet.corners }));
+    }
+    let area = |triangle: &Triangle| cubic::doubled_area(triangle.map(|node| &mesh.nodes[node as usize]));
+    for (_, node) in mesh
+        .nodes
+        .iter()
+        .zip(0..)
+        .filter(|&(point, node)| is_open[node as usize] && core.contains(point.x, point.y))
+    {
+        let smallest = mesh
+            .around(node)
+            .filter(|facet| facet.is_kept)
+            .map(|facet| facet.corners)
+            .min_by(|a, b| area(a).total_cmp(&area(b)));
+        borders.push(Border { ends: [node; 2], triangle: smallest.unwrap_or([node; 3]) });
+    }
+    borders
 }

@@ -2,7 +2,7 @@
 
 use super::cubic::{self, Corner};
 use super::gradient;
-use super::mesh::{self, Mesh, Vertex};
+use super::mesh::Mesh;
 use crate::error::Result;
 use crate::geometry::Point;
 use crate::method::Task;
@@ -14,9 +14,9 @@ const GUARDS: [f64; 5] = [1.0, 1.5, 3.0, 6.0, 16.0];
 const LOOSER_GAIN: f64 = 0.02;
 
 pub fn choose_guard(task: &Task, shape: f64, largest_radius: f64) -> Result<f64> {
-    let trials = Trials::draw(task.runtime, task.cloud, Trials::USUAL / 2);
+    let trials = Trials::draw(task.runtime, task.cloud, Trials::USUAL / 3);
     let mut search = Search::new([1], [0..=GUARDS.len() as i32 - 1], |[rung]| {
-        trials.score(|ring, trial| predict(ring, trial, shape, GUARDS[rung as usize], largest_radius))
+        trials.score(|(): &mut (), trial| predict(trial, shape, GUARDS[rung as usize], largest_radius))
     });
     if !search.walk([1], LOOSER_GAIN)? {
         search.walk([-1], 0.0)?;
@@ -24,22 +24,22 @@ pub fn choose_guard(task: &Task, shape: f64, largest_radius: f64) -> Result<f64>
     Ok(GUARDS[search.rungs[0] as usize])
 }
 
-fn predict(
-    ring: &mut Vec<Point>,
-    trial: &Trial,
-    shape: f64,
-    guard: f64,
-    largest_radius: f64,
-) -> Result<Vec<f64>> {
+fn predict(trial: &Trial, shape: f64, guard: f64, largest_radius: f64) -> Result<Vec<f64>> {
     let mesh = Mesh::of_points(trial.fitted.clone(), &trial.region, largest_radius)?;
-    let mut corner = |vertex: Vertex| {
-        mesh::ring(vertex, |face| mesh.keeps(face), ring);
-        Corner { point: mesh::node(vertex), gradient: gradient::estimate(ring, || [0.0; 2], shape, guard) }
-    };
+    let triangles = Vec::from_iter(trial.withheld.iter().map(|point| mesh.locate(point.x, point.y)));
+    let nodes = Vec::from_iter(triangles.iter().flatten().flatten().copied());
+    let gradients = gradient::estimate(&mesh, &nodes, &mut |_| [0.0; 2], shape, guard);
+    let corners = Vec::from_iter(
+        nodes
+            .iter()
+            .zip(gradients)
+            .map(|(&node, gradient)| Corner { point: mesh.nodes[node as usize], gradient }),
+    );
+    let mut corners = corners.as_chunks().0.iter();
     // A point outside the triangles favours no guard.
-    let height = |point: &Point| match mesh.locate(point.x, point.y) {
-        Some(face) => cubic::height(face.vertices().map(&mut corner).each_ref(), [point.x, point.y], false),
+    let height = |(point, triangle): (&Point, Option<_>)| match triangle.and_then(|_| corners.next()) {
+        Some(corners) => cubic::height(corners.each_ref(), [point.x, point.y], false),
         None => point.z,
     };
-    Ok(trial.withheld.iter().map(height).collect())
+    Ok(trial.withheld.iter().zip(triangles).map(height).collect())
 }

@@ -8,14 +8,16 @@
 use rustc_hash::FxHashMap;
 
 use super::cubic::Corner;
-use super::mesh::bits;
+use super::mesh::Mesh;
 use crate::error::Result;
 use crate::geometry::{Point, Rect};
-use crate::store::Store;
+use crate::simd::{Lanes, keep_steps_apart, simd};
+use crate::store::{Groups, Store};
 
 /// Of a larger ring, only this many nearest points are interpolated.
-const MOST_POINTS: usize = 12;
-/// Points nearer than this share of the ring's mean distance say more of the noise than of the slope.
+const MOST_POINTS: usize = 16;
+/// Points nearer than this share of the ring's mean distance, over the guard squared, say more of the noise
+/// than of the slope.
 const NEAREST: f64 = 0.05;
 /// Across a ring that is thinner than about this share of its length, the slope is the backdrop's.
 const THINNEST: f64 = 0.1;
@@ -23,6 +25,15 @@ const THINNEST: f64 = 0.1;
 const OVERSHOOT: f64 = 0.08;
 /// Added to the diagonal, as a share of it, so that rounding cannot decide the gradient.
 const NUGGET: f64 = 1e-10;
+
+const LANES: usize = 8;
+
+type Vector = Lanes<f64, LANES>;
+/// The x, y and z from a point to one of its ring.
+type Offset = [Vector; 3];
+type Triangular = [[Vector; MOST_POINTS]; MOST_POINTS];
+/// Gives the backdrop's gradient at a point.
+pub type Backdrop<'a> = dyn FnMut(&Point) -> [f64; 2] + 'a;
 
 pub enum Gradients {
     Unused,
@@ -36,7 +47,7 @@ pub enum Gradients {
 
 /// Gives each corner the mean of the gradients that were given at its place.
 pub fn look_up(stores: &[Store; 2], corners: &mut [Corner]) -> Result<()> {
-    let numbers: FxHashMap<_, _> = corners.iter().map(|corner| bits(&corner.point)).zip(0..).collect();
+    let numbers: FxHashMap<_, _> = corners.iter().map(|corner| corner.point.place_bits()).zip(0..).collect();
     let region = corners
         .iter()
         .fold(Rect::EMPTY, |rect, corner| rect.union(&Rect::at(corner.point.x, corner.point.y)));
@@ -44,7 +55,7 @@ pub fn look_up(stores: &[Store; 2], corners: &mut [Corner]) -> Result<()> {
         let mut counts = vec![0.0; corners.len()];
         store.visit(&region.closed(), |points| {
             for (point, number) in
-                points.iter().filter_map(|point| Some((point, *numbers.get(&bits(point))?)))
+                points.iter().filter_map(|point| Some((point, *numbers.get(&point.place_bits())?)))
             {
                 let mean: &mut Corner = &mut corners[number];
                 counts[number] += 1.0;
@@ -55,79 +66,162 @@ pub fn look_up(stores: &[Store; 2], corners: &mut [Corner]) -> Result<()> {
     Ok(())
 }
 
-/// `ring` holds the neighbours as offsets from the point, and is used as scratch.
-pub fn estimate(ring: &mut [Point], backdrop: impl FnOnce() -> [f64; 2], shape: f64, guard: f64) -> [f64; 2] {
-    let squared = |offset: &Point| offset.x * offset.x + offset.y * offset.y;
-    // A fixed order gives the same bits in every tile that has the point.
-    ring.sort_unstable_by(|a, b| {
-        squared(a).total_cmp(&squared(b)).then(a.x.total_cmp(&b.x)).then(a.y.total_cmp(&b.y))
-    });
-    let plane = plane(ring, backdrop);
-    let [low, high] =
-        ring.iter().fold([0.0f64; 2], |[low, high], offset| [low.min(offset.z), high.max(offset.z)]);
-    ring.iter_mut().for_each(|offset| offset.z -= plane[0] * offset.x + plane[1] * offset.y);
-
-    let mean = ring.iter().map(|offset| squared(offset).sqrt()).sum::<f64>() / ring.len() as f64;
-    let apart = &ring
-        [ring.partition_point(|offset| guard.is_finite() && squared(offset) < (NEAREST * mean).powi(2))..];
-    let [east, north] = multiquadric(&apart[..apart.len().min(MOST_POINTS)], shape * mean);
-    let allowed = guard * ring.iter().map(|offset| offset.z.abs()).fold(0.0, f64::max);
-    let share = |offset: &Point| {
-        let rise = east * offset.x + north * offset.y;
-        (allowed + offset.z * rise.signum()) / rise.abs()
-    };
-    let share = ring.iter().map(share).fold(1.0, f64::min);
-    let gradient = [plane[0] + share * east, plane[1] + share * north];
-
-    let slack = OVERSHOOT * guard * (high - low);
-    let share = |offset: &Point| match (gradient[0] * offset.x + gradient[1] * offset.y) / 3.0 {
-        rise if rise > 0.0 => (high + slack) / rise,
-        fall => (slack - low) / fall.abs(),
-    };
-    let share = ring.iter().map(share).fold(1.0, f64::min);
-    gradient.map(|slope| share * slope)
-}
-
-/// The slope of the least-squares plane through the point.
-fn plane(ring: &[Point], backdrop: impl FnOnce() -> [f64; 2]) -> [f64; 2] {
-    let sum = |term: fn(&Point) -> f64| ring.iter().map(term).sum::<f64>();
-    let (mut xx, xy, mut yy) = (sum(|p| p.x * p.x), sum(|p| p.x * p.y), sum(|p| p.y * p.y));
-    let (mut xz, mut yz) = (sum(|p| p.x * p.z), sum(|p| p.y * p.z));
-    let pull = THINNEST.powi(2) * (xx + yy) - (xx * yy - xy * xy) / (xx + yy);
-    if ring.is_empty() {
-        return backdrop();
-    } else if pull > 0.0 {
-        let [east, north] = backdrop();
-        (xx, yy, xz, yz) = (xx + pull, yy + pull, xz + pull * east, yz + pull * north);
-    }
-    let determinant = xx * yy - xy * xy;
-    [(yy * xz - xy * yz) / determinant, (xx * yz - xy * xz) / determinant]
-}
-
-/// The slope at the origin of the interpolant through `ring` and a height of 0 there.
-///
-/// Eliminating the origin's weight leaves a negative definite system, which needs no pivoting.
-fn multiquadric(ring: &[Point], c: f64) -> [f64; 2] {
-    let (count, kernel) = (ring.len(), |x: f64, y: f64| (x * x + y * y + c * c).sqrt());
-    let mut to_origin = [0.0; MOST_POINTS];
-    let (mut lower, mut pivots, mut weights) =
-        ([[0.0; MOST_POINTS]; MOST_POINTS], [0.0; MOST_POINTS], [0.0; MOST_POINTS]);
-    for (i, offset) in ring.iter().enumerate() {
-        to_origin[i] = kernel(offset.x, offset.y);
-        let mut row = [0.0; MOST_POINTS];
-        for j in 0..=i {
-            let entry = kernel(offset.x - ring[j].x, offset.y - ring[j].y) - to_origin[i] * to_origin[j] / c;
-            row[j] = entry - (0..j).map(|k| row[k] * lower[j][k]).sum::<f64>();
-            lower[i][j] = row[j] * pivots[j];
+/// The gradient at each of the `nodes`. Those with rings of one size go together, one in each lane.
+pub fn estimate(
+    mesh: &Mesh,
+    nodes: &[u32],
+    backdrop: &mut Backdrop,
+    shape: f64,
+    guard: f64,
+) -> Vec<[f64; 2]> {
+    let rings = mesh.rings();
+    let sizes = Vec::from_iter(nodes.iter().map(|&node| rings.get(node as usize).len() as u32).zip(0..));
+    let largest = sizes.iter().map(|&(size, _)| size as usize).max().unwrap_or(0);
+    let (by_size, mut gradients) = (Groups::of(largest + 1, &sizes), vec![[0.0; 2]; nodes.len()]);
+    let (mut ring, mut nearest_first, mut lower) =
+        (Vec::new(), Vec::new(), [[Vector::default(); MOST_POINTS]; MOST_POINTS]);
+    for (size, group) in
+        (0..=largest).flat_map(|size| by_size.get(size).chunks(LANES).map(move |group| (size, group)))
+    {
+        ring.clear();
+        ring.resize(size, [Vector::default(); 3]);
+        for (lane, node) in group.iter().map(|&number| nodes[number as usize] as usize).enumerate() {
+            let (from, mut others) = (mesh.nodes[node], rings.get(node));
+            if size > MOST_POINTS {
+                let distance = |&other: &u32| {
+                    (mesh.nodes[other as usize].x - from.x).hypot(mesh.nodes[other as usize].y - from.y)
+                };
+                others.clone_into(&mut nearest_first);
+                nearest_first.select_nth_unstable_by(MOST_POINTS, |a, b| distance(a).total_cmp(&distance(b)));
+                others = &nearest_first;
+            }
+            for ([x, y, z], to) in
+                ring.iter_mut().zip(others.iter().map(|&other| &mesh.nodes[other as usize]))
+            {
+                (x.0[lane], y.0[lane], z.0[lane]) = (to.x - from.x, to.y - from.y, to.z - from.z);
+            }
         }
-        pivots[i] = (row[i].min(0.0) - NUGGET * c).recip();
-        weights[i] = offset.z - (0..i).map(|k| lower[i][k] * weights[k]).sum::<f64>();
+        let point = |lane: usize| &mesh.nodes[nodes[group[lane] as usize] as usize];
+        let plane = plane(&ring, group.len(), &mut |lane| backdrop(point(lane)));
+        let [east, north] = simd(
+            #[inline(always)]
+            || if size == 0 { plane } else { guarded(&mut ring, plane, &mut lower, shape, guard) },
+        );
+        group
+            .iter()
+            .enumerate()
+            .for_each(|(lane, &number)| gradients[number as usize] = [east.0[lane], north.0[lane]]);
     }
-    let mut slope = [0.0; 2];
-    for i in (0..count).rev() {
-        weights[i] = weights[i] * pivots[i] - (i + 1..count).map(|k| lower[k][i] * weights[k]).sum::<f64>();
+    gradients
+}
+
+/// The slope of the least-squares plane through the point, in the first `lanes`.
+fn plane(ring: &[Offset], lanes: usize, backdrop: &mut dyn FnMut(usize) -> [f64; 2]) -> [Vector; 2] {
+    let [xx, xy, yy, xz, yz] = simd(
+        #[inline(always)]
+        || {
+            let mut sums = [Vector::default(); 5];
+            for &[x, y, z] in ring {
+                keep_steps_apart();
+                sums = [sums[0] + x * x, sums[1] + x * y, sums[2] + y * y, sums[3] + x * z, sums[4] + y * z];
+            }
+            sums
+        },
+    );
+    let mut slope = [Vector::default(); 2];
+    for lane in 0..lanes {
+        let (mut xx, xy, mut yy, mut xz, mut yz) =
+            (xx.0[lane], xy.0[lane], yy.0[lane], xz.0[lane], yz.0[lane]);
+        let lack = (THINNEST * (xx + yy)).powi(2) - (xx * yy - xy * xy);
+        if lack >= 0.0 {
+            let ([east, north], pull) =
+                (backdrop(lane), if ring.is_empty() { 1.0 } else { lack / (xx + yy) });
+            (xx, yy, xz, yz) = (xx + pull, yy + pull, xz + pull * east, yz + pull * north);
+        }
+        let per_determinant = (xx * yy - xy * xy).recip();
+        (slope[0].0[lane], slope[1].0[lane]) =
+            ((yy * xz - xy * yz) * per_determinant, (xx * yz - xy * xz) * per_determinant);
+    }
+    slope
+}
+
+#[inline(always)]
+fn guarded(
+    ring: &mut [Offset],
+    plane: [Vector; 2],
+    lower: &mut Triangular,
+    shape: f64,
+    guard: f64,
+) -> [Vector; 2] {
+    let [mut low, mut high, mut misfit, mut distances] = [Vector::default(); 4];
+    for [x, y, z] in ring.iter_mut() {
+        keep_steps_apart();
+        (low, high) = (low.min(*z), high.max(*z));
+        *z = *z - plane[0] * *x - plane[1] * *y;
+        (misfit, distances) = (misfit.max(z.map(f64::abs)), distances + (*x * *x + *y * *y).map(f64::sqrt));
+    }
+    let mean = distances * (ring.len() as f64).recip();
+    let [east, north] = multiquadric(
+        &ring[..ring.len().min(MOST_POINTS)],
+        mean * shape,
+        mean * (NEAREST / (guard * guard)),
+        lower,
+    );
+
+    // `min` passes over the NaN of a rise of 0, or of no guard.
+    let mut share = Vector::splat(1.0);
+    for &[x, y, z] in ring.iter() {
+        keep_steps_apart();
+        let rise = east * x + north * y;
+        share = ((misfit * guard + z * rise.map(f64::signum)) / rise.map(f64::abs)).min(share);
+    }
+    let (gradient, slack) =
+        ([plane[0] + share * east, plane[1] + share * north], (high - low) * (OVERSHOOT * guard));
+    let [mut least, mut greatest] = [Vector::default(); 2];
+    for &[x, y, _] in ring.iter() {
+        keep_steps_apart();
+        let rise = (gradient[0] * x + gradient[1] * y) * (1.0 / 3.0);
+        (least, greatest) = (least.min(rise), greatest.max(rise));
+    }
+    let share = ((high + slack) / greatest.map(f64::abs))
+        .min(((slack - low) / least.map(f64::abs)).min(Vector::splat(1.0)));
+    [gradient[0] * share, gradient[1] * share]
+}
+
+/// The slope at the origin of the interpolant through `ring` and a height of 0 there. Points within `nearest` of
+/// the origin are left out.
+///
+/// Eliminating the origin's weight leaves a negative definite system, whose LDLᵀ needs no pivoting.
+#[inline(always)]
+fn multiquadric(ring: &[Offset], c: Vector, nearest: Vector, lower: &mut Triangular) -> [Vector; 2] {
+    let [mut to_origin, mut per_pivot, mut weights, mut row] = [[Vector::default(); MOST_POINTS]; 4];
+    let per_c = Vector::splat(1.0) / c;
+    for (i, &[x, y, z]) in ring.iter().enumerate() {
+        (to_origin[i], weights[i]) = ((x * x + y * y + c * c).map(f64::sqrt), z);
+        for j in 0..=i {
+            keep_steps_apart();
+            let (across, up) = (x - ring[j][0], y - ring[j][1]);
+            row[j] = (across * across + up * up + c * c).map(f64::sqrt) - to_origin[i] * to_origin[j] * per_c;
+            for k in 0..j {
+                keep_steps_apart();
+                row[j] = row[j] - row[k] * lower[j][k];
+            }
+            lower[i][j] = row[j] * per_pivot[j];
+            weights[i] = weights[i] - lower[i][j] * weights[j];
+        }
+        let is_used = (x * x + y * y)
+            .combine(nearest * nearest, |squared, least| if squared >= least { 1.0 } else { 0.0 });
+        per_pivot[i] = is_used / (row[i].min(Vector::default()) - c * NUGGET);
+    }
+    let mut slope = [Vector::default(); 2];
+    for (i, &[x, y, _]) in ring.iter().enumerate().rev() {
+        weights[i] = weights[i] * per_pivot[i];
+        for k in i + 1..ring.len() {
+            keep_steps_apart();
+            weights[i] = weights[i] - lower[k][i] * weights[k];
+        }
         let scaled = weights[i] / to_origin[i];
-        slope = [slope[0] - scaled * ring[i].x, slope[1] - scaled * ring[i].y];
+        slope = [slope[0] - scaled * x, slope[1] - scaled * y];
     }
     slope
 }

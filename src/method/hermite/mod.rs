@@ -32,7 +32,7 @@ pub const METHOD: Method = Method {
             "gradients",
             "estimated, or given in the text columns dzdx and dzdy, else in the two after z [default: given if those are named]",
         ),
-        parameter("shape", "the multiquadric's c, in mean distances to a point's ring [default: 4]"),
+        parameter("shape", "the multiquadric's c, in mean distances to a point's ring [default: 6]"),
         parameter(
             "guard",
             "how far an estimated gradient may stray from its ring's plane, from 1; false for none, as in the paper [default: by hold-out]",
@@ -48,6 +48,8 @@ pub const METHOD: Method = Method {
 
 /// The least and the greatest limit on the circumradius, in point spacings.
 const RADIUS_SPACINGS: [f64; 2] = [32.0, 512.0];
+/// Up to this many points get the greatest, and so all but the flattest slivers of their hull.
+const FEW_POINTS: u64 = 5000;
 /// The coverage is traced on pixels, and may take in a disc that is a little too wide.
 const RADIUS_SLACK: f64 = 1.2;
 
@@ -65,7 +67,7 @@ impl Choices {
         Ok(Self {
             is_linear: settings.choice("degree", &[("1", true), ("3", false)])?.unwrap_or(false),
             is_given: settings.choice("gradients", &[("estimated", false), ("given", true)])?,
-            shape: settings.number("shape", 1e-3..=30.0)?.unwrap_or(4.0),
+            shape: settings.number("shape", 1e-3..=30.0)?.unwrap_or(6.0),
             guard: settings.guard(1.0)?,
             n_w: settings.number("n_w", 1.0..=100.0)?.unwrap_or(9.0),
             duplicates: Duplicates::read(settings)?,
@@ -81,8 +83,9 @@ impl Fitter for Choices {
     fn fit(&self, task: &Task) -> Result<Fitted> {
         let (spacing, given) =
             (task.cloud.spacing, task.gradients.filter(|_| self.wants_gradients() != Some(false)));
-        let largest_radius = (RADIUS_SLACK * task.max_gap / 2.0)
-            .clamp(RADIUS_SPACINGS[0] * spacing, RADIUS_SPACINGS[1] * spacing);
+        let least = RADIUS_SPACINGS[usize::from(task.cloud.store.len() <= FEW_POINTS)];
+        let largest_radius =
+            (RADIUS_SLACK * task.max_gap / 2.0).clamp(least * spacing, RADIUS_SPACINGS[1] * spacing);
         let mut parameters = entries(json!({ "degree": if self.is_linear { 1 } else { 3 } }));
         let gradients = match given {
             Some(stores) => {
@@ -110,7 +113,7 @@ impl Fitter for Choices {
             blend_radius: spacing * (self.n_w / 2.0).sqrt(),
         };
         let addresses = nodes.addresses(task, shape.largest_radius, shape.influence())?;
-        let (backdrop, details) = (task.backdrop(2.0 * spacing)?, nodes.details(task));
+        let (backdrop, details) = (task.backdrop(3.0 * spacing)?, nodes.details(task));
         let coefficients = nodes.store.len() * if self.is_linear { 1 } else { 3 };
         let builder =
             Builder { store: nodes.store, shape: shape.clone(), gradients, backdrop: backdrop.clone() };

@@ -1,14 +1,17 @@
 //! The whole Hermite surface, and the search for the triangle under a place.
 
 use std::borrow::Cow;
+use std::cell::OnceCell;
 
 use serde::{Deserialize, Serialize};
 
-use super::block::{Block, Triangle};
+use super::block::Block;
 use super::cubic::{self, Corner};
 use super::exterior::{Element, Exterior};
+use super::mesh::Triangle;
 use crate::error::Result;
 use crate::geometry::{Point, Rect};
+use crate::method::nodes::NodeHeights;
 use crate::numeric::{Jet, Real};
 use crate::runtime::Blocks;
 use crate::spline::{Net, Spline};
@@ -17,6 +20,7 @@ use crate::surface::{Patch, Sample, Saved, Surface};
 
 /// A place this far outside a triangle, in barycentric coordinates, is on its edge.
 const ON_EDGE: f64 = 1e-9;
+const TRIANGLES_PER_BIN: usize = 6;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Shape {
@@ -73,19 +77,27 @@ impl Surface for HermiteSurface {
 
     fn patch(&self, region: &Rect) -> Result<Box<dyn Patch + '_>> {
         let ([x, y], is_linear) = (region.centre(), self.shape.is_linear);
+        let tile = self.shape.tiling.at(x, y);
+        let is_most =
+            2.0 * region.width() * region.height() > self.shape.tiling.lattice(tile.depth).step[0].powi(2);
         let within = |words: &[u64]| {
             let Block { corners, triangles, is_whole, .. } = Block::decode(words)?;
-            let meets = |triangle: &&Triangle| {
-                Rect::around(&triangle.map(|i| corners[i as usize].point)).meets(region)
-            };
+            let meets =
+                |triangle: &&Triangle| is_most || Rect::around(&outline(corners, triangle)).meets(region);
             Some((corners.to_vec(), Vec::from_iter(triangles.iter().filter(meets).copied()), is_whole))
         };
         let (corners, triangles, is_whole) =
-            self.blocks.read(self.shape.tiling.at(x, y).address(), within)?.flatten().unwrap_or_default();
-        let outlines = triangles.iter().map(|triangle| triangle.map(|i| corners[i as usize].point));
-        let bins = Bins::of_polygons(region, triangles.len() / 2, outlines);
+            self.blocks.read(tile.address(), within)?.flatten().unwrap_or_default();
         let exterior = (!is_whole || triangles.is_empty()).then(|| self.exterior(region)).transpose()?;
-        Ok(Box::new(Piece { corners, triangles, bins, exterior, is_linear }))
+        Ok(Box::new(Piece {
+            region: *region,
+            corners,
+            triangles,
+            bins: OnceCell::new(),
+            known: NodeHeights::default(),
+            exterior,
+            is_linear,
+        }))
     }
 
     fn save(&self) -> Saved {
@@ -93,10 +105,17 @@ impl Surface for HermiteSurface {
     }
 }
 
+#[inline]
+fn outline(corners: &[Corner], &[a, b, c]: &Triangle) -> [Point; 3] {
+    [corners[a as usize].point, corners[b as usize].point, corners[c as usize].point]
+}
+
 struct Piece {
+    region: Rect,
     corners: Vec<Corner>,
     triangles: Vec<Triangle>,
-    bins: Bins,
+    bins: OnceCell<Bins>,
+    known: NodeHeights,
     /// Unless the triangles cover all.
     exterior: Option<(Exterior, Net)>,
     is_linear: bool,
@@ -104,25 +123,34 @@ struct Piece {
 
 impl Piece {
     fn corners_of(&self, triangle: u32) -> [&Corner; 3] {
-        self.triangles[triangle as usize].map(|i| &self.corners[i as usize])
+        let [a, b, c] = self.triangles[triangle as usize];
+        [&self.corners[a as usize], &self.corners[b as usize], &self.corners[c as usize]]
     }
 
     fn evaluate<T: Real>(&self, place: [T; 2], backdrop: impl FnOnce(&Net) -> T) -> T {
         let [x, y] = place.map(T::value);
-        // The least barycentric coordinate, which is negative outside.
-        let depth = |triangle: u32| {
-            let points: [&Point; 3] = self.corners_of(triangle).map(|corner| &corner.point);
-            let [a, b, c] = cubic::areas(points, [x, y]);
-            if (a >= 0.0) & (b >= 0.0) & (c >= 0.0) { 0.0 } else { a.min(b).min(c) / (a + b + c) }
+        let bins = self.bins.get_or_init(|| {
+            Bins::of_polygons(
+                &self.region,
+                self.triangles.len() / TRIANGLES_PER_BIN,
+                self.triangles.iter().map(|triangle| outline(&self.corners, triangle)),
+            )
+        });
+        let areas = |triangle: u32| {
+            let [a, b, c] = self.corners_of(triangle);
+            cubic::areas([&a.point, &b.point, &c.point], [x, y])
         };
-        let mut best = (f64::NEG_INFINITY, 0);
-        for &triangle in self.bins.at(x, y) {
-            let depth = depth(triangle);
-            best = if depth > best.0 { (depth, triangle) } else { best };
-            if depth == 0.0 {
-                break;
-            }
-        }
+        let near = || bins.at(x, y).iter().map(|&triangle| (areas(triangle), triangle));
+        let inside = near()
+            .find(|&([a, b, c], _)| (a >= 0.0) & (b >= 0.0) & (c >= 0.0))
+            .map(|(_, triangle)| (0.0, triangle));
+        // Else the triangle whose least barycentric coordinate is the least negative.
+        let nearest = || {
+            near()
+                .map(|([a, b, c], triangle)| (a.min(b).min(c) / (a + b + c), triangle))
+                .max_by(|a, b| a.0.total_cmp(&b.0))
+        };
+        let best = inside.or_else(nearest).unwrap_or((f64::NEG_INFINITY, 0));
         match &self.exterior {
             Some((exterior, net)) if best.0 < -ON_EDGE => exterior.height(place, backdrop(net)),
             _ => cubic::height(self.corners_of(best.1), place, self.is_linear),
@@ -137,5 +165,9 @@ impl Patch for Piece {
 
     fn height(&self, x: f64, y: f64) -> f64 {
         self.evaluate([x, y], |net| net.height(x, y))
+    }
+
+    fn heights(&self, points: &[Point], heights: &mut Vec<f64>) {
+        self.known.fill(self.corners.iter().map(|corner| corner.point), self, points, heights);
     }
 }

@@ -26,12 +26,13 @@ fn with_gradients(points: &[Point], truth: impl Fn(f64, f64) -> f64) -> Box<dyn 
 fn triangles(surface: &dyn Surface) -> BTreeSet<BTreeSet<[u64; 2]>> {
     let (blocks, mut all) = (surface.save().layers.remove(0), BTreeSet::new());
     for key in blocks.keys() {
-        let add = |words: &[u64]| {
-            let Block { corners, triangles, .. } = Block::decode(words).unwrap();
-            all.extend(triangles.iter().map(|triangle| {
-                BTreeSet::from(triangle.map(|i| super::mesh::bits(&corners[i as usize].point)))
-            }));
-        };
+        let add =
+            |words: &[u64]| {
+                let Block { corners, triangles, .. } = Block::decode(words).unwrap();
+                all.extend(triangles.iter().map(|triangle| {
+                    BTreeSet::from(triangle.map(|i| corners[i as usize].point.place_bits()))
+                }));
+            };
         blocks.read(key, add).unwrap();
     }
     all
