@@ -21,8 +21,9 @@ from common import PROGRAM, ROOT, SHARED, Cost, error_against_truth, measure, pr
 
 WORK = ROOT / "target" / "benchmark"
 DEM = WORK / "dem.tif"
-ROUNDS = 5
-TEN_MILLION, HUNDRED_MILLION = 1581, 5000
+ROUNDS = 3
+# The side of the survey, in metres.
+TEN_MILLION = 1581
 # SciPy holds A and its transpose, at about 5 GB and some minutes for each million points.
 SCIPY_POINTS = 1_000_000
 
@@ -38,15 +39,16 @@ def made(name: str, make: Callable[[Path], object]) -> Path:
     return path
 
 
-def survey(side: int = TEN_MILLION, extension: str = "las", outliers: float = 0) -> Path:
+def survey(extension: str = "las", outliers: float = 0) -> Path:
     generator = [
         sys.executable,
         str(SHARED / "tools" / "survey.py"),
-        f"--side={side}",
+        f"--side={TEN_MILLION}",
         f"--outliers={outliers}",
     ]
     return made(
-        f"survey-{side}-{outliers}.{extension}", lambda path: subprocess.run([*generator, path], check=True)
+        f"survey-{TEN_MILLION}-{outliers}.{extension}",
+        lambda path: subprocess.run([*generator, path], check=True),
     )
 
 
@@ -126,7 +128,7 @@ def against_tin() -> None:
 
 def layers() -> None:
     lists = ["slope,aspect,hillshade", "count,distance,residual,highest", "uncertainty"]
-    entries = [Entry(f"`--layers {names}`", ours(survey(), "--layers", names), rounds=3) for names in lists]
+    entries = [Entry(f"`--layers {names}`", ours(survey(), "--layers", names)) for names in lists]
     race("10M points to a 1 m raster", [Entry("heights alone", ours(survey())), *entries])
 
 
@@ -238,10 +240,13 @@ def cleaning() -> None:
 def scale() -> None:
     for method in ("bspline", "bezier"):
         options = ["--method", method, "--memory", "256M"]
-        sizes = {"10M points": TEN_MILLION, "100M points": HUNDRED_MILLION}
+        sizes = {"10M points": survey(), "100M points": copies(10, "las")}
         race(
             f"`{method}` in 256M",
-            [Entry(name, ours(survey(side), *options), rounds=2) for name, side in sizes.items()],
+            [
+                Entry(name, ours(source, *options), writes_raster=False, rounds=1)
+                for name, source in sizes.items()
+            ],
         )
 
 

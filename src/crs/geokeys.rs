@@ -10,7 +10,11 @@ const CITATION: u16 = 1026;
 const GEODETIC_CRS: u16 = 2048;
 const GEODETIC_CITATION: u16 = 2049;
 const DATUM: u16 = 2050;
+const PRIME_MERIDIAN: u16 = 2051;
+const ANGULAR_UNIT: u16 = 2054;
+const ELLIPSOID: u16 = 2056;
 const SEMI_MAJOR: u16 = 2057;
+const SEMI_MINOR: u16 = 2058;
 const INVERSE_FLATTENING: u16 = 2059;
 const PROJECTED_CRS: u16 = 3072;
 const PROJECTED_CITATION: u16 = 3073;
@@ -18,8 +22,10 @@ const PROJECTION: u16 = 3074;
 const METHOD: u16 = 3075;
 const LINEAR_UNIT: u16 = 3076;
 const LINEAR_UNIT_SIZE: u16 = 3077;
+const STANDARD_PARALLEL: u16 = 3078;
 const VERTICAL_CRS: u16 = 4096;
 const VERTICAL_CITATION: u16 = 4097;
+const VERTICAL_DATUM: u16 = 4098;
 const VERTICAL_UNIT: u16 = 4099;
 
 const USER_DEFINED: u16 = 32767;
@@ -40,9 +46,19 @@ const METHODS: [(u16, &str); 9] = [
     (18, "Cassini_Soldner"),
 ];
 
+/// The code, semi-major axis and inverse flattening of Airy, Bessel, Clarke 1866, GRS 80, International and WGS 84.
+const ELLIPSOIDS: [(u16, f64, f64); 6] = [
+    (7001, 6_377_563.396, 299.324_964_6),
+    (7004, 6_377_397.155, 299.152_812_8),
+    (7008, 6_378_206.4, 294.978_698_213_898),
+    (7019, 6_378_137.0, 298.257_222_101),
+    (7022, 6_378_388.0, 297.0),
+    (7030, 6_378_137.0, 298.257_223_563),
+];
+
 /// A WKT parameter, and the keys that writers put it under.
 const PARAMETERS: [(&str, &[u16]); 7] = [
-    ("standard_parallel_1", &[3078]),
+    ("standard_parallel_1", &[STANDARD_PARALLEL]),
     ("standard_parallel_2", &[3079]),
     ("latitude_of_origin", &[3081, 3085, 3089]),
     ("central_meridian", &[3080, 3084, 3088, 3095]),
@@ -80,6 +96,7 @@ impl GeoKeys {
                 }
             }
             None => {
+                keys.push_text(CITATION, &horizontal.name);
                 keys.push_text(PROJECTED_CITATION, &format!("{WKT_MARK}{}", crs.wkt().unwrap_or_default()));
                 return keys;
             }
@@ -87,9 +104,10 @@ impl GeoKeys {
         if let Some(vertical) =
             crs.vertical.as_ref().filter(|vertical| vertical.is_worth_stating(crs.horizontal_unit()))
         {
-            keys.push([VERTICAL_CRS, 0, 1, vertical.epsg.unwrap_or(USER_DEFINED)]);
-            if vertical.epsg.is_none() {
+            keys.push([VERTICAL_CRS, 0, 1, vertical.own_code().unwrap_or(USER_DEFINED)]);
+            if vertical.own_code().is_none() {
                 keys.push_text(VERTICAL_CITATION, &vertical.label());
+                keys.push([VERTICAL_DATUM, 0, 1, USER_DEFINED]);
             }
             if let Some((unit, _)) = length_unit(vertical.unit) {
                 keys.push([VERTICAL_UNIT, 0, 1, unit]);
@@ -195,6 +213,13 @@ impl GeoKeys {
 
     /// WKT for a projection that is spelt out key by key.
     fn custom_wkt(&self) -> Result<String, String> {
+        let is_exotic = matches!(self.short(LINEAR_UNIT), Some(9004..=9099))
+            && self.unit(LINEAR_UNIT).is_none()
+            || matches!(self.short(ANGULAR_UNIT), Some(9105))
+            || matches!(self.short(PRIME_MERIDIAN), Some(8902..=8914));
+        if is_exotic {
+            return Err("the GeoTIFF keys have a unit or a prime meridian that is not supported".into());
+        }
         let unit = self.unit(LINEAR_UNIT).or(self.double(LINEAR_UNIT_SIZE)).unwrap_or(1.0);
         let name = self
             .text(PROJECTED_CITATION)
@@ -207,6 +232,11 @@ impl GeoKeys {
         }
         let (_, method) = (METHODS.iter().find(|method| Some(method.0) == self.short(METHOD)))
             .ok_or("the GeoTIFF keys spell out a projection that is not supported")?;
+        let method = if *method == "Mercator_1SP" && self.double(STANDARD_PARALLEL).is_some() {
+            "Mercator_2SP"
+        } else {
+            method
+        };
         let parameters: String = (PARAMETERS.iter())
             .filter_map(|(name, ids)| {
                 Some(format!("PARAMETER[\"{name}\",{}],", ids.iter().find_map(|&id| self.double(id))?))
@@ -229,7 +259,13 @@ impl GeoKeys {
             .unwrap_or("unknown".into())
             .replace("GCS Name = ", "")
             .replace('"', "'");
-        let (semi_major, inverse_flattening) = (self.double(SEMI_MAJOR)?, self.double(INVERSE_FLATTENING)?);
+        let coded = ELLIPSOIDS.iter().find(|ellipsoid| Some(ellipsoid.0) == self.short(ELLIPSOID));
+        let semi_major = self.double(SEMI_MAJOR).or(coded.map(|ellipsoid| ellipsoid.1))?;
+        let from_axes = self
+            .double(SEMI_MINOR)
+            .map(|minor| if minor < semi_major { semi_major / (semi_major - minor) } else { 0.0 });
+        let inverse_flattening =
+            self.double(INVERSE_FLATTENING).or(from_axes).or(coded.map(|ellipsoid| ellipsoid.2))?;
         Some(format!(
             "GEOGCS[\"{name}\",DATUM[\"{name}\",SPHEROID[\"unnamed\",{semi_major},{inverse_flattening}]],\
              PRIMEM[\"Greenwich\",0],UNIT[\"degree\",0.0174532925199433]]"
@@ -246,6 +282,46 @@ mod tests {
         for text in ["EPSG:32633", "EPSG:26910+6360", "EPSG:2994", "EPSG:4326+5773"] {
             assert_eq!(GeoKeys::of(&Crs::parse(text).unwrap()).crs().unwrap().identifier().unwrap(), text);
         }
+    }
+
+    fn keys(shorts: &[(u16, u16)], doubles: &[(u16, f64)]) -> GeoKeys {
+        let mut keys = GeoKeys {
+            directory: vec![1, 1, 0, 0],
+            doubles: doubles.iter().map(|key| key.1).collect(),
+            ascii: Vec::new(),
+        };
+        shorts.iter().for_each(|&(id, value)| keys.push([id, 0, 1, value]));
+        doubles.iter().zip(0..).for_each(|(&(id, _), place)| keys.push([id, IN_DOUBLES, 1, place]));
+        keys
+    }
+
+    #[test]
+    fn a_unit_that_overrides_its_code_reaches_every_output() {
+        let crs = keys(
+            &[(PROJECTED_CRS, 26910), (LINEAR_UNIT, 9002), (VERTICAL_CRS, 5773), (VERTICAL_UNIT, 9002)],
+            &[],
+        )
+        .crs()
+        .unwrap();
+        let definition = crs.definition().unwrap();
+        assert!(
+            definition.contains("\"false_easting\",1640419.9")
+                && !definition.contains("\"26910\"")
+                && !definition.contains("\"5773\"")
+        );
+        assert_eq!(Crs::parse(&definition).unwrap().horizontal_unit(), 0.3048);
+        assert_eq!(GeoKeys::of(&crs).short(VERTICAL_CRS), Some(USER_DEFINED));
+    }
+
+    #[test]
+    fn spelt_out_projections_are_read_rightly_or_not_at_all() {
+        let mercator = keys(&[(METHOD, 7), (ELLIPSOID, 7019)], &[(STANDARD_PARALLEL, 41.0)])
+            .crs()
+            .unwrap()
+            .wkt()
+            .unwrap();
+        assert!(mercator.contains("Mercator_2SP") && mercator.contains("298.257222101"));
+        assert!(keys(&[(METHOD, 1), (ELLIPSOID, 7019), (LINEAR_UNIT, 9005)], &[]).crs().is_err());
     }
 
     #[test]

@@ -138,12 +138,15 @@ impl Crs {
         })
     }
 
-    /// Like the identifier, but also with a unit of z that has no code.
+    /// Like the identifier, but WKT wherever the codes would imply other units than ours.
     pub fn definition(&self) -> Option<String> {
-        let has_uncoded_unit = self.vertical.as_ref().is_some_and(|vertical| {
-            vertical.epsg.is_none() && !is_close(vertical.unit, self.horizontal_unit())
+        let misleads_in_z = self.vertical.as_ref().is_some_and(|vertical| {
+            vertical.own_code().is_none()
+                && (vertical.epsg.is_some() || !is_close(vertical.unit, self.horizontal_unit()))
         });
-        if has_uncoded_unit { self.wkt().or_else(|| self.identifier()) } else { self.identifier() }
+        let misleads = misleads_in_z
+            || self.horizontal.as_ref().is_some_and(|horizontal| horizontal.own_code() != horizontal.epsg);
+        if misleads { self.wkt().or_else(|| self.identifier()) } else { self.identifier() }
     }
 
     pub fn wkt(&self) -> Option<String> {
@@ -154,11 +157,11 @@ impl Crs {
                     "COMPD_CS[\"{} + {}\",{},{}]",
                     horizontal.name,
                     vertical.label(),
-                    horizontal.wkt,
+                    horizontal.output_wkt(),
                     vertical.wkt()
                 )
             }
-            _ => horizontal.wkt.clone(),
+            _ => horizontal.output_wkt(),
         })
     }
 }

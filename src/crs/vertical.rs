@@ -98,6 +98,11 @@ impl Vertical {
         }
     }
 
+    /// The code, unless a reader would take it for another unit than ours.
+    pub(super) fn own_code(&self) -> Option<u16> {
+        self.epsg.filter(|&code| is_close(Self::from_epsg(code, None).unit, self.unit))
+    }
+
     pub(super) fn agrees_with(&self, other: &Self) -> bool {
         is_close(self.unit, other.unit) && self.epsg.zip(other.epsg).is_none_or(|(a, b)| a == b)
     }
@@ -109,7 +114,11 @@ impl Vertical {
 
     pub(super) fn label(&self) -> String {
         if self.name.is_empty() {
-            format!("height in {}", self.unit_name())
+            let datum = self
+                .epsg
+                .filter(|_| self.own_code().is_none())
+                .map(|code| format!(" above the datum of EPSG:{code}"));
+            format!("height in {}{}", self.unit_name(), datum.unwrap_or_default())
         } else {
             self.name.replace('"', "'")
         }
@@ -120,7 +129,8 @@ impl Vertical {
     }
 
     pub(super) fn wkt(&self) -> String {
-        let authority = self.epsg.map_or_else(String::new, |code| format!(",AUTHORITY[\"EPSG\",\"{code}\"]"));
+        let authority =
+            self.own_code().map_or_else(String::new, |code| format!(",AUTHORITY[\"EPSG\",\"{code}\"]"));
         let (label, unit_name, unit) = (self.label(), self.unit_name(), self.unit);
         format!(
             "VERT_CS[\"{label}\",VERT_DATUM[\"{label}\",2005],UNIT[\"{unit_name}\",{unit}],AXIS[\"Up\",UP]{authority}]"

@@ -59,8 +59,13 @@ impl Job<'_> {
             survey.cloud = Cloud::new(&self.runtime, survivors)?;
             let (terrain, _, findings) = self.fit(&survey, &self.choose_method()?, None)?;
             let bounds = survey.cloud.bounds().grown(survey.cloud.spacing);
-            let scene =
-                Scene { terrain: &terrain, bounds, outliers: Some(&outliers), quality: findings.quality };
+            let scene = Scene {
+                terrain: &terrain,
+                spacing: report.point_spacing,
+                bounds,
+                outliers: Some(&outliers),
+                quality: findings.quality,
+            };
             exhibits = self.draw(order.command.name(), &order.inputs, output, scene, &mut outputs)?;
         }
         self.finish(report, outputs, exhibits)

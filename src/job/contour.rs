@@ -18,6 +18,8 @@ use crate::source::extension;
 
 /// The default interval gives about this many levels.
 const USUAL_LEVELS: f64 = 20.0;
+/// However few the points, the default cell gives about this many across them.
+const FEWEST_CELLS: f64 = 200.0;
 
 /// Writes the contour lines of a model as GeoJSON or FlatGeobuf, each with its height as `z`.
 ///
@@ -26,11 +28,11 @@ const USUAL_LEVELS: f64 = 20.0;
 /// `details` count them under `lines`.
 pub fn contour(model: impl AsRef<Path>, output: impl AsRef<Path>, options: &Options) -> Result<Report> {
     let (path, output) = (model.as_ref(), output.as_ref());
-    let Model { mut terrain, description } = Model::open(path)?;
+    let Model { terrain, description } = Model::open(path)?;
     let job = Job::start(options, Some(output))?;
-    let raster = job.raster(&description.domain.unwrap_or(description.bounds), description.point_spacing)?;
+    let data = description.domain.unwrap_or(description.bounds);
+    let raster = job.raster(&data, description.point_spacing.min(data.extent() / FEWEST_CELLS))?;
     job.check_outputs([path], &[(output, Kind::File(&["geojson", "json", "fgb"]))])?;
-    terrain.coverage.take_if(|_| options.extrapolate);
 
     let [low, high] = description.heights;
     let (levels, parameter) = if options.levels.is_empty() {
@@ -81,7 +83,7 @@ pub fn contour(model: impl AsRef<Path>, output: impl AsRef<Path>, options: &Opti
         file.finish()?
     });
     if lines == 0 {
-        job.runtime.warn(format!("no level meets the surface, whose points lie from {low:.2} to {high:.2}"));
+        job.runtime.warn(format!("no line was found; the points lie from {low:.2} to {high:.2}, so check the levels and --bounds, or lower --cell"));
     }
 
     let mut report = Report { output: output.to_owned(), ..Report::of_model(description) };

@@ -53,8 +53,13 @@ impl Job<'_> {
         report.output.clone_from(&order.output);
         outputs.add(file);
         let bounds = self.bounds().unwrap_or(bounds.grown(point_spacing));
-        let scene =
-            Scene { terrain: &terrain, bounds, outliers: outliers.as_ref(), quality: findings.quality };
+        let scene = Scene {
+            terrain: &terrain,
+            spacing: report.point_spacing,
+            bounds,
+            outliers: outliers.as_ref(),
+            quality: findings.quality,
+        };
         let exhibits = self.draw(order.command.name(), &order.inputs, &order.output, scene, &mut outputs)?;
         self.finish(report, outputs, exhibits)
     }

@@ -47,6 +47,7 @@ impl Job<'_> {
         drop(cloud);
         let scene = Scene {
             terrain: &terrain,
+            spacing: report.point_spacing,
             bounds: raster.bounds(),
             outliers: outliers.as_ref(),
             quality: findings.quality,

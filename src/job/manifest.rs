@@ -148,6 +148,12 @@ impl Manifest {
         serde_json::to_vec_pretty(self).expect("a manifest has text keys and Unicode paths only")
     }
 
+    /// The same for manifests whose results are the same.
+    pub fn id(&self) -> u32 {
+        let job = (&self.order, &self.options, self.running.get("rounds"), &self.crs, &self.files);
+        crc32fast::hash(&serde_json::to_vec(&job).expect("a manifest has text keys and Unicode paths only"))
+    }
+
     /// How the input files of this job differ from those of an `earlier` one.
     pub fn changed_input(&self, earlier: &Self) -> Option<String> {
         let first = (0..self.files.len().max(earlier.files.len()))

@@ -56,7 +56,20 @@ impl Plan {
         output: impl AsRef<Path>,
         options: &Options,
     ) -> Result<Self> {
-        let (folder, order) = (JobFolder(folder.as_ref().to_owned()), Order::new(command, inputs, output));
+        let (path, order) = (folder.as_ref(), Order::new(command, inputs, output));
+        let written = [&options.preview, &options.report, &options.rejected]
+            .into_iter()
+            .flatten()
+            .chain([&order.output]);
+        if let Some(inside) = written
+            .into_iter()
+            .find(|output| manifest::absolute(output).starts_with(manifest::absolute(path)))
+        {
+            return Err(Error::Usage(format!(
+                "{} is in the job's folder, which is for scratch files; put it elsewhere",
+                inside.display()
+            )));
+        }
         let job = Job::start(options, Some(&order.output))?;
         let mut manifest = Manifest::of(&order, options, &job.check(&order)?)?;
         let work_dir =
@@ -74,29 +87,32 @@ impl Plan {
             .map(|(key, value)| (key.to_owned(), value))
             .collect();
 
-        let (path, file) = (&folder.0, folder.0.join(manifest::FILE));
-        let is_same = Manifest::read(path).is_ok_and(|earlier| {
-            manifest.change(&earlier).is_none()
-                && earlier.running.get("rounds") == manifest.running.get("rounds")
-        });
-        if !file.exists() && path.read_dir().is_ok_and(|mut entries| entries.next().is_some()) {
-            return Err(Error::output(path, "it holds other files; give the job a folder of its own"));
-        } else if file.exists() && !is_same && !options.overwrite {
-            return Err(Error::output(
-                path,
-                "it holds another job, or its inputs have changed; replace it with --overwrite",
-            ));
-        } else if !is_same || options.overwrite {
-            folder.clear()?;
+        let (earlier, plan) = (Manifest::read(path).ok(), Self::new(path, manifest));
+        match earlier {
+            None if path.read_dir().is_ok_and(|mut entries| entries.next().is_some()) => {
+                return Err(Error::output(path, "it holds other files; give the job a folder of its own"));
+            }
+            None => std::fs::create_dir_all(path).map_err(|cause| Error::unwritable(path, cause))?,
+            Some(earlier) if (earlier.id(), &earlier.release) == (plan.folder.id, &plan.manifest.release) => {
+            }
+            Some(_) if options.overwrite => plan.folder.clear()?,
+            Some(_) => {
+                return Err(Error::output(
+                    path,
+                    "it holds another job, or its inputs have changed; replace it with --overwrite",
+                ));
+            }
         }
-        std::fs::create_dir_all(path).map_err(|cause| Error::unwritable(path, cause))?;
-        let plan = Self { folder, manifest };
         plan.save(&plan.manifest).map(|()| plan)
+    }
+
+    fn new(path: &Path, manifest: Manifest) -> Self {
+        Self { folder: JobFolder { path: path.to_owned(), id: manifest.id() }, manifest }
     }
 
     /// Reads the folder of a job that has been planned.
     pub fn open(folder: impl AsRef<Path>) -> Result<Self> {
-        Ok(Self { manifest: Manifest::read(folder.as_ref())?, folder: JobFolder(folder.as_ref().to_owned()) })
+        Manifest::read(folder.as_ref()).map(|manifest| Self::new(folder.as_ref(), manifest))
     }
 
     /// Takes in the round that the shards have done, if there is one, and goes on until there is more for them.
@@ -134,7 +150,7 @@ impl Plan {
 
     /// Checks every shard of the last round, and writes the outputs. The folder may then be deleted.
     pub fn merge(&self, options: &Options) -> Result<Report> {
-        let (round, path) = (self.round()?, &self.folder.0);
+        let (round, path) = (self.round()?, &self.folder.path);
         Journal::check_round(&self.folder, &round)?;
         let report =
             round.is_last.then(|| self.run(Role::Merge, Some(round), options)).transpose()?.flatten();
@@ -145,16 +161,16 @@ impl Plan {
 
     fn save(&self, manifest: &Manifest) -> Result<()> {
         let mut outputs = Outputs::default();
-        outputs.write(&self.folder.0.join(manifest::FILE), |out| out.write_all(&manifest.bytes()))?;
+        outputs.write(&self.folder.path.join(manifest::FILE), |out| out.write_all(&manifest.bytes()))?;
         outputs.commit()
     }
 
     fn other_release(&self) -> Result<Option<String>> {
-        Ok(Some(Manifest::read(&self.folder.0)?.release).filter(|release| release != manifest::RELEASE))
+        Ok(Some(Manifest::read(&self.folder.path)?.release).filter(|release| release != manifest::RELEASE))
     }
 
     fn round(&self) -> Result<Round> {
-        let path = &self.folder.0;
+        let path = &self.folder.path;
         let unready =
             |why: &str| Error::input(path, format!("{why}; run `terraspline plan {}`", path.display()));
         match self.other_release()? {

@@ -36,7 +36,13 @@ pub fn render(model: impl AsRef<Path>, output: impl AsRef<Path>, options: &Optio
     let (mut outputs, mut report) = (Outputs::default(), Report::of_model(description));
     let source = Layers { terrain: &terrain, layers: &options.layers, cloud: None, uncertainty: None };
     job.write_rasters(&source, &raster, output, &mut outputs, &mut report)?;
-    let scene = Scene { terrain: &terrain, bounds: raster.bounds(), outliers: None, quality: None };
+    let scene = Scene {
+        terrain: &terrain,
+        spacing: report.point_spacing,
+        bounds: raster.bounds(),
+        outliers: None,
+        quality: None,
+    };
     let exhibits = job.draw("render", &[path.to_owned()], output, scene, &mut outputs)?;
     job.finish(report, outputs, exhibits)
 }

@@ -111,6 +111,8 @@ fn lossy_each<S: serde::Serializer>(
 pub struct Scene<'a> {
     pub terrain: &'a Terrain,
     pub bounds: Rect,
+    /// Of the points.
+    pub spacing: f64,
     pub outliers: Option<&'a Outliers>,
     pub quality: Option<Quality>,
 }
@@ -136,7 +138,7 @@ impl Job<'_> {
         if !self.draws() {
             return Ok(None);
         }
-        let mut relief = Picture::relief(&self.runtime, scene.terrain, &scene.bounds)?;
+        let mut relief = Picture::relief(&self.runtime, scene.terrain, &scene.bounds, scene.spacing)?;
         scene.outliers.map_or(Ok(()), |outliers| relief.mark(outliers))?;
         self.options.preview.iter().try_for_each(|path| outputs.write(path, |out| relief.write_png(out)))?;
         let (inputs, output) = (inputs.to_vec(), output.to_owned());
@@ -161,8 +163,10 @@ impl Job<'_> {
             })?;
         }
         self.runtime.check_cancelled()?;
-        outputs.commit()?;
-        self.runtime.journal.iter().for_each(|journal| journal.finish());
+        match &self.runtime.journal {
+            Some(journal) => journal.finish(|| outputs.commit())?,
+            None => outputs.commit()?,
+        }
         Ok(report)
     }
 }

@@ -77,19 +77,21 @@ pub fn find(values: &[f64], cols: usize, least_bend: f64) -> Vec<Stationary> {
             found.partition_point(|other| other.cell[1] + 4 < point.cell[1]),
             found.partition_point(|other| other.cell[1] <= point.cell[1] + 4),
         );
-        let beats = |other: usize| {
-            let (rival, [u, v]) = (&found[other], point.place);
-            let squared_distance = (rival.place[0] - u).powi(2) + (rival.place[1] - v).powi(2);
-            match rival.ridge {
-                Some(_) => squared_distance <= 6.0 && point.place != point.cell.map(|along| along as f64),
-                None => {
-                    squared_distance <= 2.0
-                        && rival.kind == point.kind
-                        && (offset(rival), other) < (offset(point), number)
-                }
-            }
+        let squared_distance = |rival: &Stationary| {
+            (rival.place[0] - point.place[0]).powi(2) + (rival.place[1] - point.place[1]).powi(2)
         };
-        point.ridge.is_some() || !(first..last).any(beats)
+        let beats = |other: usize| {
+            let rival = &found[other];
+            rival.ridge.is_none()
+                && squared_distance(rival) <= 2.0
+                && rival.kind == point.kind
+                && (offset(rival), other) < (offset(point), number)
+        };
+        // A point among those of a curve is part of it. An extreme node gives way only to a true chain of them.
+        let on_curves =
+            found[first..last].iter().filter(|rival| rival.ridge.is_some() && squared_distance(rival) <= 6.0);
+        let is_node = point.place == point.cell.map(|along| along as f64);
+        point.ridge.is_some() || on_curves.count() < if is_node { 3 } else { 1 } && !(first..last).any(beats)
     };
     found.iter().enumerate().filter(is_best).map(|(_, point)| *point).collect()
 }

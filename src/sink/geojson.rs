@@ -17,7 +17,7 @@ pub struct GeoJson {
 impl GeoJson {
     /// Coordinates stay in the map's CRS. The `crs` member is from GeoJSON 2008, and GDAL and QGIS honour it.
     pub fn create(path: &Path, crs: &Crs) -> Result<Self> {
-        let name = crs.horizontal_part().identifier().map(|name| match name.strip_prefix("EPSG:") {
+        let name = crs.horizontal_part().definition().map(|name| match name.strip_prefix("EPSG:") {
             Some(code) => format!("urn:ogc:def:crs:EPSG::{code}"),
             None => name,
         });

@@ -25,6 +25,8 @@ const WAVEFORMS_START: usize = 227;
 const EVLRS_START: usize = 235;
 const COUNTS: usize = 247;
 const COMPRESSED: u8 = 0x80;
+/// The type of a LASzip item.
+const WAVE_PACKET_13: u16 = 9;
 
 /// All of a file but its points and what follows them.
 #[derive(Clone)]
@@ -50,6 +52,7 @@ impl Template {
         let raw = las::raw::Header {
             version,
             global_encoding: WKT_CRS,
+            system_identifier: padded("OTHER"),
             generating_software: padded("terraspline"),
             header_size: version.header_size(),
             point_data_record_length: 30,
@@ -100,6 +103,15 @@ impl Template {
             };
             let mut payload = Vec::new();
             laszip.insert(record.build()).write_to(&mut payload)?;
+            // The crate gives the old wave packets a version 2, which LASzip does not know. They are coded as version 1.
+            for item in payload[34..]
+                .as_chunks_mut::<6>()
+                .0
+                .iter_mut()
+                .filter(|item| item[..2] == WAVE_PACKET_13.to_le_bytes())
+            {
+                item[4..].copy_from_slice(&1u16.to_le_bytes());
+            }
             head.extend(vlr(LazVlr::USER_ID, LazVlr::RECORD_ID, &payload));
         }
         head.extend(&self.padding);

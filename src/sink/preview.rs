@@ -9,8 +9,9 @@ use crate::raster::Raster;
 use crate::runtime::Runtime;
 use crate::terrain::Terrain;
 
-/// The longer side, in pixels.
-const SIDE: usize = 1400;
+/// The least and the most pixels along the longer side, and the pixels in a point spacing between those.
+const SIDE: [f64; 2] = [600.0, 1400.0];
+const PIXELS_PER_SPACING: f64 = 8.0;
 const STRIP_ROWS: usize = 64;
 /// Flat country is exaggerated until its typical slope is this, so that its relief shows.
 const SHOWN_SLOPE: f32 = 0.15;
@@ -33,8 +34,9 @@ pub struct Scale {
 
 impl Picture {
     /// Heights in colour, lit from the north-west.
-    pub fn relief(runtime: &Runtime, terrain: &Terrain, bounds: &Rect) -> Result<Self> {
-        let raster = Raster::within(bounds, bounds.extent() / SIDE as f64)?;
+    pub fn relief(runtime: &Runtime, terrain: &Terrain, bounds: &Rect, spacing: f64) -> Result<Self> {
+        let side = (PIXELS_PER_SPACING * bounds.extent() / spacing).round().clamp(SIDE[0], SIDE[1]);
+        let raster = Raster::within(bounds, bounds.extent() / side)?;
         let strips = (0..raster.rows).step_by(STRIP_ROWS).map(|row| Window {
             row: row as i64,
             rows: STRIP_ROWS.min(raster.rows - row),

@@ -184,8 +184,10 @@ impl GsfFile {
         let arrays = self.arrays(ping, scales)?;
         let (beams, flags) = (unsigned(&ping[16..18]) as usize, arrays[3]);
         let place = position(ping);
-        // A ping without depths or without a fix has nothing to place.
-        let Some(place) = place.filter(|_| ping[21] & 1 == 0 && !arrays[0].is_empty()) else {
+        // A ping without depths, a fix or a heading has nothing to place. The null heading is 361 degrees.
+        let heading = unsigned(&ping[30..32]) / 100.0;
+        let Some(place) = place.filter(|_| ping[21] & 1 == 0 && !arrays[0].is_empty() && heading <= 360.0)
+        else {
             batch.tally.flagged_beams += beams as u64;
             return Ok(());
         };
@@ -205,7 +207,7 @@ impl GsfFile {
             0 => 0.0,
             width => integer(&arrays[array][beam * width..][..width]) / scales[array][0] - scales[array][1],
         };
-        let (sin, cos) = (unsigned(&ping[30..32]) / 100.0).to_radians().sin_cos();
+        let (sin, cos) = heading.to_radians().sin_cos();
         let ship = Tangent::at(place);
         for beam in 0..beams {
             if flags.get(beam).is_some_and(|flag| flag & 1 != 0) {

@@ -51,7 +51,7 @@ impl Bins {
         let span =
             |axis: usize, low: f64, high: f64| locator.along(axis, low).0..locator.along(axis, high).0 + 1;
 
-        let mut pairs: Vec<(u32, u32)> = Vec::new();
+        let mut pairs = Vec::with_capacity(3 * polygons.size_hint().0);
         for (corners, number) in polygons.zip(0..) {
             let bounds = Rect::around(&corners);
             let (cols, rows) = (span(0, bounds.west, bounds.east), span(1, bounds.south, bounds.north));

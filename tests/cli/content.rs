@@ -102,10 +102,12 @@ fn a_cliff_beside_a_void_does_not_ring() {
     points.retain(|p| (p.x - X0 - 62.0).abs() > 12.0 || (p.y - Y0 - 50.0).abs() > 15.0);
     each_method(&Site::with(&points), "p.las --cell 0.5", |dem| {
         let overshoot = dem.largest_error(|_, _| 105.0) - 5.0;
-        // A sum of radial functions rings at a step, as a Fourier series does, and so does a C2 interpolant.
+        // A sum of radial functions rings at a step, as a Fourier series does, and Shepard's sum spreads
+        // what the spline misses there.
         let limit = match dem.report["method"].as_str().unwrap() {
             "bspline" => 0.3,
-            "rbf" | "bsplash" => 2.0,
+            "rbf" => 2.0,
+            "bsplash" => 3.5,
             _ => 1.0,
         };
         assert!(overshoot < limit, "{}: {overshoot}", dem.report["method"]);

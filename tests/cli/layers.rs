@@ -18,7 +18,7 @@ fn a_dome_has_the_slope_aspect_and_curvature_of_its_sphere() {
     for (crs, unit) in [("EPSG:26910", 1.0), ("EPSG:26910+6360", FOOT)] {
         site.write("p.xyz", rows(&points, |p| format!("{} {} {}", p.x, p.y, dome(p.x, p.y) / unit)));
         site.succeed(&format!(
-            "fit p.xyz --crs {crs} -o m.tspl --method thb --tolerance 1e-5 --set degree=4 --overwrite"
+            "fit p.xyz --crs {crs} -o m.tspl --method bezier --set spacing=3 --set m_min=30 --set kappa_p=1000 --overwrite"
         ));
         site.make("render", &format!("m.tspl {layers}"));
         assert!(
@@ -68,7 +68,7 @@ fn the_layers_from_points_are_what_plain_loops_give() {
             .sqrt()
     };
     assert!(
-        layer(&site, "residual").largest_error(rms) < 0.04
+        layer(&site, "residual").rms_error(rms) < 0.01
             && layer(&site, "residual").at(X0 + 30.0, Y0 + 25.0).is_none()
     );
     let nearest = |x: f64, y: f64| points.iter().map(|p| (p.x - x).hypot(p.y - y)).fold(f64::MAX, f64::min);

@@ -62,7 +62,7 @@ fn the_demo_finds_its_own_ground() {
     let centimetres: f64 =
         stderr.split("within ").nth(1).unwrap().split(' ').next().unwrap().parse().unwrap();
     assert!(centimetres < 6.0, "{stderr}");
-    assert_eq!(site.names("demo"), ["dem.tif", "preview.png", "report.json", "survey.laz"]);
+    assert_eq!(site.names("demo"), ["dem.tif", "preview.png", "report.html", "survey.laz"]);
     assert_eq!(
         las::Reader::from_path(site.path("demo/survey.laz")).unwrap().read_all().unwrap().len(),
         120_000

@@ -113,11 +113,28 @@ fn a_missing_or_damaged_shard_is_named_and_can_be_done_again() {
 fn a_plan_refuses_changed_inputs_and_other_folders() {
     let site = site(130);
     site.refuse("plan in grid in -o dem.tif", 1, &["other files"]);
+    fs::create_dir(site.path("mine")).unwrap();
+    site.write("mine/job.json", r#"{"name": "not ours"}"#);
+    site.refuse("plan mine grid in -o dem.tif --overwrite", 1, &["other files"]);
+    site.refuse("plan job grid in -o job --tile-size 50", 2, &["job's folder"]);
     site.refuse("plan job grid in -o dem.tif --method nope", 2, &["nope"]);
     site.succeed("plan job grid in -o dem.tif");
     site.refuse("plan job grid in -o dem.tif --cell 2", 1, &["another job", "--overwrite"]);
     site.write("in/c.xyz", xyz(&plane_points()));
     site.refuse("work job --shard 0/1", 1, &["c.xyz has changed"]);
+}
+
+#[test]
+fn a_late_shard_of_a_replaced_plan_is_ignored() {
+    let site = site(130);
+    ["plan job grid in -o dem.tif --set smoothing=0.01", "work job --shard 0/1"]
+        .iter()
+        .for_each(|step| _ = site.succeed(step));
+    let pack = site.names("job/parts").into_iter().find(|name| name.ends_with("0-of-1")).unwrap();
+    fs::rename(site.path("job/parts").join(&pack), site.path("late")).unwrap();
+    site.succeed("plan job grid in -o dem.tif --set smoothing=100 --overwrite");
+    fs::rename(site.path("late"), site.path("job/parts").join(&pack)).unwrap();
+    site.refuse("merge job", 1, &["missing"]);
 }
 
 /// The fixture is `job.json` of `plan job grid p.xyz -o dem.tif ...`, and must open in every later release.
@@ -165,6 +182,9 @@ fn a_run_that_is_killed_again_and_again_is_resumed() {
     site.write("dem.tif.resume/data", data);
     site.write("dem.tif.resume/log", &log[..log.len() - 3]);
 
+    site.write("dem.slope.tif", "precious");
+    site.refuse(&format!("{job} --resume"), 1, &["--overwrite"]);
+    fs::remove_file(site.path("dem.slope.tif")).unwrap();
     site.refuse(&format!("{job} --resume --cell 0.2"), 1, &["--cell has changed"]);
     site.write("in/d.xyz", xyz(&plane_points()));
     site.refuse(&format!("{job} --resume"), 1, &["d.xyz is new"]);

@@ -176,7 +176,7 @@ const COMMANDS: &[Spec] = &[
         name: "contour",
         about: "Write a model's contour lines as GeoJSON or FlatGeobuf",
         args: || vec![model(), output("out.geojson", "The lines, as .geojson or .fgb")],
-        groups: &[CONTOURS, EXTENT, CELL, WRITING, RUNNING],
+        groups: &[CONTOURS, CELL, WRITING, RUNNING],
         run: |args, options| {
             Ok(Outcome::Summary(summary::contours(&terraspline::contour(
                 path(args, "model"),
@@ -282,7 +282,7 @@ fn command(spec: &Spec) -> Command {
         return command.subcommands(planning::PLANNED.iter().map(inner)).disable_help_subcommand(true);
     }
     command = command.args(spec.groups.iter().flat_map(|group| group.args()));
-    if !spec.groups.is_empty() {
+    if !["work", "merge", "completions", "man"].contains(&spec.name) {
         command = command.args(flags::config_args());
     }
     let fits = command.get_arguments().any(|arg| arg.get_id() == "method");

@@ -169,6 +169,7 @@ pub const CONTOURS: Group = Group(
             "Height between contours, in z units [default: a round number that gives about 20]",
         ),
         ("levels", "LIST", "Heights of the contours instead, in z units, such as -10,-5,0 [default: none]"),
+        ("bounds", "W,S,E,N", "Trace only within these edges, in map units [default: the whole model]"),
     ],
 );
 

@@ -1,7 +1,7 @@
 //! The commands `plan`, `work` and `merge`.
 
 use clap::ArgMatches;
-use terraspline::{Command, Options, Plan, Result};
+use terraspline::{Command, Error, Options, Plan, Result};
 
 use crate::commands::{Outcome, path, paths, value};
 use crate::summary;
@@ -23,6 +23,11 @@ pub fn plan(args: &ArgMatches, options: &Options) -> Result<Outcome> {
         .find_map(|&(name, command)| Some((command, args.subcommand_matches(name)?)))
     {
         Some((command, args)) => Plan::create(folder, command, &paths(args), path(args, "output"), options)?,
+        None if options.rounds => {
+            return Err(Error::Usage(
+                "--rounds is chosen with the command, when the job is first planned".into(),
+            ));
+        }
         None => Plan::open(folder)?,
     };
     let (round, folder) = (plan.next_round(options)?, folder.display());

@@ -119,6 +119,7 @@ impl Choices {
         Ok(limited(overshoot))
     }
 }
+
 impl Fitter for Choices {
     fn fit(&self, task: &Task) -> Result<Fitted> {
         self.spacing.map_or(Ok(()), |spacing| task.check_step(spacing, FINEST_SPACINGS))?;

@@ -20,6 +20,7 @@ const STRETCH: f64 = 1.0 + 0.618 * SKEW;
 /// The share of its side by which a tile is loaded beyond itself: about four point spacings.
 const LOADED_RIM: f64 = 0.7 * RIM;
 
+#[derive(Clone, Copy)]
 struct Site {
     skewed: Point2<f64>,
     /// Its place among the points that the mesh started from.
@@ -143,7 +144,7 @@ impl Mesh {
                 .enumerate()
                 .map(|(number, point)| Site { skewed: mesh.skewed(point.x, point.y), number }),
         );
-        mesh.triangulation = DelaunayTriangulation::bulk_load(sites).map_err(failure)?;
+        mesh.triangulation = DelaunayTriangulation::bulk_load(farthest_first(sites)).map_err(failure)?;
         mesh.nodes = mesh.triangulation.vertices().map(|vertex| points[vertex.data().number]).collect();
         // Face 0 is the outside of the four far nodes.
         let mut facets = vec![Facet::default(); mesh.triangulation.num_all_faces()];
@@ -309,6 +310,25 @@ impl Mesh {
 /// A kept triangle's far corner is two radii from the tile, and that corner's ring two more.
 fn farthest(core: &Rect, largest_radius: f64) -> Rect {
     core.grown(RIM * core.extent() + 4.0 * largest_radius)
+}
+
+/// The order that the bulk load wants. Its own sort takes ten times as long, but is quick to see that it is done.
+fn farthest_first(sites: Vec<Site>) -> Vec<Site> {
+    const NUMBER_MASK: u64 = (1 << 16) - 1;
+    let [x, y] = sites
+        .iter()
+        .fold([0.0; 2], |[x, y], site| [x + site.skewed.x, y + site.skewed.y])
+        .map(|sum| sum / sites.len() as f64);
+    let key = |site: &Site| {
+        ((site.skewed.x - x).powi(2) + (site.skewed.y - y).powi(2)).to_bits() & !NUMBER_MASK
+            | site.number as u64
+    };
+    if sites.len() as u64 > NUMBER_MASK {
+        return sites;
+    }
+    let mut keys = Vec::from_iter(sites.iter().map(key));
+    keys.sort_unstable();
+    keys.into_iter().rev().map(|key| sites[(key & NUMBER_MASK) as usize]).collect()
 }
 
 fn meets([a, b, c]: [Point2<f64>; 3], rect: &Rect) -> bool {

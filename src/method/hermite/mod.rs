@@ -58,7 +58,7 @@ struct Choices {
     is_given: Option<bool>,
     shape: f64,
     guard: Option<f64>,
-    n_w: f64,
+    n_w: usize,
     duplicates: Duplicates,
 }
 
@@ -69,7 +69,7 @@ impl Choices {
             is_given: settings.choice("gradients", &[("estimated", false), ("given", true)])?,
             shape: settings.number("shape", 1e-3..=30.0)?.unwrap_or(6.0),
             guard: settings.guard(1.0)?,
-            n_w: settings.number("n_w", 1.0..=100.0)?.unwrap_or(9.0),
+            n_w: settings.count("n_w", 1..=100)?.unwrap_or(9),
             duplicates: Duplicates::read(settings)?,
         })
     }
@@ -110,7 +110,7 @@ impl Fitter for Choices {
             is_linear: self.is_linear,
             largest_radius,
             // The paper's formula 18, for points that fill a square.
-            blend_radius: spacing * (self.n_w / 2.0).sqrt(),
+            blend_radius: spacing * (self.n_w as f64 / 2.0).sqrt(),
         };
         let addresses = nodes.addresses(task, shape.largest_radius, shape.influence())?;
         let (backdrop, details) = (task.backdrop(3.0 * spacing)?, nodes.details(task));

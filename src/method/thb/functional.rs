@@ -96,7 +96,9 @@ impl Functional<'_> {
                     scratch.near.gather(&scratch.index, spans(place).map(|span| span.centre), radii);
                     scratch.near.len() >= fewest
                 };
-                if !multiples.clone().any(|multiple| gather(scratch, multiple, 1)) {
+                // A few far points would put lumps into a void, so with the guard the level above is left to fill it.
+                let most = if self.guard.is_finite() { 1 } else { *multiples.end() };
+                if !(1..=most).any(|multiple| gather(scratch, multiple, 1)) {
                     return true;
                 }
                 let (mut value, degree) = self.coefficient(scratch, spans(place));
@@ -174,6 +176,7 @@ impl Scratch {
             .then(|| [plane.value(1.0, 0.0), plane.value(0.0, 1.0)].map(|z| z - plane.value(0.0, 0.0)))
     }
 }
+
 /// For each power of the coordinates that map the support to the unit square, its coefficient in each power of
 /// those that count index cells from the support's middle.
 fn on_unit_square(degree: usize, widths: [f64; 2]) -> Vec<Vec<f64>> {

@@ -15,6 +15,7 @@ use serde_json::{Value, json};
 
 use super::{Fitted, Fitter, Method, Settings, Task, entries, parameter};
 use crate::error::{Error, Result};
+use crate::numeric::rounded;
 use axis::{Axis, HIGHEST_DEGREE};
 use hierarchy::{Hierarchy, Space};
 use refinement::{Goal, Refiner, Round};
@@ -175,10 +176,9 @@ impl Fitter for Choices {
             if misses as f64 > exceed * last.misfit.errors.count as f64 {
                 let [west, south, east, north] = region.edges();
                 task.runtime.warn(format!(
-                    "{misses} points miss the tolerance of {tolerance} after {levels} levels, within {west:.2},{south:.2},{east:.2},{north:.2}; \
+                    "{misses} points miss the tolerance of {} after {levels} levels, within {west:.2},{south:.2},{east:.2},{north:.2}; \
                      the worst by {largest:.3} at ({:.2}, {:.2}). Raise --tolerance, use --clean, or --set levels or exceed",
-                    worst.x, worst.y
-                ));
+                    rounded(tolerance), worst.x, worst.y));
             }
         }
         let mut parameters = entries(mesh);

@@ -28,15 +28,19 @@ pub struct Round {
 }
 
 #[derive(Clone)]
-pub struct JobFolder(pub PathBuf);
+pub struct JobFolder {
+    pub path: PathBuf,
+    /// A digest of the job. Packs are named by it, so that a shard of an earlier plan cannot pass for one of this.
+    pub id: u32,
+}
 
 impl JobFolder {
     pub fn round(&self) -> Option<Round> {
-        serde_json::from_slice(&fs::read(self.0.join(ROUND)).ok()?).ok()
+        serde_json::from_slice(&fs::read(self.path.join(ROUND)).ok()?).ok()
     }
 
     pub(super) fn open_round(&self, round: &Round) -> io::Result<()> {
-        let mut file = AtomicWriteFile::open(self.0.join(ROUND))?;
+        let mut file = AtomicWriteFile::open(self.path.join(ROUND))?;
         serde_json::to_writer(&mut file, round)?;
         writeln!(file).and_then(|()| file.commit())
     }
@@ -44,27 +48,29 @@ impl JobFolder {
     /// Forgets all that has been done.
     pub fn clear(&self) -> Result<()> {
         let ignoring_absence = |outcome: io::Result<()>| match outcome {
-            Err(cause) if cause.kind() != io::ErrorKind::NotFound => Err(Error::unwritable(&self.0, cause)),
+            Err(cause) if cause.kind() != io::ErrorKind::NotFound => {
+                Err(Error::unwritable(&self.path, cause))
+            }
             _ => Ok(()),
         };
-        ignoring_absence(fs::remove_file(self.0.join(ROUND)))?;
-        ignoring_absence(fs::remove_dir_all(self.0.join(PACKS)))
+        ignoring_absence(fs::remove_file(self.path.join(ROUND)))?;
+        ignoring_absence(fs::remove_dir_all(self.path.join(PACKS)))
     }
 
     /// The pack that starts at `stage`: a shard's, or without one the plan's own.
     pub(super) fn pack(&self, stage: u32, shard: Option<Shard>) -> PathBuf {
         let owner = shard.map_or("plan".into(), |Shard { index, count }| format!("shard-{index}-of-{count}"));
-        self.0.join(PACKS).join(format!("{stage:04}-{owner}"))
+        self.path.join(PACKS).join(format!("{:08x}-{stage:04}-{owner}", self.id))
     }
 
     /// A name of its own for a pack in the making, which no other process shares.
     pub(super) fn draft(&self, shard: Option<Shard>) -> Result<PathBuf> {
-        let unwritable = |cause| Error::unwritable(&self.0, cause);
-        fs::create_dir_all(self.0.join(PACKS)).map_err(unwritable)?;
+        let unwritable = |cause| Error::unwritable(&self.path, cause);
+        fs::create_dir_all(self.path.join(PACKS)).map_err(unwritable)?;
         let reserved = tempfile::Builder::new()
             .prefix(&draft_prefix(shard))
             .rand_bytes(12)
-            .make_in(self.0.join(PACKS), |_| Ok(()));
+            .make_in(self.path.join(PACKS), |_| Ok(()));
         Ok(reserved.map_err(unwritable)?.path().to_owned())
     }
 
@@ -75,13 +81,13 @@ impl JobFolder {
         fs::rename(draft, &pack).or_else(|cause| if pack.exists() { Ok(()) } else { Err(cause) })?;
         for name in self.names().filter(|name| name.starts_with(&draft_prefix(shard))) {
             // One that is still being written may not go yet, and then its own run removes it.
-            let _ = fs::remove_dir_all(self.0.join(PACKS).join(name));
+            let _ = fs::remove_dir_all(self.path.join(PACKS).join(name));
         }
         Ok(())
     }
 
     fn names(&self) -> impl Iterator<Item = String> {
-        let entries = self.0.join(PACKS).read_dir().into_iter().flatten();
+        let entries = self.path.join(PACKS).read_dir().into_iter().flatten();
         entries.filter_map(|entry| entry.ok()?.file_name().into_string().ok())
     }
 
@@ -91,16 +97,23 @@ impl JobFolder {
             let pack = Pack::open(&self.pack(stage, None));
             return if is_sound(&pack) { Ok(vec![pack]) } else { Err(damaged(&pack.folder)) };
         }
-        let (prefix, mut present) = (format!("{stage:04}-shard-"), BTreeMap::<usize, usize>::new());
+        let (prefix, mut present) =
+            (format!("{:08x}-{stage:04}-shard-", self.id), BTreeMap::<usize, usize>::new());
         for name in self.names() {
             let count = name.strip_prefix(&prefix).and_then(|rest| rest.split_once("-of-")?.1.parse().ok());
             count.into_iter().for_each(|count| *present.entry(count).or_default() += 1);
         }
-        // Shards of several sizes may have been tried. The set that lacks the fewest counts.
-        let Some((&count, _)) = present.iter().min_by_key(|&(count, present)| count.saturating_sub(*present))
-        else {
-            return Ok(Vec::new());
-        };
+        // Shards of several sizes may have been tried. Any whole set will do, and else the nearest to whole is named.
+        let mut counts = Vec::from_iter(present.keys().copied());
+        counts.sort_by_key(|count| count.saturating_sub(present[count]));
+        let mut sets = counts.into_iter().map(|count| self.shards(stage, count, is_sound));
+        match sets.next() {
+            Some(Err(nearest)) => sets.find(Result::is_ok).unwrap_or(Err(nearest)),
+            first => first.unwrap_or(Ok(Vec::new())),
+        }
+    }
+
+    fn shards(&self, stage: u32, count: usize, is_sound: fn(&Pack) -> bool) -> Result<Vec<Pack>> {
         let shards = || (0..count).map(|index| Shard { index, count });
         let packs = Vec::from_iter(shards().map(|shard| Pack::open(&self.pack(stage, Some(shard)))));
         let flaw = |(shard, pack): (Shard, &Pack)| match pack.folder.exists() {
@@ -121,8 +134,8 @@ impl JobFolder {
 
     pub(super) fn unfinished(&self, flaws: &str) -> Error {
         Error::input(
-            &self.0,
-            format!("{flaws}; run `terraspline work {} --shard i/n` for each", self.0.display()),
+            &self.path,
+            format!("{flaws}; run `terraspline work {} --shard i/n` for each", self.path.display()),
         )
     }
 }
@@ -132,5 +145,5 @@ fn draft_prefix(shard: Option<Shard>) -> String {
 }
 
 pub fn damaged(path: &Path) -> Error {
-    Error::input(path, "this part of the job is damaged; plan the job again with --overwrite")
+    Error::input(path, "this part of the job is damaged; delete the job's folder, and plan it again")
 }

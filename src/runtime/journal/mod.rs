@@ -32,6 +32,9 @@ const WORTH_RESUMING: Duration = Duration::from_secs(60);
 /// A stage of no more pieces than this is not worth a round.
 const SMALL_STAGE: usize = 32;
 
+/// An empty file that says that the outputs were about to appear.
+const FINISHING: &str = "finishing";
+
 /// One of several equal shares of some work.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Shard {
@@ -126,7 +129,7 @@ impl Journal {
         let Ok(mut entries) = folder.read_dir() else { return Ok(()) };
         if entries.any(|entry| {
             entry.is_ok_and(|entry| {
-                ![pack::DATA, pack::LOG, label].iter().any(|name| entry.file_name() == *name)
+                ![pack::DATA, pack::LOG, FINISHING, label].iter().any(|name| entry.file_name() == *name)
             })
         }) {
             return Err(Error::output(
@@ -229,7 +232,7 @@ impl Journal {
         if is_last || *in_rounds && pieces.is_some_and(|pieces| pieces > SMALL_STAGE) {
             self.commit(&progress, stage, warnings())?;
             let round = Round { name: name.to_owned(), is_last, stage };
-            folder.open_round(&round).map_err(|cause| Error::unwritable(&folder.0, cause))?;
+            folder.open_round(&round).map_err(|cause| Error::unwritable(&folder.path, cause))?;
             progress.has_stopped = true;
             return Err(Error::Cancelled);
         }
@@ -244,7 +247,7 @@ impl Journal {
         };
         let sealed = self.writer.seal(Seal { end, warnings });
         let committed = sealed.and_then(|()| folder.commit(&self.writer.folder, first, role.shard()));
-        committed.map_err(|cause| Error::unwritable(&folder.0, cause))
+        committed.map_err(|cause| Error::unwritable(&folder.path, cause))
     }
 
     /// Ends a shard's work. The error unwinds the job.
@@ -317,8 +320,18 @@ impl Journal {
         self.is_interrupted.store(true, Relaxed);
     }
 
-    pub fn finish(&self) {
-        self.is_finished.store(true, Relaxed);
+    /// Whether the run that kept `folder` may have left some of its outputs.
+    pub fn was_finishing(folder: &Path) -> bool {
+        folder.join(FINISHING).exists()
+    }
+
+    /// `commit` lets the outputs appear. What was kept is then no longer needed.
+    pub fn finish(&self, commit: impl FnOnce() -> Result<()>) -> Result<()> {
+        if self.writer.is_open() {
+            // Without the mark, a resumed run only asks for --overwrite.
+            let _ = std::fs::write(self.writer.folder.join(FINISHING), "");
+        }
+        commit().inspect(|()| self.is_finished.store(true, Relaxed))
     }
 }
 
