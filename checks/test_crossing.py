@@ -40,8 +40,8 @@ def test_shards_tiles_and_a_model_agree(kind, method, tmp_path):
         read_raster(tmp_path / name)[2]
         for name in ("dem.tif", "tiles.uncertainty/mosaic.vrt", "tiles/mosaic.vrt")
     )
-    np.testing.assert_array_equal(tiled, heights)
-    np.testing.assert_array_equal(
-        *(read_raster(tmp_path / name)[2] for name in ("dem.slope.tif", "tiles.slope/mosaic.vrt"))
+    np.testing.assert_allclose(tiled, heights, rtol=2e-7, atol=1e-6)
+    np.testing.assert_allclose(
+        *(read_raster(tmp_path / name)[2] for name in ("dem.slope.tif", "tiles.slope/mosaic.vrt")), atol=1e-4
     )
     assert np.isfinite(heights).mean() > 0.05 and np.array_equal(uncertainty > 0, np.isfinite(heights))

@@ -39,15 +39,15 @@ def made(name: str, make: Callable[[Path], object]) -> Path:
     return path
 
 
-def survey(extension: str = "las", outliers: float = 0) -> Path:
+def survey(extension: str = "las", outliers: float = 0, side: int = TEN_MILLION) -> Path:
     generator = [
         sys.executable,
         str(SHARED / "tools" / "survey.py"),
-        f"--side={TEN_MILLION}",
+        f"--side={side}",
         f"--outliers={outliers}",
     ]
     return made(
-        f"survey-{TEN_MILLION}-{outliers}.{extension}",
+        f"survey-{side}-{outliers}.{extension}",
         lambda path: subprocess.run([*generator, path], check=True),
     )
 

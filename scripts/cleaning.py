@@ -106,7 +106,7 @@ def main() -> None:
 
     WORK.mkdir(parents=True, exist_ok=True)
     for share in (0.02, 0.1):
-        cloud = laspy.read(survey(500, outliers=share))
+        cloud = laspy.read(survey(outliers=share, side=500))
         planted = np.asarray(cloud.user_data) == 1
         add(f"survey, {share:.0%} outliers", cloud.xyz, {"outliers": planted, "good points": ~planted})
     add("harbour", *harbour())

@@ -33,7 +33,7 @@ def program() -> str:
     places = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")])
     found = os.environ.get("TERRASPLINE") or shutil.which("terraspline", path=places)
     if found is None:
-        raise JobError("the terraspline program is missing; run `pip install terraspline` on every machine")
+        raise JobError("the terraspline program is missing; install its wheel on every machine")
     return found
 
 

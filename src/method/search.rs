@@ -27,7 +27,7 @@ impl<const N: usize, F: FnMut([i32; N]) -> Result<Score>> Search<N, F> {
         self.score_at(self.rungs)
     }
 
-    fn score_at(&mut self, rungs: [i32; N]) -> Result<Score> {
+    pub fn score_at(&mut self, rungs: [i32; N]) -> Result<Score> {
         if !self.scores.contains_key(&rungs) {
             self.scores.insert(rungs, (self.score)(rungs)?);
         }

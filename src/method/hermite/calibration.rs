@@ -12,19 +12,19 @@ use crate::survey::{Trial, Trials};
 const GUARDS: [f64; 5] = [1.0, 1.5, 3.0, 6.0, 16.0];
 /// The trials may have missed the roughest ground, so a looser guard must lower the error by this share.
 const LOOSER_GAIN: f64 = 0.02;
-/// Where loosening leaves less than this share of the error, the data is smooth, and it need only do no harm.
+/// Where the loosest guard leaves less than this share of the error, the data is smooth and needs no other.
 const SMOOTH: f64 = 0.6;
 
 pub fn choose_guard(task: &Task, shape: f64, largest_radius: f64) -> Result<f64> {
     let trials = Trials::draw(task.runtime, task.cloud, Trials::USUAL / 3);
-    let mut search = Search::new([1], [0..=GUARDS.len() as i32 - 1], |[rung]| {
+    let loosest = GUARDS.len() as i32 - 1;
+    let mut search = Search::new([1], [0..=loosest], |[rung]| {
         trials.score(|(): &mut (), trial| predict(trial, shape, GUARDS[rung as usize], largest_radius))
     });
-    let tight = search.best()?.rms;
-    if !search.walk([1], LOOSER_GAIN)? {
+    if search.score_at([loosest])?.rms < SMOOTH * search.best()?.rms {
+        search.rungs = [loosest];
+    } else if !search.walk([1], LOOSER_GAIN)? {
         search.walk([-1], 0.0)?;
-    } else if search.best()?.rms < SMOOTH * tight {
-        search.walk([1], -LOOSER_GAIN)?;
     }
     Ok(GUARDS[search.rungs[0] as usize])
 }
