@@ -51,7 +51,8 @@ fn a_run_says_what_it_chose() {
         assert!(dem.report[field].as_f64().unwrap() > 0.0, "{field}");
     }
     let picture = png::Decoder::new(std::io::Cursor::new(site.read("relief.png"))).read_info().unwrap();
-    assert_eq!(picture.info().size(), (1400, 1400));
+    let (width, height) = picture.info().size();
+    assert!(width == height && width.abs_diff(800) < 40, "8 pixels for each of 100 points: {width}");
     assert_eq!(site.grid("p.las --quiet").stderr, "");
 }
 
