@@ -22,6 +22,8 @@ pub enum Error {
         path: PathBuf,
         /// The place, the cause and the remedy.
         problem: String,
+        /// The system's own error, if that is the cause.
+        source: Option<io::Error>,
     },
     /// An output or a scratch file cannot be written.
     #[error("cannot write {}: {problem}", path.display())]
@@ -31,6 +33,8 @@ pub enum Error {
         path: PathBuf,
         /// The cause and the remedy.
         problem: String,
+        /// The system's own error, if that is the cause.
+        source: Option<io::Error>,
     },
     /// The inputs were read, but the job cannot be done with them.
     #[error("{0}")]
@@ -40,17 +44,22 @@ pub enum Error {
     Cancelled,
 }
 
+// An `io::Error` is not marked so, but ours is never changed once it is made. Callers may rely on these.
+impl std::panic::UnwindSafe for Error {}
+impl std::panic::RefUnwindSafe for Error {}
+
 impl Error {
     pub(crate) fn input(path: &Path, problem: impl Display) -> Self {
-        Self::Input { path: path.to_owned(), problem: problem.to_string() }
+        Self::Input { path: path.to_owned(), problem: problem.to_string(), source: None }
     }
 
     pub(crate) fn unreadable(path: &Path, cause: io::Error) -> Self {
         Self::input(path, format!("cannot be read: {cause}; check the path and its permissions"))
+            .caused_by(cause)
     }
 
     pub(crate) fn output(path: &Path, problem: impl Display) -> Self {
-        Self::Output { path: path.to_owned(), problem: problem.to_string() }
+        Self::Output { path: path.to_owned(), problem: problem.to_string(), source: None }
     }
 
     pub(crate) fn unwritable(path: &Path, cause: io::Error) -> Self {
@@ -62,7 +71,15 @@ impl Error {
             NotFound => "create the folder first",
             _ => "choose a folder that you can write to",
         };
-        Self::output(path, format!("{cause}; {remedy}"))
+        Self::output(path, format!("{cause}; {remedy}")).caused_by(cause)
+    }
+
+    /// Keeps the system's error as the source of an error about a file.
+    pub(crate) fn caused_by(mut self, cause: io::Error) -> Self {
+        if let Self::Input { source, .. } | Self::Output { source, .. } = &mut self {
+            *source = Some(cause);
+        }
+        self
     }
 
     /// A usage error for a misspelt name, with the nearest of the `known` ones.

@@ -92,7 +92,7 @@ pub use job::{
 pub use layers::Layer;
 pub use method::{METHODS, Method, Parameter};
 pub use model::Model;
-pub use options::Options;
+pub use options::{OPTIONS, OptionSpec, Options};
 pub use profile::{Curve, Term};
 pub use runtime::{Monitor, Round, Stage, Unit};
 pub use source::Classes;

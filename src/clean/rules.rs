@@ -1,7 +1,5 @@
 //! What the user may say about which points are outliers.
 
-use serde_json::{Map, Value, json};
-
 /// The threshold at a strictness of 1, in robust standard deviations. Real ground has long tails, so the
 /// usual 3 would take over half a percent of it.
 const SIGMAS: f64 = 4.0;
@@ -97,25 +95,6 @@ impl IhoOrder {
 
 impl Rule {
     pub(crate) const NAMES: &[(&str, Self)] = &[("robust", Self::Robust), ("rms", Self::Rms)];
-}
-
-impl Cleaning {
-    pub(crate) fn as_parameters(&self) -> Map<String, Value> {
-        fn name<T: PartialEq>(names: &[(&str, T)], choice: Option<T>) -> Value {
-            json!(names.iter().find(|(_, named)| Some(named) == choice.as_ref()).map(|(name, _)| name))
-        }
-        let all = [
-            ("rule", name(Rule::NAMES, Some(self.rule))),
-            ("strictness", json!(self.strictness)),
-            ("side", name(Side::NAMES, Some(self.side))),
-            ("floor", json!(self.floor)),
-            ("iho_order", name(IhoOrder::NAMES, self.iho_order)),
-        ];
-        all.into_iter()
-            .filter(|(_, value)| !value.is_null())
-            .map(|(key, value)| (key.to_owned(), value))
-            .collect()
-    }
 }
 
 /// The rules in the units of one survey.

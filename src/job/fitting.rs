@@ -12,6 +12,7 @@ use crate::geometry::{Point, Rect};
 use crate::layers::Uncertainty;
 use crate::method::{Fitter, Method, Settings, Task};
 use crate::numeric::{Errors, Range, Scatter, rounded};
+use crate::options::Effect;
 use crate::quality::{Quality, Tally};
 use crate::source::{Classes, Format, Input, Inputs, Quantity, Reading};
 use crate::surface::Surface;
@@ -227,7 +228,7 @@ impl Job<'_> {
         let mut parameters = self.given_parameters(&account.classes);
         if outliers.is_some() {
             parameters.insert("clean".into(), true.into());
-            parameters.extend(self.options.cleaning.as_parameters());
+            parameters.extend(self.options.values(|effect| effect == Effect::Cleaning));
         }
         let [xy_unit, z_unit] = crs.unit_symbols();
         Report {
@@ -262,22 +263,9 @@ impl Job<'_> {
 
     /// The options that bear on the surface and that are not chosen from the data, where they were given.
     fn given_parameters(&self, classes_used: &[u8]) -> Map<String, Value> {
-        const GIVEN: [&str; 11] = [
-            "classes",
-            "keep_strays",
-            "crs",
-            "to_crs",
-            "columns",
-            "z_down",
-            "nodata",
-            "allow_truncated",
-            "skip_bad_rows",
-            "bounds",
-            "extrapolate",
-        ];
         let mut given =
             Map::from_iter((!classes_used.is_empty()).then(|| named(("classes", json!(classes_used)))));
-        given.extend(self.options.as_config().into_iter().filter(|(key, _)| GIVEN.contains(&key.as_str())));
+        given.extend(self.options.given(|effect| effect == Effect::Surface));
         given
     }
 }

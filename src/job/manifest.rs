@@ -4,11 +4,11 @@ use std::path::{Path, PathBuf};
 use std::time::UNIX_EPOCH;
 
 use serde::{Deserialize, Serialize};
-use serde_json::{Map, Value};
+use serde_json::Value;
 
 use crate::crs::Crs;
 use crate::error::{Error, Result};
-use crate::options::Options;
+use crate::options::{Config, Effect, FileUse, OptionSpec, Options};
 use crate::source::Inputs;
 
 pub const FILE: &str = "job.json";
@@ -68,10 +68,10 @@ pub struct Manifest {
     pub release: String,
     #[serde(flatten)]
     pub order: Order,
-    pub options: Map<String, Value>,
+    pub options: Config,
     /// How a planned job is run, unless its steps are told otherwise.
     #[serde(default)]
-    pub running: Map<String, Value>,
+    pub running: Config,
     crs: Option<String>,
     files: Vec<Stamp>,
 }
@@ -80,22 +80,29 @@ pub fn absolute(path: &Path) -> PathBuf {
     std::path::absolute(path).unwrap_or_else(|_| path.to_owned()).components().collect()
 }
 
+/// Returns the files that the options name as inputs.
+pub fn make_paths_absolute(config: &mut Config) -> Vec<PathBuf> {
+    let mut inputs = Vec::new();
+    for (name, value) in config {
+        let (value, file) = match value {
+            // The one parameter of a method that is a path.
+            Value::Object(parameters) => (parameters.get_mut("file"), Some(FileUse::Read)),
+            value => (Some(value), OptionSpec::find(name).and_then(|option| option.file)),
+        };
+        let (Some(Value::String(text)), Some(file)) = (value, file) else { continue };
+        let path = absolute(Path::new(text));
+        if file == FileUse::Written || path.is_file() {
+            *text = path.to_string_lossy().into_owned();
+            inputs.extend((file == FileUse::Read).then_some(path));
+        }
+    }
+    inputs
+}
+
 impl Manifest {
     pub fn of(order: &Order, options: &Options, inputs: &Inputs) -> Result<Self> {
-        let mut options = options.clone();
-        let (crs, centres) = (
-            [&mut options.crs, &mut options.to_crs].into_iter().flatten(),
-            options.parameters.get_mut("file"),
-        );
-        let mut others = Vec::new();
-        for name in crs.chain(centres).filter(|name| Path::new(name).is_file()) {
-            others.push(absolute(Path::new(name)));
-            *name = absolute(Path::new(name)).to_string_lossy().into_owned();
-        }
-        [&mut options.preview, &mut options.report, &mut options.rejected]
-            .into_iter()
-            .flatten()
-            .for_each(|path| *path = absolute(path));
+        let mut config = options.given(Effect::shapes_outputs);
+        let others = make_paths_absolute(&mut config);
         let stamp = |path: &Path| {
             let metadata = path.metadata().map_err(|cause| Error::unreadable(path, cause))?;
             let modified = metadata
@@ -116,8 +123,8 @@ impl Manifest {
                 inputs: order.inputs.iter().map(spelt).collect(),
                 output: spelt(&order.output),
             },
-            options: options.as_config(),
-            running: Map::new(),
+            options: config,
+            running: Config::new(),
             crs: inputs.crs.definition(),
             files: inputs
                 .paths()
@@ -131,6 +138,7 @@ impl Manifest {
         let path = folder.join(FILE);
         let bytes = std::fs::read(&path).map_err(|cause| {
             Error::input(folder, format!("is no job folder ({cause}); make one with `terraspline plan`"))
+                .caused_by(cause)
         })?;
         let damaged = |cause| Error::input(&path, format!("is damaged ({cause}); start the job afresh"));
         let value: Value = serde_json::from_slice(&bytes).map_err(damaged)?;

@@ -8,7 +8,7 @@ use serde_json::Value;
 
 use super::Report;
 use crate::numeric::rounded;
-use crate::options::{Options, as_text};
+use crate::options::{Effect, OptionSpec, Options, as_text};
 use crate::quality::Quality;
 use crate::sink::Picture;
 use crate::sink::html::Page;
@@ -165,13 +165,17 @@ fn command(report: &Report, options: &Options, exhibits: &Exhibits) -> String {
     words.extend(
         exhibits.inputs.iter().map(|path| name(path)).chain(["-o".to_owned(), name(&exhibits.output)]),
     );
-    let (mut config, command) = (options.as_config(), exhibits.command);
+    let (mut config, command) = (options.given(Effect::shapes_outputs), exhibits.command);
     // A model's parameters are those of its fit, which `render` does not take.
     config.extend(
         report.parameters.clone().into_iter().filter(|(key, _)| command != "render" || key == "cell"),
     );
-    for (key, value) in config.iter().filter(|(key, _)| takes(command, key)) {
-        let flag = key.replace('_', "-");
+    for (key, value) in &config {
+        // A preset or a config may hold options that the command has no flag for.
+        let Some(option) = OptionSpec::find(key).filter(|option| option.help(command).is_some()) else {
+            continue;
+        };
+        let flag = option.flag();
         match value {
             Value::Object(pairs) => {
                 words.extend(pairs.iter().map(|(key, value)| format!("--{flag}={key}={}", as_text(value))))
@@ -181,20 +185,6 @@ fn command(report: &Report, options: &Options, exhibits: &Exhibits) -> String {
         }
     }
     Vec::from_iter(words.iter().map(|word| quoted(word))).join(" ")
-}
-
-/// A preset or a config may hold options that a command has no flag for.
-fn takes(command: &str, key: &str) -> bool {
-    match key {
-        "preview" | "report" => true,
-        "drop" | "rejected" => command == "clean",
-        "bounds" | "extrapolate" => command != "clean",
-        "cell" | "tile_size" | "layers" => ["grid", "render"].contains(&command),
-        "method" | "set" | "tolerance" | "max_gap" | "local_gap" | "clean" => {
-            ["grid", "fit"].contains(&command)
-        }
-        _ => command != "render",
-    }
 }
 
 fn quoted(word: &str) -> String {

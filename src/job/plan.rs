@@ -3,12 +3,10 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use serde_json::json;
-
 use super::manifest::{self, Command, Manifest, Order};
 use super::{Job, Report, carry_out};
 use crate::error::{Error, Result};
-use crate::options::Options;
+use crate::options::{Effect, FileUse, OptionSpec, Options};
 use crate::runtime::{JobFolder, Journal, Role, Round, Shard};
 use crate::sink::Outputs;
 
@@ -57,12 +55,14 @@ impl Plan {
         options: &Options,
     ) -> Result<Self> {
         let (path, order) = (folder.as_ref(), Order::new(command, inputs, output));
-        let written = [&options.preview, &options.report, &options.rejected]
-            .into_iter()
-            .flatten()
-            .chain([&order.output]);
+        let given = options.given(Effect::shapes_outputs);
+        let is_written =
+            |name: &str| OptionSpec::find(name).is_some_and(|option| option.file == Some(FileUse::Written));
+        let written =
+            given.iter().filter(|(name, _)| is_written(name)).filter_map(|(_, value)| value.as_str());
         if let Some(inside) = written
-            .into_iter()
+            .map(Path::new)
+            .chain([order.output.as_path()])
             .find(|output| manifest::absolute(output).starts_with(manifest::absolute(path)))
         {
             return Err(Error::Usage(format!(
@@ -72,20 +72,8 @@ impl Plan {
         }
         let job = Job::start(options, Some(&order.output))?;
         let mut manifest = Manifest::of(&order, options, &job.check(&order)?)?;
-        let work_dir =
-            options.work_dir.as_ref().map(|path| manifest::absolute(path).to_string_lossy().into_owned());
-        let running = [
-            ("rounds", json!(options.rounds)),
-            ("memory", json!(options.memory)),
-            ("threads", json!(options.threads)),
-            ("work_dir", json!(work_dir)),
-            ("overwrite", json!(options.overwrite)),
-        ];
-        manifest.running = running
-            .into_iter()
-            .filter(|(_, value)| !value.is_null())
-            .map(|(key, value)| (key.to_owned(), value))
-            .collect();
+        manifest.running = options.values(|effect| effect == Effect::Running);
+        manifest::make_paths_absolute(&mut manifest.running);
 
         let (earlier, plan) = (Manifest::read(path).ok(), Self::new(path, manifest));
         match earlier {
@@ -182,13 +170,13 @@ impl Plan {
     /// Runs the job as far as the role goes. Only a merge gets to its report.
     fn run(&self, role: Role, round: Option<Round>, given: &Options) -> Result<Option<Report>> {
         let mut options = Options { monitor: given.monitor.clone(), ..Options::default() };
-        [&self.manifest.options, &self.manifest.running]
+        let mut overrides = given.given(|effect| effect == Effect::Running);
+        // The rounds were fixed when the job was planned.
+        overrides.remove("rounds");
+        [&self.manifest.options, &self.manifest.running, &overrides]
             .into_iter()
-            .try_for_each(|config| options.load(&json!(config).to_string()))?;
-        (options.memory, options.threads) =
-            (given.memory.or(options.memory), given.threads.or(options.threads));
-        options.work_dir = given.work_dir.clone().or(options.work_dir);
-        options.overwrite |= given.overwrite || role != Role::Merge;
+            .try_for_each(|config| options.apply(config))?;
+        options.overwrite |= role != Role::Merge;
 
         let journal = Arc::new(Journal::planned(&self.folder, role, options.rounds, round)?);
         match carry_out(&self.manifest.order, &options, Some((&self.manifest, &journal))) {

@@ -1,13 +1,15 @@
 //! Options from TOML, from the `parameters` of a JSON report, and from the built-in presets.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use serde_json::{Map, Value, json};
+use serde_json::{Map, Value};
 
-use super::{Options, values};
+use super::{Effect, OPTIONS, Options, values};
 use crate::error::{Error, Result};
-use crate::source::Classes;
 use crate::source::text::read_small;
+
+/// Options by name, as a config, a report or a plan has them.
+pub type Config = Map<String, Value>;
 
 /// The name and the commented TOML of each preset.
 const PRESETS: &[(&str, &str)] = &[
@@ -37,64 +39,21 @@ impl Options {
             .map_err(|problem| Error::Usage(format!("{}: {problem}", path.display())))
     }
 
-    /// The options that bear on the outputs, where they are set, as the entries of a config.
-    pub(crate) fn as_config(&self) -> Map<String, Value> {
-        let (switch, name) = (
-            |on: bool| json!(on.then_some(true)),
-            |path: &Option<PathBuf>| json!(path.as_ref().map(|path| path.to_string_lossy())),
-        );
-        // JSON has no infinity and no NaN.
-        let number = |value: Option<f64>| {
-            value.filter(|value| !value.is_finite()).map_or(json!(value), |value| json!(value.to_string()))
-        };
-        let classes = match &self.classes {
-            Classes::All => json!("all"),
-            Classes::Only(listed) => json!(listed),
-            Classes::Automatic => Value::Null,
-        };
-        let all = [
-            ("classes", classes),
-            ("keep_strays", switch(self.keep_strays)),
-            ("crs", json!(self.crs)),
-            ("to_crs", json!(self.to_crs)),
-            ("columns", json!(self.columns)),
-            ("z_down", json!(self.z_down)),
-            ("nodata", number(self.nodata)),
-            ("allow_truncated", switch(self.allow_truncated)),
-            ("skip_bad_rows", switch(self.skip_bad_rows)),
-            ("bounds", json!(self.bounds)),
-            ("extrapolate", switch(self.extrapolate)),
-            ("cell", json!(self.cell)),
-            ("max_gap", number(self.max_gap)),
-            ("local_gap", switch(self.local_gap)),
-            ("method", json!(self.method)),
-            ("tolerance", json!(self.tolerance)),
-            ("set", json!(Some(&self.parameters).filter(|parameters| !parameters.is_empty()))),
-            ("clean", switch(self.clean)),
-            ("drop", switch(self.drop)),
-            ("rejected", name(&self.rejected)),
-            ("tile_size", json!(self.tile_size)),
-            (
-                "layers",
-                json!(
-                    Some(Vec::from_iter(self.layers.iter().map(|layer| layer.name())))
-                        .filter(|names| !names.is_empty())
-                ),
-            ),
-            ("preview", name(&self.preview)),
-            ("report", name(&self.report)),
-        ];
-        let usual = Self::default().cleaning.as_parameters();
-        let cleaning =
-            self.cleaning.as_parameters().into_iter().filter(|(key, value)| usual.get(key) != Some(value));
-        all.into_iter()
-            .filter(|(_, value)| !value.is_null())
-            .map(|(key, value)| (key.to_owned(), value))
-            .chain(cleaning)
-            .collect()
+    /// The options whose effect is `wanted`, where they have a value.
+    pub(crate) fn values(&self, wanted: impl Fn(Effect) -> bool) -> Config {
+        let options = OPTIONS.iter().filter(|option| wanted(option.effect));
+        let entries = options.map(|option| (option.name.to_owned(), (option.field.get)(self)));
+        entries.filter(|(_, value)| !value.is_null()).collect()
     }
 
-    pub(crate) fn load(&mut self, text: &str) -> Result<()> {
+    /// The same without those that have their default value.
+    pub(crate) fn given(&self, wanted: impl Fn(Effect) -> bool) -> Config {
+        let (mut given, defaults) = (self.values(&wanted), Self::default().values(&wanted));
+        given.retain(|name, value| defaults.get(name) != Some(value));
+        given
+    }
+
+    fn load(&mut self, text: &str) -> Result<()> {
         let table = match text.trim_start().starts_with('{') {
             true => serde_json::from_str(text).map_err(|cause| cause.to_string()),
             false => toml::from_str(text)
@@ -105,12 +64,13 @@ impl Options {
         if table.get("points_read").is_some() {
             table = table["parameters"].take();
         }
-        let mut entries: Vec<(String, &Value)> =
-            table.as_object().into_iter().flatten().map(|(name, value)| (values::key(name), value)).collect();
-        // The preset underlies the rest, and a new method drops the parameters from before it, as a gap does `local_gap`.
-        entries.sort_by_key(|(key, _)| {
-            ["preset", "method", "max_gap"].iter().position(|first| first == key).unwrap_or(3)
-        });
+        table.as_object().map_or(Ok(()), |config| self.apply(config))
+    }
+
+    pub(crate) fn apply(&mut self, config: &Config) -> Result<()> {
+        let mut entries = Vec::from_iter(config.iter().map(|(name, value)| (values::key(name), value)));
+        // In the order of the table, since some options reset later ones. A preset is not in it, and comes first.
+        entries.sort_by_key(|(key, _)| OPTIONS.iter().position(|option| option.name == key));
         for (key, value) in entries.into_iter().filter(|(_, value)| !value.is_null()) {
             match (key.as_str(), value) {
                 ("preset", _) => self.load_preset(&as_text(value))?,

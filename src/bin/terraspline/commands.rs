@@ -6,27 +6,14 @@ use std::path::PathBuf;
 use clap::{Arg, ArgAction, ArgMatches, Command, value_parser};
 use terraspline::{METHODS, Options, Result, Validator};
 
-use crate::flags::{
-    self, CELL, CLEAN, CLEANED, CLEANING, CONTOURS, EXTENT, Group, METHOD, PLANNING, PROFILE, RASTER,
-    READING, REPORTING, RESUMING, RUNNING, SELECTION, SURFACE, WRITING,
-};
-use crate::{manual, planning, summary};
-
-/// What a command has to say when it is done.
-pub enum Outcome {
-    /// The answer that was asked for, for stdout.
-    Answer(String),
-    /// The closing lines of a job that wrote files, for stderr.
-    Summary(String),
-    /// The command has printed its answer as it went.
-    Printed,
-}
+use crate::arguments::{file, inputs, job, json, model, option, output, path, paths, value};
+use crate::summary::Outcome;
+use crate::{flags, manual, planning, summary};
 
 pub struct Spec {
     name: &'static str,
     about: &'static str,
     args: fn() -> Vec<Arg>,
-    pub groups: &'static [Group],
     pub run: fn(&ArgMatches, &Options) -> Result<Outcome>,
 }
 
@@ -43,7 +30,6 @@ const COMMANDS: &[Spec] = &[
                 points,
             ]
         },
-        groups: &[METHOD, SURFACE, CELL, WRITING, RUNNING],
         run: |args, options| {
             Ok(Outcome::Summary(summary::demo(&terraspline::demo(
                 path(args, "output"),
@@ -56,17 +42,12 @@ const COMMANDS: &[Spec] = &[
         name: "info",
         about: "Say what is really in the files",
         args: || vec![inputs(), json()],
-        groups: &[READING, RUNNING],
         run: |args, options| Ok(answer(args, &terraspline::info(&paths(args), options)?, summary::info)),
     },
     Spec {
         name: "grid",
         about: "Fit a surface to points and write it as a GeoTIFF",
         args: || vec![inputs(), output("dem.tif", "The raster; with --tile-size, a folder")],
-        groups: &[
-            READING, SELECTION, METHOD, SURFACE, EXTENT, CLEAN, CLEANING, CELL, RASTER, REPORTING, WRITING,
-            RESUMING, RUNNING,
-        ],
         run: |args, options| {
             Ok(Outcome::Summary(summary::report(&terraspline::grid(
                 &paths(args),
@@ -79,7 +60,6 @@ const COMMANDS: &[Spec] = &[
         name: "clean",
         about: "Find outliers in two passes, and write the points back with those marked",
         args: || vec![inputs(), output("clean.laz", "A LAS, LAZ or text file; for several inputs, a folder")],
-        groups: &[READING, SELECTION, CLEANING, CLEANED, REPORTING, WRITING, RESUMING, RUNNING],
         run: |args, options| {
             Ok(Outcome::Summary(summary::report(&terraspline::clean(
                 &paths(args),
@@ -92,10 +72,6 @@ const COMMANDS: &[Spec] = &[
         name: "fit",
         about: "Fit a surface to points and keep it as a compact model",
         args: || vec![inputs(), output("site.tspl", "The model")],
-        groups: &[
-            READING, SELECTION, METHOD, SURFACE, EXTENT, CLEAN, CLEANING, REPORTING, WRITING, RESUMING,
-            RUNNING,
-        ],
         run: |args, options| {
             Ok(Outcome::Summary(summary::report(&terraspline::fit(
                 &paths(args),
@@ -108,7 +84,6 @@ const COMMANDS: &[Spec] = &[
         name: "render",
         about: "Write a model as a GeoTIFF of any cell size or window",
         args: || vec![model(), output("dem.tif", "The raster; with --tile-size, a folder")],
-        groups: &[EXTENT, CELL, RASTER, REPORTING, WRITING, RUNNING],
         run: |args, options| {
             Ok(Outcome::Summary(summary::report(&terraspline::render(
                 path(args, "model"),
@@ -126,7 +101,6 @@ const COMMANDS: &[Spec] = &[
                 file("points", "POINTS", "Text with x and y, a LAS or LAZ file, or - for standard input"),
             ]
         },
-        groups: &[READING, RUNNING],
         run: |args, options| {
             crate::sampling::print(path(args, "model"), path(args, "points"), options)
                 .map(|()| Outcome::Printed)
@@ -156,14 +130,12 @@ const COMMANDS: &[Spec] = &[
                 json(),
             ]
         },
-        groups: &[READING, SELECTION, SURFACE, EXTENT, CLEAN, CLEANING, RUNNING],
         run: validate,
     },
     Spec {
         name: "features",
         about: "Write a model's peaks, pits, saddles, and level crests and troughs as GeoJSON",
         args: || vec![model(), output("out.geojson", "The points and lines")],
-        groups: &[CELL, WRITING, RUNNING],
         run: |args, options| {
             Ok(Outcome::Summary(summary::features(&terraspline::features(
                 path(args, "model"),
@@ -176,7 +148,6 @@ const COMMANDS: &[Spec] = &[
         name: "contour",
         about: "Write a model's contour lines as GeoJSON or FlatGeobuf",
         args: || vec![model(), output("out.geojson", "The lines, as .geojson or .fgb")],
-        groups: &[CONTOURS, CELL, WRITING, RUNNING],
         run: |args, options| {
             Ok(Outcome::Summary(summary::contours(&terraspline::contour(
                 path(args, "model"),
@@ -199,7 +170,6 @@ const COMMANDS: &[Spec] = &[
                 json().help("Print the formulas as JSON [default: a table of their sizes and errors]"),
             ]
         },
-        groups: &[PROFILE, WRITING, RUNNING],
         run: |args, options| {
             let output = args.get_one::<PathBuf>("output").map(PathBuf::as_path);
             Ok(answer(args, &terraspline::profile(path(args, "curve"), output, options)?, summary::profile))
@@ -211,7 +181,6 @@ const COMMANDS: &[Spec] = &[
         args: || {
             vec![job(), json().global(true).help("Print the round as JSON [default: say what to run next]")]
         },
-        groups: &[PLANNING, RUNNING],
         run: planning::plan,
     },
     Spec {
@@ -225,14 +194,12 @@ const COMMANDS: &[Spec] = &[
                     .value_parser(planning::shard),
             ]
         },
-        groups: &[RUNNING],
         run: planning::work,
     },
     Spec {
         name: "merge",
         about: "Check the shares of a planned job, and write its outputs",
         args: || vec![job()],
-        groups: &[WRITING, RUNNING],
         run: planning::merge,
     },
     Spec {
@@ -247,15 +214,13 @@ const COMMANDS: &[Spec] = &[
                     .value_parser(value_parser!(clap_complete::Shell)),
             ]
         },
-        groups: &[],
-        run: |args, _| Ok(Outcome::Answer(manual::completions(*value(args, "shell")))),
+        run: |args, _| Ok(Outcome::Answer(manual::completions(definition(), *value(args, "shell")))),
     },
     Spec {
         name: "man",
         about: "Print the man page",
         args: Vec::new,
-        groups: &[],
-        run: |_, _| Ok(Outcome::Answer(manual::page())),
+        run: |_, _| Ok(Outcome::Answer(manual::page(definition()))),
     },
 ];
 
@@ -277,11 +242,12 @@ fn command(spec: &Spec) -> Command {
     if spec.name == "plan" {
         let inner =
             |(name, _): &(&str, _)| self::command(named(name)).mut_arg("resume", |arg| arg.hide(true));
-        // Global, so that they may come before or after the command within.
-        command = command.args(PLANNING.args().map(|arg| arg.global(true))).args(RUNNING.args());
+        // `--rounds` is global, so that it may come before or after the command within.
+        command = command
+            .args(flags::of("plan").map(|arg| if arg.get_id() == "rounds" { arg.global(true) } else { arg }));
         return command.subcommands(planning::PLANNED.iter().map(inner)).disable_help_subcommand(true);
     }
-    command = command.args(spec.groups.iter().flat_map(|group| group.args()));
+    command = command.args(flags::of(spec.name));
     if !["work", "merge", "completions", "man"].contains(&spec.name) {
         command = command.args(flags::config_args());
     }
@@ -310,47 +276,6 @@ fn methods_help() -> String {
             .for_each(|parameter| _ = write!(help, "\n    {:<13} {}", parameter.name, parameter.help));
     }
     help
-}
-
-fn inputs() -> Arg {
-    file("inputs", "INPUT", "LAS, LAZ, GSF, PLY, text or Esri ASCII grid files, or folders of them")
-        .num_args(1..)
-}
-
-fn file(name: &'static str, value: &'static str, help: &'static str) -> Arg {
-    Arg::new(name).value_name(value).help(help).required(true).value_parser(value_parser!(PathBuf))
-}
-
-fn job() -> Arg {
-    file("job", "JOB", "The job's folder, on storage that all the machines share")
-}
-
-fn model() -> Arg {
-    file("model", "site.tspl", "A model from `terraspline fit`")
-}
-
-fn option(name: &'static str, value: &'static str, help: &'static str) -> Arg {
-    Arg::new(name).long(name).value_name(value).help(help)
-}
-
-fn output(value: &'static str, help: &'static str) -> Arg {
-    option("output", value, help).short('o').required(true).value_parser(value_parser!(PathBuf))
-}
-
-fn json() -> Arg {
-    Arg::new("json").long("json").help("Print JSON [default: a table]").action(ArgAction::SetTrue)
-}
-
-pub fn value<'a, T: Clone + Send + Sync + 'static>(args: &'a ArgMatches, name: &str) -> &'a T {
-    args.get_one(name).expect("the argument is required or has a default")
-}
-
-pub fn path<'a>(args: &'a ArgMatches, name: &str) -> &'a PathBuf {
-    value(args, name)
-}
-
-pub fn paths(args: &ArgMatches) -> Vec<&PathBuf> {
-    args.get_many("inputs").into_iter().flatten().collect()
 }
 
 fn answer<T: serde::Serialize>(args: &ArgMatches, result: &T, as_table: fn(&T) -> String) -> Outcome {

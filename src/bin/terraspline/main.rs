@@ -1,5 +1,6 @@
 //! The `terraspline` command: parses its arguments, calls the library, and reports.
 
+mod arguments;
 mod commands;
 mod flags;
 mod manual;
@@ -8,15 +9,15 @@ mod progress;
 mod sampling;
 mod summary;
 
-use std::io::{ErrorKind, Write};
+use std::io::Write;
 use std::panic::{self, AssertUnwindSafe};
 use std::process::ExitCode;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 
 use clap::ArgMatches;
-use commands::Outcome;
-use progress::{Progress, say};
+use progress::{Progress, printed, say};
+use summary::Outcome;
 use terraspline::{Error, Options, Result};
 
 const FAILURE: u8 = 1;
@@ -47,9 +48,9 @@ fn run(matches: &ArgMatches) -> Result<()> {
     let (command, mut options) = (commands::named(name), Options::default());
     // `plan` has a command within it.
     if let Some((name, args)) = args.subcommand() {
-        flags::read(&mut options, args, commands::named(name).groups)?;
+        flags::read(&mut options, args, name)?;
     }
-    flags::read(&mut options, args, command.groups)?;
+    flags::read(&mut options, args, name)?;
     let progress = Arc::new(Progress::new(options.quiet));
     options.monitor = Some(progress.clone());
     stop_on_signal(Arc::clone(&progress));
@@ -63,16 +64,6 @@ fn run(matches: &ArgMatches) -> Result<()> {
         Outcome::Printed => {}
     }
     Ok(())
-}
-
-/// A reader that has seen enough and closed the pipe is no failure.
-fn printed(outcome: std::io::Result<()>) -> Result<()> {
-    match outcome {
-        Err(cause) if cause.kind() != ErrorKind::BrokenPipe => {
-            Err(Error::Data(format!("cannot print the result: {cause}")))
-        }
-        _ => Ok(()),
-    }
 }
 
 /// The first Ctrl-C lets the job tidy up; the second does not wait.

@@ -1,20 +1,19 @@
 //! Shell completions and the man page, from the command line's own definition.
 
+use clap::Command;
 use clap_complete::Shell;
 use clap_mangen::Man;
 use clap_mangen::roff::{Roff, bold, roman};
 
-use crate::commands;
-
-pub fn completions(shell: Shell) -> String {
+pub fn completions(mut definition: Command, shell: Shell) -> String {
     let mut script = Vec::new();
-    clap_complete::generate(shell, &mut commands::definition(), "terraspline", &mut script);
+    clap_complete::generate(shell, &mut definition, "terraspline", &mut script);
     String::from_utf8_lossy(&script).trim_end().to_owned()
 }
 
 /// One page, with a section for each command.
-pub fn page() -> String {
-    let (mut definition, mut page) = (commands::definition().disable_help_subcommand(true), Vec::new());
+pub fn page(definition: Command) -> String {
+    let (mut definition, mut page) = (definition.disable_help_subcommand(true), Vec::new());
     definition.build();
     let whole = Man::new(definition.clone());
     let head = [Man::render_title, Man::render_name_section, Man::render_synopsis_section];

@@ -1,12 +1,12 @@
 //! Progress on stderr: a bar on a terminal, and plain lines in a log.
 
-use std::io::{IsTerminal, Write};
+use std::io::{ErrorKind, IsTerminal, Write};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use indicatif::{HumanDuration, ProgressBar, ProgressDrawTarget, ProgressState, ProgressStyle};
-use terraspline::{Monitor, Stage, Unit};
+use terraspline::{Error, Monitor, Result, Stage, Unit};
 
 /// How often a log gets a line.
 const LOG_INTERVAL: Duration = Duration::from_secs(5);
@@ -21,6 +21,16 @@ pub struct Progress {
 /// A line on stderr. If that is closed there is nobody left to tell.
 pub fn say(line: &str) {
     let _ = writeln!(std::io::stderr(), "{line}");
+}
+
+/// A reader that has seen enough and closed the pipe is no failure.
+pub fn printed(outcome: std::io::Result<()>) -> Result<()> {
+    match outcome {
+        Err(cause) if cause.kind() != ErrorKind::BrokenPipe => {
+            Err(Error::Data(format!("cannot print the result: {cause}")))
+        }
+        _ => Ok(()),
+    }
 }
 
 /// An estimate with its comma, once the share that is `done` and the time that it took are enough to go by.

@@ -6,6 +6,8 @@ use std::path::Path;
 
 use terraspline::{Error, Options, Result};
 
+use crate::progress::printed;
+
 pub fn print(model: &Path, places: &Path, options: &Options) -> Result<()> {
     // Inputs are mapped, which a pipe cannot be.
     let piped = (places == Path::new("-")).then(|| {
@@ -28,5 +30,5 @@ pub fn print(model: &Path, places: &Path, options: &Options) -> Result<()> {
             if outcome.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
         },
     )?;
-    crate::printed(outcome.and_then(|()| out.flush()))
+    printed(outcome.and_then(|()| out.flush()))
 }

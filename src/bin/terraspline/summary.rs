@@ -4,6 +4,16 @@ use indicatif::{HumanBytes, HumanCount};
 use serde_json::Value;
 use terraspline::{Demo, Info, Profile, Report, Validation};
 
+/// What a command has to say when it is done.
+pub enum Outcome {
+    /// The answer that was asked for, for stdout.
+    Answer(String),
+    /// The closing lines of a job that wrote files, for stderr.
+    Summary(String),
+    /// The command has printed its answer as it went.
+    Printed,
+}
+
 /// Three significant digits, without an exponent where that reads better.
 fn rounded(value: f64) -> String {
     match value.abs() {
