@@ -9,16 +9,16 @@ mod passes;
 mod rules;
 mod support;
 mod tiles;
+mod verdicts;
 
 pub use rules::{Cleaning, IhoOrder, Rule, Side};
-use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
+pub use verdicts::Verdicts;
 
 use crate::error::Result;
-use crate::geometry::{Point, Rect};
-use crate::numeric::{self, Errors, hash};
+use crate::numeric::{self, Errors};
 use crate::runtime::{Runtime, Shelf};
-use crate::store::{BATCH_POINTS, Packer, Run, Store};
+use crate::store::{BATCH_POINTS, Packer, PointList, Run, Store};
 use crate::survey::Survey;
 use passes::Judge;
 use rules::Rules;
@@ -74,7 +74,7 @@ struct Outcome {
 struct Scratch {
     judge: Judge,
     packer: Packer,
-    sorted: [Vec<Point>; 3],
+    sorted: [PointList; 3],
 }
 
 impl Cleaning {
@@ -163,15 +163,15 @@ impl Scratch {
     ) -> Result<Outcome> {
         let Self { judge, packer, sorted } = self;
         let mut outcome = Outcome::default();
-        let mut shelve = |points: &mut Vec<Point>, verdict: usize| -> Result<()> {
+        sorted.iter_mut().for_each(|list| tile.cloud.store.prepare(list));
+        let mut shelve = |list: &mut PointList, verdict: usize| -> Result<()> {
             if let Some(shelf) = &shelves[verdict] {
-                outcome.runs[verdict].extend(packer.pack_points(points, shelf)?);
+                outcome.runs[verdict].extend(packer.repack(list, shelf)?);
             }
-            points.clear();
             Ok(())
         };
         let (summary, errors) = (&mut outcome.summary, &mut outcome.errors);
-        let fit = judge.judge(tile, rules, rms, &mut |point, finding| {
+        let fit = judge.judge(tile, rules, rms, &mut |point, row, finding| {
             let is_kept = finding.verdict == Verdict::Kept;
             summary.points += 1;
             summary.set_aside += u64::from(finding.set_aside);
@@ -180,11 +180,13 @@ impl Scratch {
             if is_kept {
                 errors.add(-finding.residual);
             }
-            let points = &mut sorted[finding.verdict as usize];
-            points.push(*point);
-            if points.len() == BATCH_POINTS { shelve(points, finding.verdict as usize) } else { Ok(()) }
+            let (verdict, list) = (finding.verdict as usize, &mut sorted[finding.verdict as usize]);
+            if shelves[verdict].is_some() {
+                list.push(point, row);
+            }
+            if list.points.len() == BATCH_POINTS { shelve(list, verdict) } else { Ok(()) }
         })?;
-        sorted.iter_mut().enumerate().try_for_each(|(verdict, points)| shelve(points, verdict))?;
+        sorted.iter_mut().enumerate().try_for_each(|(verdict, list)| shelve(list, verdict))?;
         (outcome.summary.noise, outcome.coefficients) = (fit.noise, fit.coefficients);
         Ok(outcome)
     }
@@ -193,34 +195,5 @@ impl Scratch {
 impl Outliers {
     pub fn count(&self) -> u64 {
         self.low.len() + self.high.len()
-    }
-
-    /// The verdict on each of some points of the survey. A point is known by its coordinates: the store keeps
-    /// them exactly, and points that share them share their verdict.
-    pub fn verdicts(&self, points: &[Point]) -> Result<Vec<Verdict>> {
-        // Adding zero makes one of the two zeros.
-        let bits = |point: &Point| [point.x, point.y, point.z].map(|value| (value + 0.0).to_bits());
-        let region = Rect::around(points).closed();
-        // Shuffled points span the whole survey. A filter on their hashes then keeps the table small.
-        let mut sieve: Option<Vec<u64>> = None;
-        let place =
-            |point: &Point| (hash(bits(point)) as usize >> 6 & 0x1_ffff, 1 << (hash(bits(point)) & 63));
-        let mut table = FxHashMap::default();
-        for (store, verdict) in [(&self.low, Verdict::Low), (&self.high, Verdict::High)]
-            .into_iter()
-            .filter(|_| !points.is_empty())
-        {
-            store.visit(&region, |outliers| {
-                if table.len() > points.len() && sieve.is_none() {
-                    let sieve = sieve.insert(vec![0; 0x2_0000]);
-                    points.iter().map(place).for_each(|(word, bit)| sieve[word] |= bit);
-                }
-                let passes = |outlier: &&Point| {
-                    sieve.as_ref().is_none_or(|sieve| sieve[place(outlier).0] & place(outlier).1 != 0)
-                };
-                table.extend(outliers.iter().filter(passes).map(|outlier| (bits(outlier), verdict)));
-            })?;
-        }
-        Ok(points.iter().map(|point| table.get(&bits(point)).copied().unwrap_or(Verdict::Kept)).collect())
     }
 }

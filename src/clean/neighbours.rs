@@ -29,6 +29,8 @@ pub struct Cells {
     pub spacing: f64,
     pub bounds: Rect,
     cell_of: Vec<u32>,
+    /// The same points, each with its place in the list that it was given in.
+    numbered: Vec<(Point, u32)>,
 }
 
 impl Cells {
@@ -49,18 +51,20 @@ impl Cells {
             *slot += end;
             *slot
         });
-        self.points.resize(unsorted.len(), Point::default());
-        for (point, &cell) in unsorted.iter().zip(&self.cell_of) {
+        self.numbered.resize(unsorted.len(), Default::default());
+        for ((point, source), &cell) in unsorted.iter().zip(0..).zip(&self.cell_of) {
             self.starts[cell as usize] -= 1;
-            self.points[self.starts[cell as usize] as usize] = *point;
+            self.numbered[self.starts[cell as usize] as usize] = (*point, source);
         }
         // In an order of their own, so that ties fall alike however the input was ordered.
         for cell in self.starts.windows(2) {
-            let order = |a: &Point, b: &Point| {
+            let order = |(a, _): &(Point, u32), (b, _): &(Point, u32)| {
                 a.z.total_cmp(&b.z).then_with(|| a.x.total_cmp(&b.x).then(a.y.total_cmp(&b.y)))
             };
-            self.points[cell[0] as usize..cell[1] as usize].sort_unstable_by(order);
+            self.numbered[cell[0] as usize..cell[1] as usize].sort_unstable_by(order);
         }
+        self.points.clear();
+        self.points.extend(self.numbered.iter().map(|&(point, _)| point));
     }
 
     fn count(&mut self, points: &[Point], least_step: f64) {
@@ -74,6 +78,11 @@ impl Cells {
             self.starts[cell] += 1;
             self.cell_of.push(cell as u32);
         });
+    }
+
+    /// The place of a point in the list that it was given in.
+    pub fn source(&self, index: usize) -> usize {
+        self.numbered[index].1 as usize
     }
 
     /// The point of middle height in each cell.

@@ -12,6 +12,7 @@ use crate::error::Result;
 use crate::geometry::{Lattice, Point};
 use crate::numeric::{self, Errors};
 use crate::spline::{self, Fairness, Net, Solver};
+use crate::store::{PointList, Row};
 use crate::surface::Patch;
 
 /// The knot spacing of each pass, in cells of 2.6 point spacings, and its fairness. Pass two follows the
@@ -27,6 +28,8 @@ const ROUGH_NEIGHBOURS: usize = 10;
 const BEYOND_ROUGHNESS: f64 = 1.4;
 /// With fewer points than this, nothing can be told from the rest.
 const FEWEST_POINTS: usize = 12;
+/// Points that span no area are taken to be this share of their tile apart, so that their cells have a size.
+const LEAST_SPACING: f64 = 1e-3;
 
 pub struct Finding {
     pub verdict: Verdict,
@@ -54,6 +57,8 @@ enum Standing {
 pub struct Judge {
     cells: Cells,
     solver: Solver,
+    /// The tile's points with their attributes, and those that the next fit goes through.
+    loaded: PointList,
     chosen: Vec<Point>,
     residuals: Vec<f64>,
     sigmas: Vec<f64>,
@@ -68,7 +73,7 @@ impl Judge {
         tile: &Tile,
         rules: &Rules,
         rms: Option<f64>,
-        found: &mut dyn FnMut(&Point, Finding) -> Result<()>,
+        found: &mut dyn FnMut(&Point, Row, Finding) -> Result<()>,
     ) -> Result<TileFit> {
         let count = self.load(tile)?;
         if count == 0 {
@@ -93,15 +98,15 @@ impl Judge {
             // The points share one spot and only a sample was fitted, so there are no neighbours to consult.
             let (threshold, mut outcome) =
                 (rms.unwrap_or((rules.sigmas() * noise).max(rules.floor(self.cells.spacing))), Ok(()));
-            tile.cloud.store.visit_in(&tile.core, &tile.cloud.own, |points| {
-                for point in points.iter().take(if outcome.is_ok() { usize::MAX } else { 0 }) {
+            tile.cloud.store.each_point(&tile.core, |point, row| {
+                if outcome.is_ok() && tile.judges(point) {
                     let residual = point.z - net.height(point.x, point.y);
                     let finding = Finding {
                         verdict: verdict(point, residual, residual.abs() > threshold),
                         set_aside: false,
                         residual,
                     };
-                    outcome = std::mem::replace(&mut outcome, Ok(())).and_then(|()| found(point, finding));
+                    outcome = found(point, row, finding);
                 }
             })?;
             outcome?;
@@ -121,6 +126,7 @@ impl Judge {
                     let set_aside = self.standings[index] == Standing::SetAside;
                     found(
                         &point,
+                        self.loaded.attributes.row(self.cells.source(index)),
                         Finding { verdict: verdict(&point, residual, is_outlier), set_aside, residual },
                     )?;
                 }
@@ -151,25 +157,15 @@ impl Judge {
         if count == 0 {
             return Ok(0);
         }
-        // A sample by hash is the same in any order. It must not be empty, whatever the hashes are.
-        let limit = if count > MOST_POINTS { u64::MAX / count * (MOST_POINTS / 2) } else { u64::MAX };
-        let is_sampled = |point: &&Point| {
-            limit == u64::MAX || numeric::hash([point.x, point.y, point.z].map(f64::to_bits)) <= limit
-        };
-        let mut spare = None;
-        self.chosen.clear();
-        store.visit(&tile.region, |points| {
-            self.chosen
-                .extend(points.iter().filter(is_sampled).take(MOST_POINTS as usize - self.chosen.len()));
-            spare = spare
-                .into_iter()
-                .chain(points.iter().copied().take_while(|_| limit < u64::MAX))
-                .min_by(|a: &Point, b| a.z.total_cmp(&b.z));
-        })?;
-        self.chosen.extend(spare.filter(|_| self.chosen.is_empty()));
-        self.cells.fill(&self.chosen, 1e-3 * tile.core.extent());
+        store.prepare(&mut self.loaded);
+        if count <= MOST_POINTS {
+            store.each_point(&tile.region, |point, row| self.loaded.push(point, row))?;
+        } else {
+            sample(tile, count, self.loaded.without_attributes())?;
+        }
+        self.cells.fill(&self.loaded.points, LEAST_SPACING * tile.core.extent());
         self.standings.clear();
-        self.standings.resize(self.chosen.len(), Standing::Ordinary);
+        self.standings.resize(self.loaded.points.len(), Standing::Ordinary);
         Ok(count)
     }
 
@@ -280,4 +276,18 @@ impl Judge {
         let (near, residuals) = (&self.near[..], &self.residuals[..]);
         Suspect { near, residuals, residual: residuals[index], threshold, spacing, z_per_xy: rules.z_per_xy }
     }
+}
+
+/// About half of [`MOST_POINTS`] among the `count` points of a tile, drawn by hash so that their order does not matter.
+fn sample(tile: &Tile, count: u64, sample: &mut Vec<Point>) -> Result<()> {
+    let limit = u64::MAX / count * (MOST_POINTS / 2);
+    let is_drawn = |point: &&Point| numeric::hash([point.x, point.y, point.z].map(f64::to_bits)) <= limit;
+    let mut lowest: Option<Point> = None;
+    tile.cloud.store.visit(&tile.region, |points| {
+        sample.extend(points.iter().filter(is_drawn).take(MOST_POINTS as usize - sample.len()));
+        lowest = lowest.iter().chain(points).copied().min_by(|a, b| a.z.total_cmp(&b.z));
+    })?;
+    // Copies of one point share a hash, so all of them may be passed over.
+    sample.extend(lowest.filter(|_| sample.is_empty()));
+    Ok(())
 }

@@ -6,6 +6,7 @@ use super::checks::Kind;
 use super::manifest::{Command, Order};
 use super::report::Scene;
 use super::{Job, Report};
+use crate::clean::Verdicts;
 use crate::crs::Crs;
 use crate::error::{Error, Result};
 use crate::method::METHODS;
@@ -13,7 +14,11 @@ use crate::options::Options;
 use crate::runtime::Unit;
 use crate::sink::cloud::{Rewriter, Share, Target};
 use crate::sink::{Outputs, PendingFile, PendingFolder};
-use crate::source::{self, Format, Input, Inputs, own_sidecar};
+use crate::source::las::LasFile;
+use crate::source::text::TextFile;
+use crate::source::{self, Input, Inputs, own_sidecar};
+use crate::store::Schema;
+use crate::store::attributes::RECORD;
 use crate::survey::{Cloud, Scope, Survey};
 
 const POINT_FILE: Kind = Kind::File(Target::EXTENSIONS);
@@ -69,12 +74,22 @@ impl Job<'_> {
         let paths = paths_of(output, names.clone());
         let keeps_coordinates =
             inputs.files.iter().zip(&paths).all(|(input, path)| Target::of(path).keeps_coordinates(input));
-        let mut survey = Survey::read(&self.runtime, inputs, Scope { keeps_coordinates, ..self.scope() })?;
+        let mut survey = Survey::read(
+            &self.runtime,
+            inputs,
+            Scope { attributes: Schema::NONE.with(RECORD), keeps_coordinates, ..self.scope() },
+        )?;
         let (outliers, survivors) =
             self.options.cleaning.judge(&self.runtime, &survey, self.draws(), true)?;
         let mut outputs = Outputs::default();
-        let rewriter =
-            Rewriter { runtime: &self.runtime, survey: &survey, input_crs: &inputs.crs, outliers: &outliers };
+        let verdicts = &Verdicts::of(&self.runtime, &outliers)?;
+        let rewriter = Rewriter {
+            runtime: &self.runtime,
+            survey: &survey,
+            input_crs: &inputs.crs,
+            outliers: &outliers,
+            verdicts,
+        };
         write(self, inputs, &rewriter, output, names, &mut outputs)?;
 
         survey.account.drop_points("outlier", outliers.count());
@@ -108,8 +123,7 @@ impl Job<'_> {
 
 /// The file of waveforms that the records of `input` point into, and where readers of its copy at `path` look for it.
 fn waveforms(input: &Input, path: &Path) -> Option<(PathBuf, PathBuf)> {
-    let Format::Las(las) = &input.format else { return None };
-    let (source, copy) = (las.waveform_file()?, path.with_extension("wdp"));
+    let (source, copy) = (input.as_format::<LasFile>()?.waveform_file()?, path.with_extension("wdp"));
     (source.canonicalize().ok() != copy.canonicalize().ok()).then_some((source, copy))
 }
 
@@ -138,8 +152,7 @@ fn names_in_folder(inputs: &Inputs, output: &Path) -> Result<Option<Vec<PathBuf>
         let mut name = PathBuf::from(input.path.file_name().unwrap_or_default());
         if is_named_copc(&name) {
             name = name.with_extension("").with_extension("laz");
-        } else if !matches!(input.format, Format::Text(_)) && matches!(Target::of(&name), Target::Text { .. })
-        {
+        } else if !input.is::<TextFile>() && matches!(Target::of(&name), Target::Text { .. }) {
             name.set_extension("laz");
         }
         if names.contains(&name) {

@@ -1,7 +1,5 @@
 //! From a survey to a terrain: the part that all the jobs that fit have in common.
 
-use std::path::Path;
-
 use serde_json::{Map, Value, json};
 
 use super::{Job, Report};
@@ -14,9 +12,12 @@ use crate::method::{Fitter, Method, Settings, Task};
 use crate::numeric::{Errors, Range, Scatter, rounded};
 use crate::options::Effect;
 use crate::quality::{Quality, Tally};
-use crate::source::{Classes, Format, Input, Inputs, Quantity, Reading};
+use crate::source::text::TextFile;
+use crate::source::{Input, Inputs};
+use crate::store::Schema;
+use crate::store::attributes::GRADIENT;
 use crate::surface::Surface;
-use crate::survey::{self, Cloud, Coverage, Gap, Survey, Zone};
+use crate::survey::{Cloud, Coverage, Gap, Scope, Survey, Zone};
 use crate::terrain::{self, Terrain};
 use crate::wording::with_unit;
 
@@ -52,13 +53,12 @@ impl Job<'_> {
 
     /// The survey, with gradients if one of the `methods` wants them.
     pub(super) fn survey_for(&self, inputs: &Inputs, methods: &[Chosen]) -> Result<Survey> {
-        let text = |input: &Input| {
-            if let Format::Text(file) = &input.format { Some(file.layout.names_gradients()) } else { None }
-        };
-        let are_named = inputs.files.iter().all(|input| text(input) == Some(true));
+        let is_named =
+            |input: &Input| input.as_format::<TextFile>().is_some_and(|text| text.layout.names_gradients());
+        let are_named = inputs.files.iter().all(is_named);
         if !methods.iter().any(|chosen| chosen.fitter.wants_gradients().unwrap_or(are_named)) {
-            return self.survey(inputs);
-        } else if let Some(input) = inputs.files.iter().find(|input| text(input).is_none()) {
+            return Survey::read(&self.runtime, inputs, self.scope());
+        } else if let Some(input) = inputs.files.iter().find(|input| !input.is::<TextFile>()) {
             return Err(Error::input(
                 &input.path,
                 "has no gradients, which only text can give; use --set gradients=estimated",
@@ -72,20 +72,12 @@ impl Job<'_> {
                 "the vertical CRS counts depths; give --z-down or --z-down=false for the gradients".into(),
             ));
         }
-        let paths = Vec::from_iter(inputs.paths().map(Path::to_owned));
-        let read = |axis: usize| {
-            let reading = Reading { quantity: Quantity::Gradient(axis), ..self.reading.clone() };
-            survey::ingest(&self.runtime, &Inputs::open(&self.runtime, &paths, &reading)?, &Classes::All)
-                .map(|read| read.0)
-        };
-        let gradients = Some([read(0)?, read(1)?]);
-        Ok(Survey { gradients, ..self.survey(inputs)? })
+        Survey::read(&self.runtime, inputs, Scope { attributes: Schema::NONE.with(GRADIENT), ..self.scope() })
     }
 
     /// The task of fitting `cloud`, which is the survey's or a part of it.
     pub(super) fn task<'t>(&'t self, survey: &'t Survey, cloud: &'t Cloud) -> Task<'t> {
-        let (max_gap, gradients) = (self.max_gap(survey), survey.gradients.as_ref());
-        Task { runtime: &self.runtime, cloud, bounds: self.bounds(), max_gap, gradients }
+        Task { runtime: &self.runtime, cloud, bounds: self.bounds(), max_gap: self.max_gap(survey) }
     }
 
     fn max_gap(&self, Survey { cloud, placement, .. }: &Survey) -> Gap {

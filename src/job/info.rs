@@ -10,6 +10,7 @@ use crate::error::Result;
 use crate::model::{self, Model};
 use crate::options::Options;
 use crate::source::Tally;
+use crate::store::Schema;
 
 /// What some files hold, measured from their points and not taken from their headers.
 #[derive(Clone, Debug, Default, Serialize)]
@@ -53,7 +54,7 @@ pub fn info(inputs: &[impl AsRef<Path>], options: &Options) -> Result<Info> {
     }
     let job = Job::start(options, None)?;
     let inputs = job.open(inputs)?;
-    let tally = Tally::sum(&inputs.read(&job.runtime, |(): &mut (), _| Ok(()), Ok)?);
+    let tally = Tally::sum(&inputs.read(&job.runtime, Schema::NONE, |(): &mut (), _| Ok(()), Ok)?);
     Ok(Info {
         files: inputs.files.len(),
         points: tally.points(),

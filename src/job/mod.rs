@@ -44,8 +44,9 @@ use crate::geometry::Rect;
 use crate::method::Method;
 use crate::options::Options;
 use crate::runtime::{Budget, Runtime};
-use crate::source::{Inputs, Quantity, Reading, text};
-use crate::survey::{Scope, Survey};
+use crate::source::{Inputs, Reading, read_small};
+use crate::store::Schema;
+use crate::survey::Scope;
 
 /// What every job starts from: its options resolved, and its resources.
 struct Job<'a> {
@@ -74,7 +75,7 @@ impl<'a> Job<'a> {
             nodata: options.nodata,
             allow_truncated: options.allow_truncated,
             skip_bad_rows: options.skip_bad_rows,
-            quantity: Quantity::Height,
+            ignores_z: false,
         };
         if let Some(folder) = &options.work_dir {
             checks::writable(folder, folder)?;
@@ -124,16 +125,13 @@ impl<'a> Job<'a> {
     fn scope(&self) -> Scope<'_> {
         Scope {
             classes: &self.options.classes,
+            attributes: Schema::NONE,
             to_crs: self.to_crs.as_ref(),
             bounds: self.bounds(),
             keep_strays: self.options.keep_strays,
             is_sign_stated: self.options.z_down.is_some(),
             keeps_coordinates: false,
         }
-    }
-
-    fn survey(&self, inputs: &Inputs) -> Result<Survey> {
-        Survey::read(&self.runtime, inputs, self.scope())
     }
 }
 
@@ -151,9 +149,9 @@ fn carry_out(order: &Order, options: &Options, planned: Option<resume::Planned>)
 
 fn parse_crs(flag: &str, text: Option<&str>) -> Result<Option<Crs>> {
     let parse = |text: &str| match Path::new(text).is_file() {
-        true => text::read_small(Path::new(text))
-            .map_err(|cause| cause.to_string())
-            .and_then(|text| Crs::parse(&text)),
+        true => {
+            read_small(Path::new(text)).map_err(|cause| cause.to_string()).and_then(|text| Crs::parse(&text))
+        }
         false => Crs::parse(text),
     };
     text.map(parse).transpose().map_err(|problem| Error::Usage(format!("{flag}: {problem}")))

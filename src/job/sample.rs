@@ -7,7 +7,8 @@ use super::Job;
 use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::options::Options;
-use crate::source::{Batch, Quantity};
+use crate::source::Batch;
+use crate::store::Schema;
 use crate::surface::Sample;
 use crate::survey::Placement;
 
@@ -23,7 +24,7 @@ pub fn sample(
 ) -> Result<()> {
     let terrain = Model::open(model)?.terrain;
     let mut job = Job::start(options, None)?;
-    job.reading.quantity = Quantity::Nothing;
+    job.reading.ignores_z = true;
     let inputs = job.open(&[places])?;
     let has_crs = inputs.crs.horizontal.is_some() && terrain.crs.horizontal.is_some();
     let placement = has_crs
@@ -47,7 +48,7 @@ pub fn sample(
         job.runtime.shelf().put(&[bytemuck::cast_slice(&rows)])
     };
     let mut is_ended = false;
-    let outcome = inputs.read(&job.runtime, sample_batch, |rows| {
+    let outcome = inputs.read(&job.runtime, Schema::NONE, sample_batch, |rows| {
         let mut pass_on = |&[x, y, z, dx, dy, dxx, dxy, dyy]: &[f64; 8]| {
             visit([x, y], (!z.is_nan()).then_some(Sample { z, dx, dy, dxx, dxy, dyy }))
         };

@@ -16,7 +16,7 @@ use crate::numeric::hash;
 use crate::numeric::{Errors, Quantiles};
 use crate::options::Options;
 use crate::source::{Inputs, Reading};
-use crate::store::Store;
+use crate::store::{Schema, Store};
 use crate::survey::{self, Cloud, Coverage, Placement, Survey};
 use crate::terrain;
 
@@ -170,10 +170,7 @@ fn withhold(job: &Job, cloud: &Cloud, validator: &Validator) -> Result<(Cloud, S
             < validator.holdout * u64::MAX as f64
     };
     let side = |withheld: bool| {
-        cloud.store.rewritten(&job.runtime, "withholding", |points| {
-            points.retain(|point| is_withheld(point) == withheld);
-            Ok(())
-        })
+        cloud.store.selected(&job.runtime, "withholding", |point| is_withheld(point) == withheld)
     };
     Ok((Cloud::new(&job.runtime, side(false)?)?, side(true)?))
 }
@@ -185,7 +182,7 @@ fn read_checkpoints(
     inputs: &Inputs,
     placement: &Placement,
 ) -> Result<Store> {
-    let (store, _, account) = survey::ingest(&job.runtime, checkpoints, &job.options.classes)?;
+    let (store, account) = survey::ingest(&job.runtime, checkpoints, &job.options.classes, Schema::NONE)?;
     let has_own_crs = checkpoints.crs.horizontal.is_some() && inputs.crs.horizontal.is_some();
     // With the unit of z spelt out, so that checkpoints in another are refused.
     let unit = Crs { vertical: Some(Vertical::in_unit(placement.crs.vertical_unit())), ..Crs::default() };
@@ -196,7 +193,7 @@ fn read_checkpoints(
     {
         own.follow_depths(&job.runtime, account.heights, checkpoints.names_heights())?;
     }
-    store.rewritten(&job.runtime, "projecting", |points| own.as_ref().unwrap_or(placement).apply(points))
+    store.moved(&job.runtime, "projecting", |points| own.as_ref().unwrap_or(placement).apply(points))
 }
 
 fn measure(

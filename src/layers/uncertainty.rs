@@ -259,13 +259,8 @@ fn withhold(runtime: &Runtime, cloud: &Cloud, is_global: bool) -> Result<(Store,
     let hole_share = if count > 50.0 * HOLE_SPACINGS.powi(2) { HOLE_SHARE * share } else { 0.0 };
     let (in_hole, is_single) =
         (|point: &Point| is_drawn(&holes, point, hole_share), |point: &Point| is_drawn(&spots, point, share));
-    let fitted = cloud.store.near(&regions).rewritten(runtime, "withholding", |points| {
-        points.retain(|point| {
-            regions.iter().any(|region| region.contains(point.x, point.y))
-                && !in_hole(point)
-                && !is_single(point)
-        });
-        Ok(())
+    let fitted = cloud.store.near(&regions).selected(runtime, "withholding", |point| {
+        regions.iter().any(|region| region.contains(point.x, point.y)) && !in_hole(point) && !is_single(point)
     })?;
     let mut withheld = Vec::new();
     for region in &regions {

@@ -26,7 +26,6 @@ use crate::error::{Error, Result};
 use crate::geometry::{Lattice, Rect};
 use crate::runtime::Runtime;
 use crate::spline::{self, Fairness, Spline};
-use crate::store::Store;
 use crate::surface::{Saved, Surface};
 use crate::survey::{Cloud, Gap, Trials};
 use crate::texture::Sensitivity;
@@ -110,8 +109,6 @@ pub(crate) struct Task<'a> {
     pub bounds: Option<Rect>,
     /// The widest void that will be shown.
     pub max_gap: Gap,
-    /// The points with ∂z/∂x and with ∂z/∂y in place of z, if the input has those and the method wants them.
-    pub gradients: Option<&'a [Store; 2]>,
 }
 
 impl Task<'_> {

@@ -64,7 +64,8 @@ impl Nodes {
         let tiling = Tiling::cut(runtime, &cloud.store, cloud.lattice(SIDE * cloud.spacing), MOST_NODES)?;
         let tiles = tiling.leaves(cloud.store.tiles(runtime, &tiling.roots)?, &Rect::EVERYWHERE);
         let grains = cloud.lattice(GRAIN * cloud.spacing);
-        let store = Store::assemble(runtime, "merging", &tiles, |&tile, nodes| {
+        let store = cloud.store.assemble(runtime, "merging", &tiles, |&tile, list| {
+ let nodes = list.without_attributes();
             // The number of each node, and of its points.
             let mut seen = FxHashMap::<Key, (usize, u64)>::default();
             seen.reserve((SIDE * SIDE * 1.1) as usize);

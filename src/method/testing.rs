@@ -58,10 +58,7 @@ pub fn with_task<R>(
         tolerance: None,
     };
     settings.tolerance = settings.values.remove("tolerance").map(|text| text.parse().unwrap());
-    test(
-        &Task { runtime: &runtime, cloud: &cloud, bounds: None, max_gap: Gap::Fixed(0.0), gradients: None },
-        &settings,
-    )
+    test(&Task { runtime: &runtime, cloud: &cloud, bounds: None, max_gap: Gap::Fixed(0.0) }, &settings)
 }
 
 pub fn fit(method: &str, settings: &[(&str, &str)], points: &[Point]) -> Fitted {

@@ -6,7 +6,7 @@ use serde_json::{Map, Value};
 
 use super::{Effect, OPTIONS, Options, values};
 use crate::error::{Error, Result};
-use crate::source::text::read_small;
+use crate::source::read_small;
 
 /// Options by name, as a config, a report or a plan has them.
 pub type Config = Map<String, Value>;

@@ -82,7 +82,7 @@ impl Agreement {
         let heights = self.column_unit(runtime, 1, crs.known_vertical_unit(), crs.vertical.is_some())?;
         // Metres are taken anyway, and stating them alone would only change the bytes of the output.
         if let Some(unit) = heights.filter(|&unit| unit != crs.vertical_unit()) {
-            let down = crs.vertical.as_ref().is_some_and(|vertical| vertical.down);
+            let down = crs.counts_depths();
             crs.vertical =
                 Some(crs.vertical.map_or(Vertical::in_unit(unit), |vertical| vertical.counted(unit, down)));
         }
@@ -123,7 +123,7 @@ impl Agreement {
                 "its header has {columns} in {symbol}, and the CRS in {}; the header is followed",
                 unit_symbol(known)
             );
-            runtime.warn(format!("{}: {problem}", path.display()));
+            runtime.warn_about(path, columns, problem);
         }
         Ok(Some(unit).filter(|&unit| known.is_none_or(|known| !is_alike(known, unit))))
     }

@@ -7,7 +7,9 @@ use serde::{Deserialize, Serialize};
 use super::BatchSink;
 use super::nodata::Marks;
 use crate::error::Result;
-use crate::store::{BATCH_POINTS, Coordinates, Frame};
+use crate::geometry::Point;
+use crate::store::attributes::{CLASS, RECORD};
+use crate::store::{Attributes, BATCH_POINTS, Coordinates, Frame, RecordId, Schema};
 
 /// A point's LAS class, and whether it is withheld.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -45,13 +47,24 @@ pub struct Batch {
     pub coordinates: Coordinates,
     /// One for each point, or none if the format has no classes.
     pub labels: Vec<Label>,
+    pub attributes: Attributes,
     pub tally: Tally,
+    /// The number of the file among the inputs.
+    pub(super) file: usize,
 }
 
 impl Batch {
+    /// Says which file is decoded next, and which attributes of its points are wanted.
+    pub fn expect(&mut self, file: usize, attributes: Schema) {
+        self.file = file;
+        self.attributes.reset(attributes);
+    }
+
+    /// Empties it, for positions that are integers in a `frame`, or without one floats.
     pub(super) fn start(&mut self, frame: Option<Frame>) {
         self.coordinates.reset(frame);
         self.labels.clear();
+        self.attributes.reset(self.attributes.schema());
         self.tally = Tally::default();
     }
 
@@ -62,6 +75,37 @@ impl Batch {
             self.start(self.coordinates.frame);
         }
         Ok(())
+    }
+
+    /// Adds a point. Its `record` is any number that rises through the file, such as the offset of its line.
+    /// A file gives all its points a label, or none. Further attributes are set by [`Attributes::set_last`].
+    #[inline]
+    pub(super) fn push(
+        &mut self,
+        record: u64,
+        point: Point,
+        label: Option<Label>,
+        sink: &mut BatchSink,
+    ) -> Result<()> {
+        self.make_room(1, sink)?;
+        self.coordinates.points.push(point);
+        self.labels.extend(label);
+        if self.has_attributes() {
+            self.push_attributes(record, label);
+        }
+        Ok(())
+    }
+
+    #[inline]
+    pub(super) fn has_attributes(&self) -> bool {
+        self.attributes.schema() != Schema::NONE
+    }
+
+    #[inline]
+    pub(super) fn push_attributes(&mut self, record: u64, label: Option<Label>) {
+        self.attributes.push_blank();
+        self.attributes.set_last(RECORD, RecordId::new(self.file, record));
+        self.attributes.set_last(CLASS, label.filter(|&label| label < Label::NONE).map_or(0, Label::class));
     }
 
     /// Completes the tally with the labels and the limits.

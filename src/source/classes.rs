@@ -55,10 +55,12 @@ impl Selection {
         self.keeps[label.index()]
     }
 
-    /// Removes the other points from the batch's coordinates.
+    /// Removes the other points from the batch. Its labels stay as they were.
     pub fn filter(&self, batch: &mut Batch) {
         if batch.tally.marked_outliers > 0 || batch.tally.labels.keys().any(|&label| !self.keeps(label)) {
-            batch.coordinates.retain(|index| self.keeps(batch.labels[index]));
+            let is_kept = |index: usize| self.keeps(batch.labels[index]);
+            batch.coordinates.retain(is_kept);
+            batch.attributes.retain(is_kept);
         }
     }
 

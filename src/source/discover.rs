@@ -1,13 +1,10 @@
-//! Finds the point files among the paths that were given, and the `.prj` files beside them.
+//! Finds the point files among the paths that were given.
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use super::Reading;
-use super::formats::{self, DERIVED, GSF, LAS, TEXT};
-use crate::crs::Crs;
+use super::registry;
 use crate::error::{Error, Result};
-use crate::runtime::Runtime;
 
 /// What one of the given paths stands for.
 pub struct Found {
@@ -23,7 +20,7 @@ pub fn point_files(paths: &[PathBuf]) -> Result<Vec<Found>> {
         let matches = search.matches;
         search.enter(path, true)?;
         if search.matches == matches {
-            let extensions = [&LAS[..], &GSF, &TEXT, &DERIVED].concat().join(", .");
+            let extensions = Vec::from_iter(registry::extensions()).join(", .");
             return Err(Error::input(path, format!("the folder has no point files (.{extensions})")));
         }
         Ok(Found { paths: std::mem::take(&mut search.found), is_named: !path.is_dir() })
@@ -48,7 +45,7 @@ impl Search {
     fn enter(&mut self, path: &Path, named: bool) -> Result<()> {
         let unreadable = |cause| Error::unreadable(path, cause);
         let is_folder = path.is_dir();
-        if !is_folder && !named && !formats::is_of_interest(path) {
+        if !is_folder && !named && !registry::is_of_interest(path) {
             return Ok(());
         }
         if path.exists() && !is_folder && !path.is_file() {
@@ -73,41 +70,4 @@ impl Search {
         }
         Ok(())
     }
-}
-
-/// In lower case; empty if there is none.
-pub fn extension(path: &Path) -> String {
-    path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
-}
-
-pub fn without_gz(path: &Path) -> PathBuf {
-    if extension(path) == "gz" { path.with_extension("") } else { path.to_owned() }
-}
-
-/// Where the CRS of a file stands if it has no place for one: `site.xyz.prj`, which no other file shares.
-pub fn own_sidecar(path: &Path) -> PathBuf {
-    path.with_added_extension("prj")
-}
-
-/// The CRS in `site.xyz.prj` or `site.prj`, for `site.xyz`.
-pub fn sidecar_crs(runtime: &Runtime, path: &Path, reading: &Reading) -> Crs {
-    let plain = without_gz(path);
-    let candidates =
-        [own_sidecar(path), own_sidecar(&plain), plain.with_extension("prj"), plain.with_extension("PRJ")];
-    let Some(sidecar) = candidates.iter().find(|candidate| candidate.is_file()) else {
-        return Crs::default();
-    };
-    let text = super::text::read_small(sidecar).map_err(|cause| cause.to_string());
-    let (crs, flaw) = text
-        .and_then(|text| Crs::parse(&text))
-        .map_or_else(|flaw| (Crs::default(), Some(flaw)), |crs| (crs, None));
-    if reading.crs.is_none() {
-        flaw.into_iter().for_each(|flaw| {
-            runtime.warn_about(sidecar, "bad sidecar", format!("ignored, because {flaw}; give --crs"))
-        });
-        crs.misquotation()
-            .into_iter()
-            .for_each(|problem| runtime.warn_about(sidecar, "misquoted code", problem));
-    }
-    crs
 }

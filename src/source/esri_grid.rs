@@ -5,9 +5,13 @@
 
 use std::path::{Path, PathBuf};
 
-use super::nodata::Marks;
-use super::text::{Piece, Stream, failure};
-use super::{Batch, BatchSink, Parts, Reading};
+use super::companion::Standing;
+use super::format::{Format, Opened, Parts};
+use super::nodata::{HUGE, Marks};
+use super::sidecar::sidecar_crs;
+use super::stream::{Piece, Stream, failure};
+use super::words::split_at_blanks;
+use super::{Batch, BatchSink, Reading};
 use crate::error::{Error, Result};
 use crate::geometry::Point;
 use crate::runtime::Runtime;
@@ -39,15 +43,6 @@ pub struct GridFile {
     allow_truncated: bool,
 }
 
-pub fn has_signature(start: &[u8]) -> bool {
-    let keys = Vec::from_iter(words(start).step_by(2).map_while(key));
-    keys.contains(&"ncols") && keys.contains(&"nrows")
-}
-
-fn words(text: &[u8]) -> impl Iterator<Item = &[u8]> {
-    text.split(|byte| byte.is_ascii_whitespace() || *byte == 0x1a).filter(|word| !word.is_empty())
-}
-
 fn key(word: &[u8]) -> Option<&'static str> {
     let word = word.strip_prefix("\u{feff}".as_bytes()).unwrap_or(word);
     KEYS.into_iter().find(|key| word.eq_ignore_ascii_case(key.as_bytes()))
@@ -58,53 +53,34 @@ fn number(word: &[u8]) -> Option<f64> {
     fast_float2::parse(word).ok().or_else(|| String::from_utf8_lossy(word).replace(',', ".").parse().ok())
 }
 
-impl GridFile {
-    pub(super) fn open(path: &Path, reading: &Reading) -> Result<Self> {
-        let start = Stream::open(path).and_then(|mut stream| stream.next_words(PART_BYTES));
-        let start = start.map_err(|cause| failure(path, cause))?;
-        let pairs = words(&start).step_by(2).map_while(key).zip(words(&start).skip(1).step_by(2));
-        let header = Vec::from_iter(pairs.map(|(key, value)| (key, number(value))));
-        let value = |name: &str| header.iter().find(|(key, _)| *key == name)?.1;
-        let needed = |name: &str, found: Option<f64>| {
-            let problem =
-                format!("the header of this Esri ASCII grid has no usable `{name}`; export it again");
-            found.filter(|value| value.abs() < 1e15).ok_or_else(|| Error::input(path, problem))
-        };
-        let count = |name| {
-            needed(name, value(name).filter(|count| (1.0..4e9).contains(count) && count.fract() == 0.0))
-        };
-        let step = |name| needed("cellsize", value(name).or(value("cellsize")).filter(|&size| size > 0.0));
-        let step = [step("dx")?, step("dy")?];
-        let origin = |centre, corner, step: f64| {
-            needed(corner, value(centre).or(value(corner).map(|edge| edge + step / 2.0)))
-        };
-        let sampled = Vec::from_iter(words(&start).skip(2 * header.len()).step_by(7).filter_map(number));
-        let stated = value("nodata_value").filter(|mark| !mark.is_nan());
-        Ok(Self {
-            path: path.to_owned(),
-            cols: count("ncols")? as u64,
-            rows: count("nrows")? as u64,
-            origin: [origin("xllcenter", "xllcorner", step[0])?, origin("yllcenter", "yllcorner", step[1])?],
-            step,
-            header_words: 2 * header.len(),
-            marks: Marks::new(stated.into_iter().chain(reading.nodata), &sampled),
-            z_sign: reading.z_sign(),
-            allow_truncated: reading.allow_truncated,
-        })
+impl Format for GridFile {
+    type Part = Piece;
+
+    const EXTENSIONS: &[&str] = &["asc"];
+    const IS_STREAMED: bool = true;
+
+    fn has_signature(start: &[u8]) -> bool {
+        let keys = Vec::from_iter(split_at_blanks(start).step_by(2).map_while(key));
+        keys.contains(&"ncols") && keys.contains(&"nrows")
+    }
+
+    fn open(runtime: &Runtime, path: &Path, reading: &Reading) -> Result<Opened<Self>> {
+        let (file, crs) = (Self::from_header(path, reading), sidecar_crs(runtime, path, reading));
+        Ok(Opened { file, crs, standing: Standing::Derived("an Esri ASCII grid") })
     }
 
     /// Each piece is numbered by its first word.
-    pub(super) fn parts(&self) -> Result<Parts<'_, Piece>> {
+    fn parts(&self) -> Result<Parts<'_, Piece>> {
         let mut counted = 0;
         Stream::pieces(&self.path, move |stream| {
             let bytes = stream.next_words(PART_BYTES)?;
             let first = counted;
-            counted += words(&bytes).count() as u64;
+            counted += split_at_blanks(&bytes).count() as u64;
             Ok(Piece { first, bytes })
         })
     }
 
-    pub(super) fn decode(
+    fn decode(
         &self,
         runtime: &Runtime,
         piece: &Piece,
@@ -121,7 +97,9 @@ impl GridFile {
             super::cut_short(runtime, &self.path, &problem, self.allow_truncated)?;
         }
         batch.start(None);
-        for (place, word) in (piece.first..).zip(words(&piece.bytes)).filter(|(place, _)| *place >= header) {
+        for (place, word) in
+            (piece.first..).zip(split_at_blanks(&piece.bytes)).filter(|(place, _)| *place >= header)
+        {
             let (row, col) = ((place - header) / self.cols, (place - header) % self.cols);
             if row >= self.rows {
                 return Err(Error::input(&self.path, format!("{}; export it again", miscounted("more"))));
@@ -145,9 +123,46 @@ impl GridFile {
                 self.origin[0] + col as f64 * self.step[0],
                 self.origin[1] + (self.rows - 1 - row) as f64 * self.step[1],
             ];
-            batch.make_room(1, sink)?;
-            batch.coordinates.points.push(Point { x, y, z: self.z_sign * z });
+            batch.push(place, Point { x, y, z: self.z_sign * z }, None, sink)?;
         }
         sink(batch)
+    }
+}
+
+impl GridFile {
+    fn from_header(path: &Path, reading: &Reading) -> Result<Self> {
+        let start = Stream::open(path).and_then(|mut stream| stream.next_words(PART_BYTES));
+        let start = start.map_err(|cause| failure(path, cause))?;
+        let pairs =
+            split_at_blanks(&start).step_by(2).map_while(key).zip(split_at_blanks(&start).skip(1).step_by(2));
+        let header = Vec::from_iter(pairs.map(|(key, value)| (key, number(value))));
+        let value = |name: &str| header.iter().find(|(key, _)| *key == name)?.1;
+        let needed = |name: &str, found: Option<f64>| {
+            let problem =
+                format!("the header of this Esri ASCII grid has no usable `{name}`; export it again");
+            found.filter(|value| value.abs() < HUGE).ok_or_else(|| Error::input(path, problem))
+        };
+        let count = |name| {
+            needed(name, value(name).filter(|count| (1.0..4e9).contains(count) && count.fract() == 0.0))
+        };
+        let step = |name| needed("cellsize", value(name).or(value("cellsize")).filter(|&size| size > 0.0));
+        let step = [step("dx")?, step("dy")?];
+        let origin = |centre, corner, step: f64| {
+            needed(corner, value(centre).or(value(corner).map(|edge| edge + step / 2.0)))
+        };
+        let sampled =
+            Vec::from_iter(split_at_blanks(&start).skip(2 * header.len()).step_by(7).filter_map(number));
+        let stated = value("nodata_value").filter(|mark| !mark.is_nan());
+        Ok(Self {
+            path: path.to_owned(),
+            cols: count("ncols")? as u64,
+            rows: count("nrows")? as u64,
+            origin: [origin("xllcenter", "xllcorner", step[0])?, origin("yllcenter", "yllcorner", step[1])?],
+            step,
+            header_words: 2 * header.len(),
+            marks: Marks::new(stated.into_iter().chain(reading.nodata), &sampled),
+            z_sign: reading.z_sign(),
+            allow_truncated: reading.allow_truncated,
+        })
     }
 }

@@ -6,17 +6,20 @@
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use super::{Batch, BatchSink, Parts, Reading};
+use super::companion::Standing;
+use super::format::{Format, Opened, Parts};
+use super::{Batch, BatchSink, Reading};
 use crate::crs::Crs;
 use crate::error::{Error, Result};
 use crate::geometry::Point;
 use crate::runtime::{MappedFile, Runtime};
+use crate::store::attributes::{BEAM, LINE, PING};
 
 const PART_BYTES: u64 = 4 << 20;
 /// Sixteen times the largest record that the format's own library writes.
 const LONGEST_RECORD: u64 = 8 << 20;
 
-const PING: u32 = 2;
+const SWATH_PING: u32 = 2;
 const PROCESSING_PARAMETERS: u32 = 4;
 const SINGLE_BEAM: u32 = 10;
 
@@ -37,10 +40,23 @@ pub struct GsfFile {
     allow_truncated: bool,
 }
 
-/// Whole records, and the scale factors in force before them.
-pub struct Part {
+/// Whole records, and what those before them have left.
+pub struct Pings {
     bytes: Range<u64>,
+    before: Context,
+}
+
+/// What a record takes over from those before it.
+#[derive(Clone, Copy, Default)]
+struct Context {
     scales: Scales,
+    pings: u32,
+}
+
+impl Context {
+    fn pass(&mut self, record: &Record) {
+        self.pings += u32::from([SWATH_PING, SINGLE_BEAM].contains(&record.kind));
+    }
 }
 
 struct Record<'a> {
@@ -50,10 +66,6 @@ struct Record<'a> {
     bytes: usize,
 }
 
-pub fn has_signature(start: &[u8]) -> bool {
-    version(start).is_some()
-}
-
 /// The major and minor version in the header record, which may have a checksum before it.
 fn version(start: &[u8]) -> Option<(u8, u8)> {
     let text = [8, 12].into_iter().find_map(|place| start.get(place..)?.strip_prefix(b"GSF-v"))?;
@@ -61,8 +73,18 @@ fn version(start: &[u8]) -> Option<(u8, u8)> {
     major.parse().ok().zip(minor.parse().ok())
 }
 
-impl GsfFile {
-    pub(super) fn open(runtime: &Runtime, path: &Path, reading: &Reading) -> Result<(Self, Crs)> {
+impl Format for GsfFile {
+    type Part = Pings;
+
+    const EXTENSIONS: &[&str] = &["gsf", "mb121"];
+    /// The bathymetric bottom.
+    const USUAL_CLASS: u8 = 40;
+
+    fn has_signature(start: &[u8]) -> bool {
+        version(start).is_some()
+    }
+
+    fn open(runtime: &Runtime, path: &Path, reading: &Reading) -> Result<Opened<Self>> {
         let start = MappedFile::open(path).and_then(|file| file.map(0..1 << 16));
         let start = start.map_err(|cause| Error::unreadable(path, cause))?;
         let version = version(&start)
@@ -87,54 +109,29 @@ impl GsfFile {
         let ping_header_bytes = if version >= (3, 1) { 56 } else { 42 };
         let file =
             Self { path: path.to_owned(), ping_header_bytes, allow_truncated: reading.allow_truncated };
-        Ok((file, Crs::from_epsg(4326).unwrap_or_default()))
+        Ok(Opened {
+            file: Ok(file),
+            crs: Crs::from_epsg(4326).unwrap_or_default(),
+            standing: Standing::Points,
+        })
     }
 
-    pub(super) fn parts(&self) -> Result<Parts<'_, Part>> {
+    fn parts(&self) -> Result<Parts<'_, Pings>> {
         let file = self.map()?;
-        let (mut start, mut scales) = (0, Scales::default());
+        let (mut start, mut context) = (0, Context::default());
         Ok(Box::new(std::iter::from_fn(move || {
             (start < file.len()).then(|| {
-                let (first, before) = (std::mem::replace(&mut start, file.len()), scales);
-                start = self.skim(&file, first, &mut scales)?;
-                Ok((Part { bytes: first..start, scales: before }, start - first))
+                let (first, before) = (std::mem::replace(&mut start, file.len()), context);
+                start = self.skim(&file, first, &mut context)?;
+                Ok((Pings { bytes: first..start, before }, start - first))
             })
         })))
     }
 
-    fn map(&self) -> Result<MappedFile> {
-        MappedFile::open(&self.path).map_err(|cause| Error::unreadable(&self.path, cause))
-    }
-
-    /// Follows the records of one part for their scale factors, and returns where the part ends.
-    fn skim(&self, file: &MappedFile, start: u64, scales: &mut Scales) -> Result<u64> {
-        let map = file.map(start..start + PART_BYTES + LONGEST_RECORD + 12);
-        let map = map.map_err(|cause| Error::unreadable(&self.path, cause))?;
-        let mut offset = 0;
-        while (offset as u64) < PART_BYTES {
-            let place = start + offset as u64;
-            // A record that is cut short goes with this part, whose decoding reports it.
-            let Some(record) = record(&map[offset..]).map_err(|flaw| self.damaged(place, flaw))? else {
-                return Ok(file.len());
-            };
-            if record.kind == PING {
-                self.arrays(record.data, scales).map_err(|flaw| self.damaged(place, flaw))?;
-            }
-            offset += record.bytes;
-        }
-        Ok(start + offset as u64)
-    }
-
-    pub(super) fn decode(
-        &self,
-        runtime: &Runtime,
-        part: &Part,
-        batch: &mut Batch,
-        sink: &mut BatchSink,
-    ) -> Result<()> {
+    fn decode(&self, runtime: &Runtime, part: &Pings, batch: &mut Batch, sink: &mut BatchSink) -> Result<()> {
         let map =
             self.map()?.map(part.bytes.clone()).map_err(|cause| Error::unreadable(&self.path, cause))?;
-        let (mut offset, mut scales) = (0, part.scales);
+        let (mut offset, mut context, mut soundings) = (0, part.before, Vec::new());
         batch.start(None);
         while offset < map.len() {
             let place = part.bytes.start + offset as u64;
@@ -144,15 +141,49 @@ impl GsfFile {
                 break;
             };
             batch.make_room(record.data.len().min(u16::MAX.into()), sink)?;
-            match record.kind {
-                PING => self.ping(record.data, &mut scales, batch),
-                SINGLE_BEAM => single_beam(record.data, batch),
-                _ => Ok(()),
+            let flagged = match record.kind {
+                SWATH_PING => self.ping(record.data, &mut context.scales, &mut soundings),
+                SINGLE_BEAM => single_beam(record.data, &mut soundings),
+                _ => Ok(0),
+            };
+            batch.tally.flagged_beams += flagged.map_err(|flaw| self.damaged(place, flaw))? as u64;
+            for (beam, point) in soundings.drain(..) {
+                // A beam takes at least a byte of its record, so these numbers rise through the file.
+                batch.push(place + beam as u64, point, None, sink)?;
+                batch.attributes.set_last(LINE, batch.file as u32);
+                batch.attributes.set_last(PING, context.pings);
+                batch.attributes.set_last(BEAM, beam as u16);
             }
-            .map_err(|flaw| self.damaged(place, flaw))?;
+            context.pass(&record);
             offset += record.bytes;
         }
         sink(batch)
+    }
+}
+
+impl GsfFile {
+    fn map(&self) -> Result<MappedFile> {
+        MappedFile::open(&self.path).map_err(|cause| Error::unreadable(&self.path, cause))
+    }
+
+    /// Follows the records of one part for their scale factors and to count the pings, and returns where the part ends.
+    fn skim(&self, file: &MappedFile, start: u64, context: &mut Context) -> Result<u64> {
+        let map = file.map(start..start + PART_BYTES + LONGEST_RECORD + 12);
+        let map = map.map_err(|cause| Error::unreadable(&self.path, cause))?;
+        let mut offset = 0;
+        while (offset as u64) < PART_BYTES {
+            let place = start + offset as u64;
+            // A record that is cut short goes with this part, whose decoding reports it.
+            let Some(record) = record(&map[offset..]).map_err(|flaw| self.damaged(place, flaw))? else {
+                return Ok(file.len());
+            };
+            if record.kind == SWATH_PING {
+                self.arrays(record.data, &mut context.scales).map_err(|flaw| self.damaged(place, flaw))?;
+            }
+            context.pass(&record);
+            offset += record.bytes;
+        }
+        Ok(start + offset as u64)
     }
 
     /// The three arrays and the beam flags of a ping, each empty if absent. Takes in new scale factors.
@@ -181,7 +212,13 @@ impl GsfFile {
         Ok(arrays)
     }
 
-    fn ping(&self, ping: &[u8], scales: &mut Scales, batch: &mut Batch) -> Result<(), String> {
+    /// Adds the usable beams with their numbers, and returns how many others there are.
+    fn ping(
+        &self,
+        ping: &[u8],
+        scales: &mut Scales,
+        soundings: &mut Vec<(usize, Point)>,
+    ) -> Result<usize, String> {
         let arrays = self.arrays(ping, scales)?;
         let (beams, flags) = (unsigned(&ping[16..18]) as usize, arrays[3]);
         let place = position(ping);
@@ -189,8 +226,7 @@ impl GsfFile {
         let heading = unsigned(&ping[30..32]) / 100.0;
         let Some(place) = place.filter(|_| ping[21] & 1 == 0 && !arrays[0].is_empty() && heading <= 360.0)
         else {
-            batch.tally.flagged_beams += beams as u64;
-            return Ok(());
+            return Ok(beams);
         };
         for ((array, name), [multiplier, _]) in
             arrays.iter().zip(ARRAYS).zip(*scales).filter(|((array, _), _)| !array.is_empty())
@@ -210,16 +246,12 @@ impl GsfFile {
         };
         let (sin, cos) = heading.to_radians().sin_cos();
         let ship = Tangent::at(place);
-        for beam in 0..beams {
-            if flags.get(beam).is_some_and(|flag| flag & 1 != 0) {
-                batch.tally.flagged_beams += 1;
-                continue;
-            }
+        for beam in (0..beams).filter(|&beam| flags.get(beam).is_none_or(|flag| flag & 1 == 0)) {
             let (starboard, forward) = (value(1, beam, signed), value(2, beam, signed));
             let [x, y] = ship.offset(forward * sin + starboard * cos, forward * cos - starboard * sin);
-            batch.coordinates.points.push(Point { x, y, z: -value(0, beam, unsigned) });
+            soundings.push((beam, Point { x, y, z: -value(0, beam, unsigned) }));
         }
-        Ok(())
+        Ok(beams - soundings.len())
     }
 
     fn damaged(&self, place: u64, flaw: String) -> Error {
@@ -246,13 +278,11 @@ fn record(bytes: &[u8]) -> Result<Option<Record<'_>>, String> {
     Ok(Some(Record { kind: identifier & 0x3f_ffff, data, bytes: start + size }))
 }
 
-fn single_beam(sounding: &[u8], batch: &mut Batch) -> Result<(), String> {
+/// The same as [`GsfFile::ping`] for a record with one beam.
+fn single_beam(sounding: &[u8], soundings: &mut Vec<(usize, Point)>) -> Result<usize, String> {
     let depth = signed(sounding.get(30..34).ok_or("the sounding is too short")?) / 100.0;
-    match position(sounding) {
-        Some([x, y]) => batch.coordinates.points.push(Point { x, y, z: -depth }),
-        None => batch.tally.flagged_beams += 1,
-    }
-    Ok(())
+    soundings.extend(position(sounding).map(|[x, y]| (0, Point { x, y, z: -depth })));
+    Ok(1 - soundings.len())
 }
 
 /// Longitude and latitude, unless they hold the out-of-range values that stand for no fix.

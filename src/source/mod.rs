@@ -1,7 +1,4 @@
 //! Reads point files of every supported format as one stream of batches, decoded in parallel.
-//!
-//! A format cuts its file into parts that decode independently, and decodes one part into batches. Parts
-//! depend on the file alone, never on the threads or the budget.
 
 mod agreement;
 mod batch;
@@ -9,30 +6,37 @@ mod classes;
 mod companion;
 mod discover;
 mod esri_grid;
-mod formats;
-pub mod gsf;
+mod foreign;
+mod format;
+mod gsf;
 pub mod las;
 mod nodata;
 mod opening;
+mod paths;
 mod ply;
+mod registry;
+mod sidecar;
+mod stream;
 pub mod text;
+mod whereabouts;
+mod words;
 
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 pub use batch::{Batch, Label, Tally};
 pub use classes::{Classes, Selection};
-pub use discover::{extension, own_sidecar};
+pub use format::{Format, Input, PartDecoder, each_part};
+pub use paths::{extension, own_sidecar};
+pub use stream::read_small;
 pub use text::Columns;
 
 use crate::crs::Crs;
 use crate::error::{Error, Result};
 use crate::runtime::{Keep, Runtime, Shard, Unit};
+use crate::store::attributes::RECORD;
+use crate::store::{RecordId, Schema};
 use crate::wording::counted;
-use esri_grid::GridFile;
-use gsf::GsfFile;
-use las::LasFile;
-use ply::PlyFile;
 use text::TextFile;
 
 /// How files are to be understood, where they do not say so themselves.
@@ -44,17 +48,8 @@ pub struct Reading {
     pub nodata: Option<f64>,
     pub allow_truncated: bool,
     pub skip_bad_rows: bool,
-    pub quantity: Quantity,
-}
-
-/// What is read from text as a point's z.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub enum Quantity {
-    #[default]
-    Height,
-    Nothing,
-    /// The derivative along an axis.
-    Gradient(usize),
+    /// Whether only places are wanted, so that text needs no third column.
+    pub ignores_z: bool,
 }
 
 impl Reading {
@@ -63,35 +58,9 @@ impl Reading {
     }
 
     fn needed_columns(&self) -> usize {
-        if self.quantity == Quantity::Nothing { 2 } else { 3 }
+        if self.ignores_z { 2 } else { 3 }
     }
 }
-
-pub struct Input {
-    pub path: PathBuf,
-    pub bytes: u64,
-    pub format: Format,
-}
-
-pub enum Format {
-    Las(LasFile),
-    Text(TextFile),
-    Gsf(GsfFile),
-    Grid(GridFile),
-    Ply(PlyFile),
-}
-
-/// A piece of one input that decodes on its own.
-pub enum Part<'a> {
-    Las(&'a LasFile, las::Part),
-    Text(&'a TextFile, text::Part),
-    Gsf(&'a GsfFile, gsf::Part),
-    Grid(&'a GridFile, text::Piece),
-    Ply(&'a PlyFile, text::Piece),
-}
-
-/// The parts of one input, each with the number of the file's bytes that it stands for.
-type Parts<'a, P> = Box<dyn Iterator<Item = Result<(P, u64)>> + Send + 'a>;
 
 /// Takes each batch of a part as it is filled.
 pub type BatchSink<'a> = dyn FnMut(&mut Batch) -> Result<()> + 'a;
@@ -107,21 +76,30 @@ impl Inputs {
     pub fn names_heights(&self) -> bool {
         self.files
             .iter()
-            .any(|input| matches!(&input.format, Format::Text(text) if text.layout.names_heights()))
+            .any(|input| input.as_format::<TextFile>().is_some_and(|text| text.layout.names_heights()))
     }
 
     pub fn paths(&self) -> impl Iterator<Item = &Path> {
         self.files.iter().map(|input| input.path.as_path())
     }
 
-    /// Decodes everything. `work` sees each batch on a worker, and `collect` its results in file order.
+    /// Decodes everything. `work` sees each batch on a worker, with the `attributes` of its points, and `collect` its results in file order.
     /// Returns what each file held.
     pub fn read<Scratch: Default, Output: Keep>(
         &self,
         runtime: &Runtime,
+        attributes: Schema,
         work: impl Fn(&mut Scratch, &mut Batch) -> Result<Output> + Sync,
         mut collect: impl FnMut(Output) -> Result<()>,
     ) -> Result<Vec<Tally>> {
+        let is_too_large =
+            |input: &&Input| input.number >= RecordId::MOST_FILES || input.bytes >= RecordId::MOST_RECORDS;
+        if let Some(input) = self.files.iter().find(is_too_large).filter(|_| attributes.has(RECORD)) {
+            return Err(Error::input(
+                &input.path,
+                "is past the limit of 2^21 files, or of 4 TiB a file; split the job",
+            ));
+        }
         let mut tallies = Tallies { inputs: self, runtime, current: Tally::default(), done: Vec::new() };
         let read = runtime.share_by(
             "reading",
@@ -129,8 +107,9 @@ impl Inputs {
             |shard| self.parts(runtime, shard),
             0,
             |(scratch, batch): &mut (Scratch, Batch), (file, part)| {
-                let ((part, bytes), mut tally, mut outputs) = (part?, Tally::default(), Vec::new());
-                part.decode(runtime, batch, &mut |batch| {
+                let ((decode, bytes), mut tally, mut outputs) = (part?, Tally::default(), Vec::new());
+                batch.expect(file, attributes);
+                decode(runtime, batch, &mut |batch| {
                     runtime.check_cancelled()?;
                     tally.merge(batch.take_stock());
                     outputs.push(work(scratch, batch)?);
@@ -155,7 +134,7 @@ impl Inputs {
         &self,
         runtime: &Runtime,
         shard: Shard,
-    ) -> impl Iterator<Item = (usize, Result<(Part<'_>, u64)>)> + Send {
+    ) -> impl Iterator<Item = (usize, Result<(PartDecoder<'_>, u64)>)> + Send {
         let Range { start: first, end } = shard.of(self.files.iter().map(|input| input.bytes).sum());
         runtime.begin("reading", end - first, Unit::Bytes);
         let starts =
@@ -166,7 +145,7 @@ impl Inputs {
         let files =
             files.filter(move |&((_, input), start)| start < end && start + last_start(input) >= first);
         files.flat_map(move |((file, input), start)| {
-            let placed = input.parts().scan(0, move |passed, part| {
+            let placed = input.decoders().scan(0, move |passed, part| {
                 let place = start + last_start(input).min(*passed);
                 *passed += part.as_ref().map_or(0, |part| part.1);
                 Some((place, part))
@@ -192,19 +171,12 @@ impl Tallies<'_> {
         for input in &self.inputs.files[self.done.len()..file] {
             let tally = std::mem::take(&mut self.current);
             let warn = |kind, problem: String| self.runtime.warn_about(&input.path, kind, problem);
-            if let Format::Las(file) = &input.format {
-                file.check(self.runtime, &tally)?;
-            }
-            if let (Format::Text(file), Some((offset, flaw))) = (&input.format, &tally.first_bad_row) {
-                let (rows, first) = (counted(tally.bad_rows, "bad row"), file.locate(*offset, flaw));
-                warn("bad rows", format!("skipped {rows}; the first is {first}"));
-            }
+            input.check(self.runtime, &tally)?;
             if let Some(mark) = tally.assumed_mark {
-                let (places, shown) = (
-                    counted(tally.nodata, "place"),
-                    if mark.abs() < 1e15 { format!("{mark}") } else { format!("{mark:e}") },
-                );
-                let remedy = if mark.abs() < 1e15 { "; --nodata nan keeps such heights" } else { "" };
+                let (places, is_huge) =
+                    (counted(tally.nodata, "place"), mark.abs() >= nodata::HUGE || mark.is_nan());
+                let shown = if is_huge { format!("{mark:e}") } else { format!("{mark}") };
+                let remedy = if is_huge { "" } else { "; --nodata nan keeps such heights" };
                 warn("nodata", format!("left out {places} with a mark for no data, {shown}{remedy}"));
             }
             if tally.points() == 0 && self.inputs.files.len() > 1 {
@@ -226,59 +198,4 @@ fn cut_short(runtime: &Runtime, path: &Path, problem: &str, is_allowed: bool) ->
     }
     runtime.warn_about(path, "cut short", format!("{problem}; using what is there"));
     Ok(())
-}
-
-impl Input {
-    /// Does `work` for each part, and passes the results to `collect` in order.
-    pub fn each_part<Scratch: Default, Output: Send>(
-        &self,
-        runtime: &Runtime,
-        work: impl Fn(&mut Scratch, &Part) -> Result<Output> + Sync,
-        collect: impl FnMut(Output) -> Result<()>,
-    ) -> Result<()> {
-        let tracked = |scratch: &mut Scratch, part: Result<(Part, u64)>| {
-            let (part, bytes) = part?;
-            work(scratch, &part).inspect(|_| runtime.advance(bytes))
-        };
-        runtime.stream(self.parts(), tracked, collect)
-    }
-
-    fn is_seekable(&self) -> bool {
-        match &self.format {
-            Format::Las(_) => true,
-            Format::Text(file) => file.is_plain,
-            Format::Gsf(_) | Format::Grid(_) | Format::Ply(_) => false,
-        }
-    }
-
-    fn parts(&self) -> Parts<'_, Part<'_>> {
-        fn wrap<'a, P: 'a>(
-            parts: Result<Parts<'a, P>>,
-            part: impl Fn(P) -> Part<'a> + Send + 'a,
-        ) -> Parts<'a, Part<'a>> {
-            match parts {
-                Ok(parts) => Box::new(parts.map(move |next| next.map(|(own, bytes)| (part(own), bytes)))),
-                Err(error) => Box::new(std::iter::once(Err(error))),
-            }
-        }
-        match &self.format {
-            Format::Las(file) => wrap(file.parts(), move |part| Part::Las(file, part)),
-            Format::Text(file) => wrap(file.parts(), move |part| Part::Text(file, part)),
-            Format::Gsf(file) => wrap(file.parts(), move |part| Part::Gsf(file, part)),
-            Format::Grid(file) => wrap(file.parts(), move |piece| Part::Grid(file, piece)),
-            Format::Ply(file) => wrap(file.parts(), move |piece| Part::Ply(file, piece)),
-        }
-    }
-}
-
-impl Part<'_> {
-    pub fn decode(&self, runtime: &Runtime, batch: &mut Batch, sink: &mut BatchSink) -> Result<()> {
-        match self {
-            Self::Las(file, part) => file.decode(runtime, part, batch, sink),
-            Self::Text(file, part) => file.decode(part, batch, sink),
-            Self::Gsf(file, part) => file.decode(runtime, part, batch, sink),
-            Self::Grid(file, piece) => file.decode(runtime, piece, batch, sink),
-            Self::Ply(file, piece) => file.decode(runtime, piece, batch, sink),
-        }
-    }
 }

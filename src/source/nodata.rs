@@ -29,8 +29,8 @@ const USUAL: [f64; 26] = [
     9999.99,
     2_147_483_647.0,
 ];
-/// The extremes of a 32-bit float are marks too, however they were rounded.
-const HUGE: f64 = 1e15;
+/// No coordinate is this large. So the extremes of a 32-bit float are marks too, however they were rounded.
+pub const HUGE: f64 = 1e15;
 
 #[derive(Clone, Debug)]
 pub struct Marks {

@@ -1,14 +1,14 @@
 //! Opens the files of a job, and sets aside those that only lie beside the points.
 
-use std::io::Read;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use super::agreement::Agreement;
-use super::companion::Companion;
+use super::companion::Standing;
 use super::discover::{self, Found};
-use super::formats::{self, Kind};
+use super::format::{Input, Opened};
+use super::registry::{self, EMPTY};
 use super::text::TextFile;
-use super::{Format, GridFile, GsfFile, Input, Inputs, LasFile, PlyFile, Reading};
+use super::{Inputs, Reading, whereabouts};
 use crate::crs::Crs;
 use crate::error::{Error, Result};
 use crate::runtime::Runtime;
@@ -25,18 +25,6 @@ struct Candidate {
     standing: Standing,
 }
 
-#[derive(Clone, Copy, PartialEq)]
-enum Standing {
-    Points,
-    /// It is this kind of file, which beside other point files is more often made from them.
-    Derived(&'static str),
-    Companion(Companion),
-    /// It gives no points, for this kind of reason.
-    Unusable(&'static str),
-}
-
-const EMPTY: &str = "empty";
-
 impl Inputs {
     pub fn open(runtime: &Runtime, paths: &[PathBuf], reading: &Reading) -> Result<Self> {
         let mut opening = Opening {
@@ -50,7 +38,8 @@ impl Inputs {
             let is_alone = groups.len() == 1;
             groups.into_iter().try_for_each(|found| opening.take(found, is_alone))
         });
-        let Opening { files, agreement, passed_over, .. } = opening;
+        let Opening { mut files, agreement, passed_over, .. } = opening;
+        files.iter_mut().enumerate().for_each(|(number, input)| input.number = number);
         let crs = opened.and_then(|()| match files.is_empty() {
             true => Err(passed_over.unwrap_or_else(|| Error::Usage("no input was given".into()))),
             false => agreement.conclude(runtime),
@@ -74,7 +63,8 @@ impl Opening<'_> {
     fn take(&mut self, Found { paths, is_named }: Found, is_alone: bool) -> Result<()> {
         let (first, mut waiting) = (self.files.len(), Vec::new());
         for path in paths {
-            let candidate = Candidate::open(self.runtime, &path, self.reading)?;
+            let Opened { file: content, crs, standing } = registry::open(self.runtime, &path, self.reading)?;
+            let candidate = Candidate { path: path.clone(), content, crs, standing };
             match candidate.standing {
                 Standing::Unusable(kind) if kind == EMPTY || !is_named => {
                     if let Err(Error::Input { problem, .. }) = &candidate.content {
@@ -93,9 +83,7 @@ impl Opening<'_> {
                 }
                 _ if is_named => self.accept(candidate)?,
                 // Text is judged beside all the LAS files of its folder, which may come after it.
-                Standing::Points
-                    if !matches!(candidate.content, Ok(Input { format: Format::Text(_), .. })) =>
-                {
+                Standing::Points if !candidate.content.as_ref().is_ok_and(Input::is::<TextFile>) => {
                     self.accept(candidate)?
                 }
                 _ => waiting.push(candidate),
@@ -124,7 +112,7 @@ impl Opening<'_> {
 
     fn accept(&mut self, Candidate { content, crs, .. }: Candidate) -> Result<()> {
         let (input, mut units) = (content?, [None; 2]);
-        if let Format::Text(text) = &input.format {
+        if let Some(text) = input.as_format::<TextFile>() {
             text.layout
                 .remarks
                 .iter()
@@ -146,75 +134,8 @@ fn judge_by_place(accepted: &[Input], waiting: &mut [Candidate]) {
     tables.sort_by_key(|table| std::cmp::Reverse(table.bytes));
     let others = Vec::from_iter(accepted.iter().chain(tables.into_iter().take(COMPARED_TABLES)));
     let found =
-        Vec::from_iter(waiting.iter().map(|candidate| Companion::by_place(table(candidate)?, &others)));
+        Vec::from_iter(waiting.iter().map(|candidate| whereabouts::companion(table(candidate)?, &others)));
     for (candidate, companion) in waiting.iter_mut().zip(found) {
         candidate.standing = companion.map_or(candidate.standing, Standing::Companion);
-    }
-}
-
-impl Candidate {
-    fn open(runtime: &Runtime, path: &Path, reading: &Reading) -> Result<Self> {
-        let mut start = Vec::new();
-        let bytes = std::fs::File::open(path)
-            .and_then(|file| (&file).take(32).read_to_end(&mut start).and_then(|_| file.metadata()))
-            .map_err(|cause| Error::unreadable(path, cause))?
-            .len();
-        let unusable = |kind, problem: String| {
-            let content = Err(Error::input(path, problem));
-            Ok(Self {
-                path: path.to_owned(),
-                content,
-                crs: Crs::default(),
-                standing: Standing::Unusable(kind),
-            })
-        };
-        if bytes == 0 {
-            return unusable(EMPTY, "the file is empty".into());
-        }
-        let beside = || discover::sidecar_crs(runtime, path, reading);
-        let (format, crs, standing) = match formats::of(path, &start, &formats::decoded_start(path)) {
-            Kind::Foreign(foreign) => {
-                return unusable(
-                    foreign.name,
-                    format!("is {}, which is not read; {}", foreign.name, foreign.remedy),
-                );
-            }
-            Kind::Las => {
-                let (file, own) = LasFile::open(runtime, path, reading)?;
-                let crs = if own.horizontal.is_some() { own } else { beside().or(own) };
-                (
-                    Ok(Format::Las(file)),
-                    crs,
-                    Companion::by_path(path).map_or(Standing::Points, Standing::Companion),
-                )
-            }
-            Kind::Gsf => {
-                let (file, crs) = GsfFile::open(runtime, path, reading)?;
-                (Ok(Format::Gsf(file)), crs, Standing::Points)
-            }
-            Kind::EsriGrid => (
-                GridFile::open(path, reading).map(Format::Grid),
-                beside(),
-                Standing::Derived("an Esri ASCII grid"),
-            ),
-            Kind::Ply => {
-                (PlyFile::open(path, reading).map(Format::Ply), beside(), Standing::Derived("a PLY copy"))
-            }
-            Kind::Text => {
-                let crs = beside();
-                let is_geographic = reading.crs.as_ref().unwrap_or(&crs).is_geographic();
-                let (file, companion) = match TextFile::open(path, reading, is_geographic)? {
-                    Ok(opened) => opened,
-                    Err(no_rows) => return unusable("prose", no_rows),
-                };
-                let is_usual = formats::TEXT.contains(&&*discover::extension(&discover::without_gz(path)));
-                let plain =
-                    if is_usual { Standing::Points } else { Standing::Derived("a table of another kind") };
-                let crs = crs.or(file.as_ref().ok().and_then(|file| file.layout.crs()).unwrap_or_default());
-                (file.map(Format::Text), crs, companion.map_or(plain, Standing::Companion))
-            }
-        };
-        let content = format.map(|format| Input { path: path.to_owned(), bytes, format });
-        Ok(Self { path: path.to_owned(), content, crs, standing })
     }
 }

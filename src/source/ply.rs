@@ -3,8 +3,14 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::text::{Name, Piece, Role, Stream, failure, lines};
-use super::{Batch, BatchSink, Label, Parts, Reading};
+use super::companion::Standing;
+use super::format::{Format, Opened, Parts};
+use super::nodata::HUGE;
+use super::sidecar::sidecar_crs;
+use super::stream::{Piece, Stream, failure, lines};
+use super::text::{Name, Role};
+use super::words::split_at_blanks;
+use super::{Batch, BatchSink, Label, Reading};
 use crate::error::{Error, Result};
 use crate::geometry::Point;
 use crate::runtime::Runtime;
@@ -53,20 +59,81 @@ pub struct PlyFile {
     allow_truncated: bool,
 }
 
-pub fn has_signature(start: &[u8]) -> bool {
-    lines(start).next().is_some_and(|line| line.trim_ascii() == b"ply")
+impl Format for PlyFile {
+    type Part = Piece;
+
+    const EXTENSIONS: &[&str] = &["ply"];
+    const IS_STREAMED: bool = true;
+
+    fn has_signature(start: &[u8]) -> bool {
+        lines(start).next().is_some_and(|line| line.trim_ascii() == b"ply")
+    }
+
+    fn open(runtime: &Runtime, path: &Path, reading: &Reading) -> Result<Opened<Self>> {
+        let (file, crs) = (Self::from_header(path, reading), sidecar_crs(runtime, path, reading));
+        Ok(Opened { file, crs, standing: Standing::Derived("a PLY copy") })
+    }
+
+    /// Each piece is numbered by its first vertex.
+    fn parts(&self) -> Result<Parts<'_, Piece>> {
+        let (mut counted, mut header_bytes) = (0, self.header_bytes);
+        Stream::pieces(&self.path, move |stream| -> io::Result<Piece> {
+            stream.next_bytes(std::mem::take(&mut header_bytes))?;
+            let bytes = match self.encoding {
+                _ if counted >= self.vertices => Vec::new(),
+                Encoding::Text => stream.next_lines(PART_BYTES)?.1,
+                _ => stream.next_bytes(PART_BYTES.next_multiple_of(self.vertex_bytes))?,
+            };
+            let first = counted;
+            counted += self.records(&bytes).count() as u64;
+            Ok(Piece { first, bytes })
+        })
+    }
+
+    fn decode(
+        &self,
+        runtime: &Runtime,
+        piece: &Piece,
+        batch: &mut Batch,
+        sink: &mut BatchSink,
+    ) -> Result<()> {
+        if piece.bytes.is_empty() && piece.first < self.vertices {
+            let problem = format!(
+                "cut short: its header promises {} vertices, but it holds {}",
+                self.vertices, piece.first
+            );
+            super::cut_short(runtime, &self.path, &problem, self.allow_truncated)?;
+        }
+        batch.start(None);
+        for (number, record) in (piece.first..self.vertices).zip(self.records(&piece.bytes)) {
+            let value = |property| {
+                let problem =
+                    || format!("vertex {} is not a row of numbers; export the file again", number + 1);
+                self.value(record, property).ok_or_else(|| Error::input(&self.path, problem()))
+            };
+            let [x, y, z] = [value(self.position[0])?, value(self.position[1])?, value(self.position[2])?];
+            // Scanners keep a vertex for a ray that met nothing.
+            if ![x, y, z].iter().all(|value| value.abs() < HUGE) {
+                batch.tally.nodata += 1;
+                continue;
+            }
+            let label = self.class.map(value).transpose()?.map(|class| Label::new(class as u8, false));
+            batch.push(number, Point { x, y, z: self.z_sign * z }, label, sink)?;
+        }
+        sink(batch)
+    }
 }
 
 impl PlyFile {
-    pub(super) fn open(path: &Path, reading: &Reading) -> Result<Self> {
+    fn from_header(path: &Path, reading: &Reading) -> Result<Self> {
         let start = Stream::open(path).and_then(|mut stream| stream.next_bytes(LONGEST_HEADER));
         let start = start.map_err(|cause| failure(path, cause))?;
-        Self::from_header(path, &start, reading).map_err(|flaw| {
+        Self::parse_header(path, &start, reading).map_err(|flaw| {
             Error::input(path, format!("this PLY file cannot be read: {flaw}; convert it to LAZ"))
         })
     }
 
-    fn from_header(path: &Path, start: &[u8], reading: &Reading) -> Result<Self, &'static str> {
+    fn parse_header(path: &Path, start: &[u8], reading: &Reading) -> Result<Self, &'static str> {
         let (mut encoding, mut header_bytes, mut elements) = (None, 0, Vec::new());
         let (mut properties, mut vertex_bytes) = (Vec::<(String, Property)>::new(), 0);
         let mut lines = lines(start);
@@ -110,22 +177,6 @@ impl PlyFile {
         })
     }
 
-    /// Each piece is numbered by its first vertex.
-    pub(super) fn parts(&self) -> Result<Parts<'_, Piece>> {
-        let (mut counted, mut header_bytes) = (0, self.header_bytes);
-        Stream::pieces(&self.path, move |stream| -> io::Result<Piece> {
-            stream.next_bytes(std::mem::take(&mut header_bytes))?;
-            let bytes = match self.encoding {
-                _ if counted >= self.vertices => Vec::new(),
-                Encoding::Text => stream.next_lines(PART_BYTES)?.1,
-                _ => stream.next_bytes(PART_BYTES.next_multiple_of(self.vertex_bytes))?,
-            };
-            let first = counted;
-            counted += self.records(&bytes).count() as u64;
-            Ok(Piece { first, bytes })
-        })
-    }
-
     fn records<'a>(&self, bytes: &'a [u8]) -> Box<dyn Iterator<Item = &'a [u8]> + 'a> {
         match self.encoding {
             Encoding::Text => Box::new(lines(bytes).filter(|line| !line.trim_ascii().is_empty())),
@@ -139,10 +190,7 @@ impl PlyFile {
         Property { place, offset, scalar: (.., size, read) }: Property,
     ) -> Option<f64> {
         if self.encoding == Encoding::Text {
-            return fast_float2::parse(
-                record.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty()).nth(place)?,
-            )
-            .ok();
+            return fast_float2::parse(split_at_blanks(record).nth(place)?).ok();
         }
         let mut bytes = [0; 8];
         bytes[..size].copy_from_slice(&record[offset..offset + size]);
@@ -150,41 +198,5 @@ impl PlyFile {
             bytes[..size].reverse();
         }
         Some(read(bytes))
-    }
-
-    pub(super) fn decode(
-        &self,
-        runtime: &Runtime,
-        piece: &Piece,
-        batch: &mut Batch,
-        sink: &mut BatchSink,
-    ) -> Result<()> {
-        if piece.bytes.is_empty() && piece.first < self.vertices {
-            let problem = format!(
-                "cut short: its header promises {} vertices, but it holds {}",
-                self.vertices, piece.first
-            );
-            super::cut_short(runtime, &self.path, &problem, self.allow_truncated)?;
-        }
-        batch.start(None);
-        for (number, record) in (piece.first..self.vertices).zip(self.records(&piece.bytes)) {
-            let value = |property| {
-                let problem =
-                    || format!("vertex {} is not a row of numbers; export the file again", number + 1);
-                self.value(record, property).ok_or_else(|| Error::input(&self.path, problem()))
-            };
-            let [x, y, z] = [value(self.position[0])?, value(self.position[1])?, value(self.position[2])?];
-            // Scanners keep a vertex for a ray that met nothing.
-            if ![x, y, z].iter().all(|value| value.abs() < 1e15) {
-                batch.tally.nodata += 1;
-                continue;
-            }
-            batch.make_room(1, sink)?;
-            batch.coordinates.points.push(Point { x, y, z: self.z_sign * z });
-            batch
-                .labels
-                .extend(self.class.map(value).transpose()?.map(|class| Label::new(class as u8, false)));
-        }
-        sink(batch)
     }
 }

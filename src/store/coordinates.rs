@@ -37,6 +37,30 @@ impl Frame {
         }))
     }
 
+    /// Finds the integers of the `points`, and returns whether those give every one of them back to the bit.
+    pub(super) fn encode(&self, points: &[[f64; 3]], integers: &mut Vec<[i32; 3]>) -> bool {
+        // Adding this rounds a float to a whole number, which then stands in its low bits.
+        const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
+        let per_step = self.scale.map(f64::recip);
+        integers.resize(points.len(), [0; 3]);
+        simd(
+            #[inline(always)]
+            || {
+                let mut differing_bits = 0;
+                for (integers, point) in integers.iter_mut().zip(points) {
+                    for axis in 0..3 {
+                        let (shift, scale, offset) = (self.shift[axis], self.scale[axis], self.offset[axis]);
+                        integers[axis] =
+                            ((point[axis] - offset) * per_step[axis] - shift + ROUNDER).to_bits() as i32;
+                        let decoded = (f64::from(integers[axis]) + shift) * scale + offset;
+                        differing_bits |= decoded.to_bits() ^ point[axis].to_bits();
+                    }
+                }
+                differing_bits == 0
+            },
+        )
+    }
+
     /// The same as [`Frame::point`] for many points, whose integers count from `base`.
     pub(super) fn decoder(&self, base: [i32; 3]) -> Decoder {
         let repeated = |values: [f64; 3]| Lanes(std::array::from_fn(|lane| values[lane % 3]));
@@ -120,8 +144,8 @@ impl Coordinates {
     /// The least and the greatest x, y and z, unless there are no points.
     pub fn limits(&self) -> Option<[[f64; 3]; 2]> {
         let corners = match &self.frame {
-            Some(frame) => super::bucket::limits(&self.integers)?.map(|corner| frame.point(corner)),
-            None => super::bucket::limits::<f64>(bytemuck::cast_slice(&self.points))?.map(bytemuck::cast),
+            Some(frame) => super::sorter::limits(&self.integers)?.map(|corner| frame.point(corner)),
+            None => super::sorter::limits::<f64>(bytemuck::cast_slice(&self.points))?.map(bytemuck::cast),
         };
         // A negative scale swaps the corners.
         let [a, b]: [[f64; 3]; 2] = bytemuck::cast(corners);

@@ -5,13 +5,16 @@
 //! the data beforehand, so the inputs are decoded once. Readers are handed a few points at a time: a region
 //! may hold more of them than fit in memory.
 
+pub mod attributes;
 mod bins;
-mod bucket;
 mod cell_index;
 mod coordinates;
+mod derived;
 mod nearest;
+mod packer;
 mod regroup;
 mod run;
+mod sorter;
 mod tiling;
 
 use std::collections::BTreeSet;
@@ -20,11 +23,13 @@ use std::sync::Arc;
 use rstar::primitives::{GeomWithData, Rectangle};
 use rstar::{AABB, RTree};
 
+pub use attributes::{Attributes, RecordId, Row, Schema};
 pub use bins::{Bins, Groups};
 pub use cell_index::CellIndex;
 pub use coordinates::{BATCH_POINTS, Coordinates, Frame};
 pub use nearest::{Nearest, Neighbour, Query};
-pub use run::{Bucket, Packer, Run};
+pub use packer::{Packer, PointList};
+pub use run::{Bucket, Run};
 pub use tiling::{RIM, Tile, Tiling};
 
 use crate::area::{Overlap, Territory};
@@ -41,6 +46,10 @@ pub struct Store {
     tree: Arc<RTree<GeomWithData<Rectangle<[f64; 2]>, usize>>>,
     bounds: Rect,
     len: u64,
+    /// All the attributes that any run has.
+    schema: Schema,
+    /// That of the first run that has one. It mostly suits the others too, since files tend to share a scale.
+    frame: Option<Frame>,
 }
 
 impl Store {
@@ -51,6 +60,8 @@ impl Store {
             tree: Arc::new(RTree::bulk_load(boxes.collect())),
             bounds: runs.iter().fold(Rect::EMPTY, |bounds, run| bounds.union(&run.bounds)),
             len: runs.iter().map(|run| run.len as u64).sum(),
+            schema: runs.iter().fold(Schema::NONE, |schema, run| schema.union(run.schema)),
+            frame: runs.iter().find_map(|run| run.frame),
             runs: runs.into(),
         }
     }
@@ -68,6 +79,15 @@ impl Store {
         &self.runs
     }
 
+    pub fn schema(&self) -> Schema {
+        self.schema
+    }
+
+    /// Empties `list`, to take points of this store with their attributes.
+    pub fn prepare(&self, list: &mut PointList) {
+        list.reset(self.frame, self.schema);
+    }
+
     /// Hands `visitor` the points that `region` contains, in an order that depends on the inputs alone.
     pub fn visit(&self, region: &Rect, mut visitor: impl FnMut(&[Point])) -> Result<()> {
         self.each_bucket(region, |bucket| bucket.visit_within(region, &mut visitor))
@@ -81,6 +101,17 @@ impl Store {
         mut visitor: impl FnMut(&[Point]),
     ) -> Result<()> {
         self.each_bucket(region, |bucket| bucket.visit_in(region, territory, &mut visitor))
+    }
+
+    /// Hands `visitor` each point that `region` contains, with its attributes, in the order of [`Store::visit`].
+    pub fn each_point(&self, region: &Rect, mut visitor: impl FnMut(&Point, Row)) -> Result<()> {
+        self.each_bucket(region, |bucket| {
+            bucket.each_point(|point, row| {
+                if region.contains(point.x, point.y) {
+                    visitor(point, row);
+                }
+            })
+        })
     }
 
     pub fn count(&self, region: &Rect) -> Result<u64> {
@@ -173,101 +204,31 @@ impl Store {
         self.blocks(runtime, &tiles.scaled((CELLS as f64).recip()), CELLS, 0)
     }
 
-    /// A store of at least the points in `regions`, which shares their room.
-    pub fn near(&self, regions: &[Rect]) -> Self {
-        let is_near = |run: &&Run| regions.iter().any(|region| region.meets(&run.bounds));
-        Self::new(self.runs.iter().filter(is_near).cloned().collect())
-    }
-
-    /// A new store of the points as `change` leaves them. It may move points and remove them.
-    pub fn rewritten(
-        &self,
-        runtime: &Runtime,
-        stage: &str,
-        change: impl Fn(&mut Vec<Point>) -> Result<()> + Sync,
-    ) -> Result<Self> {
-        Self::assemble(runtime, stage, &self.runs, |run, points| {
-            run.each_bucket(|bucket| bucket.visit(|some| points.extend_from_slice(some)))?;
-            change(points)
-        })
-    }
-
-    /// A store of the points in `territory`.
-    pub fn within(&self, runtime: &Runtime, territory: &Territory) -> Result<Self> {
-        let retain = |bounds: &Rect, points: &mut _| territory.retain(bounds, points);
-        self.filtered(runtime, "selecting", |bounds| territory.overlap(bounds), retain)
-    }
-
-    /// A store of some of the points. `kept` says how many in a box, and where that is a part, `retain` is given
-    /// the box and its points. Runs that lose no point are shared and not copied.
-    pub fn filtered(
-        &self,
-        runtime: &Runtime,
-        stage: &str,
-        kept: impl Fn(&Rect) -> Overlap + Sync,
-        retain: impl Fn(&Rect, &mut Vec<Point>) + Sync,
-    ) -> Result<Self> {
-        let (shelf, mut runs) = (runtime.result_shelf(), Vec::from_iter(self.runs.iter().cloned().map(Some)));
-        runs.retain(|run| run.as_ref().is_some_and(|run| kept(&run.bounds) != Overlap::None));
-        let cut =
-            runs.iter().flatten().cloned().enumerate().filter(|(_, run)| kept(&run.bounds) == Overlap::Part);
-        let filter = |(packer, all, some): &mut (Packer, Vec<Point>, Vec<Point>),
-                      (number, run): (usize, Run)| {
-            all.clear();
-            run.each_bucket(|bucket| {
-                if kept(&bucket.bounds()) != Overlap::None {
-                    bucket.visit(|points| some.extend_from_slice(points));
-                    retain(&bucket.bounds(), some);
-                    all.append(some);
-                }
-            })?;
-            (all.len() < run.len).then(|| Ok((number, packer.pack_points(all, &shelf)?))).transpose()
-        };
-        runtime.share(stage, Vec::from_iter(cut), filter, |changed: Option<(usize, Option<Run>)>| {
-            changed.into_iter().for_each(|(number, run)| runs[number] = run);
-            Ok(())
-        })?;
-        Ok(Self::new(runs.into_iter().flatten().collect()))
-    }
-
-    /// A store of these points and those of `other`.
-    pub fn with(&self, other: Self) -> Self {
-        Self::new([self.runs(), other.runs()].concat())
-    }
-
-    /// A store with one run for each job, of the points that `gather` finds for it: a batch at most.
-    pub fn assemble<Job: Sync>(
-        runtime: &Runtime,
-        stage: &str,
-        jobs: &[Job],
-        gather: impl Fn(&Job, &mut Vec<Point>) -> Result<()> + Sync,
-    ) -> Result<Self> {
-        let shelf = runtime.result_shelf();
-        let mut runs = Vec::new();
-        runtime.share(
-            stage,
-            jobs,
-            |(packer, points): &mut (Packer, Vec<Point>), job| {
-                points.clear();
-                gather(job, points)?;
-                packer.pack_points(points, &shelf)
-            },
-            |run| {
-                runs.extend(run);
-                Ok(())
-            },
-        )?;
-        Ok(Self::new(runs))
-    }
-
     #[cfg(test)]
     pub fn of(runtime: &Runtime, points: &[Point], batch: usize) -> Self {
-        let batches: Vec<_> = points.chunks(batch).collect();
-        let copy = |batch: &&[Point], out: &mut Vec<Point>| {
-            out.extend_from_slice(batch);
-            Ok(())
+        Self::of_points_with(runtime, points, batch, Schema::NONE, |_, _| {})
+    }
+
+    /// `fill` sets the attributes of the point with an index.
+    #[cfg(test)]
+    pub fn of_points_with(
+        runtime: &Runtime,
+        points: &[Point],
+        batch: usize,
+        schema: Schema,
+        fill: impl Fn(usize, &mut Attributes),
+    ) -> Self {
+        let (shelf, mut list) = (runtime.shelf(), PointList::default());
+        list.reset(None, schema);
+        let pack = |(number, batch): (usize, &[Point])| {
+            for (index, point) in (number..).zip(batch) {
+                list.points.push(*point);
+                list.attributes.push_blank();
+                fill(index, &mut list.attributes);
+            }
+            Packer::default().repack(&mut list, &shelf).unwrap()
         };
-        Self::assemble(runtime, "", &batches, copy).unwrap()
+        Self::new((0..).step_by(batch).zip(points.chunks(batch)).filter_map(pack).collect())
     }
 }
 

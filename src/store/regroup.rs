@@ -64,12 +64,12 @@ impl Store {
                 fits
             })
             .collect();
-        Self::assemble(runtime, "sorting", &groups, |group, points| {
+        self.assemble(runtime, "sorting", &groups, |group, list| {
             group.iter().try_for_each(|&(_, run, wanted, _)| {
                 let mut number = 0;
                 self.runs[run as usize].each_bucket(|bucket| {
                     if number == wanted {
-                        bucket.visit(|some| points.extend_from_slice(some));
+                        bucket.each_point(|point, row| list.push(point, row));
                     }
                     number += 1;
                 })

@@ -1,33 +1,31 @@
-//! A run: one batch of points on a shelf, as a table of buckets followed by their points.
+//! A run: one batch of points on a shelf, as a table of buckets, their positions, and their attributes.
 //!
-//! Nothing is rounded. A point from text takes 24 bytes, and one from LAS 12, or 6 where its bucket spans
+//! Nothing is rounded. A position from text takes 24 bytes, and one from LAS 12, or 6 where its bucket spans
 //! fewer than 65,536 steps of the file's scale, as nearly all do.
 
 use bytemuck::{Pod, Zeroable, cast_slice};
-
 use serde::{Deserialize, Serialize};
 
-use super::bucket::Sorter;
-use super::{Coordinates, Frame};
+use super::attributes::{Row, Schema};
+use super::coordinates::Frame;
 use crate::area::{Overlap, Territory};
 use crate::error::Result;
 use crate::geometry::{Point, Rect};
 use crate::runtime::{Blob, Shelf};
-use crate::simd::simd;
 
 /// Points are handed out in slices of at most this many, which stay in the first-level cache.
 const SLICE_POINTS: usize = 256;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-struct Entry {
-    bounds: Rect,
+pub(super) struct Entry {
+    pub bounds: Rect,
     /// What the bucket's integers count from.
-    base: [i32; 3],
-    /// Where its points start, how many they are, and the bytes in each.
-    start: u32,
-    len: u32,
-    width: u32,
+    pub base: [i32; 3],
+    /// Where its positions start, how many they are, and the bytes in each.
+    pub start: u32,
+    pub len: u32,
+    pub width: u32,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -36,80 +34,20 @@ pub struct Run {
     pub(super) len: usize,
     buckets: usize,
     table_checksum: u32,
-    frame: Frame,
+    pub(super) frame: Option<Frame>,
+    pub(super) schema: Schema,
     blob: Blob,
 }
 
-/// A worker's buffers for making runs.
-#[derive(Default)]
-pub struct Packer {
-    integers: Sorter<i32>,
-    floats: Sorter<f64>,
-    words: Vec<u16>,
-}
-
-impl Packer {
-    /// Makes a run, unless there are no points. The positions are left scrambled.
-    pub fn pack(&mut self, coordinates: &mut Coordinates, shelf: &Shelf) -> Result<Option<Run>> {
-        let Some(frame) = coordinates.frame else { return self.pack_points(&mut coordinates.points, shelf) };
-        self.integers.sort(&mut coordinates.integers);
-        self.words.clear();
-        let mut table = Vec::new();
-        for (span, [low, high]) in self.integers.spans.iter().cloned() {
-            let (bounds, points) =
-                (Rect::around(&[frame.point(low), frame.point(high)]), &self.integers.sorted[span]);
-            let mut entry = Entry {
-                bounds,
-                base: [0; 3],
-                start: 2 * self.words.len() as u32,
-                len: points.len() as u32,
-                width: 12,
-            };
-            if (0..3).all(|axis| high[axis].abs_diff(low[axis]) <= u16::MAX.into()) {
-                (entry.base, entry.width) = (low, 6);
-                let start = self.words.len();
-                self.words.resize((start + 3 * points.len()).next_multiple_of(2), 0);
-                let narrow = self.words[start..].as_chunks_mut::<3>().0;
-                simd(
-                    #[inline(always)]
-                    || {
-                        for (out, point) in narrow.iter_mut().zip(points) {
-                            *out = [
-                                (point[0] - low[0]) as u16,
-                                (point[1] - low[1]) as u16,
-                                (point[2] - low[2]) as u16,
-                            ];
-                        }
-                    },
-                );
-            } else {
-                self.words.extend_from_slice(cast_slice(points));
-            }
-            table.push(entry);
-        }
-        Run::shelve(&table, frame, cast_slice(&self.words), shelf)
-    }
-
-    pub fn pack_points(&mut self, points: &mut [Point], shelf: &Shelf) -> Result<Option<Run>> {
-        self.floats.sort(bytemuck::cast_slice_mut(points));
-        let entry = |(span, corners): &(std::ops::Range<usize>, [[f64; 3]; 2])| Entry {
-            bounds: Rect::around(cast_slice(corners)),
-            base: [0; 3],
-            start: 24 * span.start as u32,
-            len: span.len() as u32,
-            width: 24,
-        };
-        Run::shelve(
-            &Vec::from_iter(self.floats.spans.iter().map(entry)),
-            Frame::default(),
-            cast_slice(&self.floats.sorted),
-            shelf,
-        )
-    }
-}
-
 impl Run {
-    fn shelve(table: &[Entry], frame: Frame, points: &[u8], shelf: &Shelf) -> Result<Option<Self>> {
+    pub(super) fn shelve(
+        table: &[Entry],
+        frame: Option<Frame>,
+        positions: &[u8],
+        schema: Schema,
+        rows: &[u8],
+        shelf: &Shelf,
+    ) -> Result<Option<Self>> {
         if table.is_empty() {
             return Ok(None);
         }
@@ -119,7 +57,8 @@ impl Run {
             buckets: table.len(),
             table_checksum: crc32fast::hash(cast_slice(table)),
             frame,
-            blob: shelf.put(&[cast_slice(table), points])?,
+            schema,
+            blob: shelf.put(&[cast_slice(table), positions, rows])?,
         }))
     }
 
@@ -129,6 +68,11 @@ impl Run {
 
     pub fn len(&self) -> usize {
         self.len
+    }
+
+    #[cfg(test)]
+    pub(super) fn bytes(&self) -> usize {
+        self.blob.len()
     }
 
     /// The box and the size of each bucket, without touching the points.
@@ -144,10 +88,14 @@ impl Run {
     pub fn each_bucket(&self, mut visitor: impl FnMut(&mut Bucket)) -> Result<()> {
         let view = self.blob.open()?;
         let (table, points) = view.values::<u8>().split_at(self.buckets * size_of::<Entry>());
-        let buffer = &mut [Point::default(); SLICE_POINTS];
+        let (schema, frame, buffer) =
+            (self.schema, &self.frame.unwrap_or_default(), &mut [Point::default(); SLICE_POINTS]);
+        let (row_bytes, mut rows) = (schema.width(), &points[points.len() - self.len * schema.width()..]);
         for entry in cast_slice::<u8, Entry>(table) {
             let bytes = &points[entry.start as usize..][..(entry.len * entry.width) as usize];
-            visitor(&mut Bucket { entry, frame: &self.frame, bytes, buffer });
+            let own_rows;
+            (own_rows, rows) = rows.split_at(entry.len as usize * row_bytes);
+            visitor(&mut Bucket { entry, frame, bytes, schema, rows: own_rows, buffer });
         }
         Ok(())
     }
@@ -158,6 +106,8 @@ pub struct Bucket<'a> {
     entry: &'a Entry,
     frame: &'a Frame,
     bytes: &'a [u8],
+    schema: Schema,
+    rows: &'a [u8],
     buffer: &'a mut [Point; SLICE_POINTS],
 }
 
@@ -172,6 +122,17 @@ impl Bucket<'_> {
 
     pub fn visit(&mut self, mut visitor: impl FnMut(&[Point])) {
         self.decode(&mut |points| visitor(points));
+    }
+
+    /// Hands `visitor` each point with its attributes. [`Bucket::visit`] is faster where those are not needed.
+    pub fn each_point(&mut self, mut visitor: impl FnMut(&Point, Row)) {
+        let (schema, width, mut rows) = (self.schema, self.schema.width(), self.rows);
+        self.decode(&mut |points| {
+            for point in &*points {
+                visitor(point, Row { schema, bytes: &rows[..width] });
+                rows = &rows[width..];
+            }
+        });
     }
 
     pub fn visit_within(&mut self, region: &Rect, mut visitor: impl FnMut(&[Point])) {

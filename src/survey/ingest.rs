@@ -8,11 +8,17 @@ use std::sync::{PoisonError, RwLock};
 use super::Account;
 use crate::error::{Error, Result};
 use crate::runtime::Runtime;
-use crate::source::{Classes, Format, Inputs, Selection, Tally};
-use crate::store::{Packer, Run, Store};
+use crate::source::text::TextFile;
+use crate::source::{Classes, Inputs, Selection, Tally};
+use crate::store::{Packer, Run, Schema, Store};
 use crate::wording::counted;
 
-pub fn ingest(runtime: &Runtime, inputs: &Inputs, classes: &Classes) -> Result<(Store, Selection, Account)> {
+pub fn ingest(
+    runtime: &Runtime,
+    inputs: &Inputs,
+    classes: &Classes,
+    attributes: Schema,
+) -> Result<(Store, Account)> {
     let shelf = runtime.result_shelf();
     let trial_shelf = RwLock::new(Some(runtime.result_shelf()));
     // Each run, and whether it is on trial.
@@ -20,14 +26,15 @@ pub fn ingest(runtime: &Runtime, inputs: &Inputs, classes: &Classes) -> Result<(
     let mut found_ground = false;
     let tallies = inputs.read(
         runtime,
+        attributes,
         |packer: &mut Packer, batch| {
             let has_ground = Selection::has_ground(&batch.tally);
             let on_trial = *classes == Classes::Automatic && !has_ground && !batch.tally.labels.is_empty();
             Selection::new(classes, &batch.tally).filter(batch);
             let run = match on_trial {
-                false => packer.pack(&mut batch.coordinates, &shelf)?,
+                false => packer.pack(&mut batch.coordinates, &batch.attributes, &shelf)?,
                 true => match &*trial_shelf.read().unwrap_or_else(PoisonError::into_inner) {
-                    Some(shelf) => packer.pack(&mut batch.coordinates, shelf)?,
+                    Some(shelf) => packer.pack(&mut batch.coordinates, &batch.attributes, shelf)?,
                     None => None,
                 },
             };
@@ -59,7 +66,7 @@ pub fn ingest(runtime: &Runtime, inputs: &Inputs, classes: &Classes) -> Result<(
                 "no classes",
                 "has no classes, so --classes does not apply to it",
             );
-        } else if let Format::Text(text) = &input.format
+        } else if let Some(text) = input.as_format::<TextFile>()
             && let Some(column) = text.layout.doubtful_class_column()
             && *classes == Classes::Automatic
             && tally.labels.keys().any(|&label| !selection.keeps(label))
@@ -80,7 +87,7 @@ pub fn ingest(runtime: &Runtime, inputs: &Inputs, classes: &Classes) -> Result<(
     account.drop_points("flagged_beam", tally.flagged_beams);
     account.drop_points("nodata", tally.nodata);
     account.drop_points("bad_row", tally.bad_rows);
-    Ok((Store::new(runs.into_iter().map(|(run, _)| run).collect()), selection, account))
+    Ok((Store::new(runs.into_iter().map(|(run, _)| run).collect()), account))
 }
 
 /// The classes, each with its count.

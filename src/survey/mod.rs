@@ -27,13 +27,14 @@ use crate::crs::Crs;
 use crate::error::Result;
 use crate::geometry::Rect;
 use crate::runtime::Runtime;
-use crate::source::{Classes, Inputs, Selection};
-use crate::store::Store;
+use crate::source::{Classes, Inputs};
+use crate::store::Schema;
 
 /// Which points of the inputs are wanted, and where.
 #[derive(Clone, Copy)]
 pub struct Scope<'a> {
     pub classes: &'a Classes,
+    pub attributes: Schema,
     pub to_crs: Option<&'a Crs>,
     /// Points within these bounds are never taken for strays.
     pub bounds: Option<Rect>,
@@ -47,10 +48,7 @@ pub struct Scope<'a> {
 pub struct Survey {
     pub cloud: Cloud,
     pub placement: Placement,
-    pub selection: Selection,
     pub account: Account,
-    /// The points with ∂z/∂x and with ∂z/∂y in place of z, if those were read.
-    pub gradients: Option<[Store; 2]>,
 }
 
 /// What became of the points.
@@ -75,7 +73,7 @@ impl Account {
 impl Survey {
     pub fn read(runtime: &Runtime, inputs: &Inputs, scope: Scope) -> Result<Self> {
         Placement::check(&inputs.crs, scope.to_crs)?;
-        let (store, selection, mut account) = ingest(runtime, inputs, scope.classes)?;
+        let (store, mut account) = ingest(runtime, inputs, scope.classes, scope.attributes)?;
         let selected = store.len();
         // Before projecting, so that a stray neither picks the zone nor fails to project.
         let is_moved = inputs.crs.is_geographic() || scope.to_crs.is_some();
@@ -85,13 +83,13 @@ impl Survey {
         let mut store = without_strays(store, scope.bounds.filter(|_| !is_moved))?;
         let placement = Placement::choose(runtime, &store, account.heights, inputs, scope)?;
         if placement.moves_points() {
-            let moved = store.rewritten(runtime, "projecting", |points| placement.apply(points))?;
+            let moved = store.moved(runtime, "projecting", |points| placement.apply(points))?;
             drop(store);
             store = without_strays(moved, scope.bounds)?;
         }
         account.drop_points("stray", selected - store.len());
         let cloud = Cloud::new(runtime, store)?;
         plausibility::hint_at_degrees(runtime, &cloud, &placement.crs);
-        Ok(Self { cloud, placement, selection, account, gradients: None })
+        Ok(Self { cloud, placement, account })
     }
 }

@@ -33,9 +33,8 @@ pub fn remove(runtime: &Runtime, store: Store, spared: Option<Rect>) -> Result<S
         true => Overlap::Part,
         false => Overlap::All,
     };
-    let kept = store.filtered(runtime, "removing strays", kept_of, |_, points| {
-        points.retain(|point| !strays.iter().any(|stray| is_at(stray, point)));
-    })?;
+    let is_kept = |point: &Point| !strays.iter().any(|stray| is_at(stray, point));
+    let kept = store.filtered(runtime, "removing strays", kept_of, |_| is_kept)?;
     let named = Vec::from_iter(
         strays.iter().take(MOST_NAMED).map(|p| format!("({:.3}, {:.3}, {:.3})", p.x, p.y, p.z)),
     );

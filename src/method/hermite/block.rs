@@ -5,7 +5,7 @@ use bytemuck::{Pod, Zeroable, cast_slice};
 use super::cubic::{self, Corner};
 use super::gradient::{self, Gradients};
 use super::mesh::{Mesh, Triangle};
-use super::surface::Shape;
+use super::reach::Reach;
 use crate::error::Result;
 use crate::geometry::{Key, Point, Rect};
 use crate::spline::Spline;
@@ -58,15 +58,15 @@ impl<'a> Block<'a> {
 
 pub struct Builder {
     pub store: Store,
-    pub shape: Shape,
+    pub reach: Reach,
     pub gradients: Gradients,
     pub backdrop: Spline,
 }
 
 impl Builder {
     pub fn build(&self, address: Key, words: &mut Vec<u64>) -> Result<()> {
-        let core = self.shape.tiling.rect(Tile::at_address(address));
-        let mesh = Mesh::of_tile(&self.store, &core, self.shape.largest_radius)?;
+        let core = self.reach.tiling.rect(Tile::at_address(address));
+        let mesh = Mesh::of_tile(&self.store, &core, self.reach.largest_radius)?;
         let on_core = || mesh.facets.iter().filter(|facet| facet.meets_core);
         let is_whole = on_core().all(|facet| facet.is_kept);
         let mut triangles =
@@ -100,9 +100,9 @@ impl Builder {
         );
         let (shape, guard) = match &self.gradients {
             Gradients::Unused => return Ok(corners),
-            Gradients::Given(stores) => {
+            Gradients::Given(store) => {
                 // The means that stand for a denser zone have no gradient of their own.
-                for number in gradient::look_up(stores, &mut corners)? {
+                for number in gradient::look_up(store, &mut corners)? {
                     let Point { x, y, .. } = corners[number].point;
                     corners[number].gradient = self.backdrop.gradient(x, y)?;
                 }

@@ -8,7 +8,7 @@ use rstar::{AABB, RTree};
 
 use super::block::Border;
 use super::cubic::{self, Corner};
-use super::surface::Shape;
+use super::reach::Reach;
 use crate::error::Result;
 use crate::geometry::Rect;
 use crate::numeric::Real;
@@ -29,15 +29,15 @@ pub struct Element {
 }
 
 impl Element {
-    pub fn new(border: &Border, corners: &[Corner], shape: &Shape) -> Self {
+    pub fn new(border: &Border, corners: &[Corner], reach: &Reach) -> Self {
         let (ends, triangle) =
             (border.ends.map(|end| corners[end as usize]), border.triangle.map(|i| corners[i as usize]));
         let [from, to] = ends.map(|end| end.point);
         let radius =
-            ((to.x - from.x).hypot(to.y - from.y) / 2.0).clamp(shape.blend_radius, shape.widest_blend());
+            ((to.x - from.x).hypot(to.y - from.y) / 2.0).clamp(reach.blend_radius, reach.widest_blend());
         let is_tame =
-            !shape.is_linear && border.triangle[0] != border.triangle[1] && is_tame(&triangle, radius);
-        let misses = if shape.is_linear { [0.0; 2] } else { [ends[0].miss(&to), ends[1].miss(&from)] };
+            !reach.is_linear && border.triangle[0] != border.triangle[1] && is_tame(&triangle, radius);
+        let misses = if reach.is_linear { [0.0; 2] } else { [ends[0].miss(&to), ends[1].miss(&from)] };
         Self { ends, misses, radius, patch: is_tame.then_some(triangle), slopes: Default::default() }
     }
 
@@ -102,12 +102,12 @@ pub struct Exterior {
 }
 
 impl Exterior {
-    pub fn new(elements: Vec<Element>, shape: &Shape) -> Self {
+    pub fn new(elements: Vec<Element>, reach: &Reach) -> Self {
         let boxed = |(number, element): (usize, &Element)| {
             let Rect { west, south, east, north } = element.bounds();
             GeomWithData::new(Rectangle::from_corners([west, south], [east, north]), number)
         };
-        let handover = ((HANDOVER.recip() - 1.0) / shape.blend_radius).powi(2);
+        let handover = ((HANDOVER.recip() - 1.0) / reach.blend_radius).powi(2);
         Self { tree: RTree::bulk_load(elements.iter().enumerate().map(boxed).collect()), elements, handover }
     }
 

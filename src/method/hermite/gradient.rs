@@ -12,6 +12,7 @@ use super::mesh::Mesh;
 use crate::error::Result;
 use crate::geometry::{Point, Rect};
 use crate::simd::{Lanes, keep_steps_apart, simd};
+use crate::store::attributes::GRADIENT;
 use crate::store::{Groups, Store};
 
 /// Of a larger ring, only this many nearest points are interpolated.
@@ -37,8 +38,8 @@ pub type Backdrop<'a> = dyn FnMut(&Point) -> [f64; 2] + 'a;
 
 pub enum Gradients {
     Unused,
-    /// The points again, with ∂z/∂x and with ∂z/∂y in place of z.
-    Given([Store; 2]),
+    /// The points as they were read, before those at one place were merged.
+    Given(Store),
     Estimated {
         shape: f64,
         guard: f64,
@@ -47,24 +48,21 @@ pub enum Gradients {
 
 /// Gives each corner the mean of the gradients that were given at its place. Returns the numbers of the
 /// corners that have none.
-pub fn look_up(stores: &[Store; 2], corners: &mut [Corner]) -> Result<Vec<usize>> {
+pub fn look_up(store: &Store, corners: &mut [Corner]) -> Result<Vec<usize>> {
     let numbers: FxHashMap<_, _> = corners.iter().map(|corner| corner.point.place_bits()).zip(0..).collect();
     let region = corners
         .iter()
         .fold(Rect::EMPTY, |rect, corner| rect.union(&Rect::at(corner.point.x, corner.point.y)));
     let mut counts = vec![0.0; corners.len()];
-    for (axis, store) in stores.iter().enumerate().filter(|_| !region.is_empty()) {
-        counts.fill(0.0);
-        store.visit(&region.closed(), |points| {
-            for (point, number) in
-                points.iter().filter_map(|point| Some((point, *numbers.get(&point.place_bits())?)))
-            {
-                let mean: &mut Corner = &mut corners[number];
-                counts[number] += 1.0;
-                mean.gradient[axis] += (point.z - mean.gradient[axis]) / counts[number];
-            }
-        })?;
-    }
+    store.each_point(&region.closed(), |point, row| {
+        let given = row.get(GRADIENT).filter(|gradient| !gradient.iter().any(|slope| slope.is_nan()));
+        if let Some((given, &number)) = given.zip(numbers.get(&point.place_bits())) {
+            let corner: &mut Corner = &mut corners[number];
+            counts[number] += 1.0;
+            corner.gradient = [0, 1]
+                .map(|axis| corner.gradient[axis] + (given[axis] - corner.gradient[axis]) / counts[number]);
+        }
+    })?;
     Ok((0..corners.len()).filter(|&number| counts[number] == 0.0).collect())
 }
 

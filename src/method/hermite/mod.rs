@@ -9,6 +9,7 @@ mod cubic;
 mod exterior;
 mod gradient;
 mod mesh;
+mod reach;
 mod surface;
 #[cfg(test)]
 mod tests;
@@ -19,10 +20,12 @@ use super::nodes::{DUPLICATES, Duplicates, Nodes};
 use super::{BY_PLACE, Fitted, Fitter, Method, Settings, Task, entries, parameter};
 use crate::error::Result;
 use crate::runtime::Blocks;
+use crate::store::attributes::GRADIENT;
 use crate::texture::Sensitivity;
 use block::Builder;
 use gradient::Gradients;
-use surface::{HermiteSurface, Shape};
+use reach::Reach;
+use surface::HermiteSurface;
 
 pub const METHOD: Method = Method {
     name: "hermite",
@@ -87,16 +90,16 @@ impl Fitter for Choices {
     }
 
     fn fit(&self, task: &Task) -> Result<Fitted> {
-        let (spacing, given) =
-            (task.cloud.spacing, task.gradients.filter(|_| self.wants_gradients() != Some(false)));
+        let (spacing, store) = (task.cloud.spacing, &task.cloud.store);
+        let given = (store.schema().has(GRADIENT) && self.wants_gradients() != Some(false)).then_some(store);
         let least = RADIUS_SPACINGS[usize::from(task.cloud.store.len() <= FEW_POINTS)];
         let largest_radius = (RADIUS_SLACK * task.max_gap.among(spacing) / 2.0)
             .clamp(least * spacing, RADIUS_SPACINGS[1] * spacing);
         let mut parameters = entries(json!({ "degree": if self.is_linear { 1 } else { 3 } }));
         let gradients = match given {
-            Some(stores) => {
+            Some(store) => {
                 parameters.insert("gradients".into(), "given".into());
-                Gradients::Given(stores.clone())
+                Gradients::Given(store.clone())
             }
             None if self.is_linear => Gradients::Unused,
             None => {
@@ -111,18 +114,18 @@ impl Fitter for Choices {
         };
         parameters.extend(entries(json!({ "n_w": self.n_w, "duplicates": self.duplicates.name() })));
         let nodes = Nodes::of(task, self.duplicates)?;
-        let shape = Shape {
+        let reach = Reach {
             tiling: nodes.tiling.clone(),
             is_linear: self.is_linear,
             largest_radius,
             // The paper's formula 18, for points that fill a square.
             blend_radius: spacing * (self.n_w as f64 / 2.0).sqrt(),
         };
-        let addresses = nodes.addresses(task, shape.largest_radius, shape.influence())?;
+        let addresses = nodes.addresses(task, reach.largest_radius, reach.influence())?;
         let (backdrop, details) = (task.backdrop(3.0 * spacing)?, nodes.details(task)?);
         let coefficients = nodes.store.len() * if self.is_linear { 1 } else { 3 };
         let builder =
-            Builder { store: nodes.store, shape: shape.clone(), gradients, backdrop: backdrop.clone() };
+            Builder { store: nodes.store, reach: reach.clone(), gradients, backdrop: backdrop.clone() };
         let blocks = Blocks::build_last(
             task.runtime,
             "triangulating",
@@ -131,7 +134,7 @@ impl Fitter for Choices {
             |()| {},
         )?;
         Ok(Fitted {
-            surface: Box::new(HermiteSurface { shape, blocks, backdrop }),
+            surface: Box::new(HermiteSurface { reach, blocks, backdrop }),
             coefficients,
             parameters,
             tolerance: None,

@@ -3,12 +3,11 @@
 use std::borrow::Cow;
 use std::cell::OnceCell;
 
-use serde::{Deserialize, Serialize};
-
 use super::block::Block;
 use super::cubic::{self, Corner};
 use super::exterior::{Element, Exterior};
 use super::mesh::Triangle;
+use super::reach::Reach;
 use crate::error::Result;
 use crate::geometry::{Point, Rect};
 use crate::method::nodes::NodeHeights;
@@ -22,30 +21,8 @@ use crate::surface::{Patch, Sample, Saved, Surface};
 const ON_EDGE: f64 = 1e-9;
 const TRIANGLES_PER_BIN: usize = 6;
 
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Shape {
-    pub tiling: Tiling,
-    pub is_linear: bool,
-    /// Of a triangle's circumcircle.
-    pub largest_radius: f64,
-    /// Of a point's weight outside the triangles.
-    pub blend_radius: f64,
-}
-
-impl Shape {
-    /// The radius of the longest edges' weights.
-    pub fn widest_blend(&self) -> f64 {
-        8.0 * self.blend_radius
-    }
-
-    /// How far from its middle an edge of the border counts.
-    pub fn influence(&self) -> f64 {
-        self.largest_radius + self.widest_blend()
-    }
-}
-
 pub struct HermiteSurface {
-    pub shape: Shape,
+    pub reach: Reach,
     pub blocks: Blocks,
     pub backdrop: Spline,
 }
@@ -53,30 +30,30 @@ pub struct HermiteSurface {
 impl HermiteSurface {
     pub fn load(mut saved: Saved) -> Option<Box<dyn Surface>> {
         let backdrop = Spline::take_from(&mut saved)?;
-        Some(Box::new(Self { shape: saved.shape()?, blocks: saved.layers.pop()?, backdrop }))
+        Some(Box::new(Self { reach: saved.shape()?, blocks: saved.layers.pop()?, backdrop }))
     }
 
     fn exterior(&self, region: &Rect) -> Result<(Exterior, Net)> {
         let mut elements = Vec::new();
-        for tile in self.shape.tiling.meeting(&region.grown(self.shape.influence())) {
+        for tile in self.reach.tiling.meeting(&region.grown(self.reach.influence())) {
             self.blocks.read(tile.address(), |words| {
                 let Some(Block { borders, corners, .. }) = Block::decode(words) else { return };
-                let all = borders.iter().map(|border| Element::new(border, corners, &self.shape));
+                let all = borders.iter().map(|border| Element::new(border, corners, &self.reach));
                 elements.extend(all.filter(|element| element.bounds().meets(region)));
             })?;
         }
         elements.iter_mut().try_for_each(|element| element.follow(&self.backdrop))?;
-        Ok((Exterior::new(elements, &self.shape), self.backdrop.net(region)?))
+        Ok((Exterior::new(elements, &self.reach), self.backdrop.net(region)?))
     }
 }
 
 impl Surface for HermiteSurface {
     fn tiling(&self) -> Cow<'_, Tiling> {
-        Cow::Borrowed(&self.shape.tiling)
+        Cow::Borrowed(&self.reach.tiling)
     }
 
     fn patch(&self, region: &Rect) -> Result<Box<dyn Patch + '_>> {
-        let (tiling, is_linear) = (&self.shape.tiling, self.shape.is_linear);
+        let (tiling, is_linear) = (&self.reach.tiling, self.reach.is_linear);
         // A region that only touches a tile, by the rounding of its edge, needs nothing of it.
         let mut tiles = tiling.meeting(&region.grown(-1e-9 * region.extent()));
         if tiles.is_empty() {
@@ -116,7 +93,7 @@ impl Surface for HermiteSurface {
     }
 
     fn save(&self) -> Saved {
-        Saved::new(&self.shape, vec![self.blocks.clone()]).with(self.backdrop.save())
+        Saved::new(&self.reach, vec![self.blocks.clone()]).with(self.backdrop.save())
     }
 }
 

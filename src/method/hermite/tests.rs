@@ -7,17 +7,25 @@ use crate::geometry::Point;
 use crate::method::testing::*;
 use crate::method::{Method, Task};
 use crate::numeric::median;
-use crate::store::Store;
+use crate::store::attributes::GRADIENT;
+use crate::store::{Schema, Store};
 use crate::surface::Surface;
 
 fn with_gradients(points: &[Point], truth: impl Fn(f64, f64) -> f64) -> Box<dyn Surface> {
     with_task(&[], points, |task, settings| {
-        let slopes = |[dx, dy]: [f64; 2]| {
-            let slope =
-                |p: &Point| Point { z: (truth(p.x + dx, p.y + dy) - truth(p.x - dx, p.y - dy)) / 2e-5, ..*p };
-            Store::of(task.runtime, &Vec::from_iter(points.iter().map(slope)), 50_000)
-        };
-        let task = Task { gradients: Some(&[slopes([1e-5, 0.0]), slopes([0.0, 1e-5])]), ..*task };
+        let slope =
+            |p: Point, [dx, dy]: [f64; 2]| (truth(p.x + dx, p.y + dy) - truth(p.x - dx, p.y - dy)) / 2e-5;
+        let store = Store::of_points_with(
+            task.runtime,
+            points,
+            50_000,
+            Schema::NONE.with(GRADIENT),
+            |index, attributes| {
+                attributes
+                    .set_last(GRADIENT, [[1e-5, 0.0], [0.0, 1e-5]].map(|step| slope(points[index], step)))
+            },
+        );
+        let task = Task { cloud: &task.cloud.with_points(task.runtime, store).unwrap(), ..*task };
         Method::named(Some("hermite")).unwrap().fitter(settings).unwrap().fit(&task).unwrap().surface
     })
 }
@@ -75,7 +83,7 @@ fn tiles_have_the_triangles_of_the_whole() {
     let mut points = uneven(franke);
     points.retain(|p| (p.x - 0.6).hypot(p.y - 0.55) > 0.09 && (p.x < 0.8 || p.y < 0.7));
     let surface = fit("hermite", &[("by_place", "none")], &points).surface;
-    let shape: super::Shape = {
+    let shape: super::Reach = {
         let mut saved = surface.save();
         saved.take_part().and_then(|_| saved.shape()).unwrap()
     };

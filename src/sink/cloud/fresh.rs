@@ -10,10 +10,10 @@ use crate::runtime::Blob;
 use crate::sink::PendingFile;
 use crate::sink::las::{Encoder, Piece, Template, Writer};
 use crate::source::text::FLAG_COLUMN;
-use crate::source::{Batch, Format, Input, Label, Part};
-use crate::store::Run;
+use crate::source::{Batch, Input, Label, PartDecoder, each_part};
+use crate::store::attributes::RECORD;
+use crate::store::{Run, Schema};
 
-const BATHYMETRIC_BOTTOM: u8 = 40;
 const UNCLASSIFIED: u8 = 1;
 const LOW_NOISE: u8 = 7;
 
@@ -41,14 +41,17 @@ pub fn convert(
     file: PendingFile,
 ) -> Result<PendingFile> {
     let (form, mut destination) = begin(rewriter, target, share == Share::All, file)?;
-    let class = if let Format::Gsf(_) = input.format { BATHYMETRIC_BOTTOM } else { UNCLASSIFIED };
-    let convert_part = |batch: &mut Batch, part: &Part| {
-        let mut encoded = Vec::new();
-        part.decode(rewriter.runtime, batch, &mut |batch| {
+    let convert_part = |batch: &mut Batch, decode: &PartDecoder| {
+        let (mut encoded, mut reader) = (Vec::new(), rewriter.verdicts.reader());
+        batch.expect(input.number, Schema::NONE.with(RECORD));
+        decode(rewriter.runtime, batch, &mut |batch| {
             let (points, labels) = (&mut batch.coordinates.points, &batch.labels);
-            let verdicts = rewriter.verdicts_by_label(points, labels)?;
+            let records = (0..points.len()).filter_map(|index| batch.attributes.row(index).get(RECORD));
+            let verdicts = records.map(|record| reader.verdict(record)).collect::<Result<Vec<_>>>()?;
+            // A stray may have no place in the projection. It was never judged, and stays as it is.
+            points.chunks_mut(1).for_each(|point| _ = rewriter.survey.placement.apply(point));
             let class = |index: usize| match labels.get(index) {
-                None | Some(&Label::NONE) => class,
+                None | Some(&Label::NONE) => input.usual_class,
                 Some(&Label::OUTLIER) => LOW_NOISE,
                 Some(label) if label.is_withheld() => LOW_NOISE,
                 Some(label) => label.class(),
@@ -63,7 +66,7 @@ pub fn convert(
         })?;
         Ok(encoded)
     };
-    input.each_part(rewriter.runtime, convert_part, |encoded| {
+    each_part(rewriter.runtime, input.decoders(), convert_part, |encoded| {
         encoded.into_iter().try_for_each(|some| destination.append(some))
     })?;
     destination.finish()

@@ -9,8 +9,9 @@ use crate::clean::Verdict;
 use crate::error::{Error, Result};
 use crate::runtime::{Blob, Runtime};
 use crate::sink::PendingFile;
-use crate::source::text::{FLAG_COLUMN, Layout, Line, TextFile};
-use crate::source::{Input, Part};
+use crate::source::text::{FLAG_COLUMN, Layout, Line, Rows, TextFile};
+use crate::source::{Format, Input, each_part};
+use crate::store::RecordId;
 
 pub fn write(
     rewriter: &Rewriter,
@@ -20,20 +21,12 @@ pub fn write(
     gzip: bool,
     mut file: PendingFile,
 ) -> Result<PendingFile> {
-    let rewrite_part = |out: &mut Vec<u8>, part: &Part| {
-        let Part::Text(_, part) = part else { unreachable!("a text file has text parts") };
-        let (mut points, mut labels) = (Vec::new(), Vec::new());
-        text.each_line(part, |_, _, content| {
-            if let Line::Row(point, label) = content {
-                points.push(point);
-                labels.extend(label);
-            }
-            Ok(())
-        })?;
-        let mut verdicts = rewriter.verdicts_by_label(&mut points, &labels)?.into_iter();
+    let rewrite_part = |out: &mut Vec<u8>, part: &Rows| {
+        let mut verdicts = rewriter.verdicts.reader();
         out.clear();
         text.each_line(part, |offset, line, content| {
-            let verdict = if let Line::Row(..) = content { verdicts.next() } else { None };
+            let verdict =
+                content.point().map(|_| verdicts.verdict(RecordId::new(input.number, offset))).transpose()?;
             match (share, content) {
                 (Share::All, content) => mark(&text.layout, offset, line, &content, verdict, out),
                 (_, Line::Row(..) | Line::NoData(_)) if !share.has(verdict.unwrap_or(Verdict::Kept)) => {}
@@ -45,7 +38,7 @@ pub fn write(
         })?;
         shelve(rewriter.runtime, out, gzip)
     };
-    input.each_part(rewriter.runtime, rewrite_part, |blob| append(&mut file, &blob))?;
+    each_part(rewriter.runtime, text.parts()?, rewrite_part, |blob| append(&mut file, &blob))?;
     Ok(file)
 }
 

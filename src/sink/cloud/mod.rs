@@ -10,12 +10,13 @@ mod records;
 use std::path::Path;
 
 use super::PendingFile;
-use crate::clean::{Outliers, Verdict};
+use crate::clean::{Outliers, Verdict, Verdicts};
 use crate::crs::Crs;
 use crate::error::{Error, Result};
-use crate::geometry::Point;
 use crate::runtime::Runtime;
-use crate::source::{self, Format, Input, Label};
+use crate::source::las::LasFile;
+use crate::source::text::TextFile;
+use crate::source::{self, Input};
 use crate::survey::Survey;
 
 /// Which points a file gets.
@@ -53,15 +54,15 @@ impl Target {
 
     /// Whether the points of `input` come back as they were written, and so in its own CRS.
     pub fn keeps_coordinates(self, input: &Input) -> bool {
-        matches!(
-            (&input.format, self),
-            (Format::Las(_), Self::Las { .. }) | (Format::Text(_), Self::Text { .. })
-        )
+        match self {
+            Self::Las { .. } => input.is::<LasFile>(),
+            Self::Text { .. } => input.is::<TextFile>(),
+        }
     }
 
     /// Refuses the one conversion that would lose something.
     pub fn check(path: &Path, input: &Input) -> Result<()> {
-        if let (Format::Las(_), Self::Text { .. }) = (&input.format, Self::of(path)) {
+        if input.is::<LasFile>() && matches!(Self::of(path), Self::Text { .. }) {
             return Err(Error::Usage(format!(
                 "{}: text would lose the attributes of LAS records; name it .las or .laz",
                 path.display()
@@ -76,6 +77,7 @@ pub struct Rewriter<'a> {
     pub survey: &'a Survey,
     pub input_crs: &'a Crs,
     pub outliers: &'a Outliers,
+    pub verdicts: &'a Verdicts,
 }
 
 impl Rewriter<'_> {
@@ -86,11 +88,11 @@ impl Rewriter<'_> {
         target: Target,
         file: PendingFile,
     ) -> Result<PendingFile> {
-        match (&input.format, target) {
-            (Format::Las(las), Target::Las { compressed }) => {
+        match (input.as_format(), input.as_format(), target) {
+            (Some(las), _, Target::Las { compressed }) => {
                 records::write(self, input, las, share, compressed, file)
             }
-            (Format::Text(text), Target::Text { gzip }) => lines::write(self, input, text, share, gzip, file),
+            (_, Some(text), Target::Text { gzip }) => lines::write(self, input, text, share, gzip, file),
             _ => fresh::convert(self, input, share, target, file),
         }
     }
@@ -98,25 +100,6 @@ impl Rewriter<'_> {
     /// The outliers of all the inputs in one file, as bare positions.
     pub fn write_outliers(&self, target: Target, file: PendingFile) -> Result<PendingFile> {
         fresh::outliers(self, target, file)
-    }
-
-    /// The same, but points with a label that kept them out of the survey were never judged.
-    fn verdicts_by_label(&self, points: &mut [Point], labels: &[Label]) -> Result<Vec<Verdict>> {
-        let mut verdicts = self.verdicts(points)?;
-        let unjudged =
-            verdicts.iter_mut().zip(labels).filter(|(_, label)| !self.survey.selection.keeps(**label));
-        unjudged.for_each(|(verdict, _)| *verdict = Verdict::Kept);
-        Ok(verdicts)
-    }
-
-    /// Moves the points from the input's CRS to the survey's, and gives the verdict on each.
-    fn verdicts(&self, points: &mut [Point]) -> Result<Vec<Verdict>> {
-        // A stray may have no place in the projection. It was never judged, and stays as it is.
-        points
-            .chunks_mut(1)
-            .filter(|_| self.survey.placement.moves_points())
-            .for_each(|point| _ = self.survey.placement.apply(point));
-        self.outliers.verdicts(points)
     }
 }
 

@@ -10,11 +10,9 @@ use crate::error::{Error, Result};
 use crate::sink::PendingFile;
 use crate::sink::las::{Encoder, Template, Writer};
 use crate::sink::las_header::withdraw_ranges;
-use crate::source::las::{CHUNK_POINTS, Fields, LasFile, Vlr, position};
-use crate::source::{Input, Part};
-
-/// Records are judged this many bytes at a time.
-const BATCH_BYTES: usize = 30 * CHUNK_POINTS;
+use crate::source::las::{Fields, LasFile, Stretch, Vlr};
+use crate::source::{Format, Input, each_part};
+use crate::store::RecordId;
 
 pub fn write(
     rewriter: &Rewriter,
@@ -32,7 +30,7 @@ pub fn write(
         runtime.warn_about(&las.path, "no COPC", "its cleaned copy is plain LAZ, without the COPC index");
     }
     let vlrs_end = all.iter().rfind(|vlr| !vlr.extended).map_or(layout.header_bytes, |vlr| vlr.payload.end);
-    let keeps_crs = las.crs()?.says_all_of(rewriter.input_crs);
+    let keeps_crs = las.crs(&all)?.says_all_of(rewriter.input_crs);
     let is_kept = |vlr: &&Vlr| !describes_the_old_bytes(vlr) && (keeps_crs || !vlr.states_crs());
     let (evlrs, vlrs): (Vec<&Vlr>, Vec<&Vlr>) = all.iter().filter(is_kept).partition(|vlr| vlr.extended);
     let copy = |vlr: &Vlr| {
@@ -62,23 +60,22 @@ pub fn write(
     }
 
     let mut writer = Writer::new(file, template.clone())?;
-    let rewrite_part = |held: &mut Vec<u8>, part: &Part| {
-        let Part::Las(_, part) = part else { unreachable!("a LAS file has LAS parts") };
-        let mut encoder = Encoder::new(&template, runtime.shelf());
-        held.clear();
+    let rewrite_part = |(): &mut (), part: &Stretch| {
+        let (mut encoder, mut verdicts) =
+            (Encoder::new(&template, runtime.shelf()), rewriter.verdicts.reader());
+        let mut numbers = part.first()..;
         las.records(runtime, part, Fields::All, &mut |records, length| {
-            for some in records.chunks(BATCH_BYTES.next_multiple_of(length)) {
-                held.extend_from_slice(some);
-                if held.len() >= BATCH_BYTES {
-                    mark(rewriter, las, share, held, &mut encoder)?;
+            for (record, number) in records.chunks_exact(length).zip(&mut numbers) {
+                let verdict = verdicts.verdict(RecordId::new(input.number, number))?;
+                if share.has(verdict) {
+                    mark(encoder.push(record)?, verdict, layout.is_extended());
                 }
             }
             Ok(())
         })?;
-        mark(rewriter, las, share, held, &mut encoder)?;
         encoder.finish()
     };
-    input.each_part(runtime, rewrite_part, |pieces| writer.append(pieces))?;
+    each_part(runtime, las.parts()?, rewrite_part, |pieces| writer.append(pieces))?;
 
     writer.finish(|out| {
         // LAS 1.3 has waveforms after the points, and no list of extended records.
@@ -108,30 +105,11 @@ fn describes_the_old_bytes(vlr: &Vlr) -> bool {
     is_copc(vlr) || vlr.is(LazVlr::USER_ID, LazVlr::RECORD_ID) || vlr.is("LAStools", 30)
 }
 
-/// Encodes the records that are held, and lets them go.
-fn mark(
-    rewriter: &Rewriter,
-    las: &LasFile,
-    share: Share,
-    held: &mut Vec<u8>,
-    encoder: &mut Encoder,
-) -> Result<()> {
-    let records = || held.chunks_exact(las.layout.record_length);
-    let was_judged = |record: &&[u8]| rewriter.survey.selection.keeps(las.label(record));
-    let mut points: Vec<_> =
-        records().filter(was_judged).map(|record| las.frame.point(position(record))).collect();
-    let mut verdicts = rewriter.verdicts(&mut points)?.into_iter();
-    for record in records() {
-        let verdict = if was_judged(&record) { verdicts.next() } else { None }.unwrap_or(Verdict::Kept);
-        if share.has(verdict) {
-            let copy = encoder.push(record)?;
-            match noise_class(verdict, las.layout.is_extended()) {
-                Some(class) if las.layout.is_extended() => copy[16] = class,
-                Some(class) => copy[15] = copy[15] & 0xe0 | class,
-                None => {}
-            }
-        }
+/// Gives an outlier's record its class. Formats before 6 keep three flags in the same byte.
+fn mark(record: &mut [u8], verdict: Verdict, is_extended: bool) {
+    match noise_class(verdict, is_extended) {
+        Some(class) if is_extended => record[16] = class,
+        Some(class) => record[15] = record[15] & 0xe0 | class,
+        None => {}
     }
-    held.clear();
-    Ok(())
 }

@@ -11,15 +11,12 @@ use laz::LazVlr;
 use laz::laszip::ChunkTable;
 use laz::record::{RecordDecompressor, SequentialPointRecordDecompressor};
 
-use super::{Fields, LasFile, Layout, Part, RecordSink, Vlr, layered};
+use super::decoding::{Fault, Fields, PADDING, RecordSink, pump};
+use super::{LasFile, Layout, Stretch, Vlr, layered};
 use crate::error::{Error, Result};
 use crate::runtime::MappedFile;
 use crate::store::BATCH_POINTS;
 
-/// Records are handed on in this many bytes at a time.
-const BUFFER_BYTES: usize = 1 << 16;
-/// How far from a chunk's end the decoder may stop: encoders differ in how they pad.
-pub(super) const PADDING: u64 = 2;
 /// The table of a file with 200 billion points in chunks of the usual size.
 const MOST_CHUNKS: u64 = 1 << 22;
 
@@ -40,21 +37,9 @@ pub(super) struct Compression {
 
 pub struct Chunk {
     bytes: Range<u64>,
+    /// The number of its first record.
+    pub first: u64,
     points: u64,
-}
-
-/// Why a chunk did not decode.
-pub(super) enum Fault {
-    /// The bytes ran out.
-    Ended,
-    Damaged,
-    Other(Error),
-}
-
-impl From<io::Error> for Fault {
-    fn from(cause: io::Error) -> Self {
-        if cause.kind() == io::ErrorKind::UnexpectedEof { Self::Ended } else { Self::Damaged }
-    }
 }
 
 impl Compression {
@@ -90,8 +75,8 @@ impl Compression {
     }
 
     /// Neighbouring chunks go together until they fill a batch.
-    pub fn parts(&self, file: &MappedFile, layout: &Layout) -> Vec<(Part, u64)> {
-        let Some(chunks) = self.chunks(file, layout) else { return vec![(Part::Unindexed, file.len())] };
+    pub fn parts(&self, file: &MappedFile, layout: &Layout) -> Vec<(Stretch, u64)> {
+        let Some(chunks) = self.chunks(file, layout) else { return vec![(Stretch::Unindexed, file.len())] };
         let mut groups: Vec<(Vec<Chunk>, u64)> = Vec::new();
         for chunk in chunks {
             match groups.last_mut() {
@@ -107,7 +92,7 @@ impl Compression {
         }
         let part = |(group, _): (Vec<Chunk>, u64)| {
             let bytes = group.iter().map(|chunk| chunk.bytes.end - chunk.bytes.start).sum();
-            (Part::Chunks(group), bytes)
+            (Stretch::Chunks(group), bytes)
         };
         groups.into_iter().map(part).collect()
     }
@@ -140,7 +125,11 @@ impl Compression {
         for entry in &table {
             let points = left.min(if variable { entry.point_count } else { self.vlr.chunk_size().into() });
             let end = start.checked_add(entry.byte_count).filter(|&end| end <= table_start)?;
-            chunks.extend((points > 0).then_some(Chunk { bytes: start..end, points }));
+            chunks.extend((points > 0).then_some(Chunk {
+                bytes: start..end,
+                first: layout.count - left,
+                points,
+            }));
             (start, left) = (end, left - points);
         }
         Some(chunks)
@@ -172,21 +161,21 @@ pub(super) struct Decoder<'a> {
 }
 
 impl Decoder<'_> {
-    pub fn decode(&self, part: &Part, sink: &mut RecordSink) -> Result<()> {
-        let Part::Chunks(chunks) = part else { return self.decode_unindexed(sink) };
+    pub fn decode(&self, part: &Stretch, sink: &mut RecordSink) -> Result<()> {
+        let Stretch::Chunks(chunks) = part else { return self.decode_unindexed(sink) };
         chunks.iter().try_for_each(|chunk| match self.decode_chunk(chunk, sink) {
             Ok(end) if end.abs_diff(chunk.bytes.end) <= PADDING => Ok(()),
             // The last chunk of a file whose header counts too many points, which `check` then reports.
             Err(Fault::Ended) if self.las.allow_truncated && self.is_last(chunk) => Ok(()),
-            Err(Fault::Other(error)) => Err(error),
-            _ => Err(self.damaged(chunk)),
+            Err(fault) => Err(self.explain(fault, chunk)),
+            Ok(_) => Err(self.explain(Fault::Damaged, chunk)),
         })
     }
 
-    /// Whether the layout's count of points fills the chunks to the end of the last.
-    pub fn ends_with_the_count(&self) -> bool {
+    /// Whether `count` points fill the chunks to the end of the last.
+    pub fn ends_with(&self, count: u64) -> bool {
         let layout = &self.las.layout;
-        let [all, counted] = [u64::MAX, layout.count].map(|count| {
+        let [all, counted] = [u64::MAX, count].map(|count| {
             self.compression.chunks(self.file, &Layout { count, ..layout.clone() }).unwrap_or_default()
         });
         let Some(last) = counted.last().filter(|_| counted.len() == all.len()) else { return false };
@@ -195,7 +184,7 @@ impl Decoder<'_> {
             points += (records.len() / length) as u64;
             Ok(())
         });
-        end.is_ok_and(|end| end.abs_diff(last.bytes.end) <= PADDING) && points == layout.count
+        end.is_ok_and(|end| end.abs_diff(last.bytes.end) <= PADDING) && points == count
     }
 
     fn is_last(&self, chunk: &Chunk) -> bool {
@@ -216,7 +205,11 @@ impl Decoder<'_> {
         };
         let mut left = layout.count;
         while left > 0 {
-            let chunk = Chunk { bytes: start..self.file.len(), points: left.min(per_chunk) };
+            let chunk = Chunk {
+                bytes: start..self.file.len(),
+                first: layout.count - left,
+                points: left.min(per_chunk),
+            };
             let counted = &mut |records: &[u8], length: usize| {
                 left -= (records.len() / length) as u64;
                 sink(records, length)
@@ -224,8 +217,7 @@ impl Decoder<'_> {
             match self.decode_chunk(&chunk, counted) {
                 Ok(end) => start = end,
                 Err(Fault::Ended) => break,
-                Err(Fault::Damaged) => return Err(self.damaged(&chunk)),
-                Err(Fault::Other(error)) => return Err(error),
+                Err(fault) => return Err(self.explain(fault, &chunk)),
             }
         }
         Ok(())
@@ -235,7 +227,15 @@ impl Decoder<'_> {
     fn decode_chunk(&self, chunk: &Chunk, sink: &mut RecordSink) -> Result<u64, Fault> {
         let decode = || {
             if self.compression.scheme == Scheme::Layered {
-                return layered::decode(self, chunk.bytes.clone(), chunk.points, sink);
+                return layered::decode(
+                    self.file,
+                    self.compression.vlr.items(),
+                    chunk.bytes.clone(),
+                    chunk.points,
+                    self.fields,
+                    self.room,
+                    sink,
+                );
             }
             let mut decompressor =
                 SequentialPointRecordDecompressor::new(self.file.reader(chunk.bytes.clone()));
@@ -246,33 +246,19 @@ impl Decoder<'_> {
         catch_unwind(AssertUnwindSafe(decode)).unwrap_or(Err(Fault::Damaged))
     }
 
-    fn damaged(&self, chunk: &Chunk) -> Error {
+    fn explain(&self, fault: Fault, chunk: &Chunk) -> Error {
         let (start, count) = (chunk.bytes.start, self.las.layout.count);
-        let problem = format!(
-            "the compressed chunk at byte {start} is damaged, or the header's count of {count} points is wrong; \
-             copy the file again, or if other programs read it, {CONVERT}"
-        );
+        let problem = match fault {
+            Fault::Other(error) => return error,
+            Fault::TooLarge(points) => format!(
+                "has a chunk of {points} points, too large to decode within --memory; \
+                 raise that, lower --threads, or compress the file again with the usual chunk size"
+            ),
+            Fault::Ended | Fault::Damaged => format!(
+                "the compressed chunk at byte {start} is damaged, or the header's count of {count} points is wrong; \
+                 copy the file again, or if other programs read it, {CONVERT}"
+            ),
+        };
         Error::input(&self.las.path, problem)
     }
-}
-
-/// Decodes `points` records into `sink`. Those before a fault are handed on too.
-pub(super) fn pump<R>(
-    decompressor: &mut impl RecordDecompressor<R>,
-    points: u64,
-    sink: &mut RecordSink,
-) -> Result<(), Fault> {
-    let length = decompressor.record_size();
-    let mut buffer = vec![0; BUFFER_BYTES.next_multiple_of(length)];
-    let mut left = points;
-    while left > 0 {
-        let count = left.min((buffer.len() / length) as u64) as usize;
-        let filled = decompressor.decompress_until_end_of_file(&mut buffer[..count * length])?;
-        sink(&buffer[..filled], length).map_err(Fault::Other)?;
-        if filled < count * length {
-            return Err(Fault::Ended);
-        }
-        left -= count as u64;
-    }
-    Ok(())
 }

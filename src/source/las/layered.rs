@@ -15,9 +15,8 @@ use laz::record::{
 };
 use laz::{DecompressionSelection, LazItem, LazItemType};
 
-use super::chunks::{Decoder, Fault, PADDING, pump};
-use super::{Fields, RecordSink};
-use crate::error::Error;
+use super::decoding::{Fault, Fields, PADDING, RecordSink, pump};
+use crate::runtime::MappedFile;
 
 /// The fields that all these formats share: their length, and their layers.
 const CORE_BYTES: usize = 30;
@@ -39,16 +38,18 @@ fn layer_count(item: &LazItem) -> usize {
     }
 }
 
-/// Decodes a chunk of at most `most_points`, and returns where it ends.
+/// Decodes a chunk of at most `most_points` in `room` bytes of memory, and returns where it ends.
 pub(super) fn decode(
-    decoder: &Decoder,
+    file: &MappedFile,
+    items: &[LazItem],
     bytes: Range<u64>,
     most_points: u64,
+    fields: Fields,
+    room: u64,
     sink: &mut RecordSink,
 ) -> Result<u64, Fault> {
-    let items = decoder.compression.vlr.items();
-    let length = decoder.las.layout.record_length;
-    let mut reader = decoder.file.reader(bytes.clone());
+    let length = items.iter().map(|item| usize::from(item.size())).sum();
+    let mut reader = file.reader(bytes.clone());
     let mut head = vec![0; length + 4 + 4 * items.iter().map(layer_count).sum::<usize>()];
     reader.read_exact(&mut head)?;
     let (first, numbers) = head.split_at(length);
@@ -62,16 +63,12 @@ pub(super) fn decode(
         return Err(Fault::Damaged);
     }
 
-    let wanted = if decoder.fields == Fields::All { sizes } else { &sizes[..WANTED_LAYERS] };
+    let wanted = if fields == Fields::All { sizes } else { &sizes[..WANTED_LAYERS] };
     // The layers are held twice, and a batch and its buckets beside them.
-    if 5 * wanted.iter().sum::<usize>() as u64 > decoder.room {
-        let problem = format!(
-            "has a chunk of {points} points, too large to decode within --memory; \
-             raise that, lower --threads, or compress the file again with the usual chunk size"
-        );
-        return Err(Fault::Other(Error::input(&decoder.las.path, problem)));
+    if 5 * wanted.iter().sum::<usize>() as u64 > room {
+        return Err(Fault::TooLarge(points));
     }
-    if decoder.fields == Fields::All {
+    if fields == Fields::All {
         let mut chunk = head.clone();
         reader.take(end - bytes.start - head.len() as u64).read_to_end(&mut chunk)?;
         pump(&mut decompressor(&chunk, items)?, points, sink)?;

@@ -4,6 +4,7 @@
 //! are measured, and the count is checked against what is there.
 
 mod chunks;
+mod decoding;
 mod header;
 mod layered;
 mod vlr;
@@ -11,16 +12,22 @@ mod vlr;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-pub use header::{Layout, SIGNATURE};
+pub use decoding::Fields;
+pub use header::Layout;
 pub use vlr::{KEYS, PROJECTION, Vlr, WKT};
 
-use super::{Batch, BatchSink, Label, Parts, Reading, Tally};
+use super::companion::{Companion, Standing};
+use super::format::{Format, Opened, Parts};
+use super::sidecar::sidecar_crs;
+use super::{Batch, BatchSink, Label, Reading, Tally, cut_short};
 use crate::crs::Crs;
 use crate::error::{Error, Result};
 use crate::runtime::{MappedFile, Runtime};
+use crate::store::attributes::{LINE, RETURNS};
 use crate::store::{BATCH_POINTS, Frame};
 use crate::wording::counted;
 use chunks::{Chunk, Compression};
+use decoding::RecordSink;
 
 /// How much of a plain file is mapped at a time.
 const MAPPED_BYTES: usize = 4 << 20;
@@ -37,7 +44,8 @@ pub struct LasFile {
     allow_truncated: bool,
 }
 
-pub enum Part {
+/// Records that follow each other in the file, and decode on their own.
+pub enum Stretch {
     /// Plain records, by number.
     Records(Range<u64>),
     Chunks(Vec<Chunk>),
@@ -45,18 +53,31 @@ pub enum Part {
     Unindexed,
 }
 
-/// How much of each record is wanted. Formats 6 to 10 compress in layers, which can be skipped.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Fields {
-    PositionAndClass,
-    All,
+impl Stretch {
+    /// The number of its first record in the file.
+    pub fn first(&self) -> u64 {
+        match self {
+            Self::Records(numbers) => numbers.start,
+            Self::Chunks(chunks) => chunks[0].first,
+            Self::Unindexed => 0,
+        }
+    }
 }
 
-/// Takes some records, and the length of each.
-pub type RecordSink<'a> = dyn FnMut(&[u8], usize) -> Result<()> + 'a;
+impl Format for LasFile {
+    type Part = Stretch;
 
-impl LasFile {
-    pub(super) fn open(runtime: &Runtime, path: &Path, reading: &Reading) -> Result<(Self, Crs)> {
+    const EXTENSIONS: &[&str] = &["las", "laz"];
+
+    fn has_signature(start: &[u8]) -> bool {
+        start.starts_with(header::SIGNATURE)
+    }
+
+    fn is_seekable(&self) -> bool {
+        true
+    }
+
+    fn open(runtime: &Runtime, path: &Path, reading: &Reading) -> Result<Opened<Self>> {
         let warn = |kind, problem: &str| runtime.warn_about(path, kind, problem);
         let file = MappedFile::open(path).map_err(|cause| Error::unreadable(path, cause))?;
         let layout = Layout::read(&file).map_err(|problem| Error::input(path, problem))?;
@@ -77,7 +98,7 @@ impl LasFile {
         let (count, allow_truncated) = (layout.count, reading.allow_truncated);
         let mut las = Self { path: path.to_owned(), layout, frame, compression, count, allow_truncated };
         if let Some(other) = las.layout.other_count {
-            let mut holds = |count| las.holds_exactly(runtime, &file, count);
+            let holds = |count| las.holds_exactly(runtime, &file, count);
             let chosen = if holds(other) && !holds(count) { other } else { count };
             (las.count, las.layout.count) = (chosen, chosen);
             warn(
@@ -89,7 +110,7 @@ impl LasFile {
             let count = las.count;
             let present = las.layout.room_for_records();
             if present < count && !allow_truncated {
-                return Err(las.shortfall(present));
+                las.refuse_shortfall(runtime, present)?;
             }
             // A writer that is stopped before it closes the file leaves a count of zero.
             las.count = if count == 0 { present } else { count.min(present) };
@@ -101,21 +122,87 @@ impl LasFile {
                 );
             }
         }
-        Ok((las, crs))
+        let crs = if crs.horizontal.is_some() { crs } else { sidecar_crs(runtime, path, reading).or(crs) };
+        Ok(Opened {
+            file: Ok(las),
+            crs,
+            standing: Companion::by_path(path).map_or(Standing::Points, Standing::Companion),
+        })
     }
 
-    /// Whether the size of the file, or of its chunks, shows that it has `count` points. That is then its count.
-    fn holds_exactly(&mut self, runtime: &Runtime, file: &MappedFile, count: u64) -> bool {
-        self.layout.count = count;
+    fn parts(&self) -> Result<Parts<'_, Stretch>> {
+        if let Some(compression) = &self.compression {
+            return Ok(Box::new(compression.parts(&self.map()?, &self.layout).into_iter().map(Ok)));
+        }
+        let length = self.layout.record_length;
+        let fitting = (MAPPED_BYTES / length).min(BATCH_POINTS);
+        let per_part = if fitting < CHUNK_POINTS { fitting } else { fitting - fitting % CHUNK_POINTS };
+        Ok(Box::new((0..self.count).step_by(per_part).map(move |first| {
+            let end = self.count.min(first + per_part as u64);
+            Ok((Stretch::Records(first..end), (end - first) * length as u64))
+        })))
+    }
+
+    fn decode(
+        &self,
+        runtime: &Runtime,
+        part: &Stretch,
+        batch: &mut Batch,
+        sink: &mut BatchSink,
+    ) -> Result<()> {
+        batch.start(Some(self.frame));
+        // The flight line has a layer of its own.
+        let fields = if batch.attributes.schema().has(LINE) { Fields::All } else { Fields::PositionAndClass };
+        let mut number = part.first();
+        self.records(runtime, part, fields, &mut |records, length| {
+            batch.make_room(records.len() / length, sink)?;
+            // In slices that stay in the cache from the first loop to the second.
+            for slice in records.chunks(512 * length) {
+                batch.coordinates.integers.extend(slice.chunks_exact(length).map(position));
+                batch.labels.extend(slice.chunks_exact(length).map(|record| self.label(record)));
+            }
+            if batch.has_attributes() {
+                for record in records.chunks_exact(length) {
+                    self.push_attributes(batch, number, record);
+                    number += 1;
+                }
+            }
+            Ok(())
+        })?;
+        sink(batch)
+    }
+
+    fn check(&self, runtime: &Runtime, tally: &Tally) -> Result<()> {
+        if tally.points() < self.layout.count {
+            self.refuse_shortfall(runtime, tally.points())?;
+        } else if let Some([low, high]) = tally.limits {
+            let [stated_low, stated_high] = self.layout.limits;
+            let is_near = |axis: usize| {
+                let slack = 2.0 * self.layout.scale[axis].abs() + 0.01 * (high[axis] - low[axis]);
+                (low[axis] - stated_low[axis]).abs() <= slack
+                    && (high[axis] - stated_high[axis]).abs() <= slack
+            };
+            if !(is_near(0) && is_near(1)) {
+                let problem = "the bounds in its header are wrong; the measured ones are used";
+                runtime.warn_about(&self.path, "wrong bounds", problem);
+            }
+        }
+        Ok(())
+    }
+}
+
+impl LasFile {
+    /// Whether the size of the file, or of its chunks, shows that it has `count` points.
+    fn holds_exactly(&self, runtime: &Runtime, file: &MappedFile, count: u64) -> bool {
         let Some(compression) = &self.compression else { return self.layout.room_for_records() == count };
         let room = runtime.budget().worker_bytes;
         chunks::Decoder { las: self, compression, file, fields: Fields::PositionAndClass, room }
-            .ends_with_the_count()
+            .ends_with(count)
     }
 
-    /// The CRS that its own records state.
-    pub fn crs(&self) -> Result<Crs> {
-        Ok(vlr::crs(&self.map()?, &self.layout, &self.vlrs()?, |_, _| {}))
+    /// The CRS that its `vlrs` state.
+    pub fn crs(&self, vlrs: &[Vlr]) -> Result<Crs> {
+        Ok(vlr::crs(&self.map()?, &self.layout, vlrs, |_, _| {}))
     }
 
     /// The `.wdp` file beside it, if it says that its waveforms are in one.
@@ -132,29 +219,16 @@ impl LasFile {
         MappedFile::open(&self.path).map_err(|cause| Error::unreadable(&self.path, cause))
     }
 
-    pub(super) fn parts(&self) -> Result<Parts<'_, Part>> {
-        if let Some(compression) = &self.compression {
-            return Ok(Box::new(compression.parts(&self.map()?, &self.layout).into_iter().map(Ok)));
-        }
-        let length = self.layout.record_length;
-        let fitting = (MAPPED_BYTES / length).min(BATCH_POINTS);
-        let per_part = if fitting < CHUNK_POINTS { fitting } else { fitting - fitting % CHUNK_POINTS };
-        Ok(Box::new((0..self.count).step_by(per_part).map(move |first| {
-            let end = self.count.min(first + per_part as u64);
-            Ok((Part::Records(first..end), (end - first) * length as u64))
-        })))
-    }
-
     pub fn records(
         &self,
         runtime: &Runtime,
-        part: &Part,
+        part: &Stretch,
         fields: Fields,
         sink: &mut RecordSink,
     ) -> Result<()> {
         let file = self.map()?;
         match (part, &self.compression) {
-            (Part::Records(numbers), _) => {
+            (Stretch::Records(numbers), _) => {
                 let length = self.layout.record_length;
                 let place = |number: u64| self.layout.points_start + number * length as u64;
                 let map = file.map(place(numbers.start)..place(numbers.end));
@@ -168,65 +242,29 @@ impl LasFile {
         }
     }
 
-    pub(super) fn decode(
-        &self,
-        runtime: &Runtime,
-        part: &Part,
-        batch: &mut Batch,
-        sink: &mut BatchSink,
-    ) -> Result<()> {
-        batch.start(Some(self.frame));
-        self.records(runtime, part, Fields::PositionAndClass, &mut |records, length| {
-            batch.make_room(records.len() / length, sink)?;
-            // In stretches that stay in the cache from the first loop to the second.
-            for stretch in records.chunks(512 * length) {
-                batch.coordinates.integers.extend(stretch.chunks_exact(length).map(position));
-                batch.labels.extend(stretch.chunks_exact(length).map(|record| self.label(record)));
-            }
-            Ok(())
-        })?;
-        sink(batch)
+    #[inline]
+    fn push_attributes(&self, batch: &mut Batch, number: u64, record: &[u8]) {
+        let (returns, line) = match self.layout.is_extended() {
+            true => ([record[14] & 0xf, record[14] >> 4], 20),
+            false => ([record[14] & 0b111, record[14] >> 3 & 0b111], 18),
+        };
+        batch.push_attributes(number, Some(self.label(record)));
+        batch.attributes.set_last(RETURNS, returns);
+        batch.attributes.set_last(LINE, u16::from_le_bytes([record[line], record[line + 1]]).into());
     }
 
     #[inline(always)]
-    pub fn label(&self, record: &[u8]) -> Label {
+    fn label(&self, record: &[u8]) -> Label {
         match self.layout.is_extended() {
             true => Label::new(record[16], record[15] & 0b100 != 0),
             false => Label::new(record[15] & 0x1f, record[15] & 0x80 != 0),
         }
     }
 
-    /// Compares what was read with what the header says.
-    pub(super) fn check(&self, runtime: &Runtime, tally: &Tally) -> Result<()> {
-        let (promised, present) = (self.layout.count, tally.points());
-        if present < promised && !self.allow_truncated {
-            return Err(self.shortfall(present));
-        } else if present < promised {
-            let problem =
-                format!("cut short; using {present} of the {promised} points that its header promises");
-            runtime.warn_about(&self.path, "cut short", problem);
-        } else if let Some([low, high]) = tally.limits {
-            let [stated_low, stated_high] = self.layout.limits;
-            let is_near = |axis: usize| {
-                let slack = 2.0 * self.layout.scale[axis].abs() + 0.01 * (high[axis] - low[axis]);
-                (low[axis] - stated_low[axis]).abs() <= slack
-                    && (high[axis] - stated_high[axis]).abs() <= slack
-            };
-            if !(is_near(0) && is_near(1)) {
-                let problem = "the bounds in its header are wrong; the measured ones are used";
-                runtime.warn_about(&self.path, "wrong bounds", problem);
-            }
-        }
-        Ok(())
-    }
-
-    fn shortfall(&self, present: u64) -> Error {
-        let promised = self.layout.count;
-        let problem = format!(
-            "cut short: its header promises {promised} points, but it holds {present}; \
-             copy it again, or use what is there with --allow-truncated"
-        );
-        Error::input(&self.path, problem)
+    fn refuse_shortfall(&self, runtime: &Runtime, present: u64) -> Result<()> {
+        let problem =
+            format!("cut short: its header promises {} points, but it holds {present}", self.layout.count);
+        cut_short(runtime, &self.path, &problem, self.allow_truncated)
     }
 }
 

@@ -3,7 +3,6 @@
 use std::str::FromStr;
 
 use super::names::{Name, Role};
-use crate::source::Quantity;
 
 /// The names of ∂z/∂x and of ∂z/∂y, in letters alone.
 const GRADIENT_NAMES: [[&str; 7]; 2] = [
@@ -110,17 +109,16 @@ impl Columns {
         ranked.min_by_key(|(_, name)| name.role.map(|(_, rank)| rank)).map(|(place, _)| place)
     }
 
-    /// The columns that hold `quantity` in place of z.
-    pub(super) fn of(self, quantity: Quantity) -> Self {
-        let [x, y, z] = self.places;
-        let third = match quantity {
-            Quantity::Height => z,
-            Quantity::Nothing => y,
-            Quantity::Gradient(axis) => {
-                self.gradients.map_or(x.max(y).max(z) + 1 + axis, |places| places[axis])
-            }
-        };
-        Self { places: [x, y, third], ..self }
+    /// Reads y twice in place of z, for a table that need not have a third column.
+    pub(super) fn without_z(self) -> Self {
+        let [x, y, _] = self.places;
+        Self { places: [x, y, y], ..self }
+    }
+
+    /// The columns of ∂z/∂x and ∂z/∂y: as they are named, or else the two after x, y and z.
+    pub(super) fn gradient_places(&self) -> [usize; 2] {
+        let last = self.places.into_iter().max().unwrap_or(0);
+        self.gradients.unwrap_or([last + 1, last + 2])
     }
 }
 

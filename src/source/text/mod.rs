@@ -4,15 +4,17 @@
 //! are mapped and cut after rows. The others are inflated in order, and parsed in parallel all the same.
 
 mod columns;
+mod content;
 mod dialect;
 mod guards;
 mod header;
 mod layout;
 mod names;
 mod records;
+mod rows;
 mod sample;
-mod stream;
 mod table;
+mod tags;
 
 use std::io;
 use std::ops::Range;
@@ -21,17 +23,22 @@ use std::path::{Path, PathBuf};
 pub use columns::Columns;
 use columns::Preference;
 use header::Header;
-pub use layout::{Layout, Line};
-pub use names::{FLAG_COLUMN, Name, Role, words};
-pub use sample::{Sample, is_bulk};
-use stream::LONGEST_LINE;
-pub use stream::{Piece, Stream, failure, lines, read_small};
+pub use layout::Layout;
+pub use names::{FLAG_COLUMN, Name, Role};
+pub use rows::Line;
+use sample::Sample;
 pub use table::Table;
 
-use super::companion::Companion;
-use super::{Batch, BatchSink, Parts, Reading};
+use super::companion::Standing;
+use super::format::{Format, Opened, Parts};
+use super::paths::{extension, without_gz};
+use super::sidecar::sidecar_crs;
+use super::stream::{self, LONGEST_LINE, Piece, Stream, failure, lines};
+use super::{Batch, BatchSink, Reading, Tally};
 use crate::error::{Error, Result};
-use crate::runtime::MappedFile;
+use crate::runtime::{MappedFile, Runtime};
+use crate::store::attributes::GRADIENT;
+use crate::wording::counted;
 
 /// About a batch of ordinary rows.
 const PART_BYTES: usize = 3 << 20;
@@ -43,51 +50,67 @@ pub struct TextFile {
     path: PathBuf,
     pub layout: Layout,
     /// Whether the bytes on disk are the text itself.
-    pub(super) is_plain: bool,
+    is_plain: bool,
     skip_bad_rows: bool,
 }
 
 /// Whole lines. Offsets count the decoded text, which for a plain file is the file.
-pub enum Part {
+pub enum Rows {
     Mapped(Range<u64>),
     Inflated(Piece),
 }
 
-/// A table, or why it cannot be read; and what it seems to be, if that is not points.
-type Opened = (Result<TextFile>, Option<Companion>);
+impl Format for TextFile {
+    type Part = Rows;
 
-impl TextFile {
-    /// The inner error is for a file without rows of numbers, which may be no input at all.
-    pub(super) fn open(
-        path: &Path,
-        reading: &Reading,
-        is_geographic: bool,
-    ) -> Result<Result<Opened, String>> {
+    const EXTENSIONS: &[&str] = &["xyz", "csv", "tsv", "txt", "pts"];
+    const IS_STREAMED: bool = true;
+
+    fn has_signature(_: &[u8]) -> bool {
+        false
+    }
+
+    fn is_seekable(&self) -> bool {
+        self.is_plain
+    }
+
+    fn open(runtime: &Runtime, path: &Path, reading: &Reading) -> Result<Opened<Self>> {
+        let crs = sidecar_crs(runtime, path, reading);
         let mut stream = Stream::open(path).map_err(|cause| Error::unreadable(path, cause))?;
         let (_, head) = stream.next_lines(HEAD_BYTES).map_err(|cause| failure(path, cause))?;
         let is_plain = stream.is_plain();
         let probes = if is_plain { probes(path).map_err(|cause| failure(path, cause))? } else { Vec::new() };
         let Some(sample) = Sample::take(&head, &probes, reading.needed_columns()) else {
-            return Ok(Err(no_rows(&head)));
+            return Ok(Opened {
+                file: Err(Error::input(path, no_rows(&head))),
+                crs,
+                standing: Standing::Unusable("prose"),
+            });
         };
         let preference = Preference {
             depths: reading.z_down == Some(true),
-            degrees: is_geographic,
+            degrees: reading.crs.as_ref().unwrap_or(&crs).is_geographic(),
             is_filled: &|place| sample.is_filled(place),
         };
         let header = Header::find(&sample, preference);
         let companion =
-            Companion::by_content(path, &sample, header.as_ref().map_or(&[], |header| &header.names));
+            content::companion(path, &sample, header.as_ref().map_or(&[], |header| &header.names));
         let file = Layout::new(&sample, header, reading).map(|layout| Self {
             path: path.to_owned(),
             layout,
             is_plain,
             skip_bad_rows: reading.skip_bad_rows,
         });
-        Ok(Ok((file.map_err(|problem| Error::input(path, problem)), companion)))
+        let is_usual = Self::EXTENSIONS.contains(&&*extension(&without_gz(path)));
+        let plain = if is_usual { Standing::Points } else { Standing::Derived("a table of another kind") };
+        Ok(Opened {
+            crs: crs.or(file.as_ref().ok().and_then(|file| file.layout.crs()).unwrap_or_default()),
+            file: file.map_err(|problem| Error::input(path, problem)),
+            standing: companion.map_or(plain, Standing::Companion),
+        })
     }
 
-    pub(super) fn parts(&self) -> Result<Parts<'_, Part>> {
+    fn parts(&self) -> Result<Parts<'_, Rows>> {
         // A line end may lie within a quoted cell, but not that of a line which is a row by itself.
         let may_end = |line: &[u8]| self.layout.is_whole_row(line);
         if !self.is_plain {
@@ -95,7 +118,7 @@ impl TextFile {
                 stream.next_rows(PART_BYTES, may_end).map(|(first, bytes)| Piece { first, bytes })
             })?;
             return Ok(Box::new(
-                pieces.map(|piece| piece.map(|(piece, bytes)| (Part::Inflated(piece), bytes))),
+                pieces.map(|piece| piece.map(|(piece, bytes)| (Rows::Inflated(piece), bytes))),
             ));
         }
         let failure = |cause| failure(&self.path, cause);
@@ -111,21 +134,53 @@ impl TextFile {
             (start < file.len()).then(|| {
                 let first = std::mem::replace(&mut start, file.len());
                 start = end_after(&file, first + PART_BYTES as u64).map_err(failure)?;
-                Ok((Part::Mapped(first..start), start - first))
+                Ok((Rows::Mapped(first..start), start - first))
             })
         })))
     }
 
+    fn decode(&self, _: &Runtime, part: &Rows, batch: &mut Batch, sink: &mut BatchSink) -> Result<()> {
+        batch.start(None);
+        self.each_line(part, |offset, line, content| {
+            match content {
+                Line::Row(point, label) => {
+                    batch.push(offset, point, label, sink)?;
+                    if batch.attributes.schema().has(GRADIENT) {
+                        batch.attributes.set_last(GRADIENT, self.gradient(offset, line)?);
+                    }
+                }
+                Line::NoData(mark) => batch.tally.count_nodata(mark, &self.layout.marks),
+                Line::Bad(flaw) => {
+                    batch.tally.bad_rows += 1;
+                    batch.tally.first_bad_row.get_or_insert((offset, flaw));
+                }
+                Line::Header | Line::Count | Line::Other => {}
+            }
+            Ok(())
+        })?;
+        sink(batch)
+    }
+
+    fn check(&self, runtime: &Runtime, tally: &Tally) -> Result<()> {
+        if let Some((offset, flaw)) = &tally.first_bad_row {
+            let (rows, first) = (counted(tally.bad_rows, "bad row"), self.locate(*offset, flaw));
+            runtime.warn_about(&self.path, "bad rows", format!("skipped {rows}; the first is {first}"));
+        }
+        Ok(())
+    }
+}
+
+impl TextFile {
     /// Passes on each line with its line end, and what it holds. Bad rows come only if they may be skipped.
     pub fn each_line(
         &self,
-        part: &Part,
+        part: &Rows,
         mut visitor: impl FnMut(u64, &[u8], Line) -> Result<()>,
     ) -> Result<()> {
         let map;
         let (mut offset, text) = match part {
-            Part::Inflated(piece) => (piece.first, &piece.bytes[..]),
-            Part::Mapped(range) => {
+            Rows::Inflated(piece) => (piece.first, &piece.bytes[..]),
+            Rows::Mapped(range) => {
                 let mapped = MappedFile::open(&self.path).and_then(|file| file.map(range.clone()));
                 map = mapped.map_err(|cause| Error::unreadable(&self.path, cause))?;
                 (range.start, &map[..])
@@ -151,29 +206,18 @@ impl TextFile {
         Ok(())
     }
 
-    pub(super) fn decode(&self, part: &Part, batch: &mut Batch, sink: &mut BatchSink) -> Result<()> {
-        batch.start(None);
-        self.each_line(part, |offset, _, content| {
-            match content {
-                Line::Row(point, label) => {
-                    batch.make_room(1, sink)?;
-                    batch.coordinates.points.push(point);
-                    batch.labels.extend(label);
-                }
-                Line::NoData(mark) => batch.tally.count_nodata(mark, &self.layout.marks),
-                Line::Bad(flaw) => {
-                    batch.tally.bad_rows += 1;
-                    batch.tally.first_bad_row.get_or_insert((offset, flaw));
-                }
-                Line::Header | Line::Count | Line::Other => {}
+    /// If bad rows may be skipped, a row with a bad gradient keeps its point, and the method estimates the gradient.
+    fn gradient(&self, offset: u64, line: &[u8]) -> Result<[f64; 2]> {
+        self.layout.gradient(line).or_else(|flaw| match self.skip_bad_rows {
+            true => Ok([f64::NAN; 2]),
+            false => {
+                Err(self.error_at(offset, &format!("{flaw}; mend the row, or use --set gradients=estimated")))
             }
-            Ok(())
-        })?;
-        sink(batch)
+        })
     }
 
     /// `line N: flaw`. Lines are counted only when there is something to report.
-    pub(super) fn locate(&self, offset: u64, flaw: &str) -> String {
+    fn locate(&self, offset: u64, flaw: &str) -> String {
         match stream::line_number(&self.path, offset) {
             Ok(line) => format!("line {line}: {flaw}"),
             Err(_) => format!("byte {offset}: {flaw}"),

@@ -1,6 +1,7 @@
 //! What the name of a column says: its role, and its unit.
 
 use crate::crs::{FOOT, US_FOOT};
+use crate::source::words::words;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Role {
@@ -159,24 +160,6 @@ impl Name {
                 .iter()
                 .all(|word| unit(word).is_some() || QUALIFIERS.contains(&word.as_str()))
     }
-}
-
-/// In lower case. `GridNorth` and `USFeet` have two.
-pub fn words(text: &str) -> Vec<String> {
-    let (letters, mut spaced) = (Vec::from_iter(text.chars()), String::new());
-    for (place, &letter) in letters.iter().enumerate() {
-        let (before, after) = (letters[..place].last(), letters.get(place + 1));
-        let ends_capitals =
-            before.is_some_and(|c| c.is_uppercase()) && after.is_some_and(|c| c.is_lowercase());
-        let starts_word =
-            letter.is_uppercase() && (before.is_some_and(|c| c.is_lowercase()) || ends_capitals);
-        spaced.extend(starts_word.then_some(' ').into_iter().chain([letter]));
-    }
-    spaced
-        .split(|c: char| !c.is_alphanumeric())
-        .filter(|word| !word.is_empty())
-        .map(str::to_lowercase)
-        .collect()
 }
 
 fn telling(words: &[String]) -> Vec<&str> {

@@ -1,6 +1,6 @@
 //! Rows that span several lines, because a quoted cell has a line break in it.
 
-use super::stream::{LONGEST_LINE, first_line_length};
+use crate::source::stream::{LONGEST_LINE, first_line_length};
 
 /// A quote that stays open for longer is a stray one.
 const MOST_LINES: usize = 32;
@@ -66,7 +66,10 @@ fn record_length(text: &[u8], mut end: usize) -> usize {
         let digits = |text: &[u8]| text.iter().take(open).filter(|byte| byte.is_ascii_digit()).count();
         let next_line = &text[end..end + line_length(&text[end..])];
         let is_stray = from == 0 && digits(text) >= 3 && 3 * digits(next_line) >= 2 * digits(text);
-        if !ends_cell || is_ditto || is_stray || super::stream::lines(&text[open..close]).count() > MOST_LINES
+        if !ends_cell
+            || is_ditto
+            || is_stray
+            || crate::source::stream::lines(&text[open..close]).count() > MOST_LINES
         {
             break;
         }

@@ -2,7 +2,7 @@
 
 use super::dialect::{self, Dialect};
 use super::records::records;
-use super::stream::lines;
+use crate::source::stream::lines;
 
 /// How many lines from the start are looked at, and how many in each of some stretches of the rest.
 const FIRST_LINES: usize = 1000;

@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use super::dialect::{self, Dialect};
-use super::stream::{Stream, failure, lines};
 use crate::error::{Error, Result};
+use crate::source::stream::{Stream, failure, lines};
 
 /// The text and its numbers must fit in the least budget.
 const MOST_BYTES: usize = 16 << 20;

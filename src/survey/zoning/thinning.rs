@@ -26,8 +26,8 @@ pub(super) fn means(
     let keys = denser.iter().flat_map(|area| Vec::from_iter(area.touched(&jobs).cells()));
     let keys =
         BTreeSet::from_iter(keys.filter(|key| thinned.overlap(&jobs.rect(&key.cells(1))) != Overlap::None));
-    Store::assemble(runtime, "thinning", &Vec::from_iter(keys), |key: &Key, means| {
-        let window = key.cells(SIDE);
+    store.assemble(runtime, "thinning", &Vec::from_iter(keys), |key: &Key, list| {
+        let (window, means) = (key.cells(SIDE), list.without_attributes());
         let (locator, mut sums) = (cells.locator(&window), vec![Lanes::<f64, 4>::default(); window.len()]);
         store.visit_in(&cells.rect(&window), &thinned, |points| {
             locator.each_place(points, |cell, [u, v], point| sums[cell] += Lanes([u, v, point.z, 1.0]));

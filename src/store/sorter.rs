@@ -57,12 +57,16 @@ pub fn limits<T: Scalar>(points: &[[T; 3]]) -> Option<[[T; 3]; 2]> {
 pub struct Sorter<T> {
     pub sorted: Vec<[T; 3]>,
     pub spans: Vec<Span<T>>,
+    /// Where each sorted point was before, if that was asked for.
+    pub order: Vec<u32>,
     cells: Vec<u16>,
 }
 
 impl<T: Scalar> Sorter<T> {
     /// Fills `sorted` and `spans`. `points` is used as scratch.
-    pub fn sort(&mut self, points: &mut [[T; 3]]) {
+    pub fn sort(&mut self, points: &mut [[T; 3]], wants_order: bool) {
+        self.order.clear();
+        self.order.extend(0..if wants_order { points.len() as u32 } else { 0 });
         self.sorted.resize(points.len(), [T::zeroed(); 3]);
         self.spans.clear();
         if let Some(corners) = limits(points) {
@@ -95,6 +99,13 @@ impl<T: Scalar> Sorter<T> {
         let mut ends = vec![0; (cols * rows) as usize];
         self.cells.iter().for_each(|&cell| ends[usize::from(cell)] += 1);
         ends.iter_mut().fold(start, |next, slot| next + std::mem::replace(slot, next));
+        if !self.order.is_empty() {
+            let (before, mut slots) = (self.order[start..start + points.len()].to_vec(), ends.clone());
+            for (index, &cell) in before.into_iter().zip(&self.cells) {
+                self.order[slots[usize::from(cell)]] = index;
+                slots[usize::from(cell)] += 1;
+            }
+        }
         for (point, &cell) in points.iter().zip(&self.cells) {
             let slot = &mut ends[usize::from(cell)];
             self.sorted[*slot] = *point;

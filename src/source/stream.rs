@@ -9,8 +9,8 @@ use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::read::MultiGzDecoder;
 
+use super::format::Parts;
 use crate::error::{Error, Result};
-use crate::source::Parts;
 
 /// A thousand times an ordinary row. It stops a file without line ends from being read as one line.
 pub const LONGEST_LINE: usize = 1 << 16;
@@ -186,8 +186,9 @@ pub fn failure(path: &Path, cause: io::Error) -> Error {
         io::ErrorKind::UnexpectedEof | io::ErrorKind::InvalidInput => Error::input(
             path,
             format!("the gzip stream is cut short or damaged ({cause}); copy the file again"),
-        ),
-        io::ErrorKind::InvalidData => Error::input(path, cause),
+        )
+        .caused_by(cause),
+        io::ErrorKind::InvalidData => Error::input(path, &cause).caused_by(cause),
         _ => Error::unreadable(path, cause),
     }
 }

@@ -1,35 +1,19 @@
-//! Tells a file's format from its first bytes and its name, so that no other format passes for rows of x, y and z.
+//! Formats that are not read. They are known by name, so that none of them passes for rows of x, y and z.
 
 use std::path::Path;
 
-use super::discover::{extension, without_gz};
-use super::{esri_grid, gsf, las, ply, text};
-
-pub const LAS: [&str; 2] = ["las", "laz"];
-pub const GSF: [&str; 2] = ["gsf", "mb121"];
-pub const TEXT: [&str; 5] = ["xyz", "csv", "tsv", "txt", "pts"];
-/// These hold points too, but beside other point files they are more often something made from those.
-pub const DERIVED: [&str; 2] = ["asc", "ply"];
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Kind {
-    Las,
-    Gsf,
-    EsriGrid,
-    Ply,
-    Text,
-    Foreign(&'static Foreign),
-}
+use super::paths::{extension, without_gz};
+use super::stream::lines;
+use super::words::split_at_blanks;
 
 /// A format that is not read.
-#[derive(PartialEq)]
 pub struct Foreign {
     pub name: &'static str,
     pub remedy: &'static str,
     extensions: &'static [&'static str],
     signatures: &'static [&'static [u8]],
     /// Whether such a file in a folder is likely to hold points that the user expects in the result.
-    is_missed: bool,
+    pub is_missed: bool,
 }
 
 const UNPACK: &str = "unpack it first";
@@ -56,9 +40,9 @@ const fn other(
     Foreign { name, remedy, extensions, signatures, is_missed: false }
 }
 
-static PTX: Foreign =
+pub static PTX: Foreign =
     points("a PTX scan, whose points are in the scanner's own frame", CONVERT, &["ptx"], &[]);
-static PACKED: Foreign = points(
+pub static PACKED: Foreign = points(
     "a packed file",
     UNPACK,
     &["gz", "bz2", "xz", "zst"],
@@ -97,73 +81,29 @@ static FOREIGN: [&Foreign; 19] = [
     &other("JSON or GeoJSON", SAVE, &["json", "geojson"], &[]),
 ];
 
-fn by_extension(path: &Path) -> Option<&'static Foreign> {
+/// Also under a further `.gz`.
+pub fn by_extension(path: &Path) -> Option<&'static Foreign> {
     let inner = extension(&without_gz(path));
-    match inner.as_str() {
-        "gz" => None,
-        _ if extension(path) == "gz" && [LAS, GSF].as_flattened().contains(&&*inner) => Some(&PACKED),
-        _ => FOREIGN.into_iter().find(|foreign| foreign.extensions.contains(&&*inner)),
-    }
+    FOREIGN.into_iter().find(|foreign| inner != "gz" && foreign.extensions.contains(&&*inner))
 }
 
-/// Whether a file that is met in a folder is to be read, or else named.
-pub fn is_of_interest(path: &Path) -> bool {
-    let inner = extension(&without_gz(path));
-    [&LAS[..], &GSF, &TEXT, &DERIVED].concat().contains(&&*inner)
-        || by_extension(path)
-            .map_or_else(|| path.is_file() && is_table(&decoded_start(path)), |foreign| foreign.is_missed)
-}
-
-/// The first lines, inflated and decoded. Damage is reported when the file is read.
-pub fn decoded_start(path: &Path) -> Vec<u8> {
-    text::Stream::open(path).and_then(|mut stream| stream.next_bytes(1 << 11)).unwrap_or_default()
-}
-
-/// `start` is the file's first bytes, and `text` the same inflated and decoded.
-pub fn of(path: &Path, start: &[u8], text: &[u8]) -> Kind {
-    let (extension, text) = (extension(path), text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(text));
-    let is_signed = |foreign: &&Foreign| {
-        foreign.signatures.iter().any(|mark| start.starts_with(mark) || text.starts_with(mark))
-    };
-    if start.starts_with(las::SIGNATURE) {
-        Kind::Las
-    } else if gsf::has_signature(start) {
-        Kind::Gsf
-    } else if text.starts_with(las::SIGNATURE) || gsf::has_signature(text) {
-        Kind::Foreign(&PACKED)
-    } else if esri_grid::has_signature(text) {
-        Kind::EsriGrid
-    } else if ply::has_signature(text) {
-        Kind::Ply
-    } else if let Some(foreign) =
-        by_extension(path).filter(|_| !is_table(text)).or_else(|| FOREIGN.into_iter().find(is_signed))
-    {
-        Kind::Foreign(foreign)
-    } else if LAS.contains(&&*extension) {
-        Kind::Las
-    } else if extension == "gsf" {
-        Kind::Gsf
-    } else if is_ptx(text) {
-        Kind::Foreign(&PTX)
-    } else {
-        Kind::Text
-    }
+pub fn by_signature(start: &[u8]) -> Option<&'static Foreign> {
+    FOREIGN.into_iter().find(|foreign| foreign.signatures.iter().any(|mark| start.starts_with(mark)))
 }
 
 /// Whether most of the first lines start with three numbers, which is text under whatever name.
-fn is_table(start: &[u8]) -> bool {
+pub fn is_table(start: &[u8]) -> bool {
     let is_row = |line: &&[u8]| {
         let words = line.split(|byte| b" \t,;\r\n".contains(byte)).filter(|word| !word.is_empty());
         words.take(4).filter(|word| fast_float2::parse::<f64, _>(word).is_ok()).count() >= 3
             && !line.starts_with(b"v ")
     };
-    let lines = Vec::from_iter(text::lines(start).take(24));
+    let lines = Vec::from_iter(lines(start).take(24));
     lines.len() >= 3 && 2 * lines.iter().filter(|line| is_row(line)).count() > lines.len()
 }
 
-/// Two counts, the scanner's place and axes, and a matrix.
-fn is_ptx(start: &[u8]) -> bool {
-    let words = text::lines(start)
-        .map(|line| line.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty()).count());
+/// A PTX scan starts with two counts, the scanner's place and axes, and a matrix.
+pub fn is_ptx(start: &[u8]) -> bool {
+    let words = lines(start).map(|line| split_at_blanks(line).count());
     words.take(10).eq([1, 1, 3, 3, 3, 3, 4, 4, 4, 4])
 }

@@ -1,0 +1,27 @@
+//! How the Hermite surface is tiled, and how far its triangles and its border reach.
+
+use serde::{Deserialize, Serialize};
+
+use crate::store::Tiling;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Reach {
+    pub tiling: Tiling,
+    pub is_linear: bool,
+    /// Of a triangle's circumcircle.
+    pub largest_radius: f64,
+    /// Of a point's weight outside the triangles.
+    pub blend_radius: f64,
+}
+
+impl Reach {
+    /// The radius of the longest edges' weights.
+    pub fn widest_blend(&self) -> f64 {
+        8.0 * self.blend_radius
+    }
+
+    /// How far from its middle an edge of the border counts.
+    pub fn influence(&self) -> f64 {
+        self.largest_radius + self.widest_blend()
+    }
+}

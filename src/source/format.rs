@@ -1,0 +1,154 @@
+//! What a file format must do to be read, and one input of any format.
+
+use std::any::Any;
+use std::path::{Path, PathBuf};
+
+use super::companion::Standing;
+use super::{Batch, BatchSink, Reading, Tally};
+use crate::crs::Crs;
+use crate::error::Result;
+use crate::runtime::Runtime;
+
+/// A file of one format, with its header checked. The formats that are read are listed in `registry.rs`.
+///
+/// A file is cut into parts that decode independently, on any thread. The parts depend on the file alone, never
+/// on the threads or the budget.
+pub trait Format: Any + Send + Sync + Sized {
+    type Part: Send;
+
+    /// In lower case. A file in a folder is looked at if it has one of them.
+    const EXTENSIONS: &[&str];
+    /// Whether it is read through a `Stream`, which undoes gzip and UTF-16.
+    const IS_STREAMED: bool = false;
+    /// The LAS class that its points get when they are written as LAS and have none: unclassified.
+    const USUAL_CLASS: u8 = 1;
+
+    /// Whether a file that starts with these bytes is of this format, whatever its name.
+    fn has_signature(start: &[u8]) -> bool;
+
+    fn open(runtime: &Runtime, path: &Path, reading: &Reading) -> Result<Opened<Self>>;
+
+    fn parts(&self) -> Result<Parts<'_, Self::Part>>;
+
+    /// Fills `batch` with the part's points by [`Batch::push`], and passes it to `sink` at the end.
+    fn decode(
+        &self,
+        runtime: &Runtime,
+        part: &Self::Part,
+        batch: &mut Batch,
+        sink: &mut BatchSink,
+    ) -> Result<()>;
+
+    /// Whether a part can be reached without reading those before it. Only then do shards share the file.
+    fn is_seekable(&self) -> bool {
+        false
+    }
+
+    /// Compares what the whole file held with what its header promised.
+    fn check(&self, _runtime: &Runtime, _tally: &Tally) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// The parts of a file in order, each with the number of the file's bytes that it stands for.
+pub type Parts<'a, Part> = Box<dyn Iterator<Item = Result<(Part, u64)>> + Send + 'a>;
+
+/// A file after a first look.
+pub struct Opened<File> {
+    /// An error here stops the job only if the file turns out to be needed.
+    pub file: Result<File>,
+    /// As the file states it, or the `.prj` file beside it.
+    pub crs: Crs,
+    pub standing: Standing,
+}
+
+/// One input of a job.
+pub struct Input {
+    pub path: PathBuf,
+    pub bytes: u64,
+    /// Its place among the inputs.
+    pub number: usize,
+    pub usual_class: u8,
+    file: Box<dyn AnyFormat>,
+}
+
+/// Decodes one part of an [`Input`].
+pub type PartDecoder<'a> = Box<dyn Fn(&Runtime, &mut Batch, &mut BatchSink) -> Result<()> + Send + 'a>;
+
+impl Input {
+    pub(super) fn open<F: Format>(
+        runtime: &Runtime,
+        path: &Path,
+        bytes: u64,
+        reading: &Reading,
+    ) -> Result<Opened<Self>> {
+        let Opened { file, crs, standing } = F::open(runtime, path, reading)?;
+        let input = |file| Self {
+            path: path.to_owned(),
+            bytes,
+            number: 0,
+            usual_class: F::USUAL_CLASS,
+            file: Box::new(file),
+        };
+        Ok(Opened { file: file.map(input), crs, standing })
+    }
+
+    /// For what only one format can do, such as being written back record by record.
+    pub fn as_format<F: Format>(&self) -> Option<&F> {
+        (&*self.file as &dyn Any).downcast_ref()
+    }
+
+    pub fn is<F: Format>(&self) -> bool {
+        self.as_format::<F>().is_some()
+    }
+
+    pub fn decoders(&self) -> Parts<'_, PartDecoder<'_>> {
+        self.file.decoders().unwrap_or_else(|error| Box::new(std::iter::once(Err(error))))
+    }
+
+    pub(super) fn is_seekable(&self) -> bool {
+        self.file.is_seekable()
+    }
+
+    pub(super) fn check(&self, runtime: &Runtime, tally: &Tally) -> Result<()> {
+        self.file.check(runtime, tally)
+    }
+}
+
+/// [`Format`] without the type of its parts, so that files of several formats go in one list.
+trait AnyFormat: Any + Send + Sync {
+    fn decoders(&self) -> Result<Parts<'_, PartDecoder<'_>>>;
+    fn is_seekable(&self) -> bool;
+    fn check(&self, runtime: &Runtime, tally: &Tally) -> Result<()>;
+}
+
+impl<F: Format> AnyFormat for F {
+    fn decoders(&self) -> Result<Parts<'_, PartDecoder<'_>>> {
+        let decoder = move |(part, bytes)| -> (PartDecoder, u64) {
+            (Box::new(move |runtime, batch, sink| self.decode(runtime, &part, batch, sink)), bytes)
+        };
+        Ok(Box::new(self.parts()?.map(move |part| part.map(decoder))))
+    }
+
+    fn is_seekable(&self) -> bool {
+        Format::is_seekable(self)
+    }
+
+    fn check(&self, runtime: &Runtime, tally: &Tally) -> Result<()> {
+        Format::check(self, runtime, tally)
+    }
+}
+
+/// Does `work` for each part of one file, and passes the results to `collect` in order.
+pub fn each_part<Part: Send, Scratch: Default, Output: Send>(
+    runtime: &Runtime,
+    parts: Parts<Part>,
+    work: impl Fn(&mut Scratch, &Part) -> Result<Output> + Sync,
+    collect: impl FnMut(Output) -> Result<()>,
+) -> Result<()> {
+    let tracked = |scratch: &mut Scratch, part: Result<(Part, u64)>| {
+        let (part, bytes) = part?;
+        work(scratch, &part).inspect(|_| runtime.advance(bytes))
+    };
+    runtime.stream(parts, tracked, collect)
+}

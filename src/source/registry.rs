@@ -1,0 +1,109 @@
+//! The formats that are read, and how a file's first bytes and its name tell which it has.
+
+use std::io::Read;
+use std::path::Path;
+
+use super::Reading;
+use super::companion::Standing;
+use super::esri_grid::GridFile;
+use super::foreign::{self, Foreign};
+use super::format::{Format, Input, Opened};
+use super::gsf::GsfFile;
+use super::las::LasFile;
+use super::paths::{extension, without_gz};
+use super::ply::PlyFile;
+use super::stream::Stream;
+use super::text::TextFile;
+use crate::crs::Crs;
+use crate::error::{Error, Result};
+use crate::runtime::Runtime;
+
+/// Every format that is read. A file of no other format is taken for [`TEXT`].
+const FORMATS: &[Entry] =
+    &[entry::<LasFile>(), entry::<GsfFile>(), TEXT, entry::<GridFile>(), entry::<PlyFile>()];
+const TEXT: Entry = entry::<TextFile>();
+
+/// How much of a file is looked at to tell its format.
+const START_BYTES: usize = 1 << 11;
+
+/// The kind of warning for a file without a byte.
+pub const EMPTY: &str = "empty";
+
+/// What is known of a [`Format`] before a file is opened.
+struct Entry {
+    extensions: &'static [&'static str],
+    is_streamed: bool,
+    has_signature: fn(&[u8]) -> bool,
+    open: fn(&Runtime, &Path, u64, &Reading) -> Result<Opened<Input>>,
+}
+
+const fn entry<F: Format>() -> Entry {
+    Entry {
+        extensions: F::EXTENSIONS,
+        is_streamed: F::IS_STREAMED,
+        has_signature: F::has_signature,
+        open: Input::open::<F>,
+    }
+}
+
+pub fn extensions() -> impl Iterator<Item = &'static str> {
+    FORMATS.iter().flat_map(|format| format.extensions).copied()
+}
+
+/// Whether a file that is met in a folder is to be read, or else named in a warning.
+pub fn is_of_interest(path: &Path) -> bool {
+    let inner = extension(&without_gz(path));
+    let holds_a_table = || path.is_file() && foreign::is_table(&decoded_start(path));
+    extensions().any(|known| known == inner)
+        || foreign::by_extension(path).map_or_else(holds_a_table, |foreign| foreign.is_missed)
+}
+
+pub fn open(runtime: &Runtime, path: &Path, reading: &Reading) -> Result<Opened<Input>> {
+    let mut start = Vec::with_capacity(START_BYTES);
+    let bytes = std::fs::File::open(path)
+        .and_then(|file| {
+            (&file).take(START_BYTES as u64).read_to_end(&mut start).and_then(|_| file.metadata())
+        })
+        .map_err(|cause| Error::unreadable(path, cause))?
+        .len();
+    let (kind, problem) = match identify(path, &start) {
+        _ if bytes == 0 => (EMPTY, "the file is empty".into()),
+        Ok(format) => return (format.open)(runtime, path, bytes, reading),
+        Err(foreign) => (foreign.name, format!("is {}, which is not read; {}", foreign.name, foreign.remedy)),
+    };
+    Ok(Opened {
+        file: Err(Error::input(path, problem)),
+        crs: Crs::default(),
+        standing: Standing::Unusable(kind),
+    })
+}
+
+/// A signature counts for more than a name.
+fn identify(path: &Path, start: &[u8]) -> Result<&'static Entry, &'static Foreign> {
+    let mapped = || FORMATS.iter().filter(|format| !format.is_streamed);
+    if let Some(format) = mapped().find(|format| (format.has_signature)(start)) {
+        return Ok(format);
+    }
+    let decoded = decoded_start(path);
+    let text = decoded.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&decoded);
+    if let Some(format) = FORMATS.iter().find(|format| (format.has_signature)(text)) {
+        return if format.is_streamed { Ok(format) } else { Err(&foreign::PACKED) };
+    }
+    let named = mapped().find(|format| format.extensions.contains(&&*extension(&without_gz(path))));
+    let is_packed = extension(path) == "gz";
+    let named_foreign =
+        if named.is_some() && is_packed { Some(&foreign::PACKED) } else { foreign::by_extension(path) };
+    let signed_foreign = || foreign::by_signature(start).or_else(|| foreign::by_signature(text));
+    match (named_foreign.filter(|_| !foreign::is_table(text)).or_else(signed_foreign), named) {
+        (Some(foreign), _) => Err(foreign),
+        // Its own reader says best what is wrong with it.
+        (None, Some(format)) if !is_packed => Ok(format),
+        _ if foreign::is_ptx(text) => Err(&foreign::PTX),
+        _ => Ok(&TEXT),
+    }
+}
+
+/// The first lines, inflated and decoded. Damage is reported when the file is read.
+fn decoded_start(path: &Path) -> Vec<u8> {
+    Stream::open(path).and_then(|mut stream| stream.next_bytes(START_BYTES)).unwrap_or_default()
+}

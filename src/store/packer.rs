@@ -1,0 +1,157 @@
+//! Makes runs: sorts a batch of points into buckets, and stores each bucket as narrowly as it can without loss.
+
+use bytemuck::{cast_slice, cast_slice_mut};
+
+use super::attributes::{Attributes, Row, Schema};
+use super::coordinates::{Coordinates, Frame};
+use super::run::{Entry, Run};
+use super::sorter::{Sorter, limits};
+use crate::error::Result;
+use crate::geometry::{Point, Rect};
+use crate::runtime::Shelf;
+use crate::simd::simd;
+
+/// Points on their way from one store into another.
+#[derive(Default)]
+pub struct PointList {
+    pub points: Vec<Point>,
+    pub attributes: Attributes,
+    /// The integers that they were read as, if they were. Those that have not moved are stored so again.
+    frame: Option<Frame>,
+}
+
+impl PointList {
+    pub(super) fn reset(&mut self, frame: Option<Frame>, schema: Schema) {
+        self.frame = frame;
+        self.points.clear();
+        self.attributes.reset(schema);
+    }
+
+    pub fn clear(&mut self) {
+        self.reset(self.frame, self.attributes.schema());
+    }
+
+    /// For points that are no records of the input, or that several records have merged into.
+    pub fn without_attributes(&mut self) -> &mut Vec<Point> {
+        self.attributes.reset(Schema::NONE);
+        &mut self.points
+    }
+
+    #[inline]
+    pub fn push(&mut self, point: &Point, row: Row) {
+        self.points.push(*point);
+        self.attributes.push(row);
+    }
+}
+
+/// A worker's buffers for making runs.
+#[derive(Default)]
+pub struct Packer {
+    integers: Sorter<i32>,
+    floats: Sorter<f64>,
+    encoded: Vec<[i32; 3]>,
+    positions: Positions,
+    rows: Vec<u8>,
+}
+
+impl Packer {
+    /// Makes a run of a batch as it was read, unless it is empty. The positions are left scrambled.
+    pub fn pack(
+        &mut self,
+        coordinates: &mut Coordinates,
+        attributes: &Attributes,
+        shelf: &Shelf,
+    ) -> Result<Option<Run>> {
+        let Some(frame) = coordinates.frame else {
+            return self.pack_floats(&mut coordinates.points, None, attributes, shelf);
+        };
+        self.integers.sort(&mut coordinates.integers, attributes.schema() != Schema::NONE);
+        self.positions.clear();
+        for (span, corners) in self.integers.spans.iter().cloned() {
+            let bounds = Rect::around(&corners.map(|corner| frame.point(corner)));
+            self.positions.push_integers(bounds, &self.integers.sorted[span], corners);
+        }
+        gather_rows(attributes, &self.integers.order, &mut self.rows);
+        let Positions { table, words } = &self.positions;
+        Run::shelve(table, Some(frame), cast_slice(words), attributes.schema(), &self.rows, shelf)
+    }
+
+    /// The same for points from another store. The list is left empty.
+    pub fn repack(&mut self, list: &mut PointList, shelf: &Shelf) -> Result<Option<Run>> {
+        let run = self.pack_floats(&mut list.points, list.frame, &list.attributes, shelf);
+        list.clear();
+        run
+    }
+
+    fn pack_floats(
+        &mut self,
+        points: &mut [Point],
+        frame: Option<Frame>,
+        attributes: &Attributes,
+        shelf: &Shelf,
+    ) -> Result<Option<Run>> {
+        self.floats.sort(cast_slice_mut(points), attributes.schema() != Schema::NONE);
+        self.positions.clear();
+        for (span, corners) in self.floats.spans.iter().cloned() {
+            let (bounds, points) = (Rect::around(cast_slice(&corners)), &self.floats.sorted[span]);
+            let is_exact = frame.is_some_and(|frame| frame.encode(points, &mut self.encoded));
+            match is_exact.then(|| limits(&self.encoded)).flatten() {
+                Some(corners) => self.positions.push_integers(bounds, &self.encoded, corners),
+                None => self.positions.push_floats(bounds, points),
+            }
+        }
+        gather_rows(attributes, &self.floats.order, &mut self.rows);
+        let Positions { table, words } = &self.positions;
+        Run::shelve(table, frame, cast_slice(words), attributes.schema(), &self.rows, shelf)
+    }
+}
+
+fn gather_rows(attributes: &Attributes, order: &[u32], rows: &mut Vec<u8>) {
+    rows.clear();
+    order.iter().for_each(|&index| rows.extend_from_slice(attributes.row(index as usize).bytes));
+}
+
+/// The buckets of a run in the making.
+#[derive(Default)]
+struct Positions {
+    table: Vec<Entry>,
+    words: Vec<u16>,
+}
+
+impl Positions {
+    fn clear(&mut self) {
+        self.table.clear();
+        self.words.clear();
+    }
+
+    /// Every bucket starts on a multiple of 8 bytes, which suits all three widths.
+    fn begin(&mut self, bounds: Rect, base: [i32; 3], len: usize, width: u32) {
+        self.words.resize(self.words.len().next_multiple_of(4), 0);
+        self.table.push(Entry { bounds, base, start: 2 * self.words.len() as u32, len: len as u32, width });
+    }
+
+    fn push_floats(&mut self, bounds: Rect, points: &[[f64; 3]]) {
+        self.begin(bounds, [0; 3], points.len(), 24);
+        self.words.extend_from_slice(cast_slice(points));
+    }
+
+    fn push_integers(&mut self, bounds: Rect, points: &[[i32; 3]], [low, high]: [[i32; 3]; 2]) {
+        if (0..3).any(|axis| high[axis].abs_diff(low[axis]) > u16::MAX.into()) {
+            self.begin(bounds, [0; 3], points.len(), 12);
+            return self.words.extend_from_slice(cast_slice(points));
+        }
+        self.begin(bounds, low, points.len(), 6);
+        let start = self.words.len();
+        self.words.resize(start + 3 * points.len(), 0);
+        let narrow = self.words[start..].as_chunks_mut::<3>().0;
+        simd(
+            #[inline(always)]
+            || {
+                for (out, point) in narrow.iter_mut().zip(points) {
+                    *out =
+                        [(point[0] - low[0]) as u16, (point[1] - low[1]) as u16, (point[2] - low[2]) as u16];
+                }
+            },
+        );
+    }
+}
