@@ -42,6 +42,11 @@ pub enum Error {
     /// The [`Monitor`](crate::Monitor) asked for the job to stop.
     #[error("interrupted; no output was written")]
     Cancelled,
+    /// A stage of a planned job needs results that its shards have yet to give. Like `io::ErrorKind::WouldBlock`,
+    /// it says to come back later. [`Plan`](crate::Plan) does that, so no public function returns it.
+    #[doc(hidden)]
+    #[error("the job waits for its shards")]
+    AwaitingShards,
 }
 
 // An `io::Error` is not marked so, but ours is never changed once it is made. Callers may rely on these.

@@ -176,10 +176,10 @@ pub fn compare<Sum: Default + Keep>(
     mut collect: impl FnMut(Sum),
 ) -> Result<()> {
     let (tiling, region) = (surface.tiling(), region.intersection(&store.bounds().closed()));
-    let tiles = tiling.leaves(store.tiles(runtime, &tiling.roots)?, &region);
+    let tiles = tiling.leaves(store.tiles(runtime, "tiles to check", &tiling.roots)?, &region);
     let within = tiles.into_iter().map(|tile| tiling.rect(tile).intersection(&region));
     let parts: Vec<Rect> = within.filter(|part| part.width() > 0.0 && part.height() > 0.0).collect();
-    runtime.share(
+    runtime.stage(
         "checking",
         parts,
         |heights: &mut Vec<f64>, part| {

@@ -17,7 +17,7 @@ pub use verdicts::Verdicts;
 
 use crate::error::Result;
 use crate::numeric::{self, Errors};
-use crate::runtime::{Runtime, Shelf};
+use crate::runtime::{Runtime, Shelf, WithBlobs};
 use crate::store::{BATCH_POINTS, Packer, PointList, Run, Store};
 use crate::survey::Survey;
 use passes::Judge;
@@ -63,12 +63,13 @@ pub struct Outliers {
 /// What one tile came to.
 #[derive(Default, Serialize, Deserialize)]
 struct Outcome {
-    /// By verdict.
-    runs: [Vec<Run>; 3],
     summary: CleaningSummary,
     errors: Errors,
     coefficients: u64,
 }
+
+/// A run of points, with their [`Verdict`] as a number.
+type RunOfVerdict = WithBlobs<usize, Run>;
 
 #[derive(Default)]
 struct Scratch {
@@ -78,19 +79,18 @@ struct Scratch {
 }
 
 impl Cleaning {
-    /// The outliers and, if they are wanted, the other points. `is_last` says that no fit follows.
+    /// The outliers and, if they are wanted, the other points.
     pub(crate) fn judge(
         &self,
         runtime: &Runtime,
         survey: &Survey,
         keep_survivors: bool,
-        is_last: bool,
     ) -> Result<(Outliers, Store)> {
-        let crs = &survey.placement.crs;
+        let (runtime, crs) = (&runtime.within("cleaning"), &survey.placement.crs);
         let bands = tiles::bands(runtime, &survey.cloud)?;
         let mut tiles = Vec::new();
-        for band in &bands {
-            tiles.extend(tiles::cut(runtime, band)?);
+        for (number, band) in bands.iter().enumerate() {
+            tiles.extend(tiles::cut(&runtime.within(format_args!("tiles of band {number}")), band)?);
         }
         let rules = |tile: &Tile| Rules {
             cleaning: self,
@@ -101,7 +101,7 @@ impl Cleaning {
         let mut rms = None;
         if self.rule == Rule::Rms {
             let mut all = Errors::default();
-            runtime.share(
+            runtime.stage(
                 "measuring errors",
                 &tiles,
                 |judge: &mut Judge, tile| judge.plain_errors(tile),
@@ -113,28 +113,20 @@ impl Cleaning {
             rms = Some(all.rms() / self.strictness);
         }
 
-        if is_last {
-            runtime.begin_last_round();
-        }
-        let shelves = [
-            keep_survivors.then(|| runtime.result_shelf()),
-            Some(runtime.result_shelf()),
-            Some(runtime.result_shelf()),
-        ];
-        let (mut total, mut noises) = (Outcome::default(), Vec::new());
-        runtime.share(
+        let shelves = [keep_survivors, true, true].map(|is_wanted| is_wanted.then(|| runtime.point_shelf()));
+        let (mut total, mut noises, mut runs) = (Outcome::default(), Vec::new(), <[Vec<Run>; 3]>::default());
+        runtime.stage(
             "cleaning",
             &tiles,
             |scratch: &mut Scratch, tile| scratch.clean(tile, &rules(tile), rms, &shelves),
-            |outcome| {
+            |WithBlobs(outcome, found)| {
                 noises.extend((outcome.summary.points > 0).then_some(outcome.summary.noise));
-                total.merge(outcome);
+                total.merge(&outcome);
+                found.into_iter().for_each(|WithBlobs(verdict, run)| runs[verdict].extend(run));
                 Ok(())
             },
         )?;
-        runtime.end_last_round()?;
-        let Outcome { runs, summary, errors, coefficients } = total;
-        let [kept, low, high] = runs.map(Store::new);
+        let (Outcome { summary, errors, coefficients }, [kept, low, high]) = (total, runs.map(Store::new));
         let noise = numeric::median(&mut noises).unwrap_or(0.0);
         let summary = CleaningSummary { low: low.len(), high: high.len(), noise, ..summary };
         Ok((Outliers { low, high, summary, errors, coefficients }, kept))
@@ -142,8 +134,7 @@ impl Cleaning {
 }
 
 impl Outcome {
-    fn merge(&mut self, other: Self) {
-        self.runs.iter_mut().zip(other.runs).for_each(|(runs, more)| runs.extend(more));
+    fn merge(&mut self, other: &Self) {
         self.summary.points += other.summary.points;
         self.summary.set_aside += other.summary.set_aside;
         self.summary.restored += other.summary.restored;
@@ -160,13 +151,13 @@ impl Scratch {
         rules: &Rules,
         rms: Option<f64>,
         shelves: &[Option<Shelf>; 3],
-    ) -> Result<Outcome> {
+    ) -> Result<WithBlobs<Outcome, RunOfVerdict>> {
         let Self { judge, packer, sorted } = self;
-        let mut outcome = Outcome::default();
+        let (mut outcome, mut runs) = (Outcome::default(), Vec::new());
         sorted.iter_mut().for_each(|list| tile.cloud.store.prepare(list));
         let mut shelve = |list: &mut PointList, verdict: usize| -> Result<()> {
             if let Some(shelf) = &shelves[verdict] {
-                outcome.runs[verdict].extend(packer.repack(list, shelf)?);
+                runs.extend(packer.repack(list, shelf)?.map(|run| WithBlobs(verdict, vec![run])));
             }
             Ok(())
         };
@@ -188,7 +179,7 @@ impl Scratch {
         })?;
         sorted.iter_mut().enumerate().try_for_each(|(verdict, list)| shelve(list, verdict))?;
         (outcome.summary.noise, outcome.coefficients) = (fit.noise, fit.coefficients);
-        Ok(outcome)
+        Ok(WithBlobs(outcome, runs))
     }
 }
 

@@ -31,7 +31,8 @@ impl Tile<'_> {
 /// The survey as clouds of about one density each, which between them own every point once.
 pub fn bands(runtime: &Runtime, cloud: &Cloud) -> Result<Vec<Cloud>> {
     let mut clouds = Vec::new();
-    for band in cloud.bands().iter().filter(|band| band.points > 0) {
+    for (number, band) in cloud.bands().iter().enumerate().filter(|(_, band)| band.points > 0) {
+        let runtime = &runtime.within(format_args!("band {number}"));
         match band.cloud(runtime, cloud)? {
             Some(part) => clouds.push(part),
             None => clouds.push(cloud.as_band(runtime, band, band.spacing)?),
@@ -41,12 +42,11 @@ pub fn bands(runtime: &Runtime, cloud: &Cloud) -> Result<Vec<Cloud>> {
 }
 
 pub fn cut<'a>(runtime: &Runtime, cloud: &'a Cloud) -> Result<Vec<Tile<'a>>> {
-    let tiling = Tiling::cut(runtime, &cloud.store, cloud.lattice(SIDE * cloud.spacing), MOST_POINTS)?;
-    let tiles = tiling.leaves(cloud.store.tiles(runtime, &tiling.roots)?, &Rect::EVERYWHERE).into_iter().map(
-        |tile| {
-            let core = tiling.rect(tile);
-            Tile { cloud, core, own: cloud.own.simplified(&core), region: tiling.with_rim(tile) }
-        },
-    );
+    let (tiling, leaves) =
+        Tiling::cut(runtime, &cloud.store, cloud.lattice(SIDE * cloud.spacing), MOST_POINTS)?;
+    let tiles = leaves.into_iter().map(|tile| {
+        let core = tiling.rect(tile);
+        Tile { cloud, core, own: cloud.own.simplified(&core), region: tiling.with_rim(tile) }
+    });
     Ok(tiles.filter(|tile| tile.own.overlap(&tile.core) != Overlap::None).collect())
 }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::Job;
 use crate::error::{Error, Result};
-use crate::runtime::Journal;
+use crate::runtime::ResumableJournal;
 use crate::sink::folder_of;
 
 #[derive(Clone, Copy)]
@@ -50,7 +50,9 @@ impl Job<'_> {
         spare(inputs, all().map(|(path, _)| path.to_owned()))?;
         // A run may have been killed while its outputs were appearing.
         let is_resumed = self.options.resume
-            && outputs.first().is_some_and(|output| Journal::was_finishing(&self.resume_folder(output.0)));
+            && outputs
+                .first()
+                .is_some_and(|output| ResumableJournal::was_finishing(&self.resume_folder(output.0)));
         let mut seen = Vec::new();
         for (path, kind) in all() {
             check_kind(path, kind)?;

@@ -79,17 +79,13 @@ impl Job<'_> {
             inputs,
             Scope { attributes: Schema::NONE.with(RECORD), keeps_coordinates, ..self.scope() },
         )?;
-        let (outliers, survivors) =
-            self.options.cleaning.judge(&self.runtime, &survey, self.draws(), true)?;
+        let (outliers, survivors) = self.options.cleaning.judge(&self.runtime, &survey, self.draws())?;
         let mut outputs = Outputs::default();
-        let verdicts = &Verdicts::of(&self.runtime, &outliers)?;
-        let rewriter = Rewriter {
-            runtime: &self.runtime,
-            survey: &survey,
-            input_crs: &inputs.crs,
-            outliers: &outliers,
-            verdicts,
-        };
+        // What is written back is not kept in the journal, so it need not spill there.
+        let runtime = &self.runtime.with_journal(None);
+        let verdicts = &Verdicts::of(runtime, &outliers)?;
+        let rewriter =
+            Rewriter { runtime, survey: &survey, input_crs: &inputs.crs, outliers: &outliers, verdicts };
         write(self, inputs, &rewriter, output, names, &mut outputs)?;
 
         survey.account.drop_points("outlier", outliers.count());
@@ -105,7 +101,7 @@ impl Job<'_> {
         let mut exhibits = None;
         if self.draws() {
             // The ground that is left, with the outliers on it.
-            survey.cloud = Cloud::new(&self.runtime, survivors)?;
+            survey.cloud = Cloud::new(&self.runtime.within("survivors"), survivors)?;
             let (terrain, _, findings) = self.fit(&survey, &self.choose_method()?, None)?;
             let bounds = survey.cloud.bounds().grown(survey.cloud.spacing);
             let scene = Scene {

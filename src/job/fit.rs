@@ -29,7 +29,6 @@ impl Job<'_> {
         let (terrain, mut report, findings) = self.fit(&survey, &chosen, outliers.as_ref())?;
         let unevenness = survey.cloud.unevenness();
         drop(survey);
-        self.runtime.end_last_round()?;
         let description = Description {
             crs: terrain.crs.clone(),
             heights: findings.heights,

@@ -12,6 +12,7 @@ use crate::method::{Fitter, Method, Settings, Task};
 use crate::numeric::{Errors, Range, Scatter, rounded};
 use crate::options::Effect;
 use crate::quality::{Quality, Tally};
+use crate::runtime::Runtime;
 use crate::source::text::TextFile;
 use crate::source::{Input, Inputs};
 use crate::store::Schema;
@@ -118,9 +119,8 @@ impl Job<'_> {
                 "no points lie within --bounds; they span {west},{south},{east},{north} in {crs}"
             )));
         }
-        let fitted = chosen.fitter.fit(&self.task(survey, cloud))?;
-
-        self.runtime.begin_last_round();
+        let fitted =
+            chosen.fitter.fit(&Task { runtime: &self.runtime.within("fit"), ..self.task(survey, cloud) })?;
         let findings = self.examine(&*fitted.surface, cloud, &domain)?;
         let errors = findings.errors;
         if outliers.is_none() {
@@ -199,14 +199,19 @@ impl Job<'_> {
 
     /// Fits the survey, or a sample of it, once more without some of its points.
     pub(super) fn calibrate(&self, survey: &Survey, chosen: &Chosen) -> Result<Uncertainty> {
-        let fit = |cloud: &Cloud| {
-            Ok(self
-                .runtime
-                .unheard(|| chosen.fitter.fit(&Task { bounds: None, ..self.task(survey, cloud) }))?
-                .surface)
+        let fit = |runtime: &Runtime, cloud: &Cloud| {
+            let task =
+                Task { runtime: &runtime.without_warnings(), bounds: None, ..self.task(survey, cloud) };
+            Ok(chosen.fitter.fit(&task)?.surface)
         };
         let (sensitivity, is_global) = (chosen.fitter.sensitivity(), chosen.method.is_global);
-        let uncertainty = Uncertainty::calibrate(&self.runtime, &survey.cloud, sensitivity, is_global, fit)?;
+        let uncertainty = Uncertainty::calibrate(
+            &self.runtime.within("uncertainty"),
+            &survey.cloud,
+            sensitivity,
+            is_global,
+            fit,
+        )?;
         if !uncertainty.is_calibrated() {
             self.runtime
                 .warn("there are too few points to calibrate the uncertainty, so it is a rough guide only");
@@ -247,9 +252,9 @@ impl Job<'_> {
         if !self.options.clean {
             return Ok(None);
         }
-        let (outliers, survivors) = self.options.cleaning.judge(&self.runtime, survey, true, false)?;
+        let (outliers, survivors) = self.options.cleaning.judge(&self.runtime, survey, true)?;
         survey.account.drop_points("outlier", outliers.count());
-        survey.cloud = Cloud::new(&self.runtime, survivors)?;
+        survey.cloud = Cloud::new(&self.runtime.within("survivors"), survivors)?;
         Ok(Some(outliers))
     }
 

@@ -1,6 +1,7 @@
 //! What is really in some files.
 
 use std::collections::BTreeMap;
+use std::ops::ControlFlow;
 use std::path::Path;
 
 use serde::Serialize;
@@ -54,7 +55,12 @@ pub fn info(inputs: &[impl AsRef<Path>], options: &Options) -> Result<Info> {
     }
     let job = Job::start(options, None)?;
     let inputs = job.open(inputs)?;
-    let tally = Tally::sum(&inputs.read(&job.runtime, Schema::NONE, |(): &mut (), _| Ok(()), Ok)?);
+    let tally = Tally::sum(&inputs.read(
+        &job.runtime,
+        Schema::NONE,
+        |(): &mut (), _| Ok(()),
+        |()| Ok(ControlFlow::Continue(())),
+    )?);
     Ok(Info {
         files: inputs.files.len(),
         points: tally.points(),

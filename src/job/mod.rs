@@ -16,10 +16,12 @@ mod profile;
 mod render;
 mod report;
 mod resume;
+mod rounds;
 mod sample;
 mod validate;
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Instant;
 
 pub use clean::clean;
@@ -43,7 +45,7 @@ use crate::error::{Error, Result};
 use crate::geometry::Rect;
 use crate::method::Method;
 use crate::options::Options;
-use crate::runtime::{Budget, Runtime};
+use crate::runtime::{Budget, ResumableJournal, Runtime, ShelvedBytes};
 use crate::source::{Inputs, Reading, read_small};
 use crate::store::Schema;
 use crate::survey::Scope;
@@ -52,6 +54,8 @@ use crate::survey::Scope;
 struct Job<'a> {
     options: &'a Options,
     runtime: Runtime,
+    /// The runtime's journal, for a run on one machine that writes files.
+    resumable: Option<Arc<ResumableJournal>>,
     reading: Reading,
     to_crs: Option<Crs>,
     started: Instant,
@@ -82,14 +86,14 @@ impl<'a> Job<'a> {
         }
         let beside_output = output.map(|output| crate::sink::folder_of(output).to_owned());
         let work_dir = options.work_dir.clone().or(beside_output).unwrap_or_else(std::env::temp_dir);
-        let runtime = Runtime::new(budget, &work_dir, options.monitor.clone())?;
+        let runtime = Runtime::new(budget, ShelvedBytes::default(), &work_dir, options.monitor.clone())?;
         let to_crs = parse_crs("--to-crs", options.to_crs.as_deref())?;
         for (flag, crs) in [("--crs", &reading.crs), ("--to-crs", &to_crs)] {
             crs.iter()
                 .filter_map(Crs::misquotation)
                 .for_each(|problem| runtime.warn(format!("{flag}: {problem}")));
         }
-        Ok(Self { options, runtime, reading, to_crs, started })
+        Ok(Self { options, runtime, resumable: None, reading, to_crs, started })
     }
 
     /// Opens the inputs, and finds what is wrong with the order before any point is read.
@@ -140,11 +144,15 @@ fn carry_out(order: &Order, options: &Options, planned: Option<resume::Planned>)
     let mut job = Job::start(options, Some(&order.output))?;
     let inputs = job.check(order)?;
     job.open_journal(order, &inputs, planned)?;
-    match order.command {
+    let outcome = match order.command {
         Command::Grid => job.grid(order, &inputs).map(|(report, _)| report),
         Command::Fit => job.fit_model(order, &inputs),
         Command::Clean => job.clean(order, &inputs),
+    };
+    if let (Err(Error::Cancelled), Some(journal)) = (&outcome, &job.resumable) {
+        journal.interrupt();
     }
+    outcome
 }
 
 fn parse_crs(flag: &str, text: Option<&str>) -> Result<Option<Crs>> {

@@ -1,13 +1,12 @@
 //! One job across machines that share a folder.
 
 use std::path::Path;
-use std::sync::Arc;
 
 use super::manifest::{self, Command, Manifest, Order};
-use super::{Job, Report, carry_out};
+use super::{Job, Report, carry_out, rounds};
 use crate::error::{Error, Result};
 use crate::options::{Effect, FileUse, OptionSpec, Options};
-use crate::runtime::{JobFolder, Journal, Role, Round, Shard};
+use crate::runtime::{JobFolder, PlannedJournal, Role, Round, Shard};
 use crate::sink::Outputs;
 
 /// A job in a folder, which any number of processes work on. Its result is that of one run, to the byte.
@@ -129,17 +128,22 @@ impl Plan {
             )));
         }
         let (round, shard) = (self.round()?, Shard { index: shard, count: shards });
-        let is_left = !Journal::is_done(&self.folder, &round, shard)?;
-        if is_left {
-            self.run(Role::Work(shard), Some(round), options)?;
+        if self.folder.is_done(&round, shard)? {
+            return Ok(false);
         }
-        Ok(is_left)
+        match self.run(Role::Work(shard), Some(round.clone()), options) {
+            // Another run of the shard was first, and the scratch files that this one was using have been cleared away.
+            Err(Error::Input { .. } | Error::Output { .. }) if self.folder.is_done(&round, shard)? => {
+                Ok(false)
+            }
+            outcome => outcome.map(|_| true),
+        }
     }
 
     /// Checks every shard of the last round, and writes the outputs. The folder may then be deleted.
     pub fn merge(&self, options: &Options) -> Result<Report> {
         let (round, path) = (self.round()?, &self.folder.path);
-        Journal::check_round(&self.folder, &round)?;
+        self.folder.check_round(&round)?;
         let report =
             round.is_last.then(|| self.run(Role::Merge, Some(round), options)).transpose()?.flatten();
         report.ok_or_else(|| {
@@ -178,9 +182,12 @@ impl Plan {
             .try_for_each(|config| options.apply(config))?;
         options.overwrite |= role != Role::Merge;
 
-        let journal = Arc::new(Journal::planned(&self.folder, role, options.rounds, round)?);
-        match carry_out(&self.manifest.order, &options, Some((&self.manifest, &journal))) {
-            Err(Error::Cancelled) if journal.has_stopped() => Ok(None),
+        let (command, in_rounds) = (self.manifest.order.command, options.rounds);
+        let journal = PlannedJournal::open(&self.folder, role, round, move |stage| {
+            rounds::slot(command, in_rounds, stage)
+        })?;
+        match carry_out(&self.manifest.order, &options, Some((&self.manifest, journal))) {
+            Err(Error::AwaitingShards) => Ok(None),
             outcome => outcome.map(Some),
         }
     }

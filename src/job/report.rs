@@ -173,7 +173,7 @@ impl Job<'_> {
             })?;
         }
         self.runtime.check_cancelled()?;
-        match &self.runtime.journal {
+        match &self.resumable {
             Some(journal) => journal.finish(|| outputs.commit())?,
             None => outputs.commit()?,
         }

@@ -6,11 +6,11 @@ use std::sync::Arc;
 use super::Job;
 use super::manifest::{self, Manifest, Order};
 use crate::error::{Error, Result};
-use crate::runtime::Journal;
+use crate::runtime::{PlannedJournal, ResumableJournal};
 use crate::source::Inputs;
 
 /// The manifest of a planned job, and the journal of this process.
-pub type Planned<'a> = (&'a Manifest, &'a Arc<Journal>);
+pub type Planned<'a> = (&'a Manifest, PlannedJournal);
 
 impl Job<'_> {
     /// Where a run that writes `output` keeps its results.
@@ -36,7 +36,7 @@ impl Job<'_> {
         let (manifest, folder) =
             (Manifest::of(order, self.options, inputs)?, self.resume_folder(&order.output));
         if let Some((earlier, journal)) = planned {
-            self.runtime.journal = Some(Arc::clone(journal));
+            self.runtime = self.runtime.with_journal(Some(Arc::new(journal)));
             let refuse = |change| {
                 Err(Error::Data(format!(
                     "{change} since the job was planned; plan it again with --overwrite"
@@ -52,17 +52,17 @@ impl Job<'_> {
                         format!("cannot be resumed: {change}; run without --resume to start afresh"),
                     ));
                 }
-                Journal::resumed(&folder)?
+                ResumableJournal::resumed(&folder)?
             }
             None => {
                 if self.options.resume {
                     self.runtime.warn("there is nothing to resume, so the job starts afresh");
                 }
-                Journal::discard(&folder, manifest::FILE)?;
-                Journal::alone(folder, (manifest::FILE, manifest.bytes()))
+                ResumableJournal::afresh(folder, (manifest::FILE, manifest.bytes()))?
             }
         };
-        self.runtime.journal = Some(Arc::new(journal));
+        let journal = self.resumable.insert(Arc::new(journal));
+        self.runtime = self.runtime.with_journal(Some(journal.clone()));
         Ok(())
     }
 }

@@ -4,9 +4,10 @@ use std::ops::ControlFlow;
 use std::path::Path;
 
 use super::Job;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::model::Model;
 use crate::options::Options;
+use crate::runtime::Blob;
 use crate::source::Batch;
 use crate::store::Schema;
 use crate::surface::Sample;
@@ -47,13 +48,12 @@ pub fn sample(
         }
         job.runtime.shelf().put(&[bytemuck::cast_slice(&rows)])
     };
-    let mut is_ended = false;
-    let outcome = inputs.read(&job.runtime, Schema::NONE, sample_batch, |rows| {
-        let mut pass_on = |&[x, y, z, dx, dy, dxx, dxy, dyy]: &[f64; 8]| {
-            visit([x, y], (!z.is_nan()).then_some(Sample { z, dx, dy, dxx, dxy, dyy }))
-        };
-        is_ended = rows.len() > 0 && rows.open()?.values().iter().try_for_each(&mut pass_on).is_break();
-        if is_ended { Err(Error::Cancelled) } else { Ok(()) }
-    });
-    if is_ended { Ok(()) } else { outcome.map(drop) }
+    let mut pass_on = |&[x, y, z, dx, dy, dxx, dxy, dyy]: &[f64; 8]| {
+        visit([x, y], (!z.is_nan()).then_some(Sample { z, dx, dy, dxx, dxy, dyy }))
+    };
+    let collect = |rows: Blob| match rows.len() {
+        0 => Ok(ControlFlow::Continue(())),
+        _ => Ok(rows.open()?.values().iter().try_for_each(&mut pass_on)),
+    };
+    inputs.read(&job.runtime, Schema::NONE, sample_batch, collect).map(drop)
 }

@@ -123,18 +123,22 @@ impl Uncertainty {
         cloud: &Cloud,
         sensitivity: Option<Sensitivity>,
         is_global: bool,
-        fit: impl Fn(&Cloud) -> Result<Box<dyn Surface>>,
+        fit: impl Fn(&Runtime, &Cloud) -> Result<Box<dyn Surface>>,
     ) -> Result<Self> {
         let zones =
             sensitivity.map_or(Ok(Vec::new()), |sensitivity| texture::zones(runtime, cloud, sensitivity))?;
         if zones.len() < 2 {
-            let usual = runtime.once(|| Calibration::of(runtime, cloud, is_global, &fit))?;
+            let usual = runtime
+                .remember("calibration", |runtime| Calibration::of(runtime, cloud, is_global, &fit))?;
             return Ok(Self { zones: Vec::new(), usual });
         }
         let mut calibrations = Vec::new();
-        for zone in zones.iter().filter(|zone| zone.is_measured()) {
-            let of_zone = |part: Cloud| Calibration::of(runtime, &part, is_global, &fit);
-            let calibration = runtime.once(|| zone.cloud(runtime, cloud)?.map(of_zone).transpose())?;
+        for (number, zone) in zones.iter().enumerate().filter(|(_, zone)| zone.is_measured()) {
+            let calibration = runtime.remember(&format!("calibration of zone {number}"), |runtime| {
+                zone.cloud(runtime, cloud)?
+                    .map(|part| Calibration::of(runtime, &part, is_global, &fit))
+                    .transpose()
+            })?;
             calibrations
                 .extend(calibration.filter(Calibration::is_measured).map(|found| (zone.own.clone(), found)));
         }
@@ -172,14 +176,14 @@ impl Calibration {
         runtime: &Runtime,
         cloud: &Cloud,
         is_global: bool,
-        fit: impl FnOnce(&Cloud) -> Result<Box<dyn Surface>>,
+        fit: impl FnOnce(&Runtime, &Cloud) -> Result<Box<dyn Surface>>,
     ) -> Result<Self> {
         let (fitted, withheld) = withhold(runtime, cloud, is_global)?;
         if withheld.len() < FEWEST_CASES || fitted.bounds().extent() <= 0.0 {
             return Ok(Self::ROUGH);
         }
         let fitted = cloud.with_points(runtime, fitted)?;
-        let (surface, mut residuals) = (fit(&fitted)?, Errors::default());
+        let (surface, mut residuals) = (fit(runtime, &fitted)?, Errors::default());
         let add = |sum: &mut Errors, points: &[Point], heights: &[f64]| {
             sum.add_all(points, heights);
             Ok(())

@@ -24,7 +24,7 @@ use zoned::{BY_PLACE, Zoned};
 use crate::blend::Blend;
 use crate::error::{Error, Result};
 use crate::geometry::{Lattice, Rect};
-use crate::runtime::Runtime;
+use crate::runtime::{Keep, Runtime};
 use crate::spline::{self, Fairness, Spline};
 use crate::surface::{Saved, Surface};
 use crate::survey::{Cloud, Gap, Trials};
@@ -117,6 +117,11 @@ impl Task<'_> {
         self.bounds.map_or(Rect::EVERYWHERE, |bounds| bounds.grown(bounds.extent() / 2.0))
     }
 
+    /// Works out a parameter from the points as a stage of its own, so that only one machine has to.
+    fn choose<T: Keep>(&self, name: &str, choose: impl FnOnce(&Task) -> Result<T>) -> Result<T> {
+        self.runtime.remember(name, |runtime| choose(&Task { runtime, ..*self }))
+    }
+
     /// The lattice of `spacing`, or the one that cuts the bounds or the data into a `shape` as the papers do;
     /// and the parameter that says so.
     fn mesh(&self, shape: Option<[usize; 2]>, spacing: f64) -> (Lattice, Value) {
@@ -136,9 +141,10 @@ impl Task<'_> {
             self.cloud.lattice(1.5 * self.cloud.spacing),
             Fairness { overshoot: f64::INFINITY, ..Fairness::BACKDROP },
         );
-        Ok(Trials::draw(self.runtime, self.cloud, Trials::USUAL)
-            .score(|solver, trial| Ok(spline::predict(solver, trial, knots, &fairness)))?
-            .noise)
+        self.choose("noise", |task| {
+            let trials = Trials::draw(task.runtime, task.cloud, Trials::USUAL)?;
+            Ok(trials.score(|solver, trial| Ok(spline::predict(solver, trial, knots, &fairness)))?.noise)
+        })
     }
 
     /// A smooth surface through the means of cells of `step`, for where a method has no points to go by.

@@ -7,7 +7,7 @@ use serde_json::{Map, Value, json};
 
 use super::{Parameter, Settings, Task, entries, parameter};
 use crate::error::{Error, Result};
-use crate::geometry::{Key, Point, Rect};
+use crate::geometry::{Key, Point};
 use crate::store::{Store, Tile, Tiling};
 use crate::surface::Patch;
 
@@ -61,8 +61,8 @@ pub struct Nodes {
 impl Nodes {
     pub fn of(task: &Task, duplicates: Duplicates) -> Result<Self> {
         let (runtime, cloud) = (task.runtime, task.cloud);
-        let tiling = Tiling::cut(runtime, &cloud.store, cloud.lattice(SIDE * cloud.spacing), MOST_NODES)?;
-        let tiles = tiling.leaves(cloud.store.tiles(runtime, &tiling.roots)?, &Rect::EVERYWHERE);
+        let (tiling, tiles) =
+            Tiling::cut(runtime, &cloud.store, cloud.lattice(SIDE * cloud.spacing), MOST_NODES)?;
         let grains = cloud.lattice(GRAIN * cloud.spacing);
         let store = cloud.store.assemble(runtime, "merging", &tiles, |&tile, list| {
  let nodes = list.without_attributes();
@@ -96,8 +96,13 @@ impl Nodes {
     pub fn addresses(&self, task: &Task, reach: f64, influence: f64) -> Result<Vec<Key>> {
         const CELLS: usize = 64;
         let cells = self.tiling.roots.scaled((CELLS as f64).recip());
-        let roots =
-            self.store.blocks(task.runtime, &cells, CELLS, (reach / cells.step[0]).ceil() as usize)?;
+        let roots = self.store.blocks(
+            task.runtime,
+            "tiles in reach",
+            &cells,
+            CELLS,
+            (reach / cells.step[0]).ceil() as usize,
+        )?;
         let wanted = task
             .domain()
             .grown(influence)

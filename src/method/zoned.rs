@@ -71,22 +71,22 @@ impl Fitter for Zoned {
         if task.cloud.is_zone {
             return self.others.fit(task);
         }
-        let zones =
-            texture::zones(task.runtime, task.cloud, self.sensitivity().unwrap_or(Sensitivity::Nothing))?;
+        let sensitivity = self.sensitivity().unwrap_or(Sensitivity::Nothing);
+        let zones = texture::zones(&task.runtime.within("zones"), task.cloud, sensitivity)?;
         if zones.len() < 2 {
             return self.bulk.fit(task);
         }
-        let fit = |fitter: &dyn Fitter, zone: &Zone| {
-            let cloud = zone.cloud(task.runtime, task.cloud)?;
-            cloud.map(|cloud| fitter.fit(&Task { cloud: &cloud, ..*task })).transpose()
-        };
-        // A planned job has one last round, so the zone with the most work comes last and gets it.
+        let of_zone = |number: usize| task.runtime.within(format_args!("zone {number}"));
         let (bulk, mut fits) = (Zone::bulk(&zones), Vec::new());
         for (number, zone) in zones.iter().enumerate().filter(|&(number, _)| number != bulk) {
-            let fitted = task.runtime.before_last_round(|| fit(&*self.others, zone))?;
-            fits.extend(fitted.map(|fitted| (number, fitted)));
+            let runtime = &of_zone(number);
+            if let Some(cloud) = &zone.cloud(runtime, task.cloud)? {
+                fits.push((number, self.others.fit(&Task { runtime, cloud, ..*task })?));
+            }
         }
-        let Some(mut whole) = fit(&*self.bulk, &zones[bulk])? else { return self.bulk.fit(task) };
+        // The bulk stands for the whole survey: it is fitted last, under the task's own name, and gives the parameters.
+        let Some(cloud) = zones[bulk].cloud(&of_zone(bulk), task.cloud)? else { return self.bulk.fit(task) };
+        let mut whole = self.bulk.fit(&Task { cloud: &cloud, ..*task })?;
 
         let mut summaries =
             Vec::from_iter(fits.iter().map(|(number, fitted)| (*number, summary(&zones[*number], fitted))));

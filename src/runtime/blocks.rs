@@ -4,8 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex};
 
 use bytemuck::Pod;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
-use super::{Blob, Keep, Runtime, Shelf, locked};
+use super::{Blob, Runtime, Shelf, WithBlobs, locked};
 use crate::error::Result;
 use crate::geometry::Key;
 
@@ -60,59 +62,73 @@ impl Blocks {
         keys: &[Key],
         make: impl Fn(&mut Scratch, Key, &mut Vec<T>) -> Result<()> + Sync,
     ) -> Result<Self> {
-        Self::build_noting(runtime, stage, keys, make, |_, ()| {})
+        Self::build_with_figures(runtime, stage, keys, make, |_, ()| {})
     }
 
-    /// The same, where making a block also yields a note. The notes are passed on in the order of the keys.
-    pub fn build_noting<Scratch: Default, T: Pod, Note: Keep>(
+    /// The same, where making a block also yields some figures. Those are passed on in the order of the keys.
+    pub fn build_with_figures<Scratch: Default, T: Pod, Figures: Serialize + DeserializeOwned + Send>(
         runtime: &Runtime,
         stage: &str,
         keys: &[Key],
-        make: impl Fn(&mut Scratch, Key, &mut Vec<T>) -> Result<Note> + Sync,
-        mut take_note: impl FnMut(Key, Note),
+        make: impl Fn(&mut Scratch, Key, &mut Vec<T>) -> Result<Figures> + Sync,
+        take_figures: impl FnMut(Key, Figures),
     ) -> Result<Self> {
-        runtime.budget().check_index(keys.len())?;
-        let shelf = runtime.result_shelf();
-        let mut places = BTreeMap::new();
-        runtime.share(
-            stage,
-            keys,
-            |(scratch, values): &mut (Scratch, Vec<T>), &key| {
-                values.clear();
-                let note = make(scratch, key, values)?;
-                Ok((key, shelve(&shelf, values)?, note))
-            },
-            |(key, blob, note)| {
-                places.extend(blob.map(|blob| (key, Place::Shelved(blob))));
-                take_note(key, note);
-                Ok(())
-            },
-        )?;
-        Ok(Self { places, width: size_of::<T>() })
+        Self::build_stage(runtime, stage, false, keys, make, take_figures)
     }
 
-    /// The same for the last stage of a fit, which begins the last round of a planned job. A shard goes on to
-    /// use the surface, so it makes its neighbours' blocks too, when it first reads them.
-    pub fn build_last<Scratch: Default, T: Pod, Note: Keep>(
+    /// The same where `make` owns all that it needs, so that any block can also be made later, when it is first read.
+    ///
+    /// A machine that has built only some of the blocks can then use them all. It gets the figures of those alone, so
+    /// no later stage may depend on the figures.
+    pub fn build_on_demand<Scratch: Default, T: Pod, Figures: Serialize + DeserializeOwned + Send>(
         runtime: &Runtime,
         stage: &str,
         keys: &[Key],
-        make: impl Fn(&mut Scratch, Key, &mut Vec<T>) -> Result<Note> + Send + Sync + 'static,
-        mut take_note: impl FnMut(Note),
+        make: impl Fn(&mut Scratch, Key, &mut Vec<T>) -> Result<Figures> + Send + Sync + 'static,
+        mut take_figures: impl FnMut(Figures),
     ) -> Result<Self> {
-        let mut others = BTreeSet::from_iter(if runtime.begin_last_round() { keys } else { &[] });
-        let mut blocks = Self::build_noting(runtime, stage, keys, &make, |key, note| {
-            others.remove(&key);
-            take_note(note);
+        let mut unbuilt = BTreeSet::from_iter(keys);
+        let mut blocks = Self::build_stage(runtime, stage, true, keys, &make, |key, figures| {
+            unbuilt.remove(&key);
+            take_figures(figures);
         })?;
-        let shelf = runtime.shelf();
+        let shelf = runtime.with_journal(None).shelf();
         let make = move |key| {
             let mut values = Vec::new();
             make(&mut Scratch::default(), key, &mut values).and_then(|_| shelve(&shelf, &values))
         };
         let deferred = Arc::new(Deferred { make: Box::new(make), made: Mutex::default() });
-        blocks.places.extend(others.into_iter().map(|&key| (key, Place::Deferred(Arc::clone(&deferred)))));
+        blocks.places.extend(unbuilt.into_iter().map(|&key| (key, Place::Deferred(Arc::clone(&deferred)))));
         Ok(blocks)
+    }
+
+    fn build_stage<Scratch: Default, T: Pod, Figures: Serialize + DeserializeOwned + Send>(
+        runtime: &Runtime,
+        stage: &str,
+        is_on_demand: bool,
+        keys: &[Key],
+        make: impl Fn(&mut Scratch, Key, &mut Vec<T>) -> Result<Figures> + Sync,
+        mut take_figures: impl FnMut(Key, Figures),
+    ) -> Result<Self> {
+        runtime.budget().check_index(keys.len())?;
+        let (shelf, mut places) = (runtime.shelf(), BTreeMap::new());
+        let build = |(scratch, values): &mut (Scratch, Vec<T>), &key| {
+            values.clear();
+            let figures = make(scratch, key, values)?;
+            Ok(WithBlobs((key, figures), Vec::from_iter(shelve(&shelf, values)?)))
+        };
+        runtime.stage_of_tiles(
+            stage,
+            is_on_demand,
+            keys.iter(),
+            build,
+            |WithBlobs((key, figures), blobs)| {
+                places.extend(blobs.into_iter().map(|blob| (key, Place::Shelved(blob))));
+                take_figures(key, figures);
+                Ok(())
+            },
+        )?;
+        Ok(Self { places, width: size_of::<T>() })
     }
 
     pub fn archived(

@@ -6,67 +6,97 @@ mod journal;
 mod mapping;
 mod monitor;
 mod pipeline;
-mod sharing;
+mod record;
 mod shelf;
+mod stages;
 mod warnings;
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 pub use blocks::{Archive, Blocks};
 pub use budget::Budget;
-pub use journal::{JobFolder, Journal, Keep, Role, Round, Shard};
+pub use journal::{
+    JobFolder, Journal, PlannedJournal, ResumableJournal, Role, Round, Shard, Slot, StageFacts,
+};
 pub use mapping::MappedFile;
 pub use monitor::{Monitor, Stage, Unit};
+pub use record::{Keep, Record, RecordReader, WithBlobs};
+use shelf::{Allowance, Content};
 pub use shelf::{Blob, Shelf, View};
 
 use crate::error::{Error, Result};
 
-/// The resources of one job.
+/// A handle on the resources of one job, for one part of that job.
+#[derive(Clone)]
 pub struct Runtime {
+    resources: Arc<Resources>,
+    /// Comes before the names of the stages that are run through this handle.
+    scope: String,
+    journal: Option<Arc<dyn Journal>>,
+    drops_warnings: bool,
+}
+
+struct Resources {
     pool: rayon::ThreadPool,
     budget: Budget,
-    allowance: Arc<shelf::Allowance>,
+    allowance: Arc<Allowance>,
     work_dir: PathBuf,
     monitor: Option<Arc<dyn Monitor>>,
     warnings: Mutex<warnings::Warnings>,
-    is_muted: AtomicBool,
-    /// Whether the last round must wait, because more stages follow that every shard needs whole.
-    is_before_last_round: AtomicBool,
-    pub journal: Option<Arc<Journal>>,
+    /// The paths of the stages that have begun.
+    stages: Mutex<BTreeSet<String>>,
 }
 
+/// How much RAM the shelves of a job hold. A later job that uses its results goes on with the same count.
+#[derive(Clone, Default)]
+pub struct ShelvedBytes(Arc<AtomicU64>);
+
 impl Runtime {
-    pub fn new(budget: Budget, work_dir: &Path, monitor: Option<Arc<dyn Monitor>>) -> Result<Self> {
+    pub fn new(
+        budget: Budget,
+        shelved: ShelvedBytes,
+        work_dir: &Path,
+        monitor: Option<Arc<dyn Monitor>>,
+    ) -> Result<Self> {
         let pool = rayon::ThreadPoolBuilder::new()
             .num_threads(budget.workers)
             .build()
             .map_err(|cause| Error::Data(format!("cannot start threads: {cause}; lower --threads")))?;
-        let allowance = Arc::new(shelf::Allowance::new(budget.shelf_bytes));
-        Ok(Self {
-            pool,
-            budget,
-            allowance,
-            work_dir: work_dir.to_owned(),
-            monitor,
-            warnings: Mutex::default(),
-            is_muted: AtomicBool::default(),
-            is_before_last_round: AtomicBool::default(),
-            journal: None,
-        })
+        let allowance = Arc::new(Allowance { limit: budget.shelf_bytes, used: shelved.0 });
+        let (work_dir, warnings, stages) = (work_dir.to_owned(), Mutex::default(), Mutex::default());
+        let resources = Arc::new(Resources { pool, budget, allowance, work_dir, monitor, warnings, stages });
+        Ok(Self { resources, scope: String::new(), journal: None, drops_warnings: false })
+    }
+
+    /// The same resources, with the results of stages kept in `journal`, or in none.
+    pub fn with_journal(&self, journal: Option<Arc<dyn Journal>>) -> Self {
+        Self { journal, ..self.clone() }
     }
 
     pub fn budget(&self) -> &Budget {
-        &self.budget
+        &self.resources.budget
     }
 
     pub fn work_dir(&self) -> &Path {
-        &self.work_dir
+        &self.resources.work_dir
     }
 
+    /// A shelf for anything but a store of points.
     pub fn shelf(&self) -> Shelf {
-        Shelf::new(Arc::clone(&self.allowance), self.work_dir.clone())
+        self.shelf_for(Content::Other)
+    }
+
+    /// A shelf for one store of points.
+    pub fn point_shelf(&self) -> Shelf {
+        self.shelf_for(Content::Points)
+    }
+
+    fn shelf_for(&self, content: Content) -> Shelf {
+        let folder = self.journal.as_ref().and_then(|journal| journal.spill_folder());
+        Shelf::new(Arc::clone(&self.resources.allowance), content, folder, self.work_dir().to_owned())
     }
 
     pub fn begin(&self, name: &str, total: u64, unit: Unit) {
@@ -78,24 +108,19 @@ impl Runtime {
     }
 
     pub fn check_cancelled(&self) -> Result<()> {
-        match &self.monitor {
-            Some(monitor) if monitor.is_cancelled() => {
-                self.journal.iter().for_each(|journal| journal.interrupt());
-                Err(Error::Cancelled)
-            }
-            _ => Ok(()),
-        }
+        let is_cancelled = self.resources.monitor.as_ref().is_some_and(|monitor| monitor.is_cancelled());
+        if is_cancelled { Err(Error::Cancelled) } else { Ok(()) }
     }
 
     fn notify(&self, event: impl FnOnce(&dyn Monitor)) {
-        self.monitor.as_deref().map(event);
+        self.resources.monitor.as_deref().map(event);
     }
 
     /// Two workers that keep `shelf_bytes` in RAM and spill the rest.
     #[cfg(test)]
     pub fn for_tests(shelf_bytes: u64) -> Self {
         let budget = Budget { shelf_bytes, ..Budget::new(Some(256 * budget::MIB), Some(2), true).unwrap() };
-        Self::new(budget, &std::env::temp_dir(), None).unwrap()
+        Self::new(budget, ShelvedBytes::default(), &std::env::temp_dir(), None).unwrap()
     }
 }
 

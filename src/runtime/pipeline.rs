@@ -1,4 +1,7 @@
-//! Jobs on the rayon pool, their results handed over in order through a bounded channel.
+//! Jobs on the rayon pool, their results handed over in order.
+//!
+//! A result waits in a ring of slots. The bounded crossbeam channels carry only a ticket for each job, which says
+//! when its slot is filled, so that they are compiled once and not for every type of result.
 //!
 //! The order makes every sum and every file the same for any number of threads. The bound lets a slow
 //! collector hold the workers back. Jobs never nest, so a worker holds one tile at a time.
@@ -66,7 +69,7 @@ impl Runtime {
     }
 
     fn queue_length(&self) -> usize {
-        RESULTS_PER_WORKER * self.budget.workers
+        RESULTS_PER_WORKER * self.budget().workers
     }
 
     /// The threads and the channels, kept apart from the types of the jobs so that they are compiled once.
@@ -76,8 +79,8 @@ impl Runtime {
         collect: &mut dyn FnMut(usize) -> Result<()>,
     ) -> Result<()> {
         let (queue, pending) = bounded(self.queue_length());
-        self.pool.in_place_scope(|scope| {
-            for queue in std::iter::repeat_n(queue, self.budget.workers) {
+        self.resources.pool.in_place_scope(|scope| {
+            for queue in std::iter::repeat_n(queue, self.budget().workers) {
                 scope.spawn(move |_| worker(&Queue(queue)));
             }
             // A ticket is lost only if its worker panicked, which the scope then passes on.
@@ -89,7 +92,7 @@ impl Runtime {
         })
     }
 
-    /// [`Runtime::stream`] as a stage of its own, with one tick of progress for each job.
+    /// [`Runtime::stream`] under a name in the progress, with one tick for each job. No journal keeps its results.
     pub fn run<Job: Send, Scratch: Default, Output: Send>(
         &self,
         stage: &str,

@@ -1,6 +1,6 @@
 //! Write-once storage that stays in RAM while the budget allows, then spills and is mapped back.
 //!
-//! A spill file has no name, so it vanishes however the process ends, unless it is the journal's. It is
+//! A spill file has no name, so it vanishes however the process ends, unless it is a journal's. It is
 //! written with plain I/O, because a full disk under a writable map is a signal instead of an error.
 
 use std::fs::File;
@@ -14,7 +14,6 @@ use bytemuck::Pod;
 use memmap2::{Mmap, MmapMut};
 use serde::{Deserialize, Serialize};
 
-use super::journal::{Writer, damaged};
 use super::{MappedFile, locked, mapping};
 use crate::error::{Error, Result};
 
@@ -23,16 +22,50 @@ const SLAB_BYTES: Range<usize> = 1 << 18..1 << 24;
 /// Enough for any type that a blob holds.
 const ALIGNMENT: usize = 8;
 
-/// The RAM that all the shelves of a job may still take.
-pub(super) struct Allowance(AtomicU64);
+/// The RAM that shelves may take. Steps of a pipeline that hold each other's results count theirs together.
+pub(super) struct Allowance {
+    pub limit: u64,
+    pub used: Arc<AtomicU64>,
+}
 
 impl Allowance {
-    pub(super) fn new(bytes: u64) -> Self {
-        Self(AtomicU64::new(bytes))
-    }
-
     fn take(&self, bytes: usize) -> bool {
-        self.0.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(bytes as u64)).is_ok()
+        self.used
+            .fetch_update(Relaxed, Relaxed, |used| Some(used + bytes as u64).filter(|&sum| sum <= self.limit))
+            .is_ok()
+    }
+}
+
+/// What a shelf is for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Content {
+    /// One store of points. A journal gives each its own file, so that it can be freed.
+    Points,
+    Other,
+}
+
+/// A folder whose files outlive the process, so that a later one can read the blobs in them.
+pub trait SpillFolder: Send + Sync {
+    /// A numbered file to append to.
+    fn spill(&self, content: Content) -> io::Result<Arc<Spill>>;
+}
+
+/// Where one shelf spills. Its slabs hold on to this, so its file is in use for as long as any of its blobs is.
+struct Overflow {
+    content: Content,
+    /// Without a `folder`, the file has no name and is in `work_dir`.
+    folder: Option<Arc<dyn SpillFolder>>,
+    work_dir: PathBuf,
+    spill: Mutex<Option<Arc<Spill>>>,
+}
+
+impl Overflow {
+    fn spill(&self) -> io::Result<Arc<Spill>> {
+        Ok(Arc::clone(match (&mut *locked(&self.spill), &self.folder) {
+            (Some(spill), _) => spill,
+            (none, Some(folder)) => none.insert(folder.spill(self.content)?),
+            (none, None) => none.insert(Arc::new(Spill::new(tempfile::tempfile_in(&self.work_dir)?, None)?)),
+        }))
     }
 }
 
@@ -41,41 +74,47 @@ struct Slab {
     bytes: RwLock<MmapMut>,
     len: usize,
     allowance: Arc<Allowance>,
+    overflow: Arc<Overflow>,
 }
 
 impl Slab {
-    fn new(len: usize, allowance: &Arc<Allowance>) -> Option<Arc<Self>> {
+    fn new(len: usize, Shelf { allowance, overflow, .. }: &Shelf) -> Option<Arc<Self>> {
         let bytes = MmapMut::map_anon(len).ok().filter(|_| allowance.take(len))?;
         // Only a hint: it saves most of the page faults where the system honours it.
         #[cfg(target_os = "linux")]
         let _ = bytes.advise(memmap2::Advice::HugePage);
-        Some(Arc::new(Self { bytes: RwLock::new(bytes), len, allowance: Arc::clone(allowance) }))
+        Some(Arc::new(Self {
+            bytes: RwLock::new(bytes),
+            len,
+            allowance: Arc::clone(allowance),
+            overflow: Arc::clone(overflow),
+        }))
     }
 }
 
 impl Drop for Slab {
     fn drop(&mut self) {
-        self.allowance.0.fetch_add(self.len as u64, Relaxed);
+        self.allowance.used.fetch_sub(self.len as u64, Relaxed);
     }
 }
 
 /// A place to put blobs. Their space is freed when the shelf and all its blobs are gone.
 pub struct Shelf {
     allowance: Arc<Allowance>,
-    work_dir: PathBuf,
     /// Slabs with room, and how much of each is used. A writer takes one out, so writers never wait.
     open: Mutex<Vec<(Arc<Slab>, usize)>>,
-    spill: Mutex<Option<Arc<Spill>>>,
-    journal: Option<Arc<Writer>>,
+    overflow: Arc<Overflow>,
 }
 
 impl Shelf {
-    pub(super) fn new(allowance: Arc<Allowance>, work_dir: PathBuf) -> Self {
-        Self { allowance, work_dir, open: Mutex::default(), spill: Mutex::default(), journal: None }
-    }
-
-    pub(super) fn spilling_to(self, journal: Option<Arc<Writer>>) -> Self {
-        Self { journal, ..self }
+    pub(super) fn new(
+        allowance: Arc<Allowance>,
+        content: Content,
+        folder: Option<Arc<dyn SpillFolder>>,
+        work_dir: PathBuf,
+    ) -> Self {
+        let overflow = Arc::new(Overflow { content, folder, work_dir, spill: Mutex::default() });
+        Self { allowance, open: Mutex::default(), overflow }
     }
 
     /// Stores `parts` end to end as one blob.
@@ -83,7 +122,9 @@ impl Shelf {
         let len = parts.iter().map(|part| part.len()).sum();
         match self.put_in_ram(parts, len) {
             Some(blob) => Ok(blob),
-            None => self.put_on_disk(parts, len).map_err(|cause| Error::unwritable(&self.work_dir, cause)),
+            None => self
+                .put_on_disk(parts, len)
+                .map_err(|cause| Error::unwritable(&self.overflow.work_dir, cause)),
         }
     }
 
@@ -93,7 +134,7 @@ impl Shelf {
             Some((slab, used)) if used + len <= slab.len => (slab, used),
             full => {
                 let doubled = full.map_or(SLAB_BYTES.start, |(slab, _)| 2 * slab.len).min(SLAB_BYTES.end);
-                (Slab::new(doubled.max(len.next_power_of_two()), &self.allowance)?, 0)
+                (Slab::new(doubled.max(len.next_power_of_two()), self)?, 0)
             }
         };
         let mut bytes = slab.bytes.write().unwrap_or_else(PoisonError::into_inner);
@@ -109,13 +150,7 @@ impl Shelf {
     }
 
     fn put_on_disk(&self, parts: &[&[u8]], len: usize) -> io::Result<Blob> {
-        let spill = match (&mut *locked(&self.spill), &self.journal) {
-            (Some(spill), _) => Arc::clone(spill),
-            (none, Some(journal)) => Arc::clone(none.insert(journal.data()?)),
-            (none, None) => {
-                Arc::clone(none.insert(Arc::new(Spill::new(tempfile::tempfile_in(&self.work_dir)?)?)))
-            }
-        };
+        let spill = self.overflow.spill()?;
         Ok(Blob { start: spill.append(parts)?, len, home: Home::Spilled(spill) })
     }
 }
@@ -124,11 +159,13 @@ impl Shelf {
 pub struct Spill {
     file: File,
     end: Mutex<u64>,
+    /// Within its [`SpillFolder`], if it is in one.
+    number: Option<u32>,
 }
 
 impl Spill {
-    pub fn new(file: File) -> io::Result<Self> {
-        Ok(Self { end: Mutex::new(file.metadata()?.len()), file })
+    pub(super) fn new(file: File, number: Option<u32>) -> io::Result<Self> {
+        Ok(Self { end: Mutex::new(file.metadata()?.len()), file, number })
     }
 
     /// Returns where the parts start.
@@ -140,14 +177,20 @@ impl Spill {
         Ok(start)
     }
 
-    pub fn sync(&self) -> io::Result<()> {
+    pub(super) fn sync(&self) -> io::Result<()> {
         self.file.sync_data()
     }
 }
 
-/// Where a blob is in a journal's file, and its CRC-32.
-#[derive(Serialize, Deserialize)]
-pub struct Address(u64, usize, u32);
+/// Where a blob is among the files of a [`SpillFolder`].
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Address {
+    pub file: u32,
+    start: u64,
+    len: usize,
+    /// CRC-32.
+    checksum: u32,
+}
 
 /// A blob that another process wrote. There may be thousands of such files, so none is held open.
 struct Kept {
@@ -176,19 +219,30 @@ impl Blob {
         self.len
     }
 
-    pub(super) fn kept(path: &Arc<Path>, Address(start, len, checksum): Address) -> Self {
-        let kept = Kept { path: Arc::clone(path), checksum, is_checked: AtomicBool::default() };
-        Self { home: Home::Kept(Arc::new(kept)), start, len }
+    pub(super) fn kept(path: Arc<Path>, Address { start, len, checksum, .. }: Address) -> Self {
+        Self {
+            home: Home::Kept(Arc::new(Kept { path, checksum, is_checked: AtomicBool::default() })),
+            start,
+            len,
+        }
     }
 
-    /// Copies the blob into `spill`, unless it is there already.
-    pub(super) fn keep_in(&self, spill: &Arc<Spill>) -> io::Result<Address> {
+    /// Whether it is a run of points in RAM, which would have to be copied to be kept.
+    pub(super) fn holds_points(&self) -> bool {
+        matches!(&self.home, Home::Ram(slab) if slab.overflow.content == Content::Points)
+    }
+
+    /// Copies the blob into a file of `folder`, unless it has spilled into one.
+    pub(super) fn keep_in(&self, folder: &dyn SpillFolder) -> io::Result<Address> {
         let view = self.open().map_err(io::Error::other)?;
-        let start = match &self.home {
-            Home::Spilled(home) if Arc::ptr_eq(home, spill) => self.start,
-            _ => spill.append(&[view.values()])?,
+        let copy_to = |spill: Arc<Spill>| spill.append(&[view.values()]).map(|start| (spill.number, start));
+        let (file, start) = match &self.home {
+            Home::Spilled(spill) if spill.number.is_some() => (spill.number, self.start),
+            Home::Ram(slab) if slab.overflow.folder.is_some() => copy_to(slab.overflow.spill()?)?,
+            _ => copy_to(folder.spill(Content::Other)?)?,
         };
-        Ok(Address(start, self.len, crc32fast::hash(view.values())))
+        let file = file.expect("the files of a folder are numbered");
+        Ok(Address { file, start, len: self.len, checksum: crc32fast::hash(view.values()) })
     }
 
     /// Do not add to the blob's shelf while holding the view: the writer would wait for it.
@@ -234,6 +288,10 @@ impl Blob {
             }
         })
     }
+}
+
+pub fn damaged(path: &Path) -> Error {
+    Error::input(path, "this part of the job is damaged; delete the job's folder, and plan it again")
 }
 
 /// A blob, open for reading.

@@ -3,43 +3,80 @@
 use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::Ordering::Relaxed;
+
+use serde::{Deserialize, Serialize};
 
 use super::{Runtime, locked};
 
 /// How many files a line names after the first.
 const MOST_NAMED: usize = 9;
 
+/// A warning as it was given, before it is gathered with others of its kind.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub enum Note {
+    Plain(String),
+    About { path: String, kind: String, problem: String },
+}
+
 #[derive(Default)]
 pub(super) struct Warnings {
+    notes: Vec<Note>,
     said: Vec<String>,
     /// The kinds that are not said yet, each with its files and their problems.
-    gathered: Vec<(&'static str, BTreeMap<PathBuf, String>)>,
+    gathered: Vec<(String, BTreeMap<PathBuf, String>)>,
 }
 
 impl Runtime {
     pub fn warn(&self, message: impl Into<String>) {
-        let (message, said) = (message.into(), &mut locked(&self.warnings).said);
-        if !said.contains(&message) && !self.is_muted.load(Relaxed) {
-            if !self.is_shard() {
-                self.notify(|monitor| monitor.warning(&message));
-            }
-            said.push(message);
-        }
+        self.note(Note::Plain(message.into()));
     }
 
     /// Gathers a file's problem with the others of its `kind`, until they are [said](Self::say_gathered).
-    pub fn warn_about(&self, path: &Path, kind: &'static str, problem: impl Display) {
-        let gathered = &mut locked(&self.warnings).gathered;
-        let place = gathered.iter().position(|(known, _)| *known == kind).unwrap_or_else(|| {
-            gathered.push((kind, BTreeMap::new()));
-            gathered.len() - 1
+    pub fn warn_about(&self, path: &Path, kind: &str, problem: impl Display) {
+        self.note(Note::About {
+            path: path.to_string_lossy().into(),
+            kind: kind.into(),
+            problem: problem.to_string(),
         });
-        gathered[place].1.insert(path.to_owned(), problem.to_string());
+    }
+
+    /// The same resources, for work whose warnings would only repeat or mislead, such as a trial fit.
+    pub fn without_warnings(&self) -> Self {
+        Self { drops_warnings: true, ..self.clone() }
+    }
+
+    pub(super) fn note(&self, note: Note) {
+        let Warnings { notes, said, gathered } = &mut *locked(&self.resources.warnings);
+        match &note {
+            _ if self.drops_warnings => return,
+            Note::Plain(message) if said.contains(message) => return,
+            Note::Plain(message) => {
+                if !self.journal.as_ref().is_some_and(|journal| journal.is_silent()) {
+                    self.notify(|monitor| monitor.warning(message));
+                }
+                said.push(message.clone());
+            }
+            Note::About { path, kind, problem } => {
+                let place = gathered.iter().position(|(known, _)| known == kind).unwrap_or_else(|| {
+                    gathered.push((kind.clone(), BTreeMap::new()));
+                    gathered.len() - 1
+                });
+                gathered[place].1.insert(path.into(), problem.clone());
+            }
+        }
+        notes.push(note);
+    }
+
+    pub(super) fn notes_so_far(&self) -> usize {
+        locked(&self.resources.warnings).notes.len()
+    }
+
+    pub(super) fn notes_since(&self, first: usize) -> Vec<Note> {
+        locked(&self.resources.warnings).notes[first..].to_vec()
     }
 
     pub fn say_gathered(&self) {
-        let gathered = std::mem::take(&mut locked(&self.warnings).gathered);
+        let gathered = std::mem::take(&mut locked(&self.resources.warnings).gathered);
         for (_, mut files) in gathered {
             let Some((first, problem)) = files.pop_first() else { continue };
             let names = files
@@ -58,6 +95,6 @@ impl Runtime {
 
     pub fn warnings(&self) -> Vec<String> {
         self.say_gathered();
-        locked(&self.warnings).said.clone()
+        locked(&self.resources.warnings).said.clone()
     }
 }

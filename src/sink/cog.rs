@@ -6,12 +6,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use libdeflater::{CompressionLvl, Compressor};
-use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
 use crate::geometry::{Key, Window};
 use crate::raster::{Bands, Overview, Raster};
-use crate::runtime::{Blob, Runtime, Shelf};
+use crate::runtime::{Blob, Runtime, Shelf, WithBlobs};
 use crate::simd::simd;
 
 pub const NODATA: f32 = -999_999.0;
@@ -71,12 +70,13 @@ impl Image {
         (self.next, self.halves) = Default::default();
     }
 
-    fn add(&mut self, key: Key, tile: Tile) {
-        let level = self.levels.len() - 1;
-        self.levels[level].insert(key, tile.compressed);
-        self.halves.extend(tile.half.map(|half| (key, half)));
+    fn add(&mut self, key: Key, WithBlobs(cells_with_value, blobs): EncodedTile) {
+        let (level, mut blobs) = (self.levels.len() - 1, blobs.into_iter());
+        let Some(compressed) = blobs.next() else { return };
+        self.levels[level].insert(key, compressed);
+        self.halves.extend(blobs.next().map(|half| (key, half)));
         self.next.insert(key.block(2));
-        self.cells_with_value += if level == 0 { tile.cells_with_value } else { 0 };
+        self.cells_with_value += if level == 0 { cells_with_value } else { 0 };
     }
 }
 
@@ -93,26 +93,24 @@ pub fn render(runtime: &Runtime, source: &dyn Bands, mut blanks: Vec<Image>) -> 
     // From the south, as the blocks of a fit go, so that a shard renders mostly what it has fitted.
     jobs.reverse();
     blanks.iter_mut().for_each(Image::begin_level);
-    let (mut images, shelves) =
-        (vec![blanks.clone(); bands.len()], [runtime.result_shelf(), runtime.result_shelf()]);
+    let (mut images, shelves) = (vec![blanks.clone(); bands.len()], [runtime.shelf(), runtime.shelf()]);
     let of_tile = |encoder: &mut Encoder, (number, key): (usize, Key)| {
         let (image, cells) = (&blanks[number], key.cells(blanks[number].tile));
         let whole = Window { col: image.window.col + cells.col, row: image.window.row + cells.row, ..cells };
         let (part, mut tiles) = (whole.intersection(&image.window), Vec::new());
         for (values, band) in source.render(&image.raster, &part)?.into_iter().zip(&bands) {
-            let encode = || {
-                encoder.blank(image.tile);
-                encoder.paste(&whole, &part, &values);
-                encoder.finish(image, 0, band.overview, &shelves)
-            };
-            tiles.push(values.iter().any(|value| !value.is_nan()).then(encode).transpose()?);
+            if values.iter().all(|value| value.is_nan()) {
+                tiles.push(WithBlobs(0, Vec::new()));
+                continue;
+            }
+            encoder.blank(image.tile);
+            encoder.paste(&whole, &part, &values);
+            tiles.push(encoder.finish(image, 0, band.overview, &shelves)?);
         }
-        Ok((number, key, tiles))
+        Ok(WithBlobs((number, key), tiles))
     };
-    runtime.share("rendering", jobs, of_tile, |(number, key, tiles): (usize, Key, Vec<Option<Tile>>)| {
-        for (images, tile) in images.iter_mut().zip(tiles) {
-            tile.into_iter().for_each(|tile| images[number].add(key, tile));
-        }
+    runtime.stage("rendering", jobs, of_tile, |WithBlobs((number, key), tiles)| {
+        images.iter_mut().zip(tiles).for_each(|(images, tile)| images[number].add(key, tile));
         Ok(())
     })?;
     Ok(images)
@@ -144,12 +142,8 @@ pub fn add_overviews(runtime: &Runtime, images: &mut [Image], overview: Overview
     Ok(())
 }
 
-#[derive(Serialize, Deserialize)]
-struct Tile {
-    compressed: Blob,
-    half: Option<Blob>,
-    cells_with_value: u64,
-}
+/// How many cells have a value; unless none has, the compressed tile; and its half-size copy if a level follows.
+type EncodedTile = WithBlobs<u64>;
 
 /// A worker's buffers.
 struct Encoder {
@@ -188,7 +182,7 @@ impl Encoder {
         level: usize,
         overview: Overview,
         [shelf, half_shelf]: &[Shelf; 2],
-    ) -> Result<Tile> {
+    ) -> Result<EncodedTile> {
         let (side, half_shelf) = (image.tile, image.has_level(level + 1).then_some(half_shelf));
         let cells_with_value = self.values.iter().filter(|value| !value.is_nan()).count() as u64;
         simd(
@@ -213,7 +207,10 @@ impl Encoder {
         let length = self.compressor.zlib_compress(&self.predicted, &mut self.compressed);
         let length = length.map_err(|cause| Error::Data(format!("cannot compress a tile: {cause}")))?;
         let half = half_shelf.map(|shelf| shelf.put(&[bytemuck::cast_slice(&self.half)])).transpose()?;
-        Ok(Tile { compressed: shelf.put(&[&self.compressed[..length]])?, half, cells_with_value })
+        Ok(WithBlobs(
+            cells_with_value,
+            std::iter::once(shelf.put(&[&self.compressed[..length]])?).chain(half).collect(),
+        ))
     }
 }
 

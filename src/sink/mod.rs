@@ -44,7 +44,6 @@ pub fn write_rasters(
         None => vec![cog::Image::new(runtime, *raster, raster.all(), wanted)?],
     };
     let rendered = cog::render(runtime, source, blanks)?;
-    runtime.end_last_round()?;
     let cells_with_value = rendered[0].iter().map(|image| image.cells_with_value).sum();
     for ((mut images, band), path) in rendered.into_iter().zip(source.bands()).zip(paths) {
         cog::add_overviews(runtime, &mut images, band.overview)?;

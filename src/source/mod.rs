@@ -21,8 +21,9 @@ pub mod text;
 mod whereabouts;
 mod words;
 
-use std::ops::Range;
+use std::ops::{ControlFlow, Range};
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 pub use batch::{Batch, Label, Tally};
 pub use classes::{Classes, Selection};
@@ -33,7 +34,7 @@ pub use text::Columns;
 
 use crate::crs::Crs;
 use crate::error::{Error, Result};
-use crate::runtime::{Keep, Runtime, Shard, Unit};
+use crate::runtime::{Keep, Runtime, Shard, Unit, WithBlobs};
 use crate::store::attributes::RECORD;
 use crate::store::{RecordId, Schema};
 use crate::wording::counted;
@@ -83,14 +84,14 @@ impl Inputs {
         self.files.iter().map(|input| input.path.as_path())
     }
 
-    /// Decodes everything. `work` sees each batch on a worker, with the `attributes` of its points, and `collect` its results in file order.
-    /// Returns what each file held.
+    /// Decodes everything. `work` sees each batch on a worker, with the `attributes` of its points, and `collect`
+    /// its results in file order. Returns what each file held; only those that were read whole, if `collect` broke off.
     pub fn read<Scratch: Default, Output: Keep>(
         &self,
         runtime: &Runtime,
         attributes: Schema,
         work: impl Fn(&mut Scratch, &mut Batch) -> Result<Output> + Sync,
-        mut collect: impl FnMut(Output) -> Result<()>,
+        mut collect: impl FnMut(Output) -> Result<ControlFlow<()>>,
     ) -> Result<Vec<Tally>> {
         let is_too_large =
             |input: &&Input| input.number >= RecordId::MOST_FILES || input.bytes >= RecordId::MOST_RECORDS;
@@ -101,30 +102,42 @@ impl Inputs {
             ));
         }
         let mut tallies = Tallies { inputs: self, runtime, current: Tally::default(), done: Vec::new() };
-        let read = runtime.share_by(
+        let is_broken_off = AtomicBool::new(false);
+        let wanted_parts = |shard| self.parts(runtime, shard).take_while(|_| !is_broken_off.load(Relaxed));
+        let read_part = |(scratch, batch): &mut (Scratch, Batch),
+                         (file, part): (usize, Result<(PartDecoder, u64)>)| {
+            let ((decode, bytes), mut tally, mut outputs) = (part?, Tally::default(), Vec::new());
+            batch.expect(file, attributes);
+            decode(runtime, batch, &mut |batch| {
+                runtime.check_cancelled()?;
+                tally.merge(batch.take_stock());
+                outputs.push(work(scratch, batch)?);
+                Ok(())
+            })?;
+            runtime.advance(bytes);
+            Ok(WithBlobs((file, tally), outputs))
+        };
+        let read = runtime.stage_of_unknown_length(
             "reading",
-            usize::MAX,
-            |shard| self.parts(runtime, shard),
-            0,
-            |(scratch, batch): &mut (Scratch, Batch), (file, part)| {
-                let ((decode, bytes), mut tally, mut outputs) = (part?, Tally::default(), Vec::new());
-                batch.expect(file, attributes);
-                decode(runtime, batch, &mut |batch| {
-                    runtime.check_cancelled()?;
-                    tally.merge(batch.take_stock());
-                    outputs.push(work(scratch, batch)?);
-                    Ok(())
-                })?;
-                runtime.advance(bytes);
-                Ok((file, tally, outputs))
-            },
-            &mut |(file, tally, outputs): (usize, Tally, Vec<Output>)| {
-                tallies.move_to(file)?;
-                tallies.current.merge(&tally);
-                outputs.into_iter().try_for_each(&mut collect)
+            wanted_parts,
+            read_part,
+            |WithBlobs((file, tally), outputs)| {
+                if !is_broken_off.load(Relaxed) {
+                    tallies.move_to(file)?;
+                    tallies.current.merge(&tally);
+                }
+                for output in outputs.into_iter().take_while(|_| !is_broken_off.load(Relaxed)) {
+                    is_broken_off.store(collect(output)?.is_break(), Relaxed);
+                }
+                Ok(())
             },
         );
-        let read = read.and_then(|()| tallies.move_to(self.files.len()));
+        // What is wrong with the parts that were read ahead no longer matters.
+        let read = if is_broken_off.into_inner() {
+            Ok(())
+        } else {
+            read.and_then(|()| tallies.move_to(self.files.len()))
+        };
         runtime.say_gathered();
         read.map(|()| tallies.done)
     }

@@ -36,7 +36,7 @@ pub(super) struct Means {
 impl Means {
     pub fn of_points(runtime: &Runtime, cloud: &Cloud, knots: &Lattice) -> Result<(Self, Moments)> {
         let lattice = knots.scaled((SPLIT as f64).recip());
-        let keys = cloud.store.blocks(runtime, &lattice, SIDE, 0)?;
+        let keys = cloud.store.blocks(runtime, "blocks to average", &lattice, SIDE, 0)?;
         let none = Moments::about(cloud.bounds().centre());
         let average = |(): &mut (), key: Key, means: &mut Vec<Mean>| {
             let (mut sums, mut moments) = (Sums::new(lattice, key.cells(SIDE)), none);
@@ -46,12 +46,12 @@ impl Means {
             Ok((moments, means.len()))
         };
         let (mut moments, mut count) = (none, 0);
-        let blocks = Blocks::build_noting(runtime, "averaging", &keys, average, |_, (more, means)| {
+        let blocks = Blocks::build_with_figures(runtime, "averaging", &keys, average, |_, (more, means)| {
             moments.merge(&more);
             count += means;
         })?;
         if count < FEWEST_MEANS {
-            moments = runtime.once(|| {
+            moments = runtime.remember("moments", |_| {
                 let mut moments = none;
                 cloud.store.visit(&cloud.bounds().closed(), |points| moments.add(points)).map(|()| moments)
             })?;

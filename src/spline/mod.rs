@@ -63,12 +63,13 @@ pub struct Spline {
 impl Spline {
     /// The coarse levels for knots `knots` apart: a smooth surface through the means of cells four times that.
     pub fn backdrop(runtime: &Runtime, cloud: &Cloud, knots: f64, fairness: &Fairness) -> Result<Self> {
-        let knots = cloud.lattice(knots);
+        let (runtime, knots) = (&runtime.within("backdrop"), cloud.lattice(knots));
+        let on_level = |level: usize| runtime.within(format_args!("level {level}"));
         let depth = coarse_levels(&cloud.bounds(), &knots);
         let (means, moments) = Means::of_points(runtime, cloud, &knots.scaled(RATIO as f64))?;
         let mut pyramid = vec![means];
         while pyramid.len() < depth {
-            pyramid.push(pyramid[pyramid.len() - 1].coarsened(runtime)?);
+            pyramid.push(pyramid[pyramid.len() - 1].coarsened(&on_level(pyramid.len() + 1))?);
         }
         let trend = moments.trend(
             &cloud.bounds(),
@@ -85,7 +86,7 @@ impl Spline {
                 spline.fit_block(solver, level, key, &fairness.coarser(level), feed, block)
             };
             spline.levels[level] =
-                Blocks::build_noting(runtime, "filling voids", &keys, fit, |_, solved| {
+                Blocks::build_with_figures(&on_level(level), "filling voids", &keys, fit, |_, solved| {
                     solved.report(runtime)
                 })?;
         }
@@ -102,7 +103,7 @@ impl Spline {
         domain: &Rect,
     ) -> Result<u64> {
         let knots = self.shape.knots;
-        let mut keys = cloud.store.blocks(runtime, &knots, CORE, HALO)?;
+        let mut keys = cloud.store.blocks(runtime, "blocks to fit", &knots, CORE, HALO)?;
         keys.retain(|key| knots.rect(&key.cells(CORE).grown(2)).meets(domain));
         let (coarse, store, fairness) = (self.clone(), cloud.store.clone(), *fairness);
         let fit = move |solver: &mut Solver, key, block: &mut Vec<f32>| {
@@ -112,7 +113,7 @@ impl Spline {
             coarse.fit_block(solver, 0, key, &fairness, feed, block)
         };
         let (needed, mut count) = (knots.window(&cloud.bounds().intersection(domain)).grown(1), 0);
-        self.levels[0] = Blocks::build_last(runtime, "fitting", &keys, fit, |solved: Solved| {
+        self.levels[0] = Blocks::build_on_demand(runtime, "fitting", &keys, fit, |solved: Solved| {
             solved.report(runtime);
             count += solved.kept.intersection(&needed).len() as u64;
         })?;

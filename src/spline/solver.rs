@@ -29,7 +29,7 @@ const SLOPES: [f64; 3] = [1.0, -1.0 / 3.0, -1.0 / 6.0];
 const BENDS: [f64; 3] = [6.0, -4.0, 1.0];
 
 /// How a surface trades closeness to the points for smoothness.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Fairness {
     pub smoothing: f64,
     pub tension: f64,

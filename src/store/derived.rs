@@ -4,7 +4,7 @@ use super::{Packer, PointList, Run, Store};
 use crate::area::{Overlap, Territory};
 use crate::error::Result;
 use crate::geometry::{Point, Rect};
-use crate::runtime::Runtime;
+use crate::runtime::{Runtime, WithBlobs};
 
 impl Store {
     /// A store of at least the points in `regions`, which shares their room.
@@ -67,7 +67,7 @@ impl Store {
         kept: impl Fn(&Rect) -> Overlap + Sync,
         test_in: impl Fn(&Rect) -> Test + Sync,
     ) -> Result<Self> {
-        let shelf = runtime.result_shelf();
+        let shelf = runtime.point_shelf();
         let (mut runs, mut cut) = (Vec::new(), Vec::new());
         for (run, overlap) in self.runs.iter().map(|run| (run, kept(&run.bounds))) {
             cut.extend((overlap == Overlap::Part).then_some((runs.len(), run)));
@@ -85,10 +85,14 @@ impl Store {
                     });
                 }
             })?;
-            (list.points.len() < run.len).then(|| Ok((number, packer.repack(list, &shelf)?))).transpose()
+            // The number of a run that lost points, and what is left of it.
+            Ok(match list.points.len() < run.len {
+                true => WithBlobs(Some(number), Vec::from_iter(packer.repack(list, &shelf)?)),
+                false => WithBlobs(None, Vec::new()),
+            })
         };
-        runtime.share(stage, cut, filter, |changed: Option<(usize, Option<Run>)>| {
-            changed.into_iter().for_each(|(number, run)| runs[number] = run);
+        runtime.stage(stage, cut, filter, |WithBlobs(changed, mut left)| {
+            changed.into_iter().for_each(|number| runs[number] = left.pop());
             Ok(())
         })?;
         Ok(Self::new(runs.into_iter().flatten().collect()))
@@ -102,13 +106,13 @@ impl Store {
         jobs: &[Job],
         gather: impl Fn(&Job, &mut PointList) -> Result<()> + Sync,
     ) -> Result<Self> {
-        let (shelf, mut runs) = (runtime.result_shelf(), Vec::new());
+        let (shelf, mut runs) = (runtime.point_shelf(), Vec::new());
         let pack = |(packer, list): &mut (Packer, PointList), job| {
             self.prepare(list);
             gather(job, list)?;
-            packer.repack(list, &shelf)
+            Ok(WithBlobs((), Vec::from_iter(packer.repack(list, &shelf)?)))
         };
-        runtime.share(stage, jobs, pack, |run| {
+        runtime.stage(stage, jobs, pack, |WithBlobs((), run)| {
             runs.extend(run);
             Ok(())
         })?;

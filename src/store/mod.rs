@@ -136,7 +136,7 @@ impl Store {
             Ok(count as u64)
         };
         let mut total = 0;
-        runtime.share("counting", self.runs(), of_run, |count: u64| {
+        runtime.stage("counting", self.runs(), of_run, |count: u64| {
             total += count;
             Ok(())
         })?;
@@ -162,7 +162,14 @@ impl Store {
     }
 
     /// The blocks of `side` cells that have a point within `halo` cells, and perhaps a few that have none.
-    pub fn blocks(&self, runtime: &Runtime, lattice: &Lattice, side: usize, halo: usize) -> Result<Vec<Key>> {
+    pub fn blocks(
+        &self,
+        runtime: &Runtime,
+        stage: &str,
+        lattice: &Lattice,
+        side: usize,
+        halo: usize,
+    ) -> Result<Vec<Key>> {
         // One cell more, in case rounding puts a point on the other side of a border.
         let near = |rect: &Rect| lattice.window(rect).grown(halo + 1).blocks(side);
         let of_run = |_: &mut (), run: &Run| {
@@ -188,7 +195,7 @@ impl Store {
             }
             Ok(keys)
         };
-        runtime.once(|| {
+        runtime.remember(stage, |runtime| {
             let mut keys = BTreeSet::new();
             runtime.stream(self.runs(), of_run, |found| {
                 keys.extend(found);
@@ -199,9 +206,9 @@ impl Store {
     }
 
     /// The cells of a coarse lattice that have a point, and perhaps a few that have none.
-    pub fn tiles(&self, runtime: &Runtime, tiles: &Lattice) -> Result<Vec<Key>> {
+    pub fn tiles(&self, runtime: &Runtime, stage: &str, tiles: &Lattice) -> Result<Vec<Key>> {
         const CELLS: usize = 64;
-        self.blocks(runtime, &tiles.scaled((CELLS as f64).recip()), CELLS, 0)
+        self.blocks(runtime, stage, &tiles.scaled((CELLS as f64).recip()), CELLS, 0)
     }
 
     #[cfg(test)]

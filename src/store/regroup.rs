@@ -19,15 +19,16 @@ impl Store {
     /// The same points, in runs that overlap little.
     pub fn regrouped(mut self, runtime: &Runtime) -> Result<Self> {
         let mut depth_before = usize::MAX;
-        loop {
-            let depth = runtime.once(|| self.stack_depth())?;
+        for pass in 1.. {
+            let runtime = runtime.within(format_args!("pass {pass}"));
+            let depth = runtime.remember("depth", |_| self.stack_depth())?;
             // Points that truly share a place stay stacked however often they are sorted.
             if depth <= DEEPEST_STACK || depth > depth_before / 2 {
-                return Ok(self);
+                break;
             }
-            depth_before = depth;
-            self = self.gathered(runtime)?;
+            (depth_before, self) = (depth, self.gathered(&runtime)?);
         }
+        Ok(self)
     }
 
     /// How many buckets typically cover one place.
@@ -45,7 +46,7 @@ impl Store {
         Ok(depths.get(depths.len() / 2).copied().unwrap_or(0))
     }
 
-    fn gathered(&self, runtime: &Runtime) -> Result<Self> {
+    fn buckets_in_z_order(&self) -> Result<Vec<Address>> {
         let mut buckets: Vec<Address> = Vec::new();
         for (run_number, run) in self.runs.iter().enumerate() {
             for ((bounds, len), number) in run.boxes()?.into_iter().zip(0..) {
@@ -53,6 +54,11 @@ impl Store {
             }
         }
         buckets.sort_unstable();
+        Ok(buckets)
+    }
+
+    fn gathered(&self, runtime: &Runtime) -> Result<Self> {
+        let buckets = runtime.remember("order", |_| self.buckets_in_z_order())?;
         let mut filled = buckets[0].3 as usize;
         let groups: Vec<&[Address]> = buckets
             .chunk_by(|_, next| {

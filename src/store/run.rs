@@ -4,14 +4,13 @@
 //! fewer than 65,536 steps of the file's scale, as nearly all do.
 
 use bytemuck::{Pod, Zeroable, cast_slice};
-use serde::{Deserialize, Serialize};
 
 use super::attributes::{Row, Schema};
 use super::coordinates::Frame;
 use crate::area::{Overlap, Territory};
 use crate::error::Result;
 use crate::geometry::{Point, Rect};
-use crate::runtime::{Blob, Shelf};
+use crate::runtime::{Blob, Keep, Record, RecordReader, Shelf};
 
 /// Points are handed out in slices of at most this many, which stay in the first-level cache.
 const SLICE_POINTS: usize = 256;
@@ -28,7 +27,7 @@ pub(super) struct Entry {
     pub width: u32,
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub struct Run {
     pub(super) bounds: Rect,
     pub(super) len: usize,
@@ -98,6 +97,18 @@ impl Run {
             visitor(&mut Bucket { entry, frame, bytes, schema, rows: own_rows, buffer });
         }
         Ok(())
+    }
+}
+
+impl Keep for Run {
+    fn save(&self, record: &mut Record) {
+        (self.bounds, self.len, self.buckets, self.table_checksum, self.frame, self.schema).save(record);
+        self.blob.save(record);
+    }
+
+    fn load(record: &mut RecordReader) -> Option<Self> {
+        let (bounds, len, buckets, table_checksum, frame, schema) = Keep::load(record)?;
+        Some(Self { bounds, len, buckets, table_checksum, frame, schema, blob: Blob::load(record)? })
     }
 }
 

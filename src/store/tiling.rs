@@ -61,8 +61,9 @@ impl From<Lattice> for Tiling {
 }
 
 impl Tiling {
-    /// Splits each tile that has more than `most` points with its rim.
-    pub fn cut(runtime: &Runtime, store: &Store, roots: Lattice, most: u64) -> Result<Self> {
+    /// Splits each tile that has more than `most` points with its rim. Also returns the whole tiles that may have points.
+    pub fn cut(runtime: &Runtime, store: &Store, roots: Lattice, most: u64) -> Result<(Self, Vec<Tile>)> {
+        let occupied = store.tiles(runtime, "roots", &roots)?;
         let (whole, mut split) = (Self::from(roots), Vec::new());
         let splits_in = |(): &mut (), root: Key| {
             let (mut open, mut split) = (vec![Tile::root(root)], Vec::new());
@@ -74,12 +75,14 @@ impl Tiling {
             }
             Ok(split)
         };
-        runtime.share("tiling", store.tiles(runtime, &roots)?, splits_in, |more| {
+        runtime.stage("tiling", occupied.iter().copied(), splits_in, |more| {
             split.extend(more);
             runtime.budget().check_index(4 * split.len())
         })?;
         split.sort_unstable();
-        Ok(Self { roots, split })
+        let tiling = Self { roots, split };
+        let leaves = tiling.leaves(occupied, &Rect::EVERYWHERE);
+        Ok((tiling, leaves))
     }
 
     /// Splits some roots for as long as `is_too_large` says so of a tile.

@@ -48,11 +48,12 @@ impl Census {
         );
         // A hair wider than the data, which keeps its far edge and any regular grid off the cell borders.
         let mut step = (1.000_013 * bounds.extent() / SIDE as f64).max(f64::MIN_POSITIVE.sqrt());
+        let mut runtime = runtime.within("census");
         loop {
             let lattice = Lattice { origin: [bounds.west, bounds.south], step: [step; 2] };
             let mut census = Self { lattice, counts: BTreeMap::new(), bounds, total };
             let count = |dense: &mut Vec<u32>, run: &&Run| count_run(run, territory, &lattice, dense);
-            runtime.share("measuring", &runs, count, |found| {
+            runtime.stage("measuring", &runs, count, |found| {
                 found.into_iter().for_each(|(key, count)| *census.counts.entry(key).or_default() += count);
                 Ok(())
             })?;
@@ -64,6 +65,7 @@ impl Census {
                 return Ok(Some(census));
             }
             step /= (SIDE * SIDE / census.counts.len()).isqrt().next_power_of_two() as f64;
+            runtime = runtime.within("finer");
         }
     }
 

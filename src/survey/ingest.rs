@@ -3,11 +3,12 @@
 //! Whether the input has ground is known only at its end. So the other classes are kept on trial, and let go
 //! as soon as any ground turns up.
 
+use std::ops::ControlFlow;
 use std::sync::{PoisonError, RwLock};
 
 use super::Account;
 use crate::error::{Error, Result};
-use crate::runtime::Runtime;
+use crate::runtime::{Runtime, WithBlobs};
 use crate::source::text::TextFile;
 use crate::source::{Classes, Inputs, Selection, Tally};
 use crate::store::{Packer, Run, Schema, Store};
@@ -19,8 +20,8 @@ pub fn ingest(
     classes: &Classes,
     attributes: Schema,
 ) -> Result<(Store, Account)> {
-    let shelf = runtime.result_shelf();
-    let trial_shelf = RwLock::new(Some(runtime.result_shelf()));
+    let shelf = runtime.point_shelf();
+    let trial_shelf = RwLock::new(Some(runtime.point_shelf()));
     // Each run, and whether it is on trial.
     let mut runs: Vec<(Run, bool)> = Vec::new();
     let mut found_ground = false;
@@ -38,15 +39,15 @@ pub fn ingest(
                     None => None,
                 },
             };
-            Ok((run, on_trial, has_ground))
+            Ok(WithBlobs((on_trial, has_ground), Vec::from_iter(run)))
         },
-        |(run, on_trial, has_ground)| {
+        |WithBlobs((on_trial, has_ground), run)| {
             if has_ground && !std::mem::replace(&mut found_ground, true) {
                 *trial_shelf.write().unwrap_or_else(PoisonError::into_inner) = None;
                 runs.retain(|(_, on_trial)| !on_trial);
             }
-            runs.extend(run.filter(|_| !(on_trial && found_ground)).map(|run| (run, on_trial)));
-            runtime.budget().check_index(runs.len())
+            runs.extend(run.into_iter().filter(|_| !(on_trial && found_ground)).map(|run| (run, on_trial)));
+            runtime.budget().check_index(runs.len()).map(ControlFlow::Continue)
         },
     )?;
 

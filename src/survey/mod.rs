@@ -77,18 +77,18 @@ impl Survey {
         let selected = store.len();
         // Before projecting, so that a stray neither picks the zone nor fails to project.
         let is_moved = inputs.crs.is_geographic() || scope.to_crs.is_some();
-        let without_strays = |store, spared| {
-            if scope.keep_strays { Ok(store) } else { strays::remove(runtime, store, spared) }
+        let without_strays = |state: &str, store, spared| {
+            if scope.keep_strays { Ok(store) } else { strays::remove(&runtime.within(state), store, spared) }
         };
-        let mut store = without_strays(store, scope.bounds.filter(|_| !is_moved))?;
+        let mut store = without_strays("as read", store, scope.bounds.filter(|_| !is_moved))?;
         let placement = Placement::choose(runtime, &store, account.heights, inputs, scope)?;
         if placement.moves_points() {
             let moved = store.moved(runtime, "projecting", |points| placement.apply(points))?;
             drop(store);
-            store = without_strays(moved, scope.bounds)?;
+            store = without_strays("as projected", moved, scope.bounds)?;
         }
         account.drop_points("stray", selected - store.len());
-        let cloud = Cloud::new(runtime, store)?;
+        let cloud = Cloud::new(&runtime.within("survey"), store)?;
         plausibility::hint_at_degrees(runtime, &cloud, &placement.crs);
         Ok(Self { cloud, placement, account })
     }

@@ -58,8 +58,11 @@ impl Placement {
     ) -> Result<Self> {
         let from = &inputs.crs;
         plausibility::refuse_impossible(store.bounds(), heights, from)?;
-        let bounds =
-            if from.is_geographic() { runtime.once(|| unwrapped_bounds(store))? } else { store.bounds() };
+        let bounds = if from.is_geographic() {
+            runtime.remember("longitudes", |_| unwrapped_bounds(store))?
+        } else {
+            store.bounds()
+        };
         let mut placement = match (scope.to_crs, &from.horizontal) {
             (Some(to), _) => Self::between(from, to)?,
             (None, Some(geographic)) if geographic.geographic => {

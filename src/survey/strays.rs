@@ -23,7 +23,7 @@ const MOST_NAMED: usize = 5;
 
 /// The store without its strays. No point within `spared` is a stray.
 pub fn remove(runtime: &Runtime, store: Store, spared: Option<Rect>) -> Result<Store> {
-    let mut strays = runtime.once(|| find(&store))?;
+    let mut strays = runtime.remember("strays", |_| find(&store))?;
     strays.retain(|point| spared.is_none_or(|spared| !spared.contains(point.x, point.y)));
     if strays.is_empty() {
         return Ok(store);

@@ -1,9 +1,6 @@
 //! Small samples of the survey, each split into points to fit and points to predict, for choosing parameters.
 
-use std::cell::OnceCell;
 use std::collections::{BTreeMap, BTreeSet};
-
-use serde::{Deserialize, Serialize};
 
 use super::Cloud;
 use super::zoning::FEWEST_FOR_TRIALS;
@@ -46,7 +43,7 @@ impl Trial {
 }
 
 /// How well the withheld points were predicted.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub struct Score {
     pub rms: f64,
     /// From the median error: the noise on ordinary ground, whatever happens at cliffs.
@@ -57,29 +54,20 @@ pub struct Score {
 
 pub struct Trials<'a> {
     runtime: &'a Runtime,
-    cloud: &'a Cloud,
-    count: usize,
-    /// Drawn when they are first needed, which is never where the scores are in the journal.
-    trials: OnceCell<Vec<Trial>>,
+    trials: Vec<Trial>,
+    /// Of the points.
+    spacing: f64,
 }
 
 impl<'a> Trials<'a> {
     /// This many give about 8,000 predictions: enough to tell apart errors that differ by a few tenths of a percent.
     pub const USUAL: usize = 48;
 
-    pub fn draw(runtime: &'a Runtime, cloud: &'a Cloud, count: usize) -> Self {
+    pub fn draw(runtime: &'a Runtime, cloud: &Cloud, count: usize) -> Result<Self> {
         // So that the cost of a survey follows its points, and not the number of its zones.
         let affordable = (cloud.points_owned / POINTS_PER_TRIAL) as usize;
         let fewest = if cloud.points_owned < FEWEST_FOR_TRIALS { FOLDS / 2 } else { 4 * FOLDS };
         let count = if cloud.is_zone { count.min(affordable.max(fewest)) } else { count };
-        Self { runtime, cloud, count, trials: OnceCell::new() }
-    }
-
-    fn trials(&self) -> Result<&[Trial]> {
-        if let Some(trials) = self.trials.get() {
-            return Ok(trials);
-        }
-        let Self { runtime, cloud, count, .. } = *self;
         runtime.begin("choosing parameters", 0, crate::runtime::Unit::Tiles);
         let (squares, groups) = (cloud.lattice(SIDE * cloud.spacing), cloud.lattice(GROUP * cloud.spacing));
         let keys = pick_squares(runtime, cloud, &squares, count)?;
@@ -101,7 +89,7 @@ impl<'a> Trials<'a> {
                 .filter(|trial| !trial.fitted.is_empty() && !trial.withheld.is_empty())
                 .collect::<Vec<_>>())
         })?;
-        Ok(self.trials.get_or_init(|| trials.into_iter().flatten().collect()))
+        Ok(Self { runtime, trials: trials.into_iter().flatten().collect(), spacing: cloud.spacing })
     }
 
     /// `predict` fits a trial and gives the height at each of its withheld points.
@@ -109,9 +97,7 @@ impl<'a> Trials<'a> {
         &self,
         predict: impl Fn(&mut Scratch, &Trial) -> Result<Vec<f64>> + Sync,
     ) -> Result<Score> {
-        self.runtime.once(|| {
-            Ok(Score::of(self.trials()?, self.runtime.map(self.trials()?, predict)?, self.cloud.spacing))
-        })
+        Ok(Score::of(&self.trials, self.runtime.map(&self.trials, predict)?, self.spacing))
     }
 }
 

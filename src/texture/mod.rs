@@ -47,8 +47,9 @@ pub fn zones(runtime: &Runtime, cloud: &Cloud, sensitivity: Sensitivity) -> Resu
         return Ok(cloud.bands().to_vec());
     }
     let mut zones = Vec::new();
-    for band in cloud.bands_or_whole() {
-        let areas = runtime.once(|| areas(runtime, cloud, band, sensitivity))?;
+    for (number, band) in cloud.bands_or_whole().iter().enumerate() {
+        let runtime = &runtime.within(format_args!("band {number}"));
+        let areas = runtime.remember("textures", |runtime| areas(runtime, cloud, band, sensitivity))?;
         zones.extend(band.split(runtime, &cloud.store, areas)?);
     }
     Ok(zones)

@@ -1,5 +1,7 @@
 //! The parameters of `bezier`: as they are given, or else by cross-validation on a sample.
 
+use std::ops::RangeInclusive;
+
 use serde_json::{Map, Value, json};
 
 use super::builder::{Builder, Scratch};
@@ -143,7 +145,12 @@ impl Choices {
         if limits.iter().all(|rungs| rungs.start() == rungs.end()) {
             return Ok(self.at(task, start));
         }
-        let trials = Trials::draw(task.runtime, task.cloud, TRIALS[usize::from(self.hybrid.is_some())]);
+        Ok(self.at(task, task.choose("parameters", |task| self.search(task, start, limits))?))
+    }
+
+    /// The rungs with which withheld points are predicted best.
+    fn search(&self, task: &Task, start: [i32; 4], limits: [RangeInclusive<i32>; 4]) -> Result<[i32; 4]> {
+        let trials = Trials::draw(task.runtime, task.cloud, TRIALS[usize::from(self.hybrid.is_some())])?;
         let mut search = Search::new(start, limits, |rungs| {
             let (recipe, lattice) = self.at(task, rungs);
             let builder = Builder::new(recipe, lattice);
@@ -163,7 +170,7 @@ impl Choices {
                 break;
             }
         }
-        Ok(self.at(task, search.rungs))
+        Ok(search.rungs)
     }
 
     pub fn parameters(&self, task: &Task, recipe: &Recipe, lattice: &Lattice) -> Map<String, Value> {

@@ -31,7 +31,7 @@ pub struct BezierSurface {
 impl BezierSurface {
     pub fn fit(task: &Task, builder: Builder, backdrop: Spline) -> Result<(Self, FitCounts)> {
         let (store, lattice) = (&task.cloud.store, builder.local.lattice);
-        let mut keys = store.blocks(task.runtime, &lattice, SIDE, builder::HALO + 1)?;
+        let mut keys = store.blocks(task.runtime, "blocks to fit", &lattice, SIDE, builder::HALO + 1)?;
         keys.retain(|key| lattice.rect(&key.cells(SIDE).grown(1)).meets(&task.domain()));
         let (extent, mut counts) =
             (lattice.window(&store.bounds()).grown(builder::HALO), FitCounts::default());
@@ -47,7 +47,8 @@ impl BezierSurface {
             }
             Ok(std::mem::take(&mut scratch.local.counts))
         };
-        let blocks = Blocks::build_last(task.runtime, "fitting", &keys, build, |more| counts.merge(&more))?;
+        let blocks =
+            Blocks::build_on_demand(task.runtime, "fitting", &keys, build, |more| counts.merge(&more))?;
         Ok((Self { builder, backdrop, extent, blocks }, counts))
     }
 

@@ -103,7 +103,7 @@ impl Choices {
 /// The limit with which the first stage predicts withheld points best. Noise wants a low one.
 fn choose_kappa(task: &Task) -> Result<f64> {
     let (trials, kappa) =
-        (Trials::draw(task.runtime, task.cloud, Trials::USUAL), |rung: i32| 1.0 + f64::from(rung).exp2());
+        (Trials::draw(task.runtime, task.cloud, Trials::USUAL)?, |rung: i32| 1.0 + f64::from(rung).exp2());
     let mut search = Search::new([0], [-3..=4], |[rung]| {
         trials.score(|nearest: &mut Nearest, trial| {
             let places = Vec::from_iter(trial.withheld.iter().map(|point| [point.x, point.y]));
@@ -124,11 +124,11 @@ impl Fitter for Choices {
 
     fn fit(&self, task: &Task) -> Result<Fitted> {
         let nodes = Nodes::of(task, self.duplicates)?;
-        let grid = self.grid(task, &nodes)?;
+        let grid = task.choose("grid", |task| self.grid(task, &nodes))?;
         let kappa = match self.kappa {
             Some(kappa) => kappa,
             None if grid.is_global() => PAPERS_KAPPA,
-            None => choose_kappa(task)?,
+            None => task.choose("kappa", choose_kappa)?,
         };
         let mut parameters = entries(match grid.is_global() {
             true => json!({ "form": "global" }),

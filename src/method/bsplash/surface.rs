@@ -128,7 +128,7 @@ impl BsplashSurface {
             ),
             Grid::Local(lattice) => {
                 let halo = (VOID_SPACINGS[1] * shape.spacing / lattice.step[0]).ceil() as usize;
-                let mut keys = nodes.store.blocks(runtime, lattice, SIDE, halo)?;
+                let mut keys = nodes.store.blocks(runtime, "blocks to grid", lattice, SIDE, halo)?;
                 let needed = task.domain().intersection(&task.cloud.bounds().grown(1e3 * lattice.step[0]));
                 let needed = grid.window(&needed.grown(shape.widest_support())).blocks(SIDE);
                 keys.retain(|&key| needed.contains(key));
@@ -139,11 +139,12 @@ impl BsplashSurface {
         let grid = move |nearest: &mut Nearest, key, values: &mut _| {
             own.grid_values(nearest, &store, &below, kappa, key, values)
         };
-        let (values, own) = (Blocks::build_last(runtime, "gridding", &keys, grid, |()| {})?, shape.clone());
+        let (values, own) =
+            (Blocks::build_on_demand(runtime, "gridding", &keys, grid, |()| {})?, shape.clone());
         let weigh = move |nearest: &mut Nearest, address, block: &mut _| {
             own.nodes(nearest, &nodes.store, address, block)
         };
-        let nodes = Blocks::build_last(runtime, "weighting", &addresses, weigh, |()| {})?;
+        let nodes = Blocks::build_on_demand(runtime, "weighting", &addresses, weigh, |()| {})?;
         Ok(Self { shape, values, nodes, backdrop })
     }
 

@@ -98,7 +98,7 @@ impl Choices {
                 },
             )
         };
-        let trials = Trials::draw(task.runtime, cloud, Trials::USUAL);
+        let trials = Trials::draw(task.runtime, cloud, Trials::USUAL)?;
         let score = |(spacing, mut fairness): (f64, Fairness)| {
             let tried = spacing.clamp(TRIAL_SPACINGS[0] * cloud.spacing, TRIAL_SPACINGS[1] * cloud.spacing);
             fairness.smoothing *= (spacing / tried).powi(2);
@@ -168,7 +168,7 @@ impl Fitter for Choices {
 
     fn fit(&self, task: &Task) -> Result<Fitted> {
         self.spacing.map_or(Ok(()), |spacing| task.check_step(spacing, FINEST_SPACINGS))?;
-        let (spacing, fairness) = self.complete(task)?;
+        let (spacing, fairness) = task.choose("parameters", |task| self.complete(task))?;
         let mut spline = Spline::backdrop(task.runtime, task.cloud, spacing, &fairness)?;
         let coefficients = spline.fit_points(task.runtime, task.cloud, &fairness, &task.domain())?;
         let Fairness { smoothing, tension, overshoot } = fairness;

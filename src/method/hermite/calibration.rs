@@ -16,7 +16,7 @@ const LOOSER_GAIN: f64 = 0.02;
 const SMOOTH: f64 = 0.6;
 
 pub fn choose_guard(task: &Task, shape: f64, largest_radius: f64) -> Result<f64> {
-    let trials = Trials::draw(task.runtime, task.cloud, Trials::USUAL / 3);
+    let trials = Trials::draw(task.runtime, task.cloud, Trials::USUAL / 3)?;
     let loosest = GUARDS.len() as i32 - 1;
     let mut search = Search::new([1], [0..=loosest], |[rung]| {
         trials.score(|(): &mut (), trial| predict(trial, shape, GUARDS[rung as usize], largest_radius))

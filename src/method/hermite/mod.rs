@@ -103,9 +103,8 @@ impl Fitter for Choices {
             }
             None if self.is_linear => Gradients::Unused,
             None => {
-                let guard = self
-                    .guard
-                    .map_or_else(|| calibration::choose_guard(task, self.shape, largest_radius), Ok)?;
+                let choose = |task: &Task| calibration::choose_guard(task, self.shape, largest_radius);
+                let guard = self.guard.map_or_else(|| task.choose("guard", choose), Ok)?;
                 parameters.extend(entries(
                     json!({ "gradients": "estimated", "shape": self.shape, "guard": super::number(guard) }),
                 ));
@@ -126,7 +125,7 @@ impl Fitter for Choices {
         let coefficients = nodes.store.len() * if self.is_linear { 1 } else { 3 };
         let builder =
             Builder { store: nodes.store, reach: reach.clone(), gradients, backdrop: backdrop.clone() };
-        let blocks = Blocks::build_last(
+        let blocks = Blocks::build_on_demand(
             task.runtime,
             "triangulating",
             &addresses,

@@ -50,7 +50,7 @@ pub fn drop_onto(
     };
     let runs = basis.centres.chunk_by(|a, b| tiles.key(a[0], a[1]) == tiles.key(b[0], b[1]));
     let mut anchors = Vec::new();
-    task.runtime.share("anchoring", Vec::from_iter(runs), of_run, |more| {
+    task.runtime.stage("anchoring", Vec::from_iter(runs), of_run, |more| {
         anchors.extend(more);
         Ok(())
     })?;

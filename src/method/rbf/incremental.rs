@@ -13,6 +13,7 @@ use crate::geometry::{Key, Lattice, Point, Rect, Window};
 use crate::method::Task;
 use crate::numeric::Errors;
 use crate::numeric::stationary::{self, Kind, Stationary};
+use crate::runtime::Runtime;
 use crate::surface::{Patch, Surface};
 
 /// Pixels along the longer side, at most; and empty ones around them, so that a maximum may lie at the edge.
@@ -37,26 +38,27 @@ pub fn grow(
     task: &Task,
     ground: &Ground,
     goal: &Goal,
-    fit: impl Fn(Vec<Place>) -> Result<Solution>,
+    fit: impl Fn(&Task, Vec<Place>) -> Result<Solution>,
 ) -> Result<(Solution, Vec<Value>, f64)> {
     let lattice = task.cloud.lattice(task.cloud.spacing.max(ground.bounds.extent() / MOST_ACROSS));
     let pixels = Pixels { task, lattice, window: lattice.window(&ground.bounds).grown(PADDING) };
     let first_sigma = goal.sigma.unwrap_or(FIRST_SIGMA * ground.bounds.extent());
     let mut sigma = (first_sigma / lattice.step[0]).clamp(LAST_SIGMA, MOST_ACROSS);
 
-    let [heights, counts] =
-        [|point: &Point, _| point.z, |_: &Point, _| 1.0].map(|value: fn(&Point, f64) -> f64| {
-            pixels.sum(None, value).map(|(sums, _)| pixels.blur(&sums, sigma))
-        });
-    let terrain: Vec<f64> = heights?.iter().zip(counts?).map(|(sum, count)| sum / count).collect();
+    let blurred_sum = |name: &str, value: fn(&Point, f64) -> f64| {
+        pixels.sum(&task.runtime.within(name), None, value).map(|(sums, _)| pixels.blur(&sums, sigma))
+    };
+    let (heights, counts) = (blurred_sum("heights", |point, _| point.z)?, blurred_sum("counts", |_, _| 1.0)?);
+    let terrain: Vec<f64> = heights.iter().zip(counts).map(|(sum, count)| sum / count).collect();
     let mut centres = distinct(ground.corners().to_vec());
     pixels.add(&mut centres, &pixels.stationary(&terrain), (goal.centres / 2).saturating_sub(4), sigma);
 
     let mut levels = Vec::new();
     loop {
-        let solution = fit(centres.clone())?;
+        let runtime = &task.runtime.within(format_args!("level {}", levels.len()));
+        let solution = fit(&Task { runtime, ..*task }, centres.clone())?;
         let (residuals, errors) =
-            pixels.sum(Some(&solution.surface), |point, height| (height - point.z).abs())?;
+            pixels.sum(runtime, Some(&solution.surface), |point, height| (height - point.z).abs())?;
         levels.push(json!({ "centres": centres.len(), "mean_error": errors.mean_absolute(), "rms_error": errors.rms(), "max_error": errors.largest }));
         let is_met = goal.tolerance.is_some_and(|tolerance| errors.largest <= tolerance);
         let wanted = ((GROWTH * centres.len() as f64) as usize).max(FEWEST_ADDED);
@@ -95,6 +97,7 @@ impl Pixels<'_> {
     /// Sums `value` of each point and the surface's height there, by pixel.
     fn sum(
         &self,
+        runtime: &Runtime,
         surface: Option<&dyn Surface>,
         value: fn(&Point, f64) -> f64,
     ) -> Result<(Vec<f64>, Errors)> {
@@ -116,7 +119,7 @@ impl Pixels<'_> {
             Ok((window, sums, errors))
         };
         let (mut all, mut errors) = (vec![0.0; self.window.len()], Errors::default());
-        self.task.runtime.share(
+        runtime.stage(
             "seeking features",
             Vec::from_iter(self.window.blocks(SIDE).keys()),
             of_block,

@@ -48,7 +48,7 @@ impl Ground {
     pub fn of(task: &Task) -> Result<Self> {
         let (cloud, bounds) = (task.cloud, task.cloud.bounds());
         let lattice = cloud.lattice(cloud.spacing);
-        let keys = cloud.store.blocks(task.runtime, &lattice, Self::MARGIN, Self::MARGIN)?;
+        let keys = cloud.store.blocks(task.runtime, "ground", &lattice, Self::MARGIN, Self::MARGIN)?;
         let parts = keys.into_iter().map(|key| lattice.rect(&key.cells(Self::MARGIN)).intersection(&bounds));
         let mut ground = Self {
             bounds,

@@ -218,15 +218,12 @@ impl Choices {
         let bytes = (runtime.budget().solver_bytes as usize).saturating_sub(count * BYTES_PER_CENTRE);
         // The budget decides the blocks and the solver, and another machine's may differ.
         let most_sums = (bytes / 16).min(MOST_BLOCK_BYTES) / size_of::<f64>();
-        let blocks = runtime.once(|| Ok(basis.blocks(self.block.unwrap_or(512), most_sums)))?;
+        let blocks =
+            runtime.remember("blocks of rows", |_| Ok(basis.blocks(self.block.unwrap_or(512), most_sums)))?;
         let problem = Problem { cloud, basis: &basis, plane, anchors: &anchors };
-        let accumulate = || problem.accumulate(runtime, blocks);
-        let normal = if self.layout == Layout::Incremental {
-            accumulate()?
-        } else {
-            runtime.as_only_round(accumulate)?
-        };
-        let (weights, solver, steps) = runtime.once(|| solve_normal(runtime, &problem, &normal, bytes))?;
+        let normal = problem.accumulate(runtime, blocks)?;
+        let (weights, solver, steps) =
+            runtime.remember("weights", |runtime| solve_normal(runtime, &problem, &normal, bytes))?;
         let mut details = entries(
             json!({ "centres": count, "blocks": normal.blocks.len(), "matrix_entries": normal.entries(), "solver": solver }),
         );
@@ -248,7 +245,7 @@ impl Fitter for Choices {
             task.check_resolution("rbf", ground.spacing(count), |band| self.spacing_alone(band));
         }
         let backdrop = task.backdrop(ground.spacing(count).max(2.0 * task.cloud.spacing))?;
-        let solve = |mut centres: Vec<Place>| {
+        let solve = |task: &Task, mut centres: Vec<Place>| {
             centres.extend(ground.corners().into_iter().filter(|_| self.corners));
             self.solve(task, &ground, &backdrop, distinct(centres))
         };
@@ -258,11 +255,13 @@ impl Fitter for Choices {
         });
         let mut alpha = self.alpha;
         let solution = match (&self.file, self.layout) {
-            (Some((_, centres)), _) => solve(centres.clone())?,
-            (_, Layout::Grid) => solve(ground.grid(count, 0.0))?,
-            (_, Layout::Jittered) => solve(ground.grid(count, 0.25))?,
-            (_, Layout::Halton) => solve(ground.halton(count))?,
-            (_, Layout::Subset) => solve(task.runtime.once(|| layout::subset(task.cloud, count))?)?,
+            (Some((_, centres)), _) => solve(task, centres.clone())?,
+            (_, Layout::Grid) => solve(task, ground.grid(count, 0.0))?,
+            (_, Layout::Jittered) => solve(task, ground.grid(count, 0.25))?,
+            (_, Layout::Halton) => solve(task, ground.halton(count))?,
+            (_, Layout::Subset) => {
+                solve(task, task.choose("centres", |task| layout::subset(task.cloud, count))?)?
+            }
             (_, Layout::Incremental) => {
                 let goal = incremental::Goal { centres: count, tolerance: self.tolerance, sigma: self.sigma };
                 let (mut solution, levels, sigma) = incremental::grow(task, &ground, &goal, solve)?;

@@ -11,14 +11,12 @@ use faer::linalg::matmul::triangular::BlockStructure::{Rectangular, TriangularLo
 use faer::linalg::matmul::{matmul, triangular};
 use faer::{Accum, MatMut, MatRef, Par};
 
-use serde::{Deserialize, Serialize};
-
 use super::anchors::Anchor;
 use super::basis::{Basis, Cells};
 use super::surface::Plane;
 use crate::error::{Error, Result};
 use crate::geometry::Point;
-use crate::runtime::{Blob, Runtime, Shelf, View};
+use crate::runtime::{Blob, Runtime, Shelf, View, WithBlobs};
 use crate::simd::simd;
 use crate::store::Run;
 use crate::survey::Cloud;
@@ -47,7 +45,6 @@ pub struct Normal {
     pub diagonal: Vec<f64>,
 }
 
-#[derive(Serialize, Deserialize)]
 pub struct Block {
     pub rows: Range<usize>,
     /// The unknowns that these rows touch, rising. The first are the rows' own.
@@ -56,6 +53,9 @@ pub struct Block {
     /// The values of the entries, and then their positions in `columns`.
     entries: Blob,
 }
+
+/// The fields of a [`Block`], and for each row its diagonal entry and its right side.
+type PackedBlock = WithBlobs<(Range<usize>, Vec<u32>, Vec<u32>, Vec<[f64; 2]>)>;
 
 /// A block, open for reading.
 pub struct Rows<'a>(pub &'a Block, View<'a>);
@@ -70,12 +70,7 @@ impl Block {
     }
 
     /// `sums` has a row for each of `rows`: a value for each column, and the right side.
-    fn pack(
-        shelf: &Shelf,
-        rows: Range<usize>,
-        columns: Vec<u32>,
-        sums: &[f64],
-    ) -> Result<(Self, Vec<[f64; 2]>)> {
+    fn pack(shelf: &Shelf, rows: Range<usize>, columns: Vec<u32>, sums: &[f64]) -> Result<PackedBlock> {
         let (mut values, mut positions, mut starts) = (Vec::<f64>::new(), Vec::<u16>::new(), vec![0]);
         let mut ends = Vec::new();
         for (row, sums) in sums.chunks(columns.len() + 1).enumerate() {
@@ -89,7 +84,7 @@ impl Block {
         }
         positions.resize(positions.len().next_multiple_of(4), 0);
         let entries = shelf.put(&[cast_slice(&values), cast_slice(&positions)])?;
-        Ok((Self { rows, columns, starts, entries }, ends))
+        Ok(WithBlobs((rows, columns, starts, ends), vec![entries]))
     }
 }
 
@@ -169,10 +164,16 @@ struct Scratch {
 
 impl Problem<'_> {
     pub fn accumulate(&self, runtime: &Runtime, blocks: Vec<Range<usize>>) -> Result<Normal> {
-        let (shelf, count) = (runtime.result_shelf(), self.basis.centres.len());
+        let (shelf, count) = (runtime.shelf(), self.basis.centres.len());
+        let corner = self.plane.map(|_| self.sum_corner(&runtime.within("plane"))).transpose()?;
         let mut normal = Normal { blocks: Vec::new(), right_side: Vec::new(), diagonal: Vec::new() };
-        let mut append = |(block, ends): (Block, Vec<[f64; 2]>)| {
-            normal.blocks.push(block);
+        let mut append = |WithBlobs((rows, columns, starts, ends), blobs): PackedBlock| {
+            normal.blocks.extend(blobs.into_iter().next().map(|entries| Block {
+                rows,
+                columns,
+                starts,
+                entries,
+            }));
             normal.diagonal.extend(ends.iter().map(|end| end[0]));
             normal.right_side.extend(ends.iter().map(|end| end[1]));
             Ok(())
@@ -181,10 +182,10 @@ impl Problem<'_> {
             let columns = self.sum_rows(runtime, scratch, &rows)?;
             Block::pack(&shelf, rows, columns, &scratch.sums)
         };
-        runtime.share("accumulating", blocks, of_block, &mut append)?;
-        if self.plane.is_some() {
-            let (columns, corner) = ((count as u32..).take(LINEAR).collect(), self.sum_corner(runtime)?);
-            append(Block::pack(&runtime.shelf(), count..count + LINEAR, columns, corner.as_flattened())?)?;
+        runtime.stage("accumulating", blocks, of_block, &mut append)?;
+        if let Some(corner) = corner {
+            let columns = (count as u32..).take(LINEAR).collect();
+            append(Block::pack(&shelf, count..count + LINEAR, columns, corner.as_flattened())?)?;
         }
         Ok(normal)
     }
@@ -212,7 +213,7 @@ impl Problem<'_> {
             run.each_bucket(|bucket| bucket.visit(|points| add(&mut sums, points, 1.0))).map(|()| sums)
         };
         let mut sums = Corner::default();
-        runtime.share("accumulating", self.cloud.store.runs(), of_run, |more: Corner| {
+        runtime.stage("accumulating", self.cloud.store.runs(), of_run, |more: Corner| {
             sums.as_flattened_mut().iter_mut().zip(more.as_flattened()).for_each(|(sum, more)| *sum += more);
             Ok(())
         })?;

@@ -16,7 +16,7 @@ use crate::error::Result;
 use crate::geometry::{Key, Lattice, Point, Rect, Window};
 use crate::method::Task;
 use crate::numeric::Errors;
-use crate::runtime::Blocks;
+use crate::runtime::{Blocks, Runtime};
 use crate::surface::Patch;
 
 /// Rounds to go on for without a gain. Where finer levels fit worse, misses would spread over the whole survey.
@@ -83,7 +83,7 @@ impl<'a> Refiner<'a> {
     /// `hierarchy` has no levels yet.
     pub fn new(task: &'a Task<'a>, goal: &'a Goal, hierarchy: Hierarchy) -> Result<Self> {
         let (space, store, tiles) = (&hierarchy.space, &task.cloud.store, hierarchy.space.tiles(goal.levels));
-        let mut keys = store.tiles(task.runtime, &tiles)?;
+        let mut keys = store.tiles(task.runtime, "tiles to fit", &tiles)?;
         keys.retain(|key| tiles.rect(&key.cells(1)).meets(&task.domain()));
         let occupied = |(): &mut (), key: &Key| {
             let (region, mut cells) = (tiles.rect(&key.cells(1)), Set::default());
@@ -106,7 +106,7 @@ impl<'a> Refiner<'a> {
             Ok(cells)
         };
         let mut domain = Set::default();
-        task.runtime.share("trimming", &keys, occupied, |cells| {
+        task.runtime.stage("trimming", &keys, occupied, |cells| {
             domain.merge(&cells, |_| {});
             Ok(())
         })?;
@@ -135,10 +135,11 @@ impl<'a> Refiner<'a> {
             .blocks
             .keys()
             .flat_map(|key| space.functions_on(&key.cells(SIDE)).blocks(SIDE).keys());
-        self.add_functions(0, &near_points.collect())?;
+        self.add_functions(self.task.runtime, 0, &near_points.collect())?;
         let (mut rounds, mut best) = (Vec::<Round>::new(), (0, Default::default()));
         loop {
-            let marked = self.check()?;
+            let runtime = &self.task.runtime.within(format_args!("pass {}", rounds.len() + 1));
+            let marked = self.check(runtime)?;
             let mut misfit = Misfit::default();
             self.misfits.values().for_each(|tile| misfit.merge(tile));
             rounds.push(Round {
@@ -162,7 +163,7 @@ impl<'a> Refiner<'a> {
                 self.refined[level].merge(marked, |key| {
                     keys.extend(space.functions_on(&key.cells(SIDE).split(2)).blocks(SIDE).keys())
                 });
-                self.add_functions(level + 1, &keys)?;
+                self.add_functions(runtime, level + 1, &keys)?;
             }
             self.task
                 .runtime
@@ -178,7 +179,7 @@ impl<'a> Refiner<'a> {
     }
 
     /// Computes the coefficients of the functions in these blocks that have newly entered the hierarchy.
-    fn add_functions(&mut self, level: usize, keys: &BTreeSet<Key>) -> Result<()> {
+    fn add_functions(&mut self, runtime: &Runtime, level: usize, keys: &BTreeSet<Key>) -> Result<()> {
         let Hierarchy { space, levels, backdrop } = &self.hierarchy;
         let functional = Functional {
             space,
@@ -212,8 +213,8 @@ impl<'a> Refiner<'a> {
         };
         let mut notes = Vec::new();
         let stage = format!("level {level}");
-        let blocks = Blocks::build_noting(
-            self.task.runtime,
+        let blocks = Blocks::build_with_figures(
+            runtime,
             &stage,
             &Vec::from_iter(keys.iter().copied()),
             compute,
@@ -239,7 +240,7 @@ impl<'a> Refiner<'a> {
     }
 
     /// Measures the stale tiles, and returns the cells that they want refined on each level.
-    fn check(&mut self) -> Result<Vec<Set>> {
+    fn check(&mut self, runtime: &Runtime) -> Result<Vec<Set>> {
         let (hierarchy, tolerance, levels) = (&self.hierarchy, self.goal.tolerance, self.goal.levels);
         let within = self.task.cloud.bounds().intersection(&self.task.domain()).closed();
         let check_tile = |heights: &mut Vec<f64>, key: Key| {
@@ -281,16 +282,11 @@ impl<'a> Refiner<'a> {
             Ok((key, misfit, marked))
         };
         let (mut all, mut checked) = (vec![Set::default(); levels], Vec::new());
-        self.task.runtime.share(
-            "checking",
-            std::mem::take(&mut self.stale),
-            check_tile,
-            |(key, misfit, marked)| {
-                all.iter_mut().zip(marked).for_each(|(all, marked)| all.merge(&marked, |_| {}));
-                checked.push((key, misfit));
-                Ok(())
-            },
-        )?;
+        runtime.stage("checking", std::mem::take(&mut self.stale), check_tile, |(key, misfit, marked)| {
+            all.iter_mut().zip(marked).for_each(|(all, marked)| all.merge(&marked, |_| {}));
+            checked.push((key, misfit));
+            Ok(())
+        })?;
         self.misfits.extend(checked);
         Ok(all)
     }

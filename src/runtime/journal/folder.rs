@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::Shard;
 use super::pack::Pack;
 use crate::error::{Error, Result};
+use crate::runtime::shelf::damaged;
 
 const ROUND: &str = "round.json";
 const PACKS: &str = "parts";
@@ -24,7 +25,12 @@ pub struct Round {
     pub name: String,
     /// Whether the job is ready to be merged after it.
     pub is_last: bool,
-    pub(crate) stage: u32,
+    /// From 0.
+    #[serde(default)]
+    pub(crate) number: u32,
+    /// The path of the stage that it starts with.
+    #[serde(default)]
+    pub(crate) first_stage: String,
 }
 
 #[derive(Clone)]
@@ -57,10 +63,10 @@ impl JobFolder {
         ignoring_absence(fs::remove_dir_all(self.path.join(PACKS)))
     }
 
-    /// The pack that starts at `stage`: a shard's, or without one the plan's own.
-    pub(super) fn pack(&self, stage: u32, shard: Option<Shard>) -> PathBuf {
+    /// A shard's pack of a round, or without a shard that of the plan which opened the round.
+    pub(super) fn pack(&self, round: u32, shard: Option<Shard>) -> PathBuf {
         let owner = shard.map_or("plan".into(), |Shard { index, count }| format!("shard-{index}-of-{count}"));
-        self.path.join(PACKS).join(format!("{:08x}-{stage:04}-{owner}", self.id))
+        self.path.join(PACKS).join(format!("{:08x}-{round:04}-{owner}", self.id))
     }
 
     /// A name of its own for a pack in the making, which no other process shares.
@@ -76,8 +82,8 @@ impl JobFolder {
 
     /// Lets a draft appear under its name, unless another run of the shard was first, and clears away the drafts
     /// of runs that were killed.
-    pub(super) fn commit(&self, draft: &Path, stage: u32, shard: Option<Shard>) -> io::Result<()> {
-        let pack = self.pack(stage, shard);
+    pub(super) fn commit(&self, draft: &Path, round: u32, shard: Option<Shard>) -> io::Result<()> {
+        let pack = self.pack(round, shard);
         fs::rename(draft, &pack).or_else(|cause| if pack.exists() { Ok(()) } else { Err(cause) })?;
         for name in self.names().filter(|name| name.starts_with(&draft_prefix(shard))) {
             // One that is still being written may not go yet, and then its own run removes it.
@@ -91,14 +97,44 @@ impl JobFolder {
         entries.filter_map(|entry| entry.ok()?.file_name().into_string().ok())
     }
 
-    /// The packs that start at `stage`, in order; none if it has not been begun. `is_sound` judges each.
-    pub(super) fn packs(&self, stage: u32, is_sound: fn(&Pack) -> bool) -> Result<Vec<Pack>> {
-        if self.pack(stage, None).exists() {
-            let pack = Pack::open(&self.pack(stage, None));
-            return if is_sound(&pack) { Ok(vec![pack]) } else { Err(damaged(&pack.folder)) };
+    /// The packs of the plan and of the shards in order, up to a round. Its own shards may be left out.
+    pub(super) fn packs_until(&self, last: u32, with_last_shards: bool) -> Result<Vec<Pack>> {
+        let mut packs = Vec::new();
+        for round in 0..=last {
+            let plan = Pack::open(&self.pack(round, None));
+            if !plan.is_sealed {
+                return Err(damaged(&plan.folder));
+            }
+            packs.push(plan);
+            if round < last || with_last_shards {
+                packs.extend(self.whole_set(round, |pack| pack.is_sealed)?);
+            }
         }
+        Ok(packs)
+    }
+
+    /// Reads all of a round's shards, and names those that are missing or damaged.
+    pub fn check_round(&self, round: &Round) -> Result<()> {
+        self.whole_set(round.number, is_sound).map(drop)
+    }
+
+    /// Whether a shard's share of a round is there and sound, or no longer needed. One that is damaged is removed.
+    pub fn is_done(&self, round: &Round, shard: Shard) -> Result<bool> {
+        let path = self.pack(round.number, Some(shard));
+        // The round is read last, since a plan that opens the next one then frees points of this one.
+        let is_there = path.exists();
+        let is_done = is_there && is_sound(&Pack::open(&path))
+            || self.round().is_some_and(|open| open.number > round.number);
+        if is_there && !is_done {
+            fs::remove_dir_all(&path).map_err(|cause| Error::unwritable(&path, cause))?;
+        }
+        Ok(is_done)
+    }
+
+    /// The packs of a round's shards, each of which `is_sound` judges.
+    fn whole_set(&self, round: u32, is_sound: fn(&Pack) -> bool) -> Result<Vec<Pack>> {
         let (prefix, mut present) =
-            (format!("{:08x}-{stage:04}-shard-", self.id), BTreeMap::<usize, usize>::new());
+            (format!("{:08x}-{round:04}-shard-", self.id), BTreeMap::<usize, usize>::new());
         for name in self.names() {
             let count = name.strip_prefix(&prefix).and_then(|rest| rest.split_once("-of-")?.1.parse().ok());
             count.into_iter().for_each(|count| *present.entry(count).or_default() += 1);
@@ -106,16 +142,16 @@ impl JobFolder {
         // Shards of several sizes may have been tried. Any whole set will do, and else the nearest to whole is named.
         let mut counts = Vec::from_iter(present.keys().copied());
         counts.sort_by_key(|count| count.saturating_sub(present[count]));
-        let mut sets = counts.into_iter().map(|count| self.shards(stage, count, is_sound));
+        let mut sets = counts.into_iter().map(|count| self.shards(round, count, is_sound));
         match sets.next() {
             Some(Err(nearest)) => sets.find(Result::is_ok).unwrap_or(Err(nearest)),
-            first => first.unwrap_or(Ok(Vec::new())),
+            first => first.unwrap_or_else(|| Err(self.unfinished("every shard is missing"))),
         }
     }
 
-    fn shards(&self, stage: u32, count: usize, is_sound: fn(&Pack) -> bool) -> Result<Vec<Pack>> {
+    fn shards(&self, round: u32, count: usize, is_sound: fn(&Pack) -> bool) -> Result<Vec<Pack>> {
         let shards = || (0..count).map(|index| Shard { index, count });
-        let packs = Vec::from_iter(shards().map(|shard| Pack::open(&self.pack(stage, Some(shard)))));
+        let packs = Vec::from_iter(shards().map(|shard| Pack::open(&self.pack(round, Some(shard)))));
         let flaw = |(shard, pack): (Shard, &Pack)| match pack.folder.exists() {
             true => (!is_sound(pack)).then(|| format!("shard {shard} is damaged")),
             false => Some(format!("shard {shard} is missing")),
@@ -132,7 +168,7 @@ impl JobFolder {
         Err(self.unfinished(&(flaws[..flaws.len().min(MOST_NAMED)].join(", ") + &more)))
     }
 
-    pub(super) fn unfinished(&self, flaws: &str) -> Error {
+    fn unfinished(&self, flaws: &str) -> Error {
         Error::input(
             &self.path,
             format!("{flaws}; run `terraspline work {} --shard i/n` for each", self.path.display()),
@@ -144,6 +180,6 @@ fn draft_prefix(shard: Option<Shard>) -> String {
     shard.map_or(".plan.".into(), |Shard { index, count }| format!(".shard-{index}-of-{count}."))
 }
 
-pub fn damaged(path: &Path) -> Error {
-    Error::input(path, "this part of the job is damaged; delete the job's folder, and plan it again")
+fn is_sound(pack: &Pack) -> bool {
+    pack.is_sealed && pack.has_sound_records()
 }

@@ -31,7 +31,8 @@ impl Mask {
         let pixels = cloud.lattice(pixel);
         let discs =
             Discs { radius: radius / pixel, margin: (cloud.spacing.min(radius / 2.0) / pixel).max(1.0) };
-        let mut keys = cloud.store.blocks(runtime, &pixels, SIDE, discs.radius.ceil() as usize)?;
+        let mut keys =
+            cloud.store.blocks(runtime, "blocks to trace", &pixels, SIDE, discs.radius.ceil() as usize)?;
         let domain = domain.intersection(&cloud.bounds().grown(2.0 * discs.margin * pixel));
         keys.retain(|key| pixels.rect(&key.cells(SIDE)).meets(&domain));
         let blocks =

@@ -53,15 +53,16 @@ pub struct Coverage {
 
 impl Coverage {
     pub fn trace(runtime: &Runtime, cloud: &Cloud, gap: Gap, domain: &Rect) -> Result<Self> {
-        let bands = cloud.bands();
+        let (runtime, bands) = (&runtime.within("coverage"), cloud.bands());
+        let of_band = |number: usize| runtime.within(format_args!("band {number}"));
         // The mean spacing gives pixels that are fine enough for a wide gap.
         let wide = (WIDE_SPACINGS * cloud.spacing).min(cloud.bounds().extent());
         if bands.is_empty() || matches!(gap, Gap::Fixed(width) if width >= wide) {
             return Ok(Self { masks: vec![Mask::trace(runtime, cloud, gap.among(cloud.spacing), domain)?] });
         }
         let mut surveyed = Vec::new();
-        for band in bands {
-            surveyed.push(Arc::new(band.surveyed(runtime, &cloud.store)?));
+        for (number, band) in bands.iter().enumerate() {
+            surveyed.push(Arc::new(band.surveyed(&of_band(number), &cloud.store)?));
         }
         let (bulk, mut masks) = (Zone::bulk(bands), Vec::new());
         for (number, band) in bands.iter().enumerate() {
@@ -77,6 +78,7 @@ impl Coverage {
                 // Denser bands have closed their borders already, and coarse pixels would blur their voids.
                 traced = traced.except(Territory::any_of(&surveyed[..number]));
             }
+            let runtime = &of_band(number);
             if let Some(part) = band.cloud_of(runtime, cloud.store.within(runtime, &traced)?)? {
                 masks.push(Mask::trace(runtime, &part, gap.among(band.spacing), domain)?);
             }

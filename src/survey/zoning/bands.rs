@@ -52,7 +52,12 @@ pub fn divide(runtime: &Runtime, store: &Store, census: &Census) -> Result<Vec<Z
         Outline { area, filled } if densest == sparsest => {
             Ok(vec![Zone::whole(store, census.clone(), area.lattice, filled.clone())])
         }
-        _ => stack(runtime, store, &outlines[densest..sparsest], outlines.get(sparsest)),
+        _ => stack(
+            &runtime.within(format_args!("down to band {sparsest}")),
+            store,
+            &outlines[densest..sparsest],
+            outlines.get(sparsest),
+        ),
     };
     let zones = stacked(sparsest)?;
     // Strips and spurs of the bulk are too narrow to fill its lattices, but need no parameters of their own.
@@ -72,7 +77,10 @@ fn stack(runtime: &Runtime, store: &Store, upper: &[Outline], last: Option<&Outl
     let (tallies, mut zones) = (tally(runtime, store, &all)?, Vec::new());
     for (number, Outline { area, filled }) in upper.iter().chain(last).enumerate() {
         let zone = Zone::new(Some(Arc::clone(area)), area.lattice, &all[..number], tallies[number]);
-        zones.push(Zone { filled: filled.clone(), ..zone.measured(runtime, store)? });
+        zones.push(Zone {
+            filled: filled.clone(),
+            ..zone.measured(&runtime.within(format_args!("band {number}")), store)?
+        });
     }
     let rest = tallies[all.len()];
     let Some(last) = zones.pop_if(|_| last.is_some()) else {
@@ -182,7 +190,7 @@ pub(super) fn tally(runtime: &Runtime, store: &Store, areas: &[Arc<Area>]) -> Re
         Ok(tallies)
     };
     let mut tallies = none.clone();
-    runtime.share("measuring", store.runs(), of_run, |more: Vec<Tally>| {
+    runtime.stage("measuring", store.runs(), of_run, |more: Vec<Tally>| {
         tallies.iter_mut().zip(more).for_each(|(tally, more)| add(tally, more.points, &more.bounds));
         Ok(())
     })?;

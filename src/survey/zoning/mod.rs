@@ -120,6 +120,7 @@ impl Zone {
         );
         let tallies = bands::tally(runtime, store, &all)?;
         let part = |number: usize| {
+            let runtime = &runtime.within(format_args!("part {number}"));
             let zone = Self::new(all.get(number).cloned(), self.cells, &all[..number], tallies[number]);
             if number == last && zone.points < FEWEST_FOR_TRIALS {
                 // It only fills the voids between the others, for which their means will do.

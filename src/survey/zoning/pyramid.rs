@@ -43,7 +43,7 @@ impl Pyramid {
             counter.count(tile, TILE_LEVELS, counts, &mut filled).map(|total| (tile, total, filled))
         };
         let mut bytes = 0;
-        runtime.share(
+        runtime.stage(
             "mapping density",
             tiles,
             count,
