@@ -1,24 +1,22 @@
 //! Turns LiDAR and multibeam point clouds of any size into smooth spline surfaces and seamless rasters,
 //! inside a fixed memory budget.
 //!
-//! Each command of the `terraspline` program is a function here, which takes [`Options`] and returns what it
-//! did. The library never prints or exits; a [`Monitor`] hears of progress.
+//! Points in memory or in files become a [`PointCloud`]. That is cleaned, and fitted to a [`Model`], which is sampled,
+//! saved, or rendered to a [`Raster`]. Every step takes [`Options`].
 //!
 //! ```
-//! # fn main() -> Result<(), Box<dyn std::error::Error>> {
-//! let folder = tempfile::tempdir()?;
-//! let soundings = folder.path().join("soundings.xyz");
-//! let rows = (0..2500).map(|i| format!("{} {} {}\n", i % 50, i / 50, 0.1 * f64::from(i % 50)));
-//! std::fs::write(&soundings, rows.collect::<String>())?;
+//! use terraspline::{Options, PointCloud};
 //!
-//! let mut options = terraspline::Options::default();
-//! options.cell = Some(0.5);
-//! let report = terraspline::grid(&[soundings], folder.path().join("dem.tif"), &options)?;
-//! assert_eq!(report.points_used, 2500);
-//! assert!(report.max_error < 1e-3);
-//! # Ok(())
-//! # }
+//! let slope = (0..2500).map(|i| [f64::from(i % 50), f64::from(i / 50), 0.1 * f64::from(i % 50)]);
+//! let options = Options::default();
+//! let model = PointCloud::from_points(slope, &options)?.clean(&options)?.fit(&options)?;
+//! let raster = model.render(&options)?;
+//! assert_eq!(raster.values().len(), raster.columns() * raster.rows());
+//! # Ok::<(), terraspline::Error>(())
 //! ```
+//!
+//! Each command of the `terraspline` program is also a function from files to files, such as [`grid()`], which can be
+//! resumed and takes rasters of any size. The library never prints or exits; a [`Monitor`] hears of progress.
 
 // In the order of the flow. A module imports only from those above it.
 mod error;
@@ -86,12 +84,12 @@ pub mod kernels;
 pub use clean::{Cleaning, CleaningSummary, IhoOrder, Rule, Side};
 pub use error::{Error, Result};
 pub use job::{
-    Accuracy, Command, Demo, Info, Plan, Profile, RasterSummary, Report, Validation, Validator, clean,
-    contour, demo, features, fit, grid, info, profile, render, sample, validate,
+    Accuracy, Command, Demo, Info, Model, Plan, PointCloud, Profile, Raster, RasterSummary, Report,
+    Validation, Validator, clean, contour, demo, features, find_outliers, fit, grid, info, profile, render,
+    sample, validate,
 };
 pub use layers::Layer;
 pub use method::{METHODS, Method, Parameter};
-pub use model::Model;
 pub use options::{OPTIONS, OptionSpec, Options};
 pub use profile::{Curve, Term};
 pub use runtime::{Monitor, Round, Stage, Unit};

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
 use crate::geometry::{Point, Rect};
-use crate::raster::Raster;
+use crate::raster::RasterGrid;
 
 /// A map has at most this many pixels along a side, and each is at least this many point spacings wide.
 const SIDE: f64 = 500.0;
@@ -26,7 +26,7 @@ pub struct Tally {
 }
 
 impl Tally {
-    pub fn add(&mut self, raster: &Raster, points: &[Point], heights: &[f64]) {
+    pub fn add(&mut self, raster: &RasterGrid, points: &[Point], heights: &[f64]) {
         for (point, height) in points.iter().zip(heights) {
             let residual = height - point.z;
             *self.classes.entry((residual as f32).to_bits() >> DROPPED_BITS).or_default() += 1;
@@ -39,7 +39,7 @@ impl Tally {
 }
 
 pub struct Quality {
-    pub raster: Raster,
+    pub raster: RasterGrid,
     pixels: Vec<Pixel>,
     classes: BTreeMap<u32, u64>,
 }
@@ -53,7 +53,7 @@ pub struct Histogram {
 
 impl Quality {
     pub fn new(bounds: &Rect, spacing: f64) -> Result<Self> {
-        let raster = Raster::within(bounds, (bounds.extent() / SIDE).max(PIXEL_SPACINGS * spacing))?;
+        let raster = RasterGrid::within(bounds, (bounds.extent() / SIDE).max(PIXEL_SPACINGS * spacing))?;
         Ok(Self { raster, pixels: vec![Pixel::default(); raster.all().len()], classes: BTreeMap::new() })
     }
 

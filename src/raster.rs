@@ -11,7 +11,7 @@ const SLACK: f64 = 1e-6;
 
 /// North up, with values at cell centres. In its windows, rows count southwards.
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
-pub struct Raster {
+pub struct RasterGrid {
     pub west: f64,
     pub north: f64,
     pub cell: f64,
@@ -19,7 +19,7 @@ pub struct Raster {
     pub rows: usize,
 }
 
-impl Raster {
+impl RasterGrid {
     /// Starts at the north-west corner of `bounds`, and reaches at least to the opposite one.
     pub fn within(bounds: &Rect, cell: f64) -> Result<Self> {
         let [cols, rows] =
@@ -103,7 +103,7 @@ pub trait Bands: Sync {
     fn regions(&self) -> Option<Vec<Rect>>;
 
     /// Each band's values row by row, with NaN for none.
-    fn render(&self, raster: &Raster, window: &Window) -> Result<Vec<Vec<f32>>>;
+    fn render(&self, raster: &RasterGrid, window: &Window) -> Result<Vec<Vec<f32>>>;
 }
 
 #[derive(Clone, Copy)]

@@ -1,6 +1,7 @@
 //! A fitted surface with its coverage and CRS: all that outputs are made from.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use crate::crs::Crs;
 use crate::error::Result;
@@ -10,8 +11,9 @@ use crate::store::{Store, Tile};
 use crate::surface::{Patch, Sample, Surface};
 use crate::survey::Coverage;
 
+#[derive(Clone)]
 pub struct Terrain {
-    pub surface: Box<dyn Surface>,
+    pub surface: Arc<dyn Surface>,
     /// None if the surface is extrapolated everywhere.
     pub coverage: Option<Coverage>,
     pub crs: Crs,

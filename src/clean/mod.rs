@@ -51,6 +51,7 @@ pub struct CleaningSummary {
     pub noise: f64,
 }
 
+#[derive(Clone)]
 pub struct Outliers {
     pub low: Store,
     pub high: Store,

@@ -12,7 +12,7 @@ pub use march::Levels;
 
 use crate::error::Result;
 use crate::geometry::{Key, Window};
-use crate::raster::Raster;
+use crate::raster::RasterGrid;
 use crate::runtime::Runtime;
 use crate::terrain::Terrain;
 use join::Joiner;
@@ -27,7 +27,7 @@ pub type LineSink<'a> = dyn FnMut(f64, &[[f64; 2]]) -> Result<()> + 'a;
 pub fn trace(
     runtime: &Runtime,
     terrain: &Terrain,
-    raster: &Raster,
+    raster: &RasterGrid,
     (tiles, side): (Vec<Key>, usize),
     (levels, flats): (&Levels, Flats),
     sink: &mut LineSink,
@@ -56,8 +56,9 @@ mod tests {
     #[test]
     fn the_contours_of_a_cone_are_one_closed_circle_each_at_any_tile_size() {
         let surface = fit("bspline", &[], &scatter(5000, 1, |x, y| 1.0 - (x - 0.5).hypot(y - 0.5))).surface;
-        let terrain = Terrain { surface, coverage: None, crs: Default::default(), domain: None };
-        let raster = Raster::within(&Rect::from_edges([0.0, 0.0, 1.0, 1.0]), 0.01).unwrap();
+        let terrain =
+            Terrain { surface: surface.into(), coverage: None, crs: Default::default(), domain: None };
+        let raster = RasterGrid::within(&Rect::from_edges([0.0, 0.0, 1.0, 1.0]), 0.01).unwrap();
         for side in [1, 3, 17, 64, 200] {
             let (tiles, mut lines) = (raster.all().blocks(side).keys().collect(), Vec::new());
             let sink = &mut |level: f64, line: &[[f64; 2]]| {

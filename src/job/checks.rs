@@ -21,6 +21,10 @@ pub fn writable(folder: &Path, named: &Path) -> Result<()> {
     tempfile::tempfile_in(folder).map(drop).map_err(|cause| Error::unwritable(named, cause))
 }
 
+pub fn exists(output: &Path) -> Error {
+    Error::output(output, "it exists; replace it with --overwrite, or choose another name")
+}
+
 /// Refuses outputs that are inputs, under whatever name.
 pub fn spare<'p>(
     inputs: impl IntoIterator<Item = &'p Path>,
@@ -62,10 +66,7 @@ impl Job<'_> {
                 path.exists()
             };
             if is_taken && !self.options.overwrite && !is_resumed {
-                return Err(Error::output(
-                    path,
-                    "it exists; replace it with --overwrite, or choose another name",
-                ));
+                return Err(exists(path));
             }
             if folders.contains(&folder_of(path)) && !folder_of(path).exists() {
                 return Err(Error::output(

@@ -2,7 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use super::checks::Kind;
+use super::checks::{self, Kind};
+use super::fitting::Fit;
 use super::manifest::{Command, Order};
 use super::report::Scene;
 use super::{Job, Report};
@@ -19,23 +20,23 @@ use crate::source::text::TextFile;
 use crate::source::{self, Input, Inputs, own_sidecar};
 use crate::store::Schema;
 use crate::store::attributes::RECORD;
-use crate::survey::{Cloud, Scope, Survey};
+use crate::survey::{Scope, Survey};
 
 const POINT_FILE: Kind = Kind::File(Target::EXTENSIONS);
 
 /// Finds the outliers in `inputs`, and writes the points to `output` with those marked or left out.
 ///
 /// LAS records keep their place and all their fields, and outliers become class 7 (low) or 18 (high). Text
-/// gains a last column that is 1 for an outlier, and a `.prj` file if its CRS is known. Several inputs are judged together; `output` is then a
-/// folder, in which each keeps its name.
+/// gains a last column that is 1 for an outlier, and a `.prj` file if its CRS is known. Several inputs are judged
+/// together; `output` is then a folder, in which each keeps its name.
 pub fn clean(inputs: &[impl AsRef<Path>], output: impl AsRef<Path>, options: &Options) -> Result<Report> {
     super::carry_out(&Order::new(Command::Clean, inputs, output), options, None)
 }
 
 impl Job<'_> {
     pub(super) fn check_cleaned(&self, inputs: &Inputs, output: &Path) -> Result<()> {
-        let names = names_in_folder(inputs, output)?;
-        let mut outputs = vec![(output, if names.is_some() { Kind::Folder } else { POINT_FILE })];
+        let Copies { paths, folder } = Copies::of(inputs, output)?;
+        let mut outputs = vec![(output, if folder.is_some() { Kind::Folder } else { POINT_FILE })];
         outputs.extend(self.options.rejected.as_deref().map(|path| (path, POINT_FILE)));
         self.check_outputs(inputs.paths(), &outputs)?;
         if let Some((path, _)) =
@@ -46,17 +47,13 @@ impl Job<'_> {
                 path.display()
             )));
         }
-        let paths = paths_of(output, names);
-        super::checks::spare(inputs.paths(), paths.iter().cloned())?;
+        checks::spare(inputs.paths(), paths.iter().cloned())?;
         for (input, path) in inputs.files.iter().zip(&paths) {
             Target::check(path, input)?;
             if let Some((_, copy)) =
                 waveforms(input, path).filter(|(_, copy)| copy.exists() && !self.options.overwrite)
             {
-                return Err(Error::output(
-                    &copy,
-                    "it exists; replace it with --overwrite, or choose another name",
-                ));
+                return Err(checks::exists(&copy));
             }
             let is_moved = self.to_crs.as_ref().is_some_and(|to| !inputs.crs.says_all_of(to));
             if is_moved && Target::of(path).keeps_coordinates(input) {
@@ -70,48 +67,42 @@ impl Job<'_> {
     }
 
     pub(super) fn clean(&self, order: &Order, inputs: &Inputs) -> Result<Report> {
-        let (output, names) = (&order.output, names_in_folder(inputs, &order.output)?);
-        let paths = paths_of(output, names.clone());
-        let keeps_coordinates =
-            inputs.files.iter().zip(&paths).all(|(input, path)| Target::of(path).keeps_coordinates(input));
-        let mut survey = Survey::read(
-            &self.runtime,
-            inputs,
-            Scope { attributes: Schema::NONE.with(RECORD), keeps_coordinates, ..self.scope() },
-        )?;
-        let (outliers, survivors) = self.options.cleaning.judge(&self.runtime, &survey, self.draws())?;
-        let mut outputs = Outputs::default();
-        // What is written back is not kept in the journal, so it need not spill there.
-        let runtime = &self.runtime.with_journal(None);
-        let verdicts = &Verdicts::of(runtime, &outliers)?;
-        let rewriter =
-            Rewriter { runtime, survey: &survey, input_crs: &inputs.crs, outliers: &outliers, verdicts };
-        write(self, inputs, &rewriter, output, names, &mut outputs)?;
+        let copies = Copies::of(inputs, &order.output)?;
+        let keeps_coordinates = inputs
+            .files
+            .iter()
+            .zip(&copies.paths)
+            .all(|(input, path)| Target::of(path).keeps_coordinates(input));
+        let scope = Scope { attributes: Schema::NONE.with(RECORD), keeps_coordinates, ..self.scope() };
+        let mut points = self.points_of(Survey::read(&self.runtime, inputs, scope)?);
+        let survivors = self.find_outliers(&mut points, self.draws())?;
+        let outliers = points.outliers.as_ref().expect("they were just found");
 
-        survey.account.drop_points("outlier", outliers.count());
-        let written = if keeps_coordinates { &inputs.crs } else { &survey.placement.crs };
+        // What is written back is not kept in the journal, so it need not spill there.
+        let (runtime, mut outputs) = (&self.runtime.with_journal(None), Outputs::default());
+        let verdicts = &Verdicts::of(runtime, outliers)?;
+        let rewriter =
+            Rewriter { runtime, survey: &points.survey, input_crs: &inputs.crs, outliers, verdicts };
+        write(self, inputs, &rewriter, &copies, &mut outputs)?;
+
+        let written = rewriter.crs(keeps_coordinates);
         let report = Report {
             crs: written.identifier(),
             crs_name: written.name(),
-            output: output.clone(),
+            output: order.output.clone(),
             method: METHODS[0].name.to_owned(),
             coefficients: outliers.coefficients,
-            ..self.report_of(&survey, &outliers.errors, Some(&outliers))
+            ..points.report(&outliers.errors)
         };
         let mut exhibits = None;
         if self.draws() {
             // The ground that is left, with the outliers on it.
-            survey.cloud = Cloud::new(&self.runtime.within("survivors"), survivors)?;
-            let (terrain, _, findings) = self.fit(&survey, &self.choose_method()?, None)?;
-            let bounds = survey.cloud.bounds().grown(survey.cloud.spacing);
-            let scene = Scene {
-                terrain: &terrain,
-                spacing: report.point_spacing,
-                bounds,
-                outliers: Some(&outliers),
-                quality: findings.quality,
-            };
-            exhibits = self.draw(order.command.name(), &order.inputs, output, scene, &mut outputs)?;
+            let points = points.with_survivors(self, survivors)?;
+            let (Fit { terrain, quality, .. }, cloud) =
+                (self.fit(&points, &self.choose_method()?)?, &points.survey.cloud);
+            let (bounds, outliers) = (cloud.bounds().grown(cloud.spacing), points.outliers.as_ref());
+            let scene = Scene { terrain: &terrain, spacing: report.point_spacing, bounds, outliers, quality };
+            exhibits = self.draw(order.command.name(), &order.inputs, &order.output, scene, &mut outputs)?;
         }
         self.finish(report, outputs, exhibits)
     }
@@ -127,8 +118,22 @@ fn is_named_copc(path: &Path) -> bool {
     source::extension(&path.with_extension("")) == "copc"
 }
 
-fn paths_of(output: &Path, names: Option<Vec<PathBuf>>) -> Vec<PathBuf> {
-    names.map_or(vec![output.to_owned()], |names| names.iter().map(|name| output.join(name)).collect())
+/// Where the cleaned copy of each input goes.
+struct Copies<'a> {
+    paths: Vec<PathBuf>,
+    /// The output, if it is a folder that holds them.
+    folder: Option<&'a Path>,
+}
+
+impl<'a> Copies<'a> {
+    fn of(inputs: &Inputs, output: &'a Path) -> Result<Self> {
+        Ok(match names_in_folder(inputs, output)? {
+            Some(names) => {
+                Self { paths: names.iter().map(|name| output.join(name)).collect(), folder: Some(output) }
+            }
+            None => Self { paths: vec![output.to_owned()], folder: None },
+        })
+    }
 }
 
 /// The name of each input's copy, if the output is a folder.
@@ -166,22 +171,17 @@ fn write(
     job: &Job,
     inputs: &Inputs,
     rewriter: &Rewriter,
-    output: &Path,
-    names: Option<Vec<PathBuf>>,
+    Copies { paths, folder }: &Copies,
     outputs: &mut Outputs,
 ) -> Result<()> {
     let share = if job.options.drop { Share::Kept } else { Share::All };
     job.runtime.begin("writing", inputs.files.iter().map(|input| input.bytes).sum(), Unit::Bytes);
-    let paths = paths_of(output, names.clone());
-    let folder = names.map(|_| outputs.folder(output)).transpose()?;
+    let folder = folder.map(|folder| outputs.folder(folder)).transpose()?;
     let mut files = Vec::new();
-    for (input, path) in inputs.files.iter().zip(&paths) {
+    for (input, path) in inputs.files.iter().zip(paths) {
         let (target, mut destination) = (Target::of(path), Destination { folder, files: &mut files });
         destination.write(path, |file| rewriter.write(input, share, target, file))?;
-        destination.write_crs(
-            path,
-            if target.keeps_coordinates(input) { &inputs.crs } else { &rewriter.survey.placement.crs },
-        )?;
+        destination.write_crs(path, rewriter.crs(target.keeps_coordinates(input)))?;
         destination.copy_waveforms(input, path)?;
     }
     if let Some(path) = &job.options.rejected {
@@ -196,8 +196,7 @@ fn write(
             None => rewriter.write_outliers(target, file),
         })?;
         let is_as_given = only.is_some_and(|only| target.keeps_coordinates(only));
-        destination
-            .write_crs(path, if is_as_given { &inputs.crs } else { &rewriter.survey.placement.crs })?;
+        destination.write_crs(path, rewriter.crs(is_as_given))?;
     }
     files.into_iter().for_each(|file| outputs.add(file));
     paths.iter().chain(&job.options.rejected).for_each(|path| outputs.outdate(own_sidecar(path)));

@@ -10,7 +10,7 @@ use super::{Job, Report};
 use crate::contour::{self, Flats, Levels, SIDE};
 use crate::error::Result;
 use crate::geometry::Key;
-use crate::model::Model;
+use crate::model;
 use crate::numeric::round_number;
 use crate::options::Options;
 use crate::sink::{FlatGeobuf, GeoJson, Outputs};
@@ -28,7 +28,7 @@ const FEWEST_CELLS: f64 = 200.0;
 /// `details` count them under `lines`.
 pub fn contour(model: impl AsRef<Path>, output: impl AsRef<Path>, options: &Options) -> Result<Report> {
     let (path, output) = (model.as_ref(), output.as_ref());
-    let Model { terrain, description } = Model::open(path)?;
+    let (terrain, description) = model::open(path)?;
     let job = Job::start(options, Some(output))?;
     let data = description.domain.unwrap_or(description.bounds);
     let raster = job.raster(&data, description.point_spacing.min(data.extent() / FEWEST_CELLS))?;

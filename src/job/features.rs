@@ -10,7 +10,7 @@ use super::{Job, Report};
 use crate::error::Result;
 use crate::features::{self, Feature, Kind, SIDE};
 use crate::geometry::{Key, Lattice};
-use crate::model::Model;
+use crate::model;
 use crate::options::Options;
 use crate::sink::{GeoJson, Outputs};
 
@@ -25,7 +25,7 @@ const INDEX_ENTRIES_PER_POINT: usize = 2;
 /// The report's `details` count each kind under `features`.
 pub fn features(model: impl AsRef<Path>, output: impl AsRef<Path>, options: &Options) -> Result<Report> {
     let (path, output) = (model.as_ref(), output.as_ref());
-    let Model { terrain, description } = Model::open(path)?;
+    let (terrain, description) = model::open(path)?;
     let job = Job::start(options, Some(output))?;
     let raster = job.raster(&description.domain.unwrap_or(description.bounds), description.point_spacing)?;
     job.hint_at_finer_cell(&raster, description.unevenness, &description.crs);

@@ -1,81 +1,46 @@
 //! From a survey to a terrain: the part that all the jobs that fit have in common.
 
-use serde_json::{Map, Value, json};
+use serde_json::{Value, json};
 
+use super::choice::Chosen;
+use super::points::Points;
 use super::{Job, Report};
-use crate::clean::Outliers;
 use crate::crs::Crs;
 use crate::error::{Error, Result};
 use crate::geometry::{Point, Rect};
 use crate::layers::Uncertainty;
-use crate::method::{Fitter, Method, Settings, Task};
+use crate::method::Task;
+use crate::model::Description;
 use crate::numeric::{Errors, Range, Scatter, rounded};
 use crate::options::Effect;
 use crate::quality::{Quality, Tally};
 use crate::runtime::Runtime;
-use crate::source::text::TextFile;
-use crate::source::{Input, Inputs};
-use crate::store::Schema;
 use crate::store::attributes::GRADIENT;
 use crate::surface::Surface;
-use crate::survey::{Cloud, Coverage, Gap, Scope, Survey, Zone};
+use crate::survey::{Cloud, Coverage, Gap, Survey, Zone};
 use crate::terrain::{self, Terrain};
 use crate::wording::with_unit;
 
-/// A method, with its parameters checked.
-pub struct Chosen {
-    pub method: &'static Method,
-    pub fitter: Box<dyn Fitter>,
-}
-
-/// How a surface lies to its points.
-pub struct Findings {
-    errors: Errors,
-    /// The scatter of the points about it, which outliers do not widen.
-    noise: f64,
-    /// Of the lowest and the highest point.
-    pub heights: [f64; 2],
+/// A fitted terrain, and all that is said of it whatever the kind of output.
+pub struct Fit {
+    pub terrain: Terrain,
+    pub description: Description,
+    pub report: Report,
     /// If the report is a page.
     pub quality: Option<Quality>,
 }
 
+/// How a surface lies to its points.
+struct Findings {
+    errors: Errors,
+    /// The scatter of the points about it, which outliers do not widen.
+    noise: f64,
+    /// Of the lowest and the highest point.
+    heights: [f64; 2],
+    quality: Option<Quality>,
+}
+
 impl Job<'_> {
-    pub(super) fn choose_method(&self) -> Result<Chosen> {
-        // A tolerance asks for the method that has one.
-        let method = Method::named(self.options.method.as_deref().or(self.options.tolerance.map(|_| "thb")))?;
-        Ok(Chosen {
-            method,
-            fitter: method.fitter(&Settings {
-                values: self.options.parameters.clone(),
-                tolerance: self.options.tolerance,
-            })?,
-        })
-    }
-
-    /// The survey, with gradients if one of the `methods` wants them.
-    pub(super) fn survey_for(&self, inputs: &Inputs, methods: &[Chosen]) -> Result<Survey> {
-        let is_named =
-            |input: &Input| input.as_format::<TextFile>().is_some_and(|text| text.layout.names_gradients());
-        let are_named = inputs.files.iter().all(is_named);
-        if !methods.iter().any(|chosen| chosen.fitter.wants_gradients().unwrap_or(are_named)) {
-            return Survey::read(&self.runtime, inputs, self.scope());
-        } else if let Some(input) = inputs.files.iter().find(|input| !input.is::<TextFile>()) {
-            return Err(Error::input(
-                &input.path,
-                "has no gradients, which only text can give; use --set gradients=estimated",
-            ));
-        } else if inputs.crs.is_geographic() || self.to_crs.is_some() {
-            return Err(Error::Usage(
-                "given gradients cannot be projected; use --set gradients=estimated".into(),
-            ));
-        } else if inputs.crs.counts_depths() && self.options.z_down.is_none() {
-            return Err(Error::Usage(
-                "the vertical CRS counts depths; give --z-down or --z-down=false for the gradients".into(),
-            ));
-        }
-        Survey::read(&self.runtime, inputs, Scope { attributes: Schema::NONE.with(GRADIENT), ..self.scope() })
-    }
-
     /// The task of fitting `cloud`, which is the survey's or a part of it.
     pub(super) fn task<'t>(&'t self, survey: &'t Survey, cloud: &'t Cloud) -> Task<'t> {
         Task { runtime: &self.runtime, cloud, bounds: self.bounds(), max_gap: self.max_gap(survey) }
@@ -103,14 +68,15 @@ impl Job<'_> {
         coverage.transpose()
     }
 
-    /// Fits the survey, and reports all that does not depend on the kind of output.
-    pub(super) fn fit(
-        &self,
-        survey: &Survey,
-        chosen: &Chosen,
-        outliers: Option<&Outliers>,
-    ) -> Result<(Terrain, Report, Findings)> {
+    pub(super) fn fit(&self, points: &Points, chosen: &Chosen) -> Result<Fit> {
+        let survey = &points.survey;
         let (cloud, crs) = (&survey.cloud, &survey.placement.crs);
+        if chosen.fitter.wants_gradients() == Some(true) && !cloud.store.schema().has(GRADIENT) {
+            return Err(Error::Usage(
+                "the points were read without gradients; read them from text with the options of this fit"
+                    .into(),
+            ));
+        }
         let coverage = self.coverage(survey)?;
         let domain = self.bounds().map_or(Rect::EVERYWHERE, |bounds| bounds.closed());
         if coverage.as_ref().is_some_and(|coverage| !coverage.regions().any(|region| region.meets(&domain))) {
@@ -123,15 +89,17 @@ impl Job<'_> {
             chosen.fitter.fit(&Task { runtime: &self.runtime.within("fit"), ..self.task(survey, cloud) })?;
         let findings = self.examine(&*fitted.surface, cloud, &domain)?;
         let errors = findings.errors;
-        if outliers.is_none() {
+        if points.outliers.is_none() {
             self.hint_at_cleaning(&findings, crs);
         }
         let mut report = Report {
             method: chosen.method.name.to_owned(),
             coefficients: fitted.coefficients,
             details: fitted.details,
-            ..self.report_of(survey, &errors, outliers)
+            seconds: self.started.elapsed().as_secs_f64(),
+            ..points.report(&errors)
         };
+        report.parameters.extend(self.options.given(|effect| effect == Effect::Surface));
         if errors.count < cloud.store.len() {
             report.points_dropped.insert("outside_bounds".into(), cloud.store.len() - errors.count);
         }
@@ -144,7 +112,37 @@ impl Job<'_> {
         ];
         report.parameters.extend(fitted.tolerance.map(|tolerance| named(("tolerance", json!(tolerance)))));
         report.parameters.extend(chosen.into_iter().filter(|(_, value)| !value.is_null()).map(named));
-        Ok((Terrain { surface: fitted.surface, coverage, crs: crs.clone(), domain: None }, report, findings))
+        Ok(Fit {
+            terrain: Terrain { surface: fitted.surface.into(), coverage, crs: crs.clone(), domain: None },
+            description: self.describe(points, &report, findings.heights),
+            report,
+            quality: findings.quality,
+        })
+    }
+
+    /// The writer of a model fills in what it knows best: the coverage, and whether the surface is a blend.
+    fn describe(&self, points: &Points, report: &Report, heights: [f64; 2]) -> Description {
+        Description {
+            crs: points.survey.placement.crs.clone(),
+            heights,
+            domain: self.bounds(),
+            coverage: None,
+            further_coverage: Vec::new(),
+            blend: false,
+            unevenness: points.survey.cloud.unevenness(),
+            bounds: points.bounds_as_read,
+            point_spacing: points.spacing_as_read,
+            method: report.method.clone(),
+            parameters: report.parameters.clone(),
+            details: report.details.clone(),
+            points_read: report.points_read,
+            points_used: report.points_used,
+            points_dropped: report.points_dropped.clone(),
+            classes: report.classes.clone(),
+            coefficients: report.coefficients,
+            rms_error: report.rms_error,
+            max_error: report.max_error,
+        }
     }
 
     fn hint_at_cleaning(&self, Findings { errors, noise, .. }: &Findings, crs: &Crs) {
@@ -217,53 +215,6 @@ impl Job<'_> {
                 .warn("there are too few points to calibrate the uncertainty, so it is a rough guide only");
         }
         Ok(uncertainty)
-    }
-
-    /// What a report says of the points. `errors` are those at the points used.
-    pub(super) fn report_of(&self, survey: &Survey, errors: &Errors, outliers: Option<&Outliers>) -> Report {
-        let (account, crs) = (survey.account.clone(), &survey.placement.crs);
-        let mut parameters = self.given_parameters(&account.classes);
-        if outliers.is_some() {
-            parameters.insert("clean".into(), true.into());
-            parameters.extend(self.options.values(|effect| effect == Effect::Cleaning));
-        }
-        let [xy_unit, z_unit] = crs.unit_symbols();
-        Report {
-            xy_unit,
-            z_unit,
-            points_read: account.points_read,
-            points_used: errors.count,
-            points_dropped: account.dropped,
-            classes: account.classes,
-            point_spacing: survey.cloud.spacing,
-            point_spacing_range: survey.cloud.spacing_range(),
-            crs: crs.identifier(),
-            crs_name: crs.name(),
-            parameters,
-            rms_error: errors.rms(),
-            max_error: errors.largest,
-            cleaning: outliers.map(|outliers| outliers.summary.clone()),
-            ..Report::default()
-        }
-    }
-
-    /// With `--clean`, takes the outliers out of the survey and returns them.
-    pub(super) fn remove_outliers(&self, survey: &mut Survey) -> Result<Option<Outliers>> {
-        if !self.options.clean {
-            return Ok(None);
-        }
-        let (outliers, survivors) = self.options.cleaning.judge(&self.runtime, survey, true)?;
-        survey.account.drop_points("outlier", outliers.count());
-        survey.cloud = Cloud::new(&self.runtime.within("survivors"), survivors)?;
-        Ok(Some(outliers))
-    }
-
-    /// The options that bear on the surface and that are not chosen from the data, where they were given.
-    fn given_parameters(&self, classes_used: &[u8]) -> Map<String, Value> {
-        let mut given =
-            Map::from_iter((!classes_used.is_empty()).then(|| named(("classes", json!(classes_used)))));
-        given.extend(self.options.given(|effect| effect == Effect::Surface));
-        given
     }
 }
 

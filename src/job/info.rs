@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::{Job, Report};
 use crate::error::Result;
-use crate::model::{self, Model};
+use crate::model;
 use crate::options::Options;
 use crate::source::Tally;
 use crate::store::Schema;
@@ -79,10 +79,11 @@ pub fn info(inputs: &[impl AsRef<Path>], options: &Options) -> Result<Info> {
 }
 
 fn describe_model(path: &Path) -> Result<Info> {
-    let model = Model::open(path)?;
-    let ([west, south, east, north], [low, high]) = (model.bounds(), model.description.heights);
+    let (_, description) = model::open(path)?;
+    let ([west, south, east, north], [low, high]) =
+        (description.domain.unwrap_or(description.bounds).edges(), description.heights);
     let model_bytes = path.metadata().ok().map(|metadata| metadata.len());
-    let report = Report { output: path.to_owned(), model_bytes, ..Report::of_model(model.description) };
+    let report = Report { output: path.to_owned(), model_bytes, ..Report::of_model(description) };
     Ok(Info {
         files: 1,
         points: report.points_used,

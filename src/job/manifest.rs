@@ -184,10 +184,12 @@ impl Manifest {
 
     /// Another release may spell the same CRS in another way, or know more of it.
     fn has_crs_of(&self, earlier: &Self) -> bool {
+        if self.crs == earlier.crs {
+            return true;
+        }
         let [ours, theirs] = [self, earlier].map(|manifest| Crs::parse(manifest.crs.as_deref()?).ok());
         let [ours, theirs] = [ours, theirs].map(Option::unwrap_or_default);
-        self.crs == earlier.crs
-            || ours.horizontal.is_some() == theirs.horizontal.is_some() && ours.agrees_with(&theirs)
+        ours.horizontal.is_some() == theirs.horizontal.is_some() && ours.agrees_with(&theirs)
     }
 
     /// How anything that bears on the result differs from an `earlier` job.

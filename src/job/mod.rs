@@ -1,6 +1,7 @@
 //! The jobs that the library offers. Each checks what it can, then strings the stages together.
 
 mod checks;
+mod choice;
 mod clean;
 mod contour;
 mod demo;
@@ -11,7 +12,9 @@ mod grid;
 mod info;
 mod manifest;
 mod page;
+mod pipeline;
 mod plan;
+mod points;
 mod profile;
 mod render;
 mod report;
@@ -32,6 +35,7 @@ pub use fit::fit;
 pub use grid::grid;
 pub use info::{Info, info};
 pub use manifest::Command;
+pub use pipeline::{Model, PointCloud, Raster, find_outliers};
 pub use plan::Plan;
 pub use profile::{Profile, profile};
 pub use render::render;
@@ -64,6 +68,11 @@ struct Job<'a> {
 impl<'a> Job<'a> {
     /// Spills go beside `output`, or to the system's temporary folder if there is none.
     fn start(options: &'a Options, output: Option<&Path>) -> Result<Self> {
+        Self::start_beside(options, output, ShelvedBytes::default())
+    }
+
+    /// The same, with the results of earlier jobs counted towards the budget.
+    fn start_beside(options: &'a Options, output: Option<&Path>, shelved: ShelvedBytes) -> Result<Self> {
         let started = Instant::now();
         options.check()?;
         let is_global = Method::named(options.method.as_deref()).is_ok_and(|method| method.is_global);
@@ -86,7 +95,7 @@ impl<'a> Job<'a> {
         }
         let beside_output = output.map(|output| crate::sink::folder_of(output).to_owned());
         let work_dir = options.work_dir.clone().or(beside_output).unwrap_or_else(std::env::temp_dir);
-        let runtime = Runtime::new(budget, ShelvedBytes::default(), &work_dir, options.monitor.clone())?;
+        let runtime = Runtime::new(budget, shelved, &work_dir, options.monitor.clone())?;
         let to_crs = parse_crs("--to-crs", options.to_crs.as_deref())?;
         for (flag, crs) in [("--crs", &reading.crs), ("--to-crs", &to_crs)] {
             crs.iter()

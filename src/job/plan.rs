@@ -43,6 +43,15 @@ pub struct Plan {
     manifest: Manifest,
 }
 
+impl std::fmt::Debug for Plan {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        out.debug_struct("Plan")
+            .field("folder", &self.folder.path)
+            .field("command", &self.manifest.order.command)
+            .finish_non_exhaustive()
+    }
+}
+
 impl Plan {
     /// Checks the job and writes its folder. A folder that holds the same job is kept as it is, and one that holds
     /// another is replaced only with `options.overwrite`.

@@ -12,7 +12,7 @@ use crate::clean::{CleaningSummary, Outliers};
 use crate::error::Result;
 use crate::geometry::Rect;
 use crate::quality::Quality;
-use crate::raster::Raster;
+use crate::raster::RasterGrid;
 use crate::sink::{Outputs, Picture};
 use crate::terrain::Terrain;
 
@@ -90,7 +90,7 @@ pub struct RasterSummary {
 }
 
 impl RasterSummary {
-    pub(super) fn new(raster: &Raster, cells_with_value: u64) -> Self {
+    pub(super) fn new(raster: &RasterGrid, cells_with_value: u64) -> Self {
         Self {
             cell: raster.cell,
             columns: raster.cols,

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::Job;
 use crate::error::Result;
-use crate::model::Model;
+use crate::model;
 use crate::options::Options;
 use crate::runtime::Blob;
 use crate::source::Batch;
@@ -23,7 +23,7 @@ pub fn sample(
     options: &Options,
     mut visit: impl FnMut([f64; 2], Option<Sample>) -> ControlFlow<()>,
 ) -> Result<()> {
-    let terrain = Model::open(model)?.terrain;
+    let terrain = model::open(model.as_ref())?.0;
     let mut job = Job::start(options, None)?;
     job.reading.ignores_z = true;
     let inputs = job.open(&[places])?;

@@ -7,7 +7,7 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 
 use super::Job;
-use super::fitting::Chosen;
+use super::choice::Chosen;
 use crate::crs::{Crs, Vertical};
 use crate::error::{Error, Result};
 use crate::geometry::{Point, Rect};
@@ -109,8 +109,7 @@ pub fn validate(inputs: &[impl AsRef<Path>], validator: &Validator, options: &Op
     };
     let checkpoints = validator.checkpoints.as_ref().map(open).transpose()?;
 
-    let mut survey = job.survey_for(&inputs, &methods)?;
-    job.remove_outliers(&mut survey)?;
+    let mut survey = job.clean_if_asked(job.read(&inputs, &methods)?)?.survey;
     let checked;
     match &checkpoints {
         Some(checkpoints) => checked = read_checkpoints(&job, checkpoints, &inputs, &survey.placement)?,

@@ -8,7 +8,7 @@ pub use uncertainty::Uncertainty;
 
 use crate::error::Result;
 use crate::geometry::{Rect, Window};
-use crate::raster::{Band, Bands, Overview, Raster};
+use crate::raster::{Band, Bands, Overview, RasterGrid};
 use crate::survey::Cloud;
 use crate::terrain::Terrain;
 
@@ -117,7 +117,7 @@ impl Bands for Layers<'_> {
         Some(self.terrain.coverage.as_ref()?.regions().collect())
     }
 
-    fn render(&self, raster: &Raster, window: &Window) -> Result<Vec<Vec<f32>>> {
+    fn render(&self, raster: &RasterGrid, window: &Window) -> Result<Vec<Vec<f32>>> {
         let (terrain, [xs, ys]) = (self.terrain, raster.centres(window));
         let (mask, blank) = (terrain.mask(&xs, &ys)?, || vec![f32::NAN; window.len()]);
         let mut sheets = Sheets {

@@ -4,7 +4,7 @@ use super::uncertainty::{self, Uncertainty};
 use super::{Layer, Sheets};
 use crate::error::Result;
 use crate::geometry::{Point, Window};
-use crate::raster::Raster;
+use crate::raster::RasterGrid;
 use crate::store::{Nearest, Query, Store};
 use crate::survey::Cloud;
 use crate::terrain::Terrain;
@@ -13,7 +13,7 @@ pub(super) fn fill_cells(
     sheets: &mut Sheets,
     terrain: &Terrain,
     store: &Store,
-    raster: &Raster,
+    raster: &RasterGrid,
     window: &Window,
 ) -> Result<()> {
     if ![Layer::Count, Layer::Highest, Layer::Residual].into_iter().any(|layer| sheets.has(layer)) {

@@ -91,7 +91,15 @@ pub fn open(path: &Path) -> Result<(Terrain, Description)> {
         .map(|pixels| Coverage { masks: [vec![Mask { pixels, blocks: first }], further].concat() });
     let saved = Saved { shape: directory.shape, layers: layers.collect(), is_blend: description.blend };
     let surface = method.load(saved).ok_or_else(bad_directory)?;
-    Ok((Terrain { surface, coverage, crs: description.crs.clone(), domain: description.domain }, description))
+    Ok((
+        Terrain {
+            surface: surface.into(),
+            coverage,
+            crs: description.crs.clone(),
+            domain: description.domain,
+        },
+        description,
+    ))
 }
 
 fn damaged(path: &Path, flaw: &str) -> Error {

@@ -1,11 +1,13 @@
 //! Writes a model as a stream: the tiles as they are compressed, then the directory.
 
+use std::path::Path;
+
 use super::Description;
 use super::format::{self, Directory, Extent, HEADER_BYTES, Layer, MAGIC, VERSION};
 use crate::encoding;
 use crate::error::Result;
 use crate::runtime::{Blocks, Runtime, Unit};
-use crate::sink::PendingFile;
+use crate::sink::{Outputs, PendingFile};
 use crate::terrain::Terrain;
 
 /// Returns the size of the file.
@@ -13,9 +15,10 @@ pub fn write(
     runtime: &Runtime,
     terrain: &Terrain,
     mut description: Description,
-    file: &mut PendingFile,
+    path: &Path,
+    outputs: &mut Outputs,
 ) -> Result<u64> {
-    let saved = terrain.surface.save();
+    let (saved, mut file) = (terrain.surface.save(), PendingFile::create(path)?);
     let masks = terrain.coverage.as_ref().map_or(&[][..], |coverage| &coverage.masks);
     description.coverage = masks.first().map(|mask| mask.pixels);
     description.further_coverage = masks.iter().skip(1).map(|mask| mask.pixels).collect();
@@ -53,5 +56,6 @@ pub fn write(
     let directory = encoding::encode(&Directory { description, shape: saved.shape, layers });
     let extent = append((format::pack(&directory, 1), directory.len()))?;
     file.write_with(|out| out.write_all(&extent.as_trailer()))?;
+    outputs.add(file);
     Ok(extent.range().end + format::TRAILER_BYTES)
 }

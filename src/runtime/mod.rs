@@ -13,7 +13,7 @@ mod warnings;
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::AtomicU64;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 pub use blocks::{Archive, Blocks};
@@ -82,6 +82,12 @@ impl Runtime {
 
     pub fn work_dir(&self) -> &Path {
         &self.resources.work_dir
+    }
+
+    /// The part of the budget that neither the workers nor the shelves have taken.
+    pub fn free_bytes(&self) -> u64 {
+        let Allowance { limit, used } = &*self.resources.allowance;
+        limit.saturating_sub(used.load(Relaxed))
     }
 
     /// A shelf for anything but a store of points.

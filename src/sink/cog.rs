@@ -9,7 +9,7 @@ use libdeflater::{CompressionLvl, Compressor};
 
 use crate::error::{Error, Result};
 use crate::geometry::{Key, Window};
-use crate::raster::{Bands, Overview, Raster};
+use crate::raster::{Bands, Overview, RasterGrid};
 use crate::runtime::{Blob, Runtime, Shelf, WithBlobs};
 use crate::simd::simd;
 
@@ -22,7 +22,7 @@ const SMALL_RASTER: usize = 4096;
 /// One GeoTIFF in the making: a window of a raster.
 #[derive(Clone)]
 pub struct Image {
-    pub raster: Raster,
+    pub raster: RasterGrid,
     pub window: Window,
     pub tile: usize,
     /// The compressed tiles of the full image and of each overview. Tiles without values are left out.
@@ -35,7 +35,7 @@ pub struct Image {
 
 impl Image {
     /// Only cells in the `wanted` windows of the raster may have values.
-    pub fn new(runtime: &Runtime, raster: Raster, window: Window, wanted: Vec<Window>) -> Result<Self> {
+    pub fn new(runtime: &Runtime, raster: RasterGrid, window: Window, wanted: Vec<Window>) -> Result<Self> {
         let side = window.cols.max(window.rows);
         let tile = if side > SMALL_RASTER { LARGE_TILE } else { SMALL_TILE.min(side.next_multiple_of(16)) };
         let mut next = BTreeSet::new();
@@ -54,6 +54,11 @@ impl Image {
             next,
             halves: BTreeMap::new(),
         })
+    }
+
+    /// The tiles that the next level may have.
+    pub fn tiles_to_render(&self) -> impl ExactSizeIterator<Item = Key> + Send {
+        self.next.iter().copied()
     }
 
     /// The columns and rows of a level.
@@ -83,7 +88,7 @@ impl Image {
 /// The tiles that `level` may have, each with the number of its image.
 fn jobs(images: &[Image], level: usize) -> Vec<(usize, Key)> {
     let unfinished = images.iter().enumerate().filter(|(_, image)| image.has_level(level));
-    unfinished.flat_map(|(number, image)| image.next.iter().map(move |&key| (number, key))).collect()
+    unfinished.flat_map(|(number, image)| image.tiles_to_render().map(move |key| (number, key))).collect()
 }
 
 /// For each band, a copy of the `blanks` with its full-size level.

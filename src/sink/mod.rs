@@ -7,6 +7,7 @@ mod geojson;
 pub mod html;
 pub mod las;
 mod las_header;
+mod memory;
 mod mosaic;
 mod pending;
 mod preview;
@@ -16,13 +17,14 @@ use std::path::PathBuf;
 
 pub use self::flatgeobuf::FlatGeobuf;
 pub use geojson::GeoJson;
-pub use mosaic::MOSAIC;
-pub use pending::{Outputs, PendingFile, PendingFolder, folder_of};
+pub use memory::BandsInMemory;
+pub use pending::{MOSAIC, Outputs, PendingFile, PendingFolder, folder_of};
 pub use preview::Picture;
 
 use crate::crs::Crs;
 use crate::error::Result;
-use crate::raster::{Bands, Raster};
+use crate::geometry::Window;
+use crate::raster::{Bands, RasterGrid};
 use crate::runtime::Runtime;
 
 /// Writes each band to its path as one COG, or as a folder of them with `tile_size` cells along each side.
@@ -32,13 +34,11 @@ pub fn write_rasters(
     outputs: &mut Outputs,
     paths: &[PathBuf],
     source: &dyn Bands,
-    raster: &Raster,
+    raster: &RasterGrid,
     crs: &Crs,
     tile_size: Option<usize>,
 ) -> Result<u64> {
-    let wanted = source
-        .regions()
-        .map_or(vec![raster.all()], |regions| regions.iter().map(|region| raster.window(region)).collect());
+    let wanted = wanted_windows(source, raster);
     let blanks = match tile_size {
         Some(size) => mosaic::images(runtime, raster, wanted, size)?,
         None => vec![cog::Image::new(runtime, *raster, raster.all(), wanted)?],
@@ -57,6 +57,13 @@ pub fn write_rasters(
         }
     }
     Ok(cells_with_value)
+}
+
+/// Windows that hold all the cells with a value.
+fn wanted_windows(source: &dyn Bands, grid: &RasterGrid) -> Vec<Window> {
+    source
+        .regions()
+        .map_or(vec![grid.all()], |regions| regions.iter().map(|region| grid.window(region)).collect())
 }
 
 /// Text made safe for XML and HTML.

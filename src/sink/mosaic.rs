@@ -4,22 +4,20 @@ use std::collections::BTreeMap;
 use std::io::{self, Write};
 
 use super::cog::{Image, NODATA};
-use super::pending::PendingFolder;
+use super::pending::{MOSAIC, PendingFolder, TILE_PREFIX};
 use crate::crs::Crs;
 use crate::error::Result;
 use crate::geometry::{Key, Window};
-use crate::raster::Raster;
+use crate::raster::RasterGrid;
 use crate::runtime::Runtime;
 
-pub const MOSAIC: &str = "mosaic.vrt";
-pub(super) const TILE_PREFIX: &str = "tile_";
 /// An image takes the room of about this many entries of a tile index.
 const INDEX_ENTRIES: usize = 8;
 
 /// An image for each tile of `size` that has any of the `wanted` cells.
 pub(super) fn images(
     runtime: &Runtime,
-    raster: &Raster,
+    raster: &RasterGrid,
     wanted: Vec<Window>,
     size: usize,
 ) -> Result<Vec<Image>> {
@@ -38,7 +36,7 @@ pub(super) fn images(
 
 pub(super) fn write(
     folder: &PendingFolder,
-    raster: &Raster,
+    raster: &RasterGrid,
     crs: &Crs,
     size: usize,
     images: &[Image],
@@ -61,11 +59,11 @@ fn name(key: Key) -> String {
 
 fn write_vrt(
     out: &mut dyn Write,
-    raster: &Raster,
+    raster: &RasterGrid,
     crs: &Crs,
     tiles: impl Iterator<Item = (String, Window)>,
 ) -> io::Result<()> {
-    let Raster { west, north, cell, cols, rows } = *raster;
+    let RasterGrid { west, north, cell, cols, rows } = *raster;
     writeln!(out, "<VRTDataset rasterXSize=\"{cols}\" rasterYSize=\"{rows}\">")?;
     if let Some(definition) = crs.definition() {
         writeln!(out, "  <SRS>{}</SRS>", super::escaped(&definition))?;

@@ -9,8 +9,11 @@ use std::path::{Path, PathBuf};
 
 use atomic_write_file::AtomicWriteFile;
 
-use super::mosaic::{MOSAIC, TILE_PREFIX};
 use crate::error::{Error, Result};
+
+/// The names in a folder of tiles, which is replaced as a whole.
+pub const MOSAIC: &str = "mosaic.vrt";
+pub(super) const TILE_PREFIX: &str = "tile_";
 
 const BUFFER_BYTES: usize = 1 << 16;
 

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use crate::clean::Outliers;
 use crate::error::Result;
 use crate::geometry::{Rect, Window};
-use crate::raster::Raster;
+use crate::raster::RasterGrid;
 use crate::runtime::Runtime;
 use crate::terrain::Terrain;
 
@@ -22,7 +22,7 @@ const STEEPEST_SHOWN: f32 = 0.6;
 const MOST_EXAGGERATION: f32 = 50.0;
 
 pub struct Picture {
-    pub raster: Raster,
+    pub raster: RasterGrid,
     /// Red, green, blue and opacity.
     pixels: Vec<[u8; 4]>,
     pub scale: Scale,
@@ -38,7 +38,7 @@ impl Picture {
     /// Heights in colour, lit from the north-west.
     pub fn relief(runtime: &Runtime, terrain: &Terrain, bounds: &Rect, spacing: f64) -> Result<Self> {
         let side = (PIXELS_PER_SPACING * bounds.extent() / spacing).round().clamp(SIDE[0], SIDE[1]);
-        let raster = Raster::within(bounds, bounds.extent() / side)?;
+        let raster = RasterGrid::within(bounds, bounds.extent() / side)?;
         let heights = sampled(runtime, &raster, |xs, ys| terrain.heights(xs, ys))?;
 
         let per_cell = (terrain.crs.vertical_unit() / terrain.crs.ground_unit() / raster.cell) as f32;
@@ -78,7 +78,7 @@ impl Picture {
     }
 
     /// Values from 0 up in the colours of `gradient`, and NaN clear.
-    pub fn map(raster: Raster, values: &[f32], gradient: colorous::Gradient) -> Self {
+    pub fn map(raster: RasterGrid, values: &[f32], gradient: colorous::Gradient) -> Self {
         let [high] = quantiles(values.iter().copied().filter(|value| !value.is_nan()), [0.99]);
         // Differences this small are rounding, and should not look like a pattern.
         let high = high.max(1e-6);
@@ -88,7 +88,7 @@ impl Picture {
 
     /// The distance between the knots on a logarithmic scale, unless the surface has none.
     pub fn knot_spacings(runtime: &Runtime, terrain: &Terrain, bounds: &Rect) -> Result<Option<Self>> {
-        let raster = Raster::within(bounds, bounds.extent() / MAP_SIDE)?;
+        let raster = RasterGrid::within(bounds, bounds.extent() / MAP_SIDE)?;
         let spacings = sampled(runtime, &raster, |xs, ys| terrain.knot_spacings(xs, ys))?;
         let [low, high] = [f32::min, f32::max].map(|end| spacings.iter().copied().fold(f32::NAN, end));
         let (gradient, octaves) = (colorous::PLASMA, (high / low).log2().max(f32::MIN_POSITIVE));
@@ -128,7 +128,7 @@ impl Picture {
 /// The `values` at the crossings of each strip's columns and rows, for all of a raster.
 fn sampled(
     runtime: &Runtime,
-    raster: &Raster,
+    raster: &RasterGrid,
     values: impl Fn(&[f64], &[f64]) -> Result<Vec<f32>> + Sync,
 ) -> Result<Vec<f32>> {
     let strips = (0..raster.rows).step_by(STRIP_ROWS).map(|row| Window {

@@ -243,7 +243,7 @@ mod tests {
 
     use super::*;
     use crate::geometry::Rect;
-    use crate::raster::{Band, Bands, Overview, Raster};
+    use crate::raster::{Band, Bands, Overview, RasterGrid};
     use crate::runtime::Runtime;
     use crate::sink::cog;
 
@@ -254,7 +254,7 @@ mod tests {
             None
         }
 
-        fn render(&self, _: &Raster, window: &Window) -> Result<Vec<Vec<f32>>> {
+        fn render(&self, _: &RasterGrid, window: &Window) -> Result<Vec<Vec<f32>>> {
             Ok(vec![window.keys().map(|key| (key.col + 1000 * key.row) as f32).collect()])
         }
 
@@ -266,7 +266,7 @@ mod tests {
     #[test]
     fn another_reader_gets_the_image_and_its_overviews_from_both_kinds_of_tiff() {
         let (runtime, raster) =
-            (Runtime::for_tests(0), Raster { west: 0.0, north: 0.0, cell: 1.0, cols: 601, rows: 300 });
+            (Runtime::for_tests(0), RasterGrid { west: 0.0, north: 0.0, cell: 1.0, cols: 601, rows: 300 });
         let blank = Image::new(&runtime, raster, raster.all(), vec![raster.all()]).unwrap();
         let mut images = cog::render(&runtime, &Ramp, vec![blank]).unwrap().remove(0);
         cog::add_overviews(&runtime, &mut images, Overview::Mean).unwrap();

@@ -1,15 +1,18 @@
 //! A batch of decoded points, and the counts kept of them.
 
 use std::collections::BTreeMap;
+use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
 use super::BatchSink;
-use super::nodata::Marks;
+use super::nodata::{HUGE, Marks};
 use crate::error::Result;
 use crate::geometry::Point;
+use crate::runtime::Runtime;
 use crate::store::attributes::{CLASS, RECORD};
 use crate::store::{Attributes, BATCH_POINTS, Coordinates, Frame, RecordId, Schema};
+use crate::wording::counted;
 
 /// A point's LAS class, and whether it is withheld.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -164,6 +167,14 @@ impl Tally {
         if self.assumed_mark.is_none() && !marks.is_stated(mark) {
             self.assumed_mark = Some(mark);
         }
+    }
+
+    pub(super) fn warn_of_assumed_mark(&self, runtime: &Runtime, path: &Path) {
+        let Some(mark) = self.assumed_mark else { return };
+        let (places, is_height) = (counted(self.nodata, "place"), mark.abs() < HUGE);
+        let shown =
+            if is_height { format!("{mark}; --nodata nan keeps such heights") } else { format!("{mark:e}") };
+        runtime.warn_about(path, "nodata", format!("left out {places} with a mark for no data, {shown}"));
     }
 
     /// The count of each class, withheld points included.

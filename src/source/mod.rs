@@ -10,6 +10,7 @@ mod foreign;
 mod format;
 mod gsf;
 pub mod las;
+mod memory;
 mod nodata;
 mod opening;
 mod paths;
@@ -28,6 +29,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 pub use batch::{Batch, Label, Tally};
 pub use classes::{Classes, Selection};
 pub use format::{Format, Input, PartDecoder, each_part};
+pub use memory::{IN_MEMORY, read_memory};
 pub use paths::{extension, own_sidecar};
 pub use stream::read_small;
 pub use text::Columns;
@@ -37,7 +39,6 @@ use crate::error::{Error, Result};
 use crate::runtime::{Keep, Runtime, Shard, Unit, WithBlobs};
 use crate::store::attributes::RECORD;
 use crate::store::{RecordId, Schema};
-use crate::wording::counted;
 use text::TextFile;
 
 /// How files are to be understood, where they do not say so themselves.
@@ -183,17 +184,10 @@ impl Tallies<'_> {
     fn move_to(&mut self, file: usize) -> Result<()> {
         for input in &self.inputs.files[self.done.len()..file] {
             let tally = std::mem::take(&mut self.current);
-            let warn = |kind, problem: String| self.runtime.warn_about(&input.path, kind, problem);
             input.check(self.runtime, &tally)?;
-            if let Some(mark) = tally.assumed_mark {
-                let (places, is_huge) =
-                    (counted(tally.nodata, "place"), mark.abs() >= nodata::HUGE || mark.is_nan());
-                let shown = if is_huge { format!("{mark:e}") } else { format!("{mark}") };
-                let remedy = if is_huge { "" } else { "; --nodata nan keeps such heights" };
-                warn("nodata", format!("left out {places} with a mark for no data, {shown}{remedy}"));
-            }
+            tally.warn_of_assumed_mark(self.runtime, &input.path);
             if tally.points() == 0 && self.inputs.files.len() > 1 {
-                warn("no points", "has no points".into());
+                self.runtime.warn_about(&input.path, "no points", "has no points");
             }
             self.done.push(tally);
         }

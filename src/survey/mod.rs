@@ -1,4 +1,4 @@
-//! From files to a survey: the usable points in the output's CRS, and what is known about their layout.
+//! From inputs to a survey: the usable points in the output's CRS, and what is known about their layout.
 //!
 //! All that is measured here depends on the set of points alone: not on their order, on how they are split
 //! into files, or on the origin and unit of their coordinates.
@@ -14,6 +14,7 @@ mod trials;
 mod zoning;
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 pub use census::Census;
 pub use cloud::{Cloud, Unevenness};
@@ -27,8 +28,8 @@ use crate::crs::Crs;
 use crate::error::Result;
 use crate::geometry::Rect;
 use crate::runtime::Runtime;
-use crate::source::{Classes, Inputs};
-use crate::store::Schema;
+use crate::source::{Classes, Inputs, Reading};
+use crate::store::{Schema, Store};
 
 /// Which points of the inputs are wanted, and where.
 #[derive(Clone, Copy)]
@@ -45,9 +46,10 @@ pub struct Scope<'a> {
     pub keeps_coordinates: bool,
 }
 
+#[derive(Clone)]
 pub struct Survey {
     pub cloud: Cloud,
-    pub placement: Placement,
+    pub placement: Arc<Placement>,
     pub account: Account,
 }
 
@@ -73,15 +75,43 @@ impl Account {
 impl Survey {
     pub fn read(runtime: &Runtime, inputs: &Inputs, scope: Scope) -> Result<Self> {
         Placement::check(&inputs.crs, scope.to_crs)?;
-        let (store, mut account) = ingest(runtime, inputs, scope.classes, scope.attributes)?;
+        let ingested = ingest(runtime, inputs, scope.classes, scope.attributes)?;
+        Self::place(runtime, ingested, &inputs.crs, inputs.names_heights(), scope)
+    }
+
+    pub fn of_points(
+        runtime: &Runtime,
+        points: impl Iterator<Item = [f64; 3]> + Send,
+        reading: &Reading,
+        scope: Scope,
+    ) -> Result<Self> {
+        let crs = reading.crs.clone().unwrap_or_default();
+        Placement::check(&crs, scope.to_crs)?;
+        Self::place(
+            runtime,
+            ingest::ingest_memory(runtime, points, reading, scope.attributes)?,
+            &crs,
+            false,
+            scope,
+        )
+    }
+
+    /// Takes points in `crs` to the CRS of the output, without their strays.
+    fn place(
+        runtime: &Runtime,
+        (store, mut account): (Store, Account),
+        crs: &Crs,
+        is_named_height: bool,
+        scope: Scope,
+    ) -> Result<Self> {
         let selected = store.len();
         // Before projecting, so that a stray neither picks the zone nor fails to project.
-        let is_moved = inputs.crs.is_geographic() || scope.to_crs.is_some();
+        let is_moved = crs.is_geographic() || scope.to_crs.is_some();
         let without_strays = |state: &str, store, spared| {
             if scope.keep_strays { Ok(store) } else { strays::remove(&runtime.within(state), store, spared) }
         };
         let mut store = without_strays("as read", store, scope.bounds.filter(|_| !is_moved))?;
-        let placement = Placement::choose(runtime, &store, account.heights, inputs, scope)?;
+        let placement = Placement::choose(runtime, &store, account.heights, crs, is_named_height, scope)?;
         if placement.moves_points() {
             let moved = store.moved(runtime, "projecting", |points| placement.apply(points))?;
             drop(store);
@@ -90,6 +120,6 @@ impl Survey {
         account.drop_points("stray", selected - store.len());
         let cloud = Cloud::new(&runtime.within("survey"), store)?;
         plausibility::hint_at_degrees(runtime, &cloud, &placement.crs);
-        Ok(Self { cloud, placement, account })
+        Ok(Self { cloud, placement: Arc::new(placement), account })
     }
 }

@@ -5,7 +5,6 @@ use crate::crs::{Crs, Projector, Vertical, is_same_unit, local_utm};
 use crate::error::{Error, Result};
 use crate::geometry::{Point, Rect};
 use crate::runtime::Runtime;
-use crate::source::Inputs;
 use crate::store::Store;
 
 /// Across more degrees of longitude than this, the scale of one UTM zone is off by over a percent.
@@ -53,10 +52,10 @@ impl Placement {
         runtime: &Runtime,
         store: &Store,
         heights: [f64; 2],
-        inputs: &Inputs,
+        from: &Crs,
+        is_named_height: bool,
         scope: Scope,
     ) -> Result<Self> {
-        let from = &inputs.crs;
         plausibility::refuse_impossible(store.bounds(), heights, from)?;
         let bounds = if from.is_geographic() {
             runtime.remember("longitudes", |_| unwrapped_bounds(store))?
@@ -94,7 +93,7 @@ impl Placement {
             );
         }
         if from.counts_depths() && !scope.is_sign_stated {
-            placement.follow_depths(runtime, heights, inputs.names_heights())?;
+            placement.follow_depths(runtime, heights, is_named_height)?;
         }
         Ok(placement)
     }

@@ -19,6 +19,7 @@ mod mutations;
 mod options;
 mod outputs;
 mod page;
+mod pipeline;
 mod profile;
 mod seams;
 mod shards;

@@ -12,7 +12,7 @@ use crate::error::{Error, Result};
 use crate::geometry::Rect;
 use crate::numeric::Errors;
 use crate::options::Options;
-use crate::raster::Raster;
+use crate::raster::RasterGrid;
 use crate::sink::las::{Encoder, Template, Writer};
 use crate::sink::{Outputs, PendingFile};
 use crate::source::las::CHUNK_POINTS;
@@ -101,7 +101,7 @@ fn write_survey(job: &Job, flight: &Flight, points: u64, path: &Path) -> Result<
 
 fn error_against_truth(terrain: &Terrain, side: f64) -> Result<f64> {
     const SAMPLES_PER_SIDE: f64 = 300.0;
-    let raster = Raster::within(
+    let raster = RasterGrid::within(
         &Rect::from_edges([CORNER[0], CORNER[1], CORNER[0] + side, CORNER[1] + side]),
         side / SAMPLES_PER_SIDE,
     )?;

@@ -97,6 +97,11 @@ impl Rewriter<'_> {
         }
     }
 
+    /// The CRS of a file that is written: that of the inputs if it keeps their coordinates, else the survey's.
+    pub fn crs(&self, keeps_coordinates: bool) -> &Crs {
+        if keeps_coordinates { self.input_crs } else { &self.survey.placement.crs }
+    }
+
     /// The outliers of all the inputs in one file, as bare positions.
     pub fn write_outliers(&self, target: Target, file: PendingFile) -> Result<PendingFile> {
         fresh::outliers(self, target, file)

@@ -1,0 +1,183 @@
+//! Points that are ready to be cleaned or fitted.
+
+use std::path::Path;
+
+use super::{History, Model, Raster};
+use crate::clean::{CleaningSummary, Verdict, Verdicts};
+use crate::error::Result;
+use crate::job::points::Points;
+use crate::options::Options;
+use crate::sink::BandsInMemory;
+use crate::store::attributes::RECORD;
+use crate::store::{RecordId, Schema};
+use crate::survey::{Scope, Survey};
+
+/// The usable points of a survey, in the CRS of the output: the first step of the pipeline.
+///
+/// Every step takes [`Options`], and uses those that bear on it. No step writes a `preview` or a `report`.
+/// Points that do not fit in `memory` spill to `work_dir`; if all fit, no file is written. What earlier steps hold
+/// counts towards the budget of later ones, so give all the same `memory` and `method`. A clone shares the points.
+#[derive(Clone)]
+pub struct PointCloud {
+    points: Points,
+    history: History,
+}
+
+impl PointCloud {
+    /// Takes x, y and z from memory. `options.crs` says what they are in.
+    ///
+    /// A point with a NaN or a mark for no data is dropped and counted, as a stray is.
+    ///
+    /// ```
+    /// use terraspline::{Options, PointCloud};
+    ///
+    /// let slope = (0..2500).map(|i| [f64::from(i % 50), f64::from(i / 50), 0.1 * f64::from(i % 50)]);
+    /// let cloud = PointCloud::from_points(slope.chain([[1.0, 2.0, f64::NAN]]), &Options::default())?;
+    /// assert_eq!((cloud.point_count(), cloud.bounds()), (2500, [0.0, 0.0, 49.0, 49.0]));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn from_points(
+        points: impl IntoIterator<Item = [f64; 3], IntoIter: Send>,
+        options: &Options,
+    ) -> Result<Self> {
+        let (points, history) = History::default().step(options, None, |job| {
+            Ok(job.points_of(Survey::of_points(&job.runtime, points.into_iter(), &job.reading, job.scope())?))
+        })?;
+        Ok(Self { points, history })
+    }
+
+    /// Reads files and folders as [`grid`](crate::grid()) does.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let soundings = folder.path().join("soundings.csv");
+    /// std::fs::write(&soundings, "x,y,depth\n0,0,12.1\n10,0,12.4\n0,10,13.0\n")?;
+    /// let mut options = terraspline::Options::default();
+    /// options.z_down = Some(true);
+    /// assert_eq!(terraspline::PointCloud::read(&[soundings], &options)?.point_count(), 3);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn read(inputs: &[impl AsRef<Path>], options: &Options) -> Result<Self> {
+        let (points, history) = History::default().step(options, None, |job| {
+            let method = job.choose_method()?;
+            job.read(&job.open(inputs)?, &[method])
+        })?;
+        Ok(Self { points, history })
+    }
+
+    /// Takes out the outliers, as `options.cleaning` tells them.
+    ///
+    /// ```
+    /// # use terraspline::{Options, PointCloud};
+    /// # let slope = (0..2500).map(|i| [f64::from(i % 50), f64::from(i / 50), 0.1 * f64::from(i % 50)]);
+    /// let options = Options::default();
+    /// let cloud = PointCloud::from_points(slope.chain([[20.5, 20.5, 35.0]]), &options)?.clean(&options)?;
+    /// assert_eq!((cloud.point_count(), cloud.cleaning().unwrap().high), (2500, 1));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn clean(self, options: &Options) -> Result<Self> {
+        let (points, history) = self.history.step(options, None, |job| job.remove_outliers(self.points))?;
+        Ok(Self { points, history })
+    }
+
+    /// Fits a surface. With `options.clean`, a cloud that has not been cleaned is cleaned first.
+    ///
+    /// ```
+    /// # use terraspline::{Options, PointCloud};
+    /// # let slope = (0..2500).map(|i| [f64::from(i % 50), f64::from(i / 50), 0.1 * f64::from(i % 50)]);
+    /// let options = Options::default();
+    /// let model = PointCloud::from_points(slope, &options)?.fit(&options)?;
+    /// assert!(model.report().max_error < 1e-3);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn fit(&self, options: &Options) -> Result<Model> {
+        let (fit, history) = self.history.step(options, None, |job| {
+            let method = job.choose_method()?;
+            job.fit(&job.clean_if_asked(self.points.clone())?, &method)
+        })?;
+        Ok(Model::of_fit(fit, history))
+    }
+
+    /// Fits a surface and renders it. Unlike [`Model::render`], this can give the layers that need the points.
+    ///
+    /// ```
+    /// # use terraspline::{Options, PointCloud};
+    /// # let slope = (0..2500).map(|i| [f64::from(i % 50), f64::from(i / 50), 0.1 * f64::from(i % 50)]);
+    /// let mut options = Options::default();
+    /// options.layers = vec![terraspline::Layer::Count];
+    /// let raster = PointCloud::from_points(slope, &options)?.grid(&options)?;
+    /// assert_eq!(raster.layer(terraspline::Layer::Count).unwrap().iter().sum::<f32>(), 2500.0);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn grid(&self, options: &Options) -> Result<Raster> {
+        let (raster, history) = self.history.step(options, None, |job| {
+            let grid = job.raster(&self.points.bounds_as_read, self.points.spacing_as_read)?;
+            BandsInMemory::check_size(&job.runtime, &grid, 1 + options.layers.len())?;
+            let gridding = job.fit_for_raster(self.points.clone())?;
+            Raster::render(
+                job,
+                &gridding.layers(&options.layers),
+                &gridding.grid,
+                gridding.fit.report.clone(),
+            )
+        })?;
+        Ok(raster.after(history))
+    }
+
+    /// How many points are used.
+    pub fn point_count(&self) -> u64 {
+        self.points.survey.cloud.store.len()
+    }
+
+    /// Their west, south, east and north edges.
+    pub fn bounds(&self) -> [f64; 4] {
+        self.points.survey.cloud.bounds().edges()
+    }
+
+    /// Their CRS, as EPSG codes or WKT. Points in degrees have been projected.
+    pub fn crs(&self) -> Option<String> {
+        self.points.survey.placement.crs.identifier()
+    }
+
+    /// What cleaning found, if it was done.
+    pub fn cleaning(&self) -> Option<&CleaningSummary> {
+        self.points.outliers.as_ref().map(|outliers| &outliers.summary)
+    }
+
+    /// Whatever has deserved attention so far. The reports of later steps repeat it.
+    pub fn warnings(&self) -> &[String] {
+        &self.history.warnings
+    }
+}
+
+impl std::fmt::Debug for PointCloud {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let mut fields = out.debug_struct("PointCloud");
+        fields.field("points", &self.point_count()).field("bounds", &self.bounds()).field("crs", &self.crs());
+        fields.finish_non_exhaustive()
+    }
+}
+
+/// Whether each point is an outlier, in the order given. Strays and points without a height are not judged, and are `false`.
+///
+/// ```
+/// let mut points = Vec::from_iter((0..2500).map(|i| [f64::from(i % 50), f64::from(i / 50), 10.0]));
+/// points[1234][2] = -20.0;
+/// let is_outlier = terraspline::find_outliers(points, &terraspline::Options::default())?;
+/// assert_eq!(Vec::from_iter((0..2500).filter(|&i| is_outlier[i])), [1234]);
+/// # Ok::<(), terraspline::Error>(())
+/// ```
+pub fn find_outliers(
+    points: impl IntoIterator<Item = [f64; 3], IntoIter: Send>,
+    options: &Options,
+) -> Result<Vec<bool>> {
+    let found = History::default().step(options, None, |job| {
+        let scope = Scope { attributes: Schema::NONE.with(RECORD), keeps_coordinates: true, ..job.scope() };
+        let survey = Survey::of_points(&job.runtime, points.into_iter(), &job.reading, scope)?;
+        let verdicts = Verdicts::of(&job.runtime, &options.cleaning.judge(&job.runtime, &survey, false)?.0)?;
+        let mut reader = verdicts.reader();
+        let is_outlier = |number| Ok(reader.verdict(RecordId::new(0, number))? != Verdict::Kept);
+        (0..survey.account.points_read).map(is_outlier).collect()
+    });
+    found.map(|(is_outlier, _)| is_outlier)
+}

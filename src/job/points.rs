@@ -1,0 +1,133 @@
+//! The points of a job: read, cleaned, and accounted for.
+
+use serde_json::json;
+
+use super::choice::Chosen;
+use super::{Job, Report};
+use crate::clean::Outliers;
+use crate::error::{Error, Result};
+use crate::geometry::Rect;
+use crate::numeric::Errors;
+use crate::options::{Config, Effect};
+use crate::source::text::TextFile;
+use crate::source::{Input, Inputs};
+use crate::store::attributes::GRADIENT;
+use crate::store::{Schema, Store};
+use crate::survey::{Cloud, Scope, Survey};
+
+/// A survey, and what a job has done to it.
+#[derive(Clone)]
+pub struct Points {
+    pub survey: Survey,
+    /// If it has been cleaned.
+    pub outliers: Option<Outliers>,
+    /// These set the default raster, which cleaning therefore does not change.
+    pub bounds_as_read: Rect,
+    pub spacing_as_read: f64,
+    /// The options that it was read and cleaned with.
+    parameters: Config,
+}
+
+impl Job<'_> {
+    /// Reads the inputs, with gradients if one of the `methods` wants them.
+    pub(super) fn read(&self, inputs: &Inputs, methods: &[Chosen]) -> Result<Points> {
+        let is_named =
+            |input: &Input| input.as_format::<TextFile>().is_some_and(|text| text.layout.names_gradients());
+        let are_named = inputs.files.iter().all(is_named);
+        let mut scope = self.scope();
+        if methods.iter().any(|chosen| chosen.fitter.wants_gradients().unwrap_or(are_named)) {
+            self.check_gradients(inputs)?;
+            scope = Scope { attributes: Schema::NONE.with(GRADIENT), ..scope };
+        }
+        Ok(self.points_of(Survey::read(&self.runtime, inputs, scope)?))
+    }
+
+    fn check_gradients(&self, inputs: &Inputs) -> Result<()> {
+        if let Some(input) = inputs.files.iter().find(|input| !input.is::<TextFile>()) {
+            Err(Error::input(
+                &input.path,
+                "has no gradients, which only text can give; use --set gradients=estimated",
+            ))
+        } else if inputs.crs.is_geographic() || self.to_crs.is_some() {
+            Err(Error::Usage("given gradients cannot be projected; use --set gradients=estimated".into()))
+        } else if inputs.crs.counts_depths() && self.options.z_down.is_none() {
+            Err(Error::Usage(
+                "the vertical CRS counts depths; give --z-down or --z-down=false for the gradients".into(),
+            ))
+        } else {
+            Ok(())
+        }
+    }
+
+    pub(super) fn points_of(&self, survey: Survey) -> Points {
+        let classes = &survey.account.classes;
+        let mut parameters =
+            Config::from_iter((!classes.is_empty()).then(|| ("classes".into(), json!(classes))));
+        parameters.extend(self.options.given(|effect| effect == Effect::Surface));
+        let (bounds_as_read, spacing_as_read) = (survey.cloud.bounds(), survey.cloud.spacing);
+        Points { survey, outliers: None, bounds_as_read, spacing_as_read, parameters }
+    }
+
+    pub(super) fn clean_if_asked(&self, points: Points) -> Result<Points> {
+        if self.options.clean && points.outliers.is_none() {
+            self.remove_outliers(points)
+        } else {
+            Ok(points)
+        }
+    }
+
+    pub(super) fn remove_outliers(&self, mut points: Points) -> Result<Points> {
+        let survivors = self.find_outliers(&mut points, true)?;
+        points.with_survivors(self, survivors)
+    }
+
+    /// Notes the outliers in `points`, and returns the other points if those are wanted.
+    pub(super) fn find_outliers(&self, points: &mut Points, wants_survivors: bool) -> Result<Store> {
+        let (outliers, survivors) =
+            self.options.cleaning.judge(&self.runtime, &points.survey, wants_survivors)?;
+        points.survey.account.drop_points("outlier", outliers.count());
+        points.parameters.insert("clean".into(), true.into());
+        points.parameters.extend(self.options.values(|effect| effect == Effect::Cleaning));
+        points.outliers = Some(outliers);
+        Ok(survivors)
+    }
+}
+
+impl Points {
+    pub(super) fn with_survivors(self, job: &Job, survivors: Store) -> Result<Self> {
+        // The old cloud goes first, so that the new one has its room to be sorted in.
+        let Survey { cloud, placement, account } = self.survey;
+        drop(cloud);
+        let cloud = Cloud::new(&job.runtime.within("survivors"), survivors)?;
+        Ok(Self { survey: Survey { cloud, placement, account }, ..self })
+    }
+
+    /// Lets the other points go.
+    pub(super) fn into_outliers(self) -> Option<Outliers> {
+        self.outliers
+    }
+
+    /// What a report says of them. `errors` are those at the points used.
+    pub(super) fn report(&self, errors: &Errors) -> Report {
+        let (survey, parameters, outliers) = (&self.survey, self.parameters.clone(), self.outliers.as_ref());
+        let (account, crs) = (survey.account.clone(), &survey.placement.crs);
+        let [xy_unit, z_unit] = crs.unit_symbols();
+        Report {
+            xy_unit,
+            z_unit,
+            points_read: account.points_read,
+            points_used: errors.count,
+            points_dropped: account.dropped,
+            classes: account.classes,
+            point_spacing: survey.cloud.spacing,
+            point_spacing_range: survey.cloud.spacing_range(),
+            crs: crs.identifier(),
+            crs_name: crs.name(),
+            parameters,
+            rms_error: errors.rms(),
+            max_error: errors.largest,
+            cleaning: outliers.map(|outliers| outliers.summary.clone()),
+            ..Report::default()
+        }
+    }
+}
