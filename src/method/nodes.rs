@@ -1,7 +1,5 @@
 //! What an interpolator passes through: the points, with those that share x and y merged, in tiles.
 
-use std::cell::OnceCell;
-
 use rustc_hash::FxHashMap;
 use serde_json::{Map, Value, json};
 
@@ -9,7 +7,6 @@ use super::{Parameter, Settings, Task, entries, parameter};
 use crate::error::{Error, Result};
 use crate::geometry::{Key, Point};
 use crate::store::{Store, Tile, Tiling};
-use crate::surface::Patch;
 
 pub const DUPLICATES: Parameter = parameter(
     "duplicates",
@@ -114,26 +111,5 @@ impl Nodes {
     pub fn details(&self, task: &Task) -> Result<Map<String, Value>> {
         let nodes = self.store.count_in(task.runtime, &task.cloud.own)?;
         Ok(entries(json!({ "nodes": nodes, "points_merged": task.cloud.points_owned.saturating_sub(nodes) })))
-    }
-}
-
-/// The heights of a patch's nodes by their places, looked up when first needed. An interpolator is asked for its
-/// height at every point, and this spares it the search and the sum that would give the node's own back.
-#[derive(Default)]
-pub struct NodeHeights(OnceCell<FxHashMap<[u64; 2], f64>>);
-
-impl NodeHeights {
-    pub fn fill(
-        &self,
-        nodes: impl Iterator<Item = Point>,
-        patch: &dyn Patch,
-        points: &[Point],
-        heights: &mut Vec<f64>,
-    ) {
-        let known = self.0.get_or_init(|| nodes.map(|node| (node.place_bits(), node.z)).collect());
-        let height = |point: &Point| {
-            known.get(&point.place_bits()).copied().unwrap_or_else(|| patch.height(point.x, point.y))
-        };
-        heights.extend(points.iter().map(height));
     }
 }

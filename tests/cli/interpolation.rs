@@ -25,11 +25,15 @@ fn gradients_come_from_named_columns_or_the_two_after_z() {
 }
 
 #[test]
-fn merged_points_are_reported() {
+fn merged_points_are_reported_and_errors_are_measured_on_the_surface() {
     let points = with_noise(jittered([0.0; 2], 30, hills), 0.1);
-    let site = Site::with(&[&points[..], &points[..7]].concat());
-    for method in ["hermite", "bsplash"] {
-        let dem = site.grid(&format!("p.las --method {method}"));
-        assert!(dem.stderr.contains("7 points into others") && dem.report["max_error"].as_f64() < Some(1e-9));
+    let higher = Vec::from_iter(points[..7].iter().map(|p| Point { z: p.z + 0.5, ..*p }));
+    for (twins, miss) in [(&points[..7], 0.0), (&higher[..], 0.25)] {
+        let site = Site::with(&[&points[..], twins].concat());
+        for method in ["hermite", "bsplash"] {
+            let dem = site.grid(&format!("p.las --method {method}"));
+            assert!(dem.stderr.contains("7 points into others"), "{}", dem.stderr);
+            assert!((dem.report["max_error"].as_f64().unwrap() - miss).abs() < 1e-9, "{method}");
+        }
     }
 }

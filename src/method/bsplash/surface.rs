@@ -12,7 +12,7 @@ use super::shepard::{self, Node, Shepard};
 use crate::error::{Error, Result};
 use crate::geometry::{Key, Point, Rect, Window};
 use crate::method::Task;
-use crate::method::nodes::{NodeHeights, Nodes};
+use crate::method::nodes::Nodes;
 use crate::numeric::{Jet, smoothstep};
 use crate::runtime::Blocks;
 use crate::spline::Spline;
@@ -211,14 +211,7 @@ impl Surface for BsplashSurface {
         let points = Vec::from_iter(nodes.iter().map(|node| node.point));
         let (lines, heights) = self.grid_under(&Rect::around(&points).union(region))?;
         let local = (!is_global).then_some((*region, self.shape.spacing));
-        Ok(Box::new(Piece {
-            lines,
-            heights,
-            nodes,
-            local,
-            stages: OnceCell::new(),
-            known: NodeHeights::default(),
-        }))
+        Ok(Box::new(Piece { lines, heights, nodes, local, stages: OnceCell::new() }))
     }
 
     fn save(&self) -> Saved {
@@ -233,7 +226,6 @@ struct Piece {
     /// In the local form: the region, and the point spacing.
     local: Option<(Rect, f64)>,
     stages: OnceCell<(Bicubic, Shepard)>,
-    known: NodeHeights,
 }
 
 impl Piece {
@@ -259,9 +251,5 @@ impl Patch for Piece {
     fn height(&self, x: f64, y: f64) -> f64 {
         let (bicubic, shepard) = self.stages();
         bicubic.height([x, y]) + shepard.correction([x, y], 0.0)
-    }
-
-    fn heights(&self, points: &[Point], heights: &mut Vec<f64>) {
-        self.known.fill(self.nodes.iter().map(|node| node.point), self, points, heights);
     }
 }

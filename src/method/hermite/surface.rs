@@ -10,7 +10,6 @@ use super::mesh::Triangle;
 use super::reach::Reach;
 use crate::error::Result;
 use crate::geometry::{Point, Rect};
-use crate::method::nodes::NodeHeights;
 use crate::numeric::{Jet, Real};
 use crate::runtime::Blocks;
 use crate::spline::{Net, Spline};
@@ -86,7 +85,6 @@ impl Surface for HermiteSurface {
             corners,
             triangles,
             bins: OnceCell::new(),
-            known: NodeHeights::default(),
             exterior,
             is_linear,
         }))
@@ -107,7 +105,6 @@ struct Piece {
     corners: Vec<Corner>,
     triangles: Vec<Triangle>,
     bins: OnceCell<Bins>,
-    known: NodeHeights,
     /// Unless the triangles cover all.
     exterior: Option<(Exterior, Net)>,
     is_linear: bool,
@@ -157,9 +154,5 @@ impl Patch for Piece {
 
     fn height(&self, x: f64, y: f64) -> f64 {
         self.evaluate([x, y], |net| net.height(x, y))
-    }
-
-    fn heights(&self, points: &[Point], heights: &mut Vec<f64>) {
-        self.known.fill(self.corners.iter().map(|corner| corner.point), self, points, heights);
     }
 }
