@@ -6,7 +6,6 @@ mod flatgeobuf;
 mod geojson;
 pub mod html;
 pub mod las;
-mod las_header;
 mod memory;
 mod mosaic;
 mod pending;

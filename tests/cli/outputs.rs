@@ -110,6 +110,8 @@ fn no_range_is_stale_after_points_are_dropped() {
     bytes[25] = 5;
     bytes.splice(94..100, [&393u16.to_le_bytes()[..], &points_start.to_le_bytes()].concat());
     site.write("p.las", bytes);
+    // Its count stands only in the 64-bit field.
+    assert_eq!(site.answer("info p.las")["warnings"].as_array().unwrap().len(), 0);
     for (flag, options, last_time) in [("", 0b110, 1599.0), ("--drop", 0, 1598.0)] {
         site.succeed(&format!("clean p.las -o c.las --overwrite {flag}"));
         let bytes = site.read("c.las");

@@ -176,7 +176,7 @@ fn plans_of_every_format_version_open() {
 fn a_run_that_is_killed_again_and_again_is_resumed() {
     let (site, job) = (site(330), "grid in -o dem.tif --clean --cell 0.1 --layers slope --threads 1");
     let log_bytes = || site.path("dem.tif.resume/log").metadata().map_or(0, |metadata| metadata.len());
-    for more in [1, 300, 3000] {
+    for more in [1, 300, 3000, 3000] {
         let (enough, started) = (log_bytes() + more, Instant::now());
         let mut child = site
             .command(&format!("{job} --resume --quiet"))
@@ -192,7 +192,8 @@ fn a_run_that_is_killed_again_and_again_is_resumed() {
     }
     // A power cut may tear the log, and lose data that the log names.
     let (log, mut data) = (site.read("dem.tif.resume/log"), site.read("dem.tif.resume/data"));
-    data[2000..3000].fill(0);
+    let middle = data.len() / 2;
+    data[middle..middle + 1000].fill(0);
     site.write("dem.tif.resume/data", data);
     site.write("dem.tif.resume/log", &log[..log.len() - 3]);
 

@@ -19,7 +19,7 @@ const LOW_NOISE: u8 = 7;
 
 /// How points become bytes.
 enum Form {
-    Las(Template),
+    Las(Box<Template>),
     Text { gzip: bool, decimals: usize, has_flag: bool },
 }
 
@@ -101,7 +101,7 @@ fn begin(
         Target::Las { compressed } => {
             let ([x, y], step) = (bounds.centre(), 1.0 / 10f64.powf(decimals));
             let template = Template::new([step, step, 0.001], [x.round(), y.round(), 0.0], crs, compressed);
-            (Form::Las(template.clone()), Destination::Las(Box::new(Writer::new(file, template)?)))
+            (Form::Las(Box::new(template.clone())), Destination::Las(Box::new(Writer::new(file, template)?)))
         }
         Target::Text { gzip } => {
             let name = crs

@@ -8,9 +8,8 @@ use super::{Rewriter, Share, noise_class};
 use crate::clean::Verdict;
 use crate::error::{Error, Result};
 use crate::sink::PendingFile;
-use crate::sink::las::{Encoder, Template, Writer};
-use crate::sink::las_header::withdraw_ranges;
-use crate::source::las::{Fields, LasFile, Stretch, Vlr};
+use crate::sink::las::{Encoder, Template, Writer, withdraw_ranges};
+use crate::source::las::{Fields, Header, LasFile, Stretch, Vlr};
 use crate::source::{Format, Input, each_part};
 use crate::store::RecordId;
 
@@ -41,7 +40,7 @@ pub fn write(
         Ok(copy)
     };
     let mut template = Template {
-        header: bytes(0..layout.header_bytes)?,
+        header: Header::read(&source).map_err(|problem| Error::input(&las.path, problem))?,
         vlrs: vlrs.into_iter().map(copy).collect::<Result<_>>()?,
         padding: bytes(vlrs_end..layout.points_start)?,
         format: layout.format,

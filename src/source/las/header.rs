@@ -1,5 +1,6 @@
 //! The public header block, checked.
 
+use std::io::Read;
 use std::ops::Range;
 
 use crate::runtime::MappedFile;
@@ -8,6 +9,50 @@ pub const SIGNATURE: &[u8] = b"LASF";
 /// The length of the standard fields of each point format.
 const RECORD_LENGTHS: [usize; 11] = [20, 28, 26, 34, 57, 63, 30, 36, 38, 59, 67];
 const SMALLEST_HEADER: u16 = 227;
+
+/// The fields of the header, which the `las` crate reads and writes.
+#[derive(Clone)]
+pub struct Header {
+    /// Their version is the latest whose fields the crate knows and the header has room for. The rest is padding.
+    pub fields: las::raw::Header,
+    /// As the file states it. The crate knows none past 4, and would skip the fields that 1.5 shares with 1.4.
+    pub minor_version: u8,
+}
+
+impl Header {
+    const MINOR_VERSION: usize = 25;
+    const SIZE: usize = 94;
+
+    pub fn read(file: &MappedFile) -> Result<Self, String> {
+        let start = file.map(0..u64::from(u16::MAX)).map_err(|cause| cause.to_string())?;
+        if !start.starts_with(SIGNATURE) {
+            return Err(
+                "not a LAS or LAZ file: it does not start with `LASF`; check that the copy is complete"
+                    .into(),
+            );
+        }
+        let cut_short = || damaged("the file ends inside it".into());
+        let size =
+            u16::from_le_bytes(*start.get(Self::SIZE..).and_then(<[u8]>::first_chunk).ok_or_else(cut_short)?);
+        let fitting = (3..=4).rfind(|&minor| las::Version::new(1, minor).header_size() <= size).unwrap_or(2);
+        let minor_version = start[Self::MINOR_VERSION];
+        let known_version = [minor_version.min(fitting)];
+        let bytes =
+            start[..Self::MINOR_VERSION].chain(&known_version[..]).chain(&start[Self::MINOR_VERSION + 1..]);
+        Ok(Self { fields: las::raw::Header::read_from(bytes).map_err(|_| cut_short())?, minor_version })
+    }
+
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        self.fields.write_to(&mut bytes).expect("writing to memory cannot fail");
+        bytes[Self::MINOR_VERSION] = self.minor_version;
+        bytes
+    }
+}
+
+fn damaged(flaw: String) -> String {
+    format!("the header is damaged: {flaw}; export the file again")
+}
 
 /// Where things are in a file, and how its records are to be read.
 #[derive(Clone, Debug)]
@@ -37,18 +82,9 @@ pub struct Layout {
 
 impl Layout {
     pub(super) fn read(file: &MappedFile) -> Result<Self, String> {
-        let start = file.map(0..u64::from(u16::MAX)).map_err(|cause| cause.to_string())?;
-        if !start.starts_with(SIGNATURE) {
-            return Err(
-                "not a LAS or LAZ file: it does not start with `LASF`; check that the copy is complete"
-                    .into(),
-            );
-        }
-        let damaged = |flaw: String| format!("the header is damaged: {flaw}; export the file again");
-        let header =
-            las::raw::Header::read_from(&start[..]).map_err(|_| damaged("the file ends inside it".into()))?;
+        let Header { fields: header, minor_version } = Header::read(file)?;
         if header.version.major != 1 {
-            return Err(damaged(format!("there is no LAS version {}", header.version)));
+            return Err(damaged(format!("there is no LAS version {}.{minor_version}", header.version.major)));
         }
         // Compressors set the two high bits.
         let format = header.point_data_record_format & 0x3f;

@@ -13,7 +13,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 pub use decoding::Fields;
-pub use header::Layout;
+pub use header::{Header, Layout};
 pub use vlr::{KEYS, PROJECTION, Vlr, WKT};
 
 use super::companion::{Companion, Standing};

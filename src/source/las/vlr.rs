@@ -1,4 +1,7 @@
 //! Variable-length records, ordinary and extended, and the CRS that they state.
+//!
+//! The `las` crate is not used to list them. It loads every payload at whatever length is claimed, and one may hold
+//! gigabytes of waveforms.
 
 use std::io;
 use std::ops::Range;
