@@ -1,22 +1,65 @@
+import fcntl
+import os
+import shutil
 import subprocess
 import sys
 
-import pytest
-from common import SHARED
+# Before NumPy loads. Its threads only get in each other's way beside a second worker, and slow SciPy's TIN tenfold.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import pytest  # noqa: E402
+from common import SHARED, succeed  # noqa: E402
+
+
+def pytest_sessionfinish(session):
+    if not hasattr(session.config, "workerinput"):
+        shutil.rmtree(session.config._tmp_path_factory.getbasetemp() / "made", ignore_errors=True)
 
 
 @pytest.fixture(scope="session")
-def survey(tmp_path_factory):
-    """Writes a synthetic survey with the independent generator, once for each set of options."""
-    folder = tmp_path_factory.mktemp("surveys")
+def made_once(tmp_path_factory, worker_id):
+    """Gives a file by its name, which `make` writes if no check on any worker has asked for it before."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base if worker_id == "master" else base.parent) / "made"
+    folder.mkdir(exist_ok=True)
 
-    def make(side, outliers=0.0):
-        path = folder / f"{side}-{outliers}.las"
-        if not path.exists():
-            options = ["--side", str(side), "--outliers", str(outliers)]
-            subprocess.run([sys.executable, SHARED / "tools" / "survey.py", path, *options], check=True)
-        return path
+    def get(name, make):
+        with open(folder / f"{name}.lock", "w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not (folder / name).exists():
+                make(folder / f"draft-{name}")
+                (folder / f"draft-{name}").rename(folder / name)
+        return folder / name
 
-    yield make
-    for path in folder.iterdir():
-        path.unlink()
+    return get
+
+
+@pytest.fixture(scope="session")
+def survey(made_once):
+    """A synthetic survey from the independent generator."""
+
+    def get(side, outliers=0.0):
+        command = [
+            sys.executable,
+            SHARED / "tools" / "survey.py",
+            "--side",
+            str(side),
+            "--outliers",
+            str(outliers),
+        ]
+        return made_once(f"{side}-{outliers}.las", lambda path: subprocess.run([*command, path], check=True))
+
+    return get
+
+
+@pytest.fixture(scope="session")
+def survey_dem(made_once, survey):
+    """Its raster at 1 m, made with ample memory."""
+
+    def get(side, method="bspline"):
+        options = ["--cell", 1, "--method", method, "--memory", "8G"]
+        return made_once(
+            f"{side}-{method}.tif", lambda path: succeed("grid", survey(side), "-o", path, *options)
+        )
+
+    return get

@@ -18,9 +18,8 @@ def test_the_default_beats_a_tin(tmp_path):
 
 
 @pytest.mark.parametrize(("method", "limit"), [("bspline", 0.013), ("bezier", 0.02)])
-def test_the_synthetic_survey(method, limit, survey, tmp_path):
-    succeed("grid", survey(1581), "-o", tmp_path / "dem.tif", "--cell", 1, "--method", method)
-    assert error_against_truth(tmp_path / "dem.tif") <= limit
+def test_the_synthetic_survey(method, limit, survey_dem):
+    assert error_against_truth(survey_dem(1581, method), step=7) <= limit
 
 
 @pytest.mark.parametrize("site", sites(), ids=lambda site: site.stem)

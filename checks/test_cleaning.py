@@ -8,15 +8,14 @@ from common import DATA, PROGRAM, error_against_truth, ground, measure, sites, s
 
 
 @pytest.mark.parametrize(("share", "found", "lost"), [(0.02, 0.995, 0.001), (0.1, 0.99, 0.002)])
-def test_the_synthetic_survey(share, found, lost, survey, tmp_path):
+def test_the_synthetic_survey(share, found, lost, survey, survey_dem, tmp_path):
     succeed("clean", survey(500, share), "-o", tmp_path / "clean.laz")
     cloud = laspy.read(tmp_path / "clean.laz")
     flagged, planted = np.isin(cloud.classification, [7, 18]), np.asarray(cloud.user_data) == 1
     assert flagged[planted].mean() >= found and flagged[~planted].mean() <= lost
 
     succeed("grid", survey(500, share), "-o", tmp_path / "cleaned.tif", "--cell", 1, "--clean")
-    succeed("grid", survey(500), "-o", tmp_path / "pure.tif", "--cell", 1)
-    assert error_against_truth(tmp_path / "cleaned.tif") <= 1.1 * error_against_truth(tmp_path / "pure.tif")
+    assert error_against_truth(tmp_path / "cleaned.tif") <= 1.1 * error_against_truth(survey_dem(500))
 
 
 @pytest.mark.parametrize("seed", range(3))

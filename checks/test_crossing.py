@@ -37,11 +37,14 @@ def test_shards_tiles_and_a_model_agree(given, method, tmp_path):
         150,
         "--layers",
         "slope,residual,uncertainty",
+        "--report",
+        tmp_path / "report.json",
     )
     for shard in ("0/2", "1/2"):
         succeed("work", job, "--shard", shard)
     succeed("merge", job)
-    succeed("fit", *given, "-o", tmp_path / "site.tspl")
+    # The report spares this fit the search for its parameters.
+    succeed("fit", given[0], "-o", tmp_path / "site.tspl", "--config", tmp_path / "report.json")
     succeed("render", tmp_path / "site.tspl", "-o", tmp_path / "dem.tif", "--layers", "slope")
     succeed("contour", tmp_path / "site.tspl", "-o", tmp_path / "lines.fgb")
 

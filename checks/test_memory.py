@@ -15,20 +15,23 @@ def peak(*arguments):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_the_least_budget_gives_the_same_bytes(method, survey, tmp_path):
-    grid = ["grid", survey(1581), "--method", method, "--preview", tmp_path / "relief.png"]
+def test_the_least_budget_gives_the_same_bytes(method, survey, survey_dem, tmp_path):
+    grid = ["grid", survey(1581), "--method", method, "--cell", 1, "--preview", tmp_path / "relief.png"]
     assert peak(*grid, "-o", tmp_path / "small.tif", "--memory", "128M", "--threads", 32) < 128
-    succeed(*grid, "-o", tmp_path / "large.tif", "--memory", "8G", "--overwrite")
-    assert (tmp_path / "small.tif").read_bytes() == (tmp_path / "large.tif").read_bytes()
+    assert (tmp_path / "small.tif").read_bytes() == survey_dem(1581, method).read_bytes()
+
+
+def write_heaped_plane(path):
+    xy = np.random.default_rng(0).random((5_000_000, 2)) * 1000
+    xy[:4_500_000] = xy[:4_500_000] / 100 + 500
+    write_las(path, np.c_[xy + [500_000, 5_000_000], 100 + xy @ [0.1, 0.2]])
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_nine_tenths_of_the_points_in_one_tile(method, tmp_path):
-    xy = np.random.default_rng(0).random((5_000_000, 2)) * 1000
-    xy[:4_500_000] = xy[:4_500_000] / 100 + 500
-    write_las(tmp_path / "p.las", np.c_[xy + [500_000, 5_000_000], 100 + xy @ [0.1, 0.2]])
+def test_nine_tenths_of_the_points_in_one_tile(method, made_once, tmp_path):
+    points = made_once("heaped.las", write_heaped_plane)
     limits = ["--memory", "256M", "--threads", 32]
-    assert peak("grid", tmp_path / "p.las", "-o", tmp_path / "dem.tif", "--method", method, *limits) < 256
+    assert peak("grid", points, "-o", tmp_path / "dem.tif", "--method", method, *limits) < 256
     xs, ys, heights = read_raster(tmp_path / "dem.tif")
     assert np.isfinite(heights).mean() > 0.99
     assert np.nanmax(np.abs(heights - 100 - 0.1 * (xs - 500_000) - 0.2 * (ys[:, None] - 5_000_000))) < 0.005
@@ -55,7 +58,7 @@ def test_the_interpolators_keep_the_least_budget_beside_a_dense_patch(method, tm
     assert np.nansum(read_raster(tmp_path / "dem.count.tif")[2]) == len(xy)
 
 
-def test_shuffled_points_give_the_same_values(survey, tmp_path):
+def test_shuffled_points_give_the_same_values(survey, survey_dem, tmp_path):
     cloud = laspy.read(survey(1581))
     cloud.points = cloud.points[np.random.default_rng(0).permutation(len(cloud))]
     cloud.write(tmp_path / "shuffled.las")
@@ -63,9 +66,8 @@ def test_shuffled_points_give_the_same_values(survey, tmp_path):
         peak("grid", tmp_path / "shuffled.las", "-o", tmp_path / "a.tif", "--cell", 1, "--memory", "128M")
         < 128
     )
-    succeed("grid", survey(1581), "-o", tmp_path / "b.tif", "--cell", 1)
     np.testing.assert_allclose(
-        read_raster(tmp_path / "a.tif")[2], read_raster(tmp_path / "b.tif")[2], atol=1e-3, rtol=0
+        read_raster(tmp_path / "a.tif")[2], read_raster(survey_dem(1581))[2], atol=1e-3, rtol=0
     )
 
 
@@ -77,3 +79,14 @@ def test_rbf_keeps_its_solver_within_the_budget(budget, solver, survey, tmp_path
         < budget
     )
     assert json.loads((tmp_path / "report.json").read_text())["details"]["solver"] == solver
+
+
+def test_a_planned_job_keeps_only_its_last_store(survey, tmp_path):
+    cloud, job = laspy.read(survey(500)), tmp_path / "job"
+    points = cloud.xyz[np.random.default_rng(0).permutation(len(cloud))]
+    # Twice over, so that each place lies in enough runs to be sorted; and a stray.
+    points = np.r_[points, points + [500, 0, 0], [points[0] - [90_000, 0, 0]]]
+    write_las(tmp_path / "p.las", points)
+    succeed("plan", job, "grid", tmp_path / "p.las", "-o", tmp_path / "dem.tif", "--clean")
+    succeed("work", job, "--shard", "0/1")
+    assert sum(path.stat().st_size for path in job.rglob("*")) < 14 * len(points)

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -72,9 +73,13 @@ def files_of(site: Path) -> list[Path]:
     return sorted(site.iterdir()) if site.is_dir() else [site]
 
 
+@cache
 def ground(site: Path) -> Array:
     clouds = [laspy.read(path) for path in files_of(site)]
-    return np.concatenate([cloud.xyz[np.asarray(cloud.classification) == 2] for cloud in clouds])
+    points = np.concatenate([cloud.xyz[np.asarray(cloud.classification) == 2] for cloud in clouds])
+    # Callers share it.
+    points.flags.writeable = False
+    return points
 
 
 def write_las(path: Path, points: Array, user_data: NDArray[Any] | None = None) -> None:
@@ -115,11 +120,12 @@ def print_table(header: list[str], rows: list[list[object]]) -> None:
     print(flush=True)
 
 
-def error_against_truth(path: Path) -> float:
-    """The RMSE of a raster of the synthetic survey, without a rim of 5 m."""
+def error_against_truth(path: Path, step: int = 1) -> float:
+    """The RMSE of a raster of the synthetic survey at every `step`th row, without a rim of 5 m."""
     sys.path.insert(0, str(SHARED / "tools"))
     survey = importlib.import_module("survey")
     xs, ys, values = read_raster(path)
+    ys, values = ys[::step], values[::step]
     x, y = (xs - survey.X0)[None, :], (ys - survey.Y0)[:, None]
     inside = (np.minimum(x, y) > 5) & (x < x.max() - 5) & (y < y.max() - 5)
     return rms((values - survey.truth(x, y))[inside])

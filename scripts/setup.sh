@@ -17,4 +17,4 @@ need_packages() {
 need_packages time
 [[ -x target/venv/bin/python ]] || python3 -m venv target/venv
 source target/venv/bin/activate
-pip install --quiet --disable-pip-version-check --requirement scripts/requirements.txt
+pip install --quiet --no-compile --disable-pip-version-check --requirement scripts/requirements.txt
