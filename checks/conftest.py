@@ -4,7 +4,7 @@ import shutil
 import subprocess
 import sys
 
-# Before NumPy loads. Its threads only get in each other's way beside a second worker, and slow SciPy's TIN tenfold.
+# Before NumPy loads: its threads only get in the way of the other worker.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import pytest  # noqa: E402

@@ -6,11 +6,15 @@ import numpy as np
 import pytest
 from common import DATA, error_against_truth, ground, sites, succeed, write_las
 from holdout import compare, split
-from methods import ratios_to_tin, share_within_uncertainty
+from methods import ratios_to_tin, share_within
 
 
-def test_the_default_beats_a_tin(tmp_path):
-    outcomes = [compare(split(ground(site)), tmp_path) for site in sites()]
+def test_the_default_beats_a_tin_and_knows_its_uncertainty(tmp_path):
+    outcomes = []
+    for site in sites():
+        parts = split(ground(site))
+        outcomes.append(compare(parts, tmp_path, "--layers", "uncertainty,noise"))
+        assert 0.90 <= share_within(parts, tmp_path) <= 0.98, site
     ratios = [outcome.ours / outcome.tin for outcome in outcomes]
     assert min(outcome.share_with_value for outcome in outcomes) > 0.995
     assert max(ratios) <= 1.02
@@ -35,8 +39,3 @@ def test_the_tin_of_validate_is_scipys(tmp_path):
         "validate", tmp_path / "fitted.las", "--checkpoints", tmp_path / "withheld.las", "--json"
     )
     assert json.loads(result)["methods"][-1]["rmse"] == pytest.approx(compare(parts, tmp_path).tin, rel=0.01)
-
-
-@pytest.mark.parametrize("site", sites(), ids=lambda site: site.stem)
-def test_the_uncertainty_holds_the_withheld_points(site, tmp_path):
-    assert 0.90 <= share_within_uncertainty(site, tmp_path) <= 0.98

@@ -28,10 +28,17 @@ def wait_for(condition):
         time.sleep(0.005)
 
 
-def assert_equals_one_run(folder):
-    succeed("grid", FOREST, "-o", folder / "alone.tif", *OPTIONS)
-    for layer in ("", ".slope"):
-        assert (folder / f"dem{layer}.tif").read_bytes() == (folder / f"alone{layer}.tif").read_bytes()
+@pytest.fixture
+def assert_equals_one_run(made_once, tmp_path):
+    def run_alone(folder):
+        folder.mkdir()
+        succeed("grid", FOREST, "-o", folder / "dem.tif", *OPTIONS)
+
+    def check():
+        for name in ("dem.tif", "dem.slope.tif"):
+            assert (tmp_path / name).read_bytes() == (made_once("forest", run_alone) / name).read_bytes()
+
+    return check
 
 
 @pytest.fixture
@@ -56,7 +63,7 @@ def cluster(tmp_path):
             process.wait()
 
 
-def test_a_killed_worker_and_a_shard_run_twice_leave_the_bytes(cluster, tmp_path):
+def test_a_killed_worker_and_a_shard_run_twice_leave_the_bytes(cluster, assert_equals_one_run, tmp_path):
     (file, workers), job = cluster, tmp_path / "job"
     driver = start(
         "terraspline",
@@ -85,19 +92,19 @@ def test_a_killed_worker_and_a_shard_run_twice_leave_the_bytes(cluster, tmp_path
         assert twice.wait(180) == 0 and driver.wait(180) == 0
     finally:
         driver.kill()
-    assert_equals_one_run(tmp_path)
+    assert_equals_one_run()
 
 
-def test_the_driver_starts_its_own_cluster_and_passes_on_failures(tmp_path):
+def test_the_driver_starts_its_own_cluster_and_passes_on_failures(assert_equals_one_run, tmp_path):
     assert (
         start("terraspline", tmp_path / "job", "grid", FOREST, "-o", tmp_path / "dem.tif", *OPTIONS).wait()
         == 0
     )
-    assert_equals_one_run(tmp_path)
+    assert_equals_one_run()
     assert start("terraspline", tmp_path / "other", "grid", FOREST, "-o", tmp_path / "dem.png").wait() == 2
 
 
-def test_the_slurm_script_with_a_stand_in_for_sbatch(tmp_path):
+def test_the_slurm_script_with_a_stand_in_for_sbatch(assert_equals_one_run, tmp_path):
     sbatch = tmp_path / "sbatch"
     sbatch.write_text(
         "#!/bin/bash\n"
@@ -119,4 +126,4 @@ def test_the_slurm_script_with_a_stand_in_for_sbatch(tmp_path):
     settings = {"SHARDS": "3", "PARTITION": "long", "SLURM_JOB_ACCOUNT": "geo", "TIME_LIMIT": "2:00:00"}
     settings |= {"SBATCH_OPTIONS": "--qos=low", "PATH": path, "LC_ALL": "C"}
     subprocess.run(command, env={**os.environ, **settings}, check=True)
-    assert_equals_one_run(tmp_path)
+    assert_equals_one_run()

@@ -25,26 +25,14 @@ def given(kind, tmp_path):
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("kind", [*INPUTS, "text"])
 def test_shards_tiles_and_a_model_agree(given, method, tmp_path):
-    given, job = [*given, "--method", method, "--clean"], tmp_path / "job"
-    succeed(
-        "plan",
-        job,
-        "grid",
-        *given,
-        "-o",
-        tmp_path / "tiles",
-        "--tile-size",
-        150,
-        "--layers",
-        "slope,residual,uncertainty",
-        "--report",
-        tmp_path / "report.json",
-    )
+    job, model, report = (tmp_path / name for name in ("job", "site.tspl", "report.json"))
+    succeed("fit", *given, "--method", method, "--clean", "-o", model, "--report", report)
+    # The report spares the planned job the search for its parameters.
+    outputs = ["-o", tmp_path / "tiles", "--tile-size", 150, "--layers", "slope,residual,uncertainty"]
+    succeed("plan", job, "grid", given[0], "--config", report, *outputs)
     for shard in ("0/2", "1/2"):
         succeed("work", job, "--shard", shard)
     succeed("merge", job)
-    # The report spares this fit the search for its parameters.
-    succeed("fit", given[0], "-o", tmp_path / "site.tspl", "--config", tmp_path / "report.json")
     succeed("render", tmp_path / "site.tspl", "-o", tmp_path / "dem.tif", "--layers", "slope")
     succeed("contour", tmp_path / "site.tspl", "-o", tmp_path / "lines.fgb")
 

@@ -82,11 +82,10 @@ def test_rbf_keeps_its_solver_within_the_budget(budget, solver, survey, tmp_path
 
 
 def test_a_planned_job_keeps_only_its_last_store(survey, tmp_path):
-    cloud, job = laspy.read(survey(500)), tmp_path / "job"
+    cloud, job = laspy.read(survey(750, 0.02)), tmp_path / "job"
     points = cloud.xyz[np.random.default_rng(0).permutation(len(cloud))]
-    # Twice over, so that each place lies in enough runs to be sorted; and a stray.
-    points = np.r_[points, points + [500, 0, 0], [points[0] - [90_000, 0, 0]]]
+    points[1000, 0] -= 90_000
     write_las(tmp_path / "p.las", points)
     succeed("plan", job, "grid", tmp_path / "p.las", "-o", tmp_path / "dem.tif", "--clean")
     succeed("work", job, "--shard", "0/1")
-    assert sum(path.stat().st_size for path in job.rglob("*")) < 14 * len(points)
+    assert sum(path.stat().st_size for path in job.rglob("*")) < 12 * len(points)

@@ -1,5 +1,7 @@
 """Real surveys, read back by GDAL and rio-cogeo."""
 
+import json
+
 import laspy
 import numpy as np
 import pyproj
@@ -14,11 +16,25 @@ def crs_of(path):
         return pyproj.CRS.from_wkt(raster.crs.to_wkt()) if raster.crs else None
 
 
+@pytest.fixture
+def gridded(made_once):
+    """The raster of a site without options, and its report."""
+
+    def get(site, method="bspline"):
+        def grid(folder):
+            folder.mkdir()
+            report_of("grid", site, folder / "dem.tif", "--method", method)
+
+        folder = made_once(f"{site.stem}-{method}", grid)
+        return folder / "dem.tif", json.loads((folder / "dem.json").read_text())
+
+    return get
+
+
 @pytest.mark.parametrize("method", ["bspline", "bezier", "thb"])
 @pytest.mark.parametrize("site", sites(), ids=lambda site: site.stem)
-def test_every_site_grids_without_options(site, method, tmp_path):
-    dem, points = tmp_path / "dem.tif", ground(site)
-    report = report_of("grid", site, dem, "--method", method)
+def test_every_site_grids_without_options(site, method, gridded):
+    (dem, report), points = gridded(site, method), ground(site)
     assert cog_validate(dem, strict=True, quiet=True)[0]
     assert report["points_used"] == len(points)
 
@@ -44,16 +60,14 @@ def test_every_site_grids_without_options(site, method, tmp_path):
     assert points[:, 2].min() - slack < np.nanmin(heights) < np.nanmax(heights) < points[:, 2].max() + slack
 
 
-def test_a_mosaic_equals_one_file(tmp_path):
+def test_a_mosaic_equals_one_file(gridded, tmp_path):
     site = DATA / "lidar" / "forest"
-    succeed("grid", site, "-o", tmp_path / "dem.tif")
+    dem, _ = gridded(site)
     succeed("grid", site, "-o", tmp_path / "tiles", "--tile-size", 100)
-    for whole, tiled in zip(
-        read_raster(tmp_path / "dem.tif"), read_raster(tmp_path / "tiles/mosaic.vrt"), strict=True
-    ):
+    for whole, tiled in zip(read_raster(dem), read_raster(tmp_path / "tiles/mosaic.vrt"), strict=True):
         np.testing.assert_allclose(whole, tiled, atol=1e-3, rtol=0)
-    assert crs_of(tmp_path / "tiles/mosaic.vrt").equals(crs_of(tmp_path / "dem.tif"))
-    assert [part.to_epsg() for part in crs_of(tmp_path / "dem.tif").sub_crs_list] == [3005, 5713]
+    assert crs_of(tmp_path / "tiles/mosaic.vrt").equals(crs_of(dem))
+    assert [part.to_epsg() for part in crs_of(dem).sub_crs_list] == [3005, 5713]
 
 
 def test_a_sparse_raster_is_a_valid_cog(tmp_path):

@@ -24,7 +24,7 @@ from common import (
     succeed,
     write_las,
 )
-from holdout import split
+from holdout import Split, split
 from PIL import Image, ImageDraw
 
 METHODS = ["bspline", "bezier", "thb", "rbf", "hermite", "bsplash"]
@@ -67,6 +67,11 @@ def share_within_uncertainty(site: Path, folder: Path, *options: object) -> floa
     write_las(folder / "fitted.las", parts.fitted)
     layers = ["--cell", parts.spacing / 2, "--layers", "uncertainty,noise"]
     report_of("grid", folder / "fitted.las", folder / "dem.tif", *layers, *options)
+    return share_within(parts, folder)
+
+
+def share_within(parts: Split, folder: Path) -> float:
+    """The same from the `dem.tif` in a folder, which has the layers `uncertainty` and `noise`."""
     height, surface, noise = (
         sample_raster(folder / f"dem{name}.tif", parts.withheld) for name in ("", ".uncertainty", ".noise")
     )

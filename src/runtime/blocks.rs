@@ -43,6 +43,13 @@ impl Deferred {
     }
 }
 
+#[derive(Clone, Copy, PartialEq)]
+enum Use {
+    Lasting,
+    AsPoints,
+    OnDemand,
+}
+
 fn shelve<T: Pod>(shelf: &Shelf, values: &[T]) -> Result<Option<Blob>> {
     (!values.is_empty()).then(|| shelf.put(&[bytemuck::cast_slice(values)])).transpose()
 }
@@ -73,7 +80,19 @@ impl Blocks {
         make: impl Fn(&mut Scratch, Key, &mut Vec<T>) -> Result<Figures> + Sync,
         take_figures: impl FnMut(Key, Figures),
     ) -> Result<Self> {
-        Self::build_stage(runtime, stage, false, keys, make, take_figures)
+        Self::build_stage(runtime, stage, Use::Lasting, keys, make, take_figures)
+    }
+
+    /// The same for blocks that stand for points, and are as large and as short-lived as a store of them. Like
+    /// points, they may be read only within stages.
+    pub fn build_of_points<Scratch: Default, T: Pod, Figures: Serialize + DeserializeOwned + Send>(
+        runtime: &Runtime,
+        stage: &str,
+        keys: &[Key],
+        make: impl Fn(&mut Scratch, Key, &mut Vec<T>) -> Result<Figures> + Sync,
+        take_figures: impl FnMut(Key, Figures),
+    ) -> Result<Self> {
+        Self::build_stage(runtime, stage, Use::AsPoints, keys, make, take_figures)
     }
 
     /// The same where `make` owns all that it needs, so that any block can also be made later, when it is first read.
@@ -88,7 +107,7 @@ impl Blocks {
         mut take_figures: impl FnMut(Figures),
     ) -> Result<Self> {
         let mut unbuilt = BTreeSet::from_iter(keys);
-        let mut blocks = Self::build_stage(runtime, stage, true, keys, &make, |key, figures| {
+        let mut blocks = Self::build_stage(runtime, stage, Use::OnDemand, keys, &make, |key, figures| {
             unbuilt.remove(&key);
             take_figures(figures);
         })?;
@@ -105,13 +124,14 @@ impl Blocks {
     fn build_stage<Scratch: Default, T: Pod, Figures: Serialize + DeserializeOwned + Send>(
         runtime: &Runtime,
         stage: &str,
-        is_on_demand: bool,
+        kind: Use,
         keys: &[Key],
         make: impl Fn(&mut Scratch, Key, &mut Vec<T>) -> Result<Figures> + Sync,
         mut take_figures: impl FnMut(Key, Figures),
     ) -> Result<Self> {
         runtime.budget().check_index(keys.len())?;
-        let (shelf, mut places) = (runtime.shelf(), BTreeMap::new());
+        let shelf = if kind == Use::AsPoints { runtime.point_shelf() } else { runtime.shelf() };
+        let mut places = BTreeMap::new();
         let build = |(scratch, values): &mut (Scratch, Vec<T>), &key| {
             values.clear();
             let figures = make(scratch, key, values)?;
@@ -119,7 +139,7 @@ impl Blocks {
         };
         runtime.stage_of_tiles(
             stage,
-            is_on_demand,
+            kind == Use::OnDemand,
             keys.iter(),
             build,
             |WithBlobs((key, figures), blobs)| {

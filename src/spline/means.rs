@@ -46,7 +46,7 @@ impl Means {
             Ok((moments, means.len()))
         };
         let (mut moments, mut count) = (none, 0);
-        let blocks = Blocks::build_with_figures(runtime, "averaging", &keys, average, |_, (more, means)| {
+        let blocks = Blocks::build_of_points(runtime, "averaging", &keys, average, |_, (more, means)| {
             moments.merge(&more);
             count += means;
         })?;

@@ -28,12 +28,18 @@ pub fn harbour() -> Vec<Point> {
     [soundings(25_000, 40.0, 0.01), soundings(3000, 3000.0, 0.03)].concat()
 }
 
+#[track_caller]
+fn model_of(site: &Site, arguments: &str) -> Model {
+    // Each has its own file, which it reads from for as long as it lives.
+    let name = format!("{}.tspl", site.names(".").len());
+    site.succeed(&format!("fit {arguments} -o {name}"));
+    Model::open(site.path(&name)).unwrap()
+}
+
 /// The RMS error of a model at some points, all of which it must cover.
 #[track_caller]
-fn error_of_fit(site: &Site, arguments: &str, truth: &[Point]) -> f64 {
-    site.succeed(&format!("fit {arguments} -o m.tspl --overwrite"));
-    let places = Vec::from_iter(truth.iter().map(|p| [p.x, p.y]));
-    let samples = Model::open(site.path("m.tspl")).unwrap().sample_all(&places).unwrap();
+fn error_at(model: &Model, truth: &[Point]) -> f64 {
+    let samples = model.sample_all(&Vec::from_iter(truth.iter().map(|p| [p.x, p.y]))).unwrap();
     let squares = samples.iter().zip(truth).map(|(sample, p)| (sample.unwrap().z - p.z).powi(2));
     (squares.sum::<f64>() / truth.len() as f64).sqrt()
 }
@@ -46,9 +52,10 @@ fn a_harbour_and_its_region_each_keep_their_detail() {
     let mut region = soundings(2000, 2800.0, 0.0);
     region.retain(|p| (p.x - X0).hypot(p.y - Y0) > 100.0);
     for method in ZONED {
+        let model = |input: &str| model_of(&site, &format!("{input}.las --method {method}"));
+        let whole = model("p");
         for (name, truth) in [("patch", soundings(2000, 36.0, 0.0)), ("region", region.clone())] {
-            let error = |input: &str| error_of_fit(&site, &format!("{input}.las --method {method}"), &truth);
-            let (together, alone) = (error("p"), error(name));
+            let (together, alone) = (error_at(&whole, &truth), error_at(&model(name), &truth));
             assert!(together < 1.2 * alone, "{method}, {name}: {together} against {alone}");
         }
     }
@@ -81,14 +88,12 @@ fn a_tripod_scan_beats_a_tin_near_and_far() {
     // The density falls with the cube of the distance, from 2 m out to 150 m.
     let scan = Vec::from_iter((0..40_000).map(|i| at(1.0 / (1.0 / 2.0 - f64::from(i) / 81_100.0))));
     let site = Site::with(&with_noise(scan, 0.005));
+    let models =
+        ["", "--method hermite --set degree=1"].map(|method| model_of(&site, &format!("p.las {method}")));
     for radius in [3.0, 8.0, 20.0, 50.0, 110.0] {
-        site.write(
-            "ring.xyz",
-            xyz(&Vec::from_iter((0..500).map(|i| at(radius * (1.0 + f64::from(i) / 2000.0))))),
-        );
-        let result = site.answer("validate p.las --checkpoints ring.xyz");
-        let [ours, tin] = [0, 1].map(|row| result["methods"][row]["rmse"].as_f64().unwrap());
-        assert!(ours < tin && result["points_outside"] == 0, "at {radius}: {ours} against {tin}");
+        let ring = Vec::from_iter((0..500).map(|i| at(radius * (1.0 + f64::from(i) / 2000.0))));
+        let [ours, tin] = models.each_ref().map(|model| error_at(model, &ring));
+        assert!(ours < tin, "at {radius}: {ours} against {tin}");
     }
 }
 
@@ -99,10 +104,10 @@ fn noisy_and_exact_ground_of_one_density_get_their_own_smoothing() {
         (with_noise(jittered([0.0; 2], 150, hills), 0.3), jittered([150.0, 0.0], 150, rippled));
     let site = Site::with(&[noisy.clone(), exact.clone()].concat());
     let truths = [jittered([10.0, 20.0], 90, hills), jittered([200.0, 20.0], 90, rippled)];
+    let whole = model_of(&site, "p.las");
     for (points, truth) in [noisy, exact].iter().zip(truths) {
         site.las("alone.las", points);
-        let (together, alone) =
-            (error_of_fit(&site, "p.las", &truth), error_of_fit(&site, "alone.las", &truth));
+        let (together, alone) = (error_at(&whole, &truth), error_at(&model_of(&site, "alone.las"), &truth));
         assert!(together < 1.15 * alone, "{together} against {alone}");
     }
 }

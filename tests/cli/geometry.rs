@@ -38,10 +38,9 @@ fn bounds_are_outer_edges() {
 #[test]
 fn a_window_equals_that_part_of_the_whole() {
     let site = Site::with(&with_noise(jittered([0.0; 2], 300, hills), 0.05));
-    for method in METHODS {
-        let whole = site.grid(&format!("p.las --cell 1 --method {method}"));
-        let window =
-            site.grid(&format!("p.las --cell 1 --method {method} --bounds 500030,5000240,500060,5000280"));
+    for method in METHODS.map(method_flags) {
+        let whole = site.grid(&format!("p.las --cell 1 {method}"));
+        let window = site.grid(&format!("p.las --cell 1 {method} --bounds 500030,5000240,500060,5000280"));
         assert!(window.cells.len() == 1200 && window.largest_error(|x, y| whole.at(x, y).unwrap()) < 1e-4);
         assert_eq!(
             window.report["points_used"].as_u64().unwrap()

@@ -11,9 +11,14 @@ fn survey() -> Vec<Point> {
     points
 }
 
+/// Its south-western part: still two blocks or more each way, and one side of the patch.
+fn corner() -> Vec<Point> {
+    survey().into_iter().filter(|p| p.x < X0 + 300.0 && p.y < Y0 + 280.0).collect()
+}
+
 #[test]
 fn threads_and_memory_leave_the_bytes() {
-    let site = Site::with(&survey());
+    let site = Site::with(&corner());
     for method in METHODS {
         let grid = |limits: &str| site.grid(&format!("p.las --method {method} {limits}"));
         let (small, large) = (grid("--threads 1 --memory 128M"), grid("--threads 7 --memory 4G"));
@@ -26,16 +31,16 @@ fn threads_and_memory_leave_the_bytes() {
 
 #[test]
 fn order_and_files_leave_the_values() {
-    let (mut points, mut random) = (survey(), Random(5));
+    let (mut points, mut random) = (corner(), Random(5));
     let site = Site::with(&points);
     (1..points.len()).for_each(|i| points.swap(i, (random.uniform() * i as f64) as usize));
     std::fs::create_dir(site.path("parts")).unwrap();
-    site.las("parts/a.laz", &points[..60_000]);
-    site.las_with("parts/b.las", &points[60_000..100_000], |header| header.transforms.x.offset += 123.0);
-    site.write("parts/c.xyz", xyz(&points[100_000..]));
+    site.las("parts/a.laz", &points[..20_000]);
+    site.las_with("parts/b.las", &points[20_000..35_000], |header| header.transforms.x.offset += 123.0);
+    site.write("parts/c.xyz", xyz(&points[35_000..]));
     for method in METHODS {
-        site.grid(&format!("parts --method {method}"))
-            .assert_matches(&site.grid(&format!("p.las --method {method}")));
+        let grid = |input: &str| site.grid(&format!("{input} {}", method_flags(method)));
+        grid("parts").assert_matches(&grid("p.las"));
     }
 }
 
@@ -59,7 +64,7 @@ fn tiles_hold_the_same_values_as_one_file() {
 fn a_near_empty_patch_has_no_seam() {
     let site = Site::with(&survey());
     for method in METHODS {
-        let dem = site.grid(&format!("p.las --max-gap 300 --cell 1 --method {method}"));
+        let dem = site.grid(&format!("p.las --max-gap 300 --cell 1 {}", method_flags(method)));
         let at = |col: i32, row: i32| dem.at(X0 + f64::from(col) + 0.5, Y0 + f64::from(row) + 0.5).unwrap();
         // A seam is a column or a row that bends more, on the whole, than the others.
         for along in [[1, 0], [0, 1]] {

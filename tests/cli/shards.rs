@@ -51,14 +51,13 @@ fn assert_shared_alike(site: &Site, job: &str, outputs: &[&str]) {
 fn every_method_is_shared_alike() {
     let site = site(200);
     for method in METHODS {
-        let fewer = if method == "rbf" { "--set centres=2500" } else { "" };
         assert_shared_alike(
             &site,
-            &format!("grid in -o dem.tif --cell 0.5 --method {method} {fewer}"),
+            &format!("grid in -o dem.tif --cell 0.5 {}", method_flags(method)),
             &["dem.tif"],
         );
     }
-    for method in ["bspline", "hermite", "rbf --tolerance 0.5 --set centres=150"] {
+    for method in ["bspline", "hermite", "rbf --tolerance 0.5 --set centres=30"] {
         assert_shared_alike(&site, &format!("fit in -o m.tspl --method {method}"), &["m.tspl"]);
     }
 }

@@ -12,6 +12,11 @@ pub const Y0: f64 = 5_000_000.0;
 /// The methods that every promise is tested with.
 pub const METHODS: [&str; 6] = ["bspline", "bezier", "thb", "rbf", "hermite", "bsplash"];
 
+/// For a large survey, on which `rbf` would take 10,000 centres and longer than all other methods together.
+pub fn method_flags(method: &str) -> String {
+    format!("--method {method} {}", if method == "rbf" { "--set centres=2100" } else { "" })
+}
+
 /// Its two slopes differ, so a shift, a flip or a transpose shows.
 pub fn plane(x: f64, y: f64) -> f64 {
     100.0 + 0.1 * (x - X0) + 0.2 * (y - Y0)
