@@ -49,7 +49,8 @@ pub enum Error {
     AwaitingShards,
 }
 
-// An `io::Error` is not marked so, but ours is never changed once it is made. Callers may rely on these.
+// `io::Error` is not unwind-safe, which would take these traits from `Error`. It is never changed once made, so
+// they hold.
 impl std::panic::UnwindSafe for Error {}
 impl std::panic::RefUnwindSafe for Error {}
 

@@ -15,7 +15,7 @@ pub struct Point {
 }
 
 impl Point {
-    /// Equal for points at exactly one place.
+    /// A key that is equal for points with exactly the same x and y.
     #[inline]
     pub fn place_bits(&self) -> [u64; 2] {
         [self.x.to_bits(), self.y.to_bits()]
@@ -381,7 +381,8 @@ impl Locator {
         simd(
             #[inline(always)]
             move || {
-                // As locals of the kernel, these stay in registers. Behind the closure they are read again for each point.
+                // Copied into locals, these stay in registers. As captures of the closure they would be read again
+                // for each point.
                 let (mut visitor, corner, per_step, last, cols) = (visitor, corner, per_step, last, cols);
                 let (mut cells, mut fractions) = ([[0.0; 8]; GROUP / 4], [[0.0; 8]; GROUP / 4]);
                 for group in points.chunks(GROUP) {

@@ -77,6 +77,10 @@ mod options;
 
 mod job;
 
+#[cfg(doctest)]
+#[doc = include_str!("../docs/library.md")]
+struct LibraryPage;
+
 #[cfg(feature = "bench")]
 #[doc(hidden)]
 pub mod kernels;

@@ -20,12 +20,12 @@ type Pixel = (u64, f64);
 
 /// One tile's part of a [`Quality`].
 #[derive(Default, Serialize, Deserialize)]
-pub struct Tally {
+pub struct TileQuality {
     pixels: FxHashMap<usize, Pixel>,
     classes: FxHashMap<u32, u64>,
 }
 
-impl Tally {
+impl TileQuality {
     pub fn add(&mut self, raster: &RasterGrid, points: &[Point], heights: &[f64]) {
         for (point, height) in points.iter().zip(heights) {
             let residual = height - point.z;
@@ -57,7 +57,7 @@ impl Quality {
         Ok(Self { raster, pixels: vec![Pixel::default(); raster.all().len()], classes: BTreeMap::new() })
     }
 
-    pub fn merge(&mut self, tally: Tally) {
+    pub fn merge(&mut self, tally: TileQuality) {
         for (pixel, (count, squares)) in tally.pixels {
             self.pixels[pixel] = (self.pixels[pixel].0 + count, self.pixels[pixel].1 + squares);
         }

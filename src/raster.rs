@@ -38,7 +38,7 @@ impl RasterGrid {
         let [west, south] = [data.west, data.south].map(|edge| (edge / cell + SLACK).floor());
         let [east, north] = [data.east, data.north].map(|edge| (edge / cell - SLACK).ceil());
         let snapped = Rect::from_edges([west, south, east.max(west + 1.0), north.max(south + 1.0)]);
-        // Dividing by 10 gives the decimal that multiplying by 0.1 misses.
+        // Dividing by 10 gives the nearest float to a decimal, which multiplying by 0.1 may miss.
         let per_unit = cell.recip();
         let scaled = |cells: f64| if per_unit.fract() == 0.0 { cells / per_unit } else { cells * cell };
         Self::within(&Rect::from_edges(snapped.edges().map(scaled)), cell)

@@ -35,6 +35,11 @@ impl Sample {
         Self { z, dx, dy, dxx, dxy, dyy }
     }
 
+    /// `derivative(i, j)` is the one of order `i` in x and `j` in y.
+    pub(crate) fn from_derivatives(derivative: impl Fn(usize, usize) -> f64) -> Self {
+        Self::from_jet(Jet([(0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2)].map(|(i, j)| derivative(i, j))))
+    }
+
     pub(crate) fn to_jet(self) -> Jet {
         Jet([self.z, self.dx, self.dy, self.dxx, self.dxy, self.dyy])
     }

@@ -1,11 +1,12 @@
 //! A fitted surface with its coverage and CRS: all that outputs are made from.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
 
 use crate::crs::Crs;
 use crate::error::Result;
-use crate::geometry::{Point, Rect};
+use crate::geometry::{Key, Point, Rect, Window};
 use crate::runtime::{Keep, Runtime};
 use crate::store::{Store, Tile};
 use crate::surface::{Patch, Sample, Surface};
@@ -36,13 +37,31 @@ impl Terrain {
         Ok(mask)
     }
 
+    /// The tiles that may have values within `bounds`. `tiles_of` gives those that a rectangle touches.
+    pub fn tiles(
+        &self,
+        runtime: &Runtime,
+        bounds: Rect,
+        tiles_of: impl Fn(&Rect) -> Window,
+    ) -> Result<Vec<Key>> {
+        /// A bare key takes this much less room than an entry of a tile index.
+        const KEYS_PER_ENTRY: usize = 4;
+        let regions = self.coverage.as_ref().map_or(vec![bounds], |coverage| coverage.regions().collect());
+        let mut tiles = BTreeSet::new();
+        for window in regions.iter().map(tiles_of) {
+            runtime.budget().check_index(tiles.len().saturating_add(window.len()) / KEYS_PER_ENTRY)?;
+            tiles.extend(window.keys());
+        }
+        Ok(Vec::from_iter(tiles))
+    }
+
     /// Hands `visit` the patch under each part of a grid that `mask` shows any of.
     pub fn each_patch(
         &self,
         xs: &[f64],
         ys: &[f64],
         mask: &[bool],
-        mut visit: impl FnMut(&dyn Patch, &Part),
+        mut visit: impl FnMut(&dyn Patch, &GridSection),
     ) -> Result<()> {
         let tiling = self.surface.tiling();
         let mut open = vec![(0, 0..xs.len(), 0..ys.len())];
@@ -51,7 +70,7 @@ impl Terrain {
             let col_spans = spans(xs, cols, |x| tiles.key(x, 0.0).col);
             for rows in spans(ys, rows, |y| tiles.key(0.0, y).row) {
                 for cols in &col_spans {
-                    let part = Part {
+                    let part = GridSection {
                         xs: &xs[cols.clone()],
                         ys: &ys[rows.clone()],
                         first: rows.start * xs.len() + cols.start,
@@ -129,14 +148,14 @@ impl Terrain {
 }
 
 /// The crossings of a grid that lie in one tile.
-pub struct Part<'a> {
+pub struct GridSection<'a> {
     pub xs: &'a [f64],
     pub ys: &'a [f64],
     first: usize,
     stride: usize,
 }
 
-impl Part<'_> {
+impl GridSection<'_> {
     /// Where each of its rows is among the values of the whole grid.
     pub fn rows(&self) -> impl Iterator<Item = Range<usize>> {
         (self.first..).step_by(self.stride).take(self.ys.len()).map(|start| start..start + self.xs.len())

@@ -33,11 +33,11 @@ pub enum Overlap {
 #[serde(from = "Stored", into = "Stored")]
 pub struct Area {
     pub lattice: Lattice,
-    /// None is empty.
+    /// Only blocks that have a cell in the area are listed.
     blocks: BTreeMap<Key, Arc<Bits>>,
 }
 
-/// Each block's rows, or none for a full block.
+/// The form that an area is saved in: each block's rows, or an empty list for a full block.
 #[derive(Serialize, Deserialize)]
 struct Stored(Lattice, Vec<(Key, Vec<u64>)>);
 

@@ -48,7 +48,7 @@ impl Territory {
         }
     }
 
-    /// `Part` may also stand for all or none, where areas make up for each other.
+    /// It may answer `Part` for a rectangle that is wholly in or out, if several areas together make it so.
     pub fn overlap(&self, rect: &Rect) -> Overlap {
         self.simplified(rect).plain_overlap()
     }
@@ -71,10 +71,10 @@ impl Territory {
         }
     }
 
-    /// The same within `rect`, with only the areas whose outlines cross it.
+    /// A territory that agrees with this one within `rect`, and keeps only the areas whose outlines cross `rect`.
     pub fn simplified(&self, rect: &Rect) -> Self {
         let plain = |overlap| if overlap == Overlap::All { Self::EVERYWHERE } else { Self::NOWHERE };
-        // One part with the `deciding` overlap settles a union or an intersection.
+        // One part that covers all of `rect` decides a union, and one that misses it decides an intersection.
         let combined = |parts: &[Self], deciding: Overlap, combine: fn(Vec<Self>) -> Self| {
             let mut crossing = Vec::new();
             for part in parts.iter().map(|part| part.simplified(rect)) {

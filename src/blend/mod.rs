@@ -23,7 +23,7 @@ use crate::survey::FADE;
 const TILE_SLACK: f64 = 1.42;
 
 pub struct Sheet {
-    /// None for the whole plane.
+    /// Where the sheet hides those below it. `None` stands for the whole plane.
     pub area: Option<Arc<Area>>,
     pub surface: Box<dyn Surface>,
 }
@@ -45,7 +45,7 @@ impl Sheet {
 }
 
 pub struct Blend {
-    /// From the top. The last covers the plane.
+    /// From the top down. The last covers the whole plane.
     sheets: Vec<Sheet>,
     tiling: Tiling,
 }
@@ -140,7 +140,7 @@ struct Pair<'a> {
 }
 
 impl Pair<'_> {
-    /// Evaluates only what has a weight.
+    /// Blends the two patches at a place. A patch whose weight is 0 there is not evaluated.
     fn mix<T: Real>(&self, place: [T; 2], upper: impl FnOnce() -> T, lower: impl FnOnce() -> T) -> T {
         let weight = self.weight.at(place);
         match weight.value() {

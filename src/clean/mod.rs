@@ -2,12 +2,17 @@
 //!
 //! Each band of density is cut into tiles by its points alone, and each tile is judged in memory with a rim of
 //! its neighbours' points. So the verdicts depend neither on threads and memory nor on how the input is split.
+//!
+//! The thresholds in this module are empirical, and not the paper's. Each states what it tells apart, and
+//! `scripts/cleaning.py` measures what a change to one costs on real and synthetic ground.
 
 mod neighbours;
 mod noise;
 mod passes;
 mod rules;
 mod support;
+#[cfg(test)]
+mod tests;
 mod tiles;
 mod verdicts;
 
@@ -22,7 +27,7 @@ use crate::store::{BATCH_POINTS, Packer, PointList, Run, Store};
 use crate::survey::Survey;
 use passes::Judge;
 use rules::Rules;
-use tiles::Tile;
+use tiles::CleaningTile;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Verdict {
@@ -56,14 +61,14 @@ pub struct Outliers {
     pub low: Store,
     pub high: Store,
     pub summary: CleaningSummary,
-    /// Of the surface of pass two, at the points that were kept.
+    /// The errors of the surface of pass two, at the points that were kept.
     pub errors: Errors,
     pub coefficients: u64,
 }
 
-/// What one tile came to.
+/// The counts and errors of one tile, or of several together.
 #[derive(Default, Serialize, Deserialize)]
-struct Outcome {
+struct TileTotals {
     summary: CleaningSummary,
     errors: Errors,
     coefficients: u64,
@@ -93,7 +98,7 @@ impl Cleaning {
         for (number, band) in bands.iter().enumerate() {
             tiles.extend(tiles::cut(&runtime.within(format_args!("tiles of band {number}")), band)?);
         }
-        let rules = |tile: &Tile| Rules {
+        let rules = |tile: &CleaningTile| Rules {
             cleaning: self,
             spacing: tile.cloud.spacing,
             z_unit: crs.vertical_unit(),
@@ -115,7 +120,8 @@ impl Cleaning {
         }
 
         let shelves = [keep_survivors, true, true].map(|is_wanted| is_wanted.then(|| runtime.point_shelf()));
-        let (mut total, mut noises, mut runs) = (Outcome::default(), Vec::new(), <[Vec<Run>; 3]>::default());
+        let (mut total, mut noises, mut runs) =
+            (TileTotals::default(), Vec::new(), <[Vec<Run>; 3]>::default());
         runtime.stage(
             "cleaning",
             &tiles,
@@ -127,14 +133,14 @@ impl Cleaning {
                 Ok(())
             },
         )?;
-        let (Outcome { summary, errors, coefficients }, [kept, low, high]) = (total, runs.map(Store::new));
+        let (TileTotals { summary, errors, coefficients }, [kept, low, high]) = (total, runs.map(Store::new));
         let noise = numeric::median(&mut noises).unwrap_or(0.0);
         let summary = CleaningSummary { low: low.len(), high: high.len(), noise, ..summary };
         Ok((Outliers { low, high, summary, errors, coefficients }, kept))
     }
 }
 
-impl Outcome {
+impl TileTotals {
     fn merge(&mut self, other: &Self) {
         self.summary.points += other.summary.points;
         self.summary.set_aside += other.summary.set_aside;
@@ -148,13 +154,13 @@ impl Outcome {
 impl Scratch {
     fn clean(
         &mut self,
-        tile: &Tile,
+        tile: &CleaningTile,
         rules: &Rules,
         rms: Option<f64>,
         shelves: &[Option<Shelf>; 3],
-    ) -> Result<WithBlobs<Outcome, RunOfVerdict>> {
+    ) -> Result<WithBlobs<TileTotals, RunOfVerdict>> {
         let Self { judge, packer, sorted } = self;
-        let (mut outcome, mut runs) = (Outcome::default(), Vec::new());
+        let (mut outcome, mut runs) = (TileTotals::default(), Vec::new());
         sorted.iter_mut().for_each(|list| tile.cloud.store.prepare(list));
         let mut shelve = |list: &mut PointList, verdict: usize| -> Result<()> {
             if let Some(shelf) = &shelves[verdict] {

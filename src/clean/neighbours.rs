@@ -4,23 +4,29 @@ use crate::geometry::{Key, Lattice, Point, Rect, Window};
 
 /// The side of a cell, in point spacings: enough points for a median to ignore an outlier or two.
 const CELL_SPACINGS: f64 = 2.6;
+/// The cells are made again if the occupied ones show a spacing below this share of the first guess. A smaller
+/// difference is not worth a second pass over the points.
+const RECOUNT_BELOW: f64 = 0.85;
 /// Bounds the memory of a tile whose points fill little of it.
 const MOST_CELLS_ACROSS: f64 = 110.0;
-/// A neighbourhood has about this many points, and reaches no farther than this many cells.
+/// A neighbourhood has about this many points: a radius of three point spacings, which holds a small object and the
+/// ground around it.
 const NEIGHBOURS: usize = 28;
+/// The local spacing is measured within this many cells at most, which bounds the search around a lone point.
 const FARTHEST_CELLS: usize = 6;
 
 /// A point as seen from another.
 #[derive(Clone, Copy)]
-pub struct Neighbour {
+pub struct NearbyPoint {
     pub index: usize,
     pub offset: [f64; 2],
+    /// Its height above the other.
     pub rise: f64,
     pub distance: f64,
 }
 
 #[derive(Default)]
-pub struct Cells {
+pub struct PointCells {
     pub points: Vec<Point>,
     pub lattice: Lattice,
     pub window: Window,
@@ -33,7 +39,7 @@ pub struct Cells {
     numbered: Vec<(Point, u32)>,
 }
 
-impl Cells {
+impl PointCells {
     /// There must be a point. `least_spacing` is for points that span no area.
     pub fn fill(&mut self, unsorted: &[Point], least_spacing: f64) {
         self.bounds = Rect::around(unsorted);
@@ -43,7 +49,7 @@ impl Cells {
         self.count(unsorted, extent / MOST_CELLS_ACROSS);
         let occupied = self.starts.iter().filter(|&&count| count > 0).count() as f64;
         let measured = self.lattice.step[0] * (occupied / count).sqrt();
-        if measured < 0.85 * self.spacing {
+        if measured < RECOUNT_BELOW * self.spacing {
             self.spacing = measured.max(least_spacing);
             self.count(unsorted, extent / MOST_CELLS_ACROSS);
         }
@@ -56,7 +62,7 @@ impl Cells {
             self.starts[cell as usize] -= 1;
             self.numbered[self.starts[cell as usize] as usize] = (*point, source);
         }
-        // In an order of their own, so that ties fall alike however the input was ordered.
+        // Sorted by height for the medians, and then by place, so that the order of the input does not matter.
         for cell in self.starts.windows(2) {
             let order = |(a, _): &(Point, u32), (b, _): &(Point, u32)| {
                 a.z.total_cmp(&b.z).then_with(|| a.x.total_cmp(&b.x).then(a.y.total_cmp(&b.y)))
@@ -102,7 +108,7 @@ impl Cells {
     }
 
     /// The nearest others to a point, from the nearest, and the spacing of the points there.
-    pub fn around(&self, index: usize, near: &mut Vec<Neighbour>) -> f64 {
+    pub fn around(&self, index: usize, near: &mut Vec<NearbyPoint>) -> f64 {
         let centre = self.points[index];
         let (home, step) = (self.lattice.key(centre.x, centre.y).cells(1), self.lattice.step[0]);
         let count = |reach: usize| self.rows(home.grown(reach)).map(|row| row.len()).sum::<usize>();
@@ -118,7 +124,7 @@ impl Cells {
             let offset = [point.x - centre.x, point.y - centre.y];
             let squared = offset[0] * offset[0] + offset[1] * offset[1];
             if squared <= radius * radius && other != index {
-                near.push(Neighbour {
+                near.push(NearbyPoint {
                     index: other,
                     offset,
                     rise: point.z - centre.z,

@@ -3,10 +3,10 @@
 //! Pass one fits a stiff surface through the medians of cells, and sets aside the points far from it that
 //! nothing supports. Pass two fits the others in full detail, and judges every point again.
 
-use super::neighbours::{Cells, Neighbour};
+use super::neighbours::{NearbyPoint, PointCells};
 use super::rules::Rules;
-use super::support::{Plane, Suspect};
-use super::tiles::{MOST_POINTS, Tile};
+use super::support::{FittedPlane, Suspect};
+use super::tiles::{CleaningTile, MOST_POINTS};
 use super::{Verdict, noise};
 use crate::error::Result;
 use crate::geometry::{Lattice, Point};
@@ -15,21 +15,36 @@ use crate::spline::{self, Fairness, Net, Solver};
 use crate::store::{PointList, Row};
 use crate::surface::Patch;
 
-/// The knot spacing of each pass, in cells of 2.6 point spacings, and its fairness. Pass two follows the
-/// ground closely, but is too stiff to bend to a single point.
+/// Each pass's knot spacing, in the cells of [`PointCells`], and its fairness. Pass one has a knot for each median.
+/// Pass two follows the ground closely, but is too stiff to bend to a single point.
 const STIFF: (f64, Fairness) = (1.0, Fairness { smoothing: 0.02, tension: 0.5, overshoot: f64::INFINITY });
 const DETAILED: (f64, Fairness) = (0.8, Fairness { smoothing: 0.05, tension: 0.5, overshoot: f64::INFINITY });
-/// Pass one is quicker to suspect than pass two is to reject: a wrong suspicion is undone.
+/// Pass one sets points aside beyond this share of the threshold. It can be hasty, because pass two restores a good
+/// point, while an outlier that is missed bends the detailed surface towards itself.
 const SUSPICION: f64 = 0.7;
-/// Beyond this share of the threshold, a point is compared with its neighbours.
+/// Beyond this share of the threshold, a point is compared with its neighbours. That finds outliers whose threshold
+/// is raised by rough ground nearby. Nearer points are spared the search, which is the costliest step.
 const DOUBTFUL: f64 = 0.4;
-/// Where the ground is rough, an outlier stands off this much farther than any of the nearest good points.
+/// On rough ground good points miss the surface too. So an outlier must miss it by `BEYOND_ROUGHNESS` times as much
+/// as any of this many nearest good points, which reach about two point spacings.
 const ROUGH_NEIGHBOURS: usize = 10;
 const BEYOND_ROUGHNESS: f64 = 1.4;
-/// With fewer points than this, nothing can be told from the rest.
+/// A point that only its neighbours' plane speaks against must miss that by this many floors, since a plane through
+/// ten points is less certain than the surface.
+const FLOORS_OFF_PLANE: f64 = 2.0;
+/// With fewer points than this, a median and a scatter mean little, and none is rejected.
 const FEWEST_POINTS: usize = 12;
 /// Points that span no area are taken to be this share of their tile apart, so that their cells have a size.
 const LEAST_SPACING: f64 = 1e-3;
+/// A median is compared with those within the first number of cells, or within the second if those are too few.
+const MEDIAN_REACHES: [usize; 2] = [2, 4];
+/// Medians that differ by less than this slope over one cell count as level, so that flat ground has no spikes.
+const LEVEL_SLOPE: f64 = 0.02;
+/// A median is a spike if it lies this many times the spread of the middle third outside that third. On a slope the
+/// spread is wide, so a summit or an edge of the data stays.
+const SPIKE_SPREADS: f64 = 2.0;
+/// The tile's noise is the median of one estimate in this many. Neighbouring points share theirs anyway.
+const NOISE_STRIDE: usize = 7;
 
 pub struct Finding {
     pub verdict: Verdict,
@@ -46,7 +61,7 @@ pub struct TileFit {
 
 /// What pass one made of a point.
 #[derive(Clone, Copy, PartialEq)]
-enum Standing {
+enum FirstVerdict {
     Ordinary,
     Supported,
     SetAside,
@@ -55,22 +70,22 @@ enum Standing {
 /// A worker's buffers.
 #[derive(Default)]
 pub struct Judge {
-    cells: Cells,
+    cells: PointCells,
     solver: Solver,
     /// The tile's points with their attributes, and those that the next fit goes through.
     loaded: PointList,
     chosen: Vec<Point>,
     residuals: Vec<f64>,
     sigmas: Vec<f64>,
-    standings: Vec<Standing>,
-    near: Vec<Neighbour>,
+    first_verdicts: Vec<FirstVerdict>,
+    near: Vec<NearbyPoint>,
 }
 
 impl Judge {
     /// Passes on the finding for each point of the tile's core. `rms` is the threshold of the paper's rule.
     pub fn judge(
         &mut self,
-        tile: &Tile,
+        tile: &CleaningTile,
         rules: &Rules,
         rms: Option<f64>,
         found: &mut dyn FnMut(&Point, Row, Finding) -> Result<()>,
@@ -93,7 +108,8 @@ impl Judge {
             false => Verdict::Kept,
         };
         let noise =
-            numeric::median(&mut self.sigmas.iter().copied().step_by(7).collect::<Vec<_>>()).unwrap_or(0.0);
+            numeric::median(&mut self.sigmas.iter().copied().step_by(NOISE_STRIDE).collect::<Vec<_>>())
+                .unwrap_or(0.0);
         if count > MOST_POINTS {
             // The points share one spot and only a sample was fitted, so there are no neighbours to consult.
             let (threshold, mut outcome) =
@@ -123,7 +139,7 @@ impl Judge {
                                 && self.stands_alone(index, threshold, rules)
                         }
                     };
-                    let set_aside = self.standings[index] == Standing::SetAside;
+                    let set_aside = self.first_verdicts[index] == FirstVerdict::SetAside;
                     found(
                         &point,
                         self.loaded.attributes.row(self.cells.source(index)),
@@ -139,7 +155,7 @@ impl Judge {
     }
 
     /// The errors in the tile's core of one detailed fit to all the points.
-    pub fn plain_errors(&mut self, tile: &Tile) -> Result<Errors> {
+    pub fn plain_errors(&mut self, tile: &CleaningTile) -> Result<Errors> {
         let mut errors = Errors::default();
         if self.load(tile)? == 0 {
             return Ok(errors);
@@ -151,7 +167,7 @@ impl Judge {
     }
 
     /// Returns how many points the tile has with its rim.
-    fn load(&mut self, tile: &Tile) -> Result<u64> {
+    fn load(&mut self, tile: &CleaningTile) -> Result<u64> {
         let store = &tile.cloud.store;
         let count = store.count(&tile.region)?;
         if count == 0 {
@@ -164,8 +180,8 @@ impl Judge {
             sample(tile, count, self.loaded.without_attributes())?;
         }
         self.cells.fill(&self.loaded.points, LEAST_SPACING * tile.core.extent());
-        self.standings.clear();
-        self.standings.resize(self.loaded.points.len(), Standing::Ordinary);
+        self.first_verdicts.clear();
+        self.first_verdicts.resize(self.loaded.points.len(), FirstVerdict::Ordinary);
         Ok(count)
     }
 
@@ -194,7 +210,8 @@ impl Judge {
             if self.residuals[index].abs() > threshold {
                 let spacing = self.cells.around(index, &mut self.near);
                 let is_supported = self.suspect(index, threshold, spacing, rules).is_supported();
-                self.standings[index] = if is_supported { Standing::Supported } else { Standing::SetAside };
+                self.first_verdicts[index] =
+                    if is_supported { FirstVerdict::Supported } else { FirstVerdict::SetAside };
             }
         }
     }
@@ -204,10 +221,10 @@ impl Judge {
     fn choose_medians(&mut self, floor: f64, z_per_xy: f64) {
         let medians: Vec<Option<Point>> = self.cells.medians().collect();
         let (window, mut heights) = (self.cells.window, Vec::new());
-        let least_spread = floor.max(0.02 * self.cells.lattice.step[0] * z_per_xy);
+        let least_spread = floor.max(LEVEL_SLOPE * self.cells.lattice.step[0] * z_per_xy);
         self.chosen.clear();
         for (key, median) in window.keys().zip(&medians).filter_map(|(key, median)| Some((key, (*median)?))) {
-            for reach in [2, 4] {
+            for reach in MEDIAN_REACHES {
                 heights.clear();
                 for [row, _] in window.shared_rows(&key.cells(1).grown(reach)) {
                     heights.extend(medians[row].iter().flatten().map(|other| other.z));
@@ -216,7 +233,8 @@ impl Judge {
                     break;
                 }
             }
-            // A line of bad cells is a fifth of the square, and the far side of a cliff at most two fifths.
+            // A median is ordinary if over a third of those around are as high, and over a third as low. A line of bad
+            // cells fills a fifth of the square and fails. Its own side of a cliff fills three fifths and passes.
             let third = heights.len() / 3;
             let is_among = |margin: f64, heights: &[f64]| {
                 let count = |sign: f64| heights.iter().filter(|&&z| sign * (z - median.z) >= -margin).count();
@@ -224,7 +242,8 @@ impl Judge {
             };
             if !is_among(least_spread, &heights) {
                 heights.sort_unstable_by(f64::total_cmp);
-                if !is_among(2.0 * (heights[heights.len() - 1 - third] - heights[third]), &heights) {
+                if !is_among(SPIKE_SPREADS * (heights[heights.len() - 1 - third] - heights[third]), &heights)
+                {
                     continue;
                 }
             }
@@ -240,8 +259,8 @@ impl Judge {
             .cells
             .points
             .iter()
-            .zip(&self.standings)
-            .filter(|(_, standing)| **standing != Standing::SetAside);
+            .zip(&self.first_verdicts)
+            .filter(|(_, verdict)| **verdict != FirstVerdict::SetAside);
         self.chosen.clear();
         self.chosen.extend(survivors.map(|(point, _)| point));
         let net = self.fit(DETAILED);
@@ -252,23 +271,24 @@ impl Judge {
     /// Whether a doubtful point is an outlier: beyond the threshold and the roughness around it, or, where the
     /// threshold comes from rougher ground nearby, far off the plane of its own neighbours.
     fn stands_alone(&mut self, index: usize, threshold: f64, rules: &Rules) -> bool {
-        if self.standings[index] == Standing::Supported {
+        if self.first_verdicts[index] == FirstVerdict::Supported {
             return false;
         }
         let spacing = self.cells.around(index, &mut self.near);
         let good = || {
             self.near
                 .iter()
-                .filter(|neighbour| self.standings[neighbour.index] != Standing::SetAside)
+                .filter(|neighbour| self.first_verdicts[neighbour.index] != FirstVerdict::SetAside)
                 .take(ROUGH_NEIGHBOURS)
         };
         let roughness = good().map(|neighbour| self.residuals[neighbour.index].abs()).fold(0.0, f64::max);
         let least =
             threshold.max(BEYOND_ROUGHNESS * roughness / rules.cleaning.strictness).max(rules.floor(spacing));
-        let is_off = |plane: Plane| {
-            plane.miss.abs() > (rules.sigmas() * plane.scatter).max(2.0 * rules.floor(self.cells.spacing))
+        let is_off = |plane: FittedPlane| {
+            plane.miss.abs()
+                > (rules.sigmas() * plane.scatter).max(FLOORS_OFF_PLANE * rules.floor(self.cells.spacing))
         };
-        (self.residuals[index].abs() > least || Plane::through(good(), spacing).is_some_and(is_off))
+        (self.residuals[index].abs() > least || FittedPlane::through(good(), spacing).is_some_and(is_off))
             && !self.suspect(index, threshold, spacing, rules).is_supported()
     }
 
@@ -279,7 +299,7 @@ impl Judge {
 }
 
 /// About half of [`MOST_POINTS`] among the `count` points of a tile, drawn by hash so that their order does not matter.
-fn sample(tile: &Tile, count: u64, sample: &mut Vec<Point>) -> Result<()> {
+fn sample(tile: &CleaningTile, count: u64, sample: &mut Vec<Point>) -> Result<()> {
     let limit = u64::MAX / count * (MOST_POINTS / 2);
     let is_drawn = |point: &&Point| numeric::hash([point.x, point.y, point.z].map(f64::to_bits)) <= limit;
     let mut lowest: Option<Point> = None;

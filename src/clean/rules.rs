@@ -3,9 +3,12 @@
 /// The threshold at a strictness of 1, in robust standard deviations. Real ground has long tails, so the
 /// usual 3 would take over half a percent of it.
 const SIGMAS: f64 = 4.0;
-/// The default floor: in metres, and as a share of the local point spacing.
+/// The default floor. Kerbs, stones and ruts stand this high, and on smooth ground would be many times the noise.
 const FLOOR_METRES: f64 = 0.2;
+/// The floor is at least this share of the local point spacing, since sparser points miss more of the ground's detail.
 const FLOOR_SPACINGS: f64 = 1.0 / 6.0;
+/// The floor in metres is at most this many point spacings, or it would hide all the outliers of a laboratory scan.
+const MOST_FLOOR_SPACINGS: f64 = 4.0;
 
 /// How outliers are told from the ground.
 #[derive(Clone, Debug)]
@@ -113,15 +116,14 @@ impl Rules<'_> {
         SIGMAS / self.cleaning.strictness
     }
 
-    /// The least threshold where the points are `spacing` apart. Data that is small all over, such as a
-    /// laboratory scan, gets no floor in metres.
+    /// The least threshold where the points are `spacing` apart.
     pub fn floor(&self, spacing: f64) -> f64 {
-        let absolute = (FLOOR_METRES / self.z_unit).min(4.0 * self.spacing * self.z_per_xy);
+        let absolute = (FLOOR_METRES / self.z_unit).min(MOST_FLOOR_SPACINGS * self.spacing * self.z_per_xy);
         let chosen = absolute.max(FLOOR_SPACINGS * spacing * self.z_per_xy);
         self.cleaning.floor.unwrap_or(chosen / self.cleaning.strictness)
     }
 
-    /// Whether the user lets a point at `z` go that is `residual` above the surface.
+    /// Whether the options allow rejecting a point at height `z` that is `residual` above the surface.
     pub fn may_reject(&self, z: f64, residual: f64) -> bool {
         let depth = (residual - z).max(0.0) * self.z_unit;
         let allowed = self.cleaning.iho_order.map_or(0.0, |order| order.uncertainty(depth) / self.z_unit);

@@ -9,11 +9,12 @@ use crate::runtime::Runtime;
 use crate::store::Tiling;
 use crate::survey::Cloud;
 
+/// The most points in a tile with its rim, so that they and the solver fit a worker's memory.
 pub const MOST_POINTS: u64 = 48_000;
 /// The side of the largest tiles, in the band's point spacings. At even density most are not split.
 const SIDE: f64 = 180.0;
 
-pub struct Tile<'a> {
+pub struct CleaningTile<'a> {
     pub cloud: &'a Cloud,
     /// The cloud's own points in this square are those that the tile judges.
     pub core: Rect,
@@ -22,7 +23,7 @@ pub struct Tile<'a> {
     pub region: Rect,
 }
 
-impl Tile<'_> {
+impl CleaningTile<'_> {
     pub fn judges(&self, point: &Point) -> bool {
         self.core.contains(point.x, point.y) && self.own.contains(point.x, point.y)
     }
@@ -41,12 +42,12 @@ pub fn bands(runtime: &Runtime, cloud: &Cloud) -> Result<Vec<Cloud>> {
     Ok(if clouds.is_empty() { vec![cloud.clone()] } else { clouds })
 }
 
-pub fn cut<'a>(runtime: &Runtime, cloud: &'a Cloud) -> Result<Vec<Tile<'a>>> {
+pub fn cut<'a>(runtime: &Runtime, cloud: &'a Cloud) -> Result<Vec<CleaningTile<'a>>> {
     let (tiling, leaves) =
         Tiling::cut(runtime, &cloud.store, cloud.lattice(SIDE * cloud.spacing), MOST_POINTS)?;
     let tiles = leaves.into_iter().map(|tile| {
         let core = tiling.rect(tile);
-        Tile { cloud, core, own: cloud.own.simplified(&core), region: tiling.with_rim(tile) }
+        CleaningTile { cloud, core, own: cloud.own.simplified(&core), region: tiling.with_rim(tile) }
     });
     Ok(tiles.filter(|tile| tile.own.overlap(&tile.core) != Overlap::None).collect())
 }

@@ -17,17 +17,17 @@ const SORTED_AT_ONCE: usize = 1 << 19;
 const SAMPLES_PER_PAGE: usize = 256;
 
 /// An outlier's record id, and in the lowest bit whether it is high.
-type Entry = u64;
+type Mark = u64;
 
 pub struct Verdicts {
     /// All the entries in order, each page with its last.
-    pages: Vec<(Entry, Blob)>,
+    pages: Vec<(Mark, Blob)>,
 }
 
 impl Verdicts {
     /// The outliers must carry [`RECORD`].
     pub fn of(runtime: &Runtime, outliers: &Outliers) -> Result<Self> {
-        let mut sorter = EntrySorter::new(runtime, SORTED_AT_ONCE);
+        let mut sorter = MarkSorter::new(runtime, SORTED_AT_ONCE);
         for (store, is_high) in [(&outliers.low, 0), (&outliers.high, 1)] {
             for run in store.runs() {
                 runtime.check_cancelled()?;
@@ -47,16 +47,16 @@ impl Verdicts {
 }
 
 /// An external sort in two passes: into sorted lists that overlap, and from those into pages that do not.
-struct EntrySorter<'a> {
+struct MarkSorter<'a> {
     runtime: &'a Runtime,
     capacity: usize,
-    waiting: Vec<Entry>,
+    waiting: Vec<Mark>,
     shelf: Shelf,
     lists: Vec<Blob>,
-    samples: Vec<Entry>,
+    samples: Vec<Mark>,
 }
 
-impl<'a> EntrySorter<'a> {
+impl<'a> MarkSorter<'a> {
     fn new(runtime: &'a Runtime, capacity: usize) -> Self {
         Self {
             runtime,
@@ -86,14 +86,14 @@ impl<'a> EntrySorter<'a> {
     fn finish(mut self) -> Result<Verdicts> {
         self.shelve()?;
         self.samples.sort_unstable();
-        let ends = self.samples.iter().copied().step_by(SAMPLES_PER_PAGE).skip(1).chain([Entry::MAX]);
+        let ends = self.samples.iter().copied().step_by(SAMPLES_PER_PAGE).skip(1).chain([Mark::MAX]);
         let (shelf, mut pages, mut taken) = (self.runtime.shelf(), Vec::new(), vec![0; self.lists.len()]);
         for end in ends {
             self.runtime.check_cancelled()?;
             self.waiting.clear();
             for (list, taken) in self.lists.iter().zip(&mut taken) {
                 let view = list.open()?;
-                let rest = &view.values::<Entry>()[*taken..];
+                let rest = &view.values::<Mark>()[*taken..];
                 let count = rest.partition_point(|&entry| entry <= end);
                 self.waiting.extend_from_slice(&rest[..count]);
                 *taken += count;
@@ -110,10 +110,10 @@ impl<'a> EntrySorter<'a> {
 /// Gives the verdicts on records whose ids rise.
 pub struct VerdictReader<'a> {
     /// From the one that is open.
-    pages: &'a [(Entry, Blob)],
+    pages: &'a [(Mark, Blob)],
     page: Option<View<'a>>,
     /// The first entry that is not before the last record. Most records are settled by this alone.
-    next: Entry,
+    next: Mark,
 }
 
 impl VerdictReader<'_> {
@@ -131,15 +131,15 @@ impl VerdictReader<'_> {
         })
     }
 
-    fn seek(&mut self, least: Entry) -> Result<()> {
+    fn seek(&mut self, least: Mark) -> Result<()> {
         let passed = self.pages.partition_point(|&(last, _)| last < least);
         if passed > 0 || self.page.is_none() {
             self.pages = &self.pages[passed..];
             self.page = self.pages.first().map(|(_, page)| page.open()).transpose()?;
         }
-        let entries = self.page.as_ref().map_or(&[][..], View::values::<Entry>);
+        let entries = self.page.as_ref().map_or(&[][..], View::values::<Mark>);
         self.next =
-            entries.get(entries.partition_point(|&entry| entry < least)).copied().unwrap_or(Entry::MAX);
+            entries.get(entries.partition_point(|&entry| entry < least)).copied().unwrap_or(Mark::MAX);
         Ok(())
     }
 }
@@ -157,7 +157,7 @@ mod tests {
         shuffled.sort_by_key(|&number| hash([number, 1]));
         for (capacity, shelf_bytes) in [(700, 0), (1 << 19, 1 << 24)] {
             let runtime = Runtime::for_tests(shelf_bytes);
-            let mut sorter = EntrySorter::new(&runtime, capacity);
+            let mut sorter = MarkSorter::new(&runtime, capacity);
             for &number in &shuffled {
                 let entry = |verdict| record(number).bits() << 1 | u64::from(verdict == Verdict::High);
                 sorter.waiting.extend(verdict(number).map(entry));

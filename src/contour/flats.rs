@@ -11,29 +11,36 @@ use crate::error::Result;
 use crate::surface::Sample;
 use crate::terrain::Terrain;
 
-/// In metres, as the fields of [`Flats`] have them. The noise is the fit's own, up to this.
+/// How far, in metres, heights on flat ground are moved off their level: more than their rounding.
 const ROUNDING: f64 = 0.0005;
+/// Ground within this many metres of a level may be still, as water is.
 const STILL: f64 = 0.003;
+/// Noise is twice the fit's RMS error, but no more than this many metres.
 const NOISE: f64 = 0.02;
+/// The height in metres of the ripples that a fit makes beside a shore.
 const RIPPLE: f64 = 0.1;
-/// Still ground changes by less than [`STILL`] over this many point spacings, and is sought at its multiples.
+/// Ground is still if it changes by less than [`STILL`] over this many point spacings. The ground around a top is
+/// probed at 2 to 5 times that distance.
 const REACH: f64 = 3.0;
-/// Ground that goes on rising after this many steps is a gentle slope. Each is a little longer than the last.
+/// A walk that still rises after this many steps is on a gentle slope, and no ripple. Each step is `GROWTH` times
+/// as long as the last.
 const STEPS: i32 = 24;
 const GROWTH: f64 = 1.12;
-/// The places around a top that are looked at, and how many tops keep their samples within a worker's memory.
+/// How many places around a top are probed, and how many tops at once, so that their samples fit a worker's
+/// memory.
 const PROBES: usize = 48;
 const PROBED_AT_ONCE: usize = 128;
 
 #[derive(Clone, Copy)]
 pub struct Flats {
-    /// How far from its level lie the rounding of level ground, still ground, noise, and the ripples by a shore.
+    /// [`ROUNDING`], [`STILL`], [`NOISE`] and [`RIPPLE`], in the unit of z and adapted to the surface.
     rounding: f64,
     still: f64,
     noise: f64,
     ripple: f64,
     spacing: f64,
-    /// At a level this high, flat ground has nothing above it, and counts as just over the level instead.
+    /// Flat ground at a level above this is the highest there is. It counts as just over its level and not just
+    /// under, or it would get no line.
     top: f64,
 }
 
@@ -49,7 +56,7 @@ struct Walk {
 }
 
 /// The nodes of a tile, row by row.
-pub struct Nodes {
+pub struct TileHeights {
     pub heights: Vec<f64>,
     /// Whether each stands out from flat ground at a level by no more than noise.
     pub is_noise: Vec<bool>,
@@ -74,7 +81,7 @@ impl Flats {
         [xs, ys]: [&[f64]; 2],
         heights: &[f32],
         levels: &Levels,
-    ) -> Result<Nodes> {
+    ) -> Result<TileHeights> {
         let most = levels.least_gap() / 4.0;
         let [rounding, still, noise, ripple] =
             [self.rounding.min(most / 2.0), self.still, self.noise, self.ripple].map(|size| size.min(most));
@@ -83,7 +90,8 @@ impl Flats {
         for (node, z) in settled.iter_mut().enumerate().filter(|(_, z)| !z.is_nan()) {
             let level = levels.nearest(*z);
             let sign = if level >= self.top { -1.0 } else { 1.0 };
-            // It fades, so that a line on a slope stays smooth, and one on a steep slope exact.
+            // Moves heights near the level just off it. The shift fades to 0 at `still` from the level, so a line
+            // on a gentle slope stays smooth, and one on a steep slope stays exact.
             *z -= sign * rounding * (1.0 - (*z - level).abs() / still).max(0.0);
             if (0.0..ripple).contains(&(sign * (*z - level))) {
                 walks.push(Walk {
@@ -111,7 +119,7 @@ impl Flats {
                 }
             }
         }
-        Ok(Nodes { heights: settled, is_noise })
+        Ok(TileHeights { heights: settled, is_noise })
     }
 
     fn is_still(&self, sample: &Sample, level: f64) -> bool {

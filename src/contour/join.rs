@@ -3,11 +3,11 @@
 use std::collections::{BTreeMap, LinkedList};
 
 use super::LineSink;
-use super::march::{Crossing, Levels, Piece};
+use super::march::{Crossing, Levels, LinePiece};
 use crate::error::Result;
 use crate::runtime::{Blob, Runtime, Shelf};
 
-/// In vertices.
+/// The most vertices that a line around mere noise may have. A longer line is taken for a shore.
 const LONGEST_SCRIBBLE: usize = 200;
 
 pub struct Joiner<'a, 's> {
@@ -15,8 +15,10 @@ pub struct Joiner<'a, 's> {
     levels: &'a Levels,
     sink: &'a mut LineSink<'s>,
     shelf: Shelf,
-    /// Each open line by its start: its end, and its pieces with their counts of vertices on noise. Then its start by its end.
+    /// For the start of each open line: its end, and its pieces, each with the number of its vertices that lie on
+    /// noise.
     lines: BTreeMap<Crossing, (Crossing, LinkedList<(Blob, usize)>)>,
+    /// For the end of each open line, its start.
     starts: BTreeMap<Crossing, Crossing>,
     pieces_held: usize,
 }
@@ -36,7 +38,7 @@ impl<'a, 's> Joiner<'a, 's> {
 
     pub fn add(
         &mut self,
-        Piece { ends: [mut start, mut end], vertices, on_noise, is_open }: Piece,
+        LinePiece { ends: [mut start, mut end], vertices, on_noise, is_open }: LinePiece,
     ) -> Result<()> {
         if !is_open {
             return self.emit(start, vertices, on_noise);
@@ -79,7 +81,8 @@ impl<'a, 's> Joiner<'a, 's> {
     }
 
     fn emit(&mut self, start: Crossing, mut vertices: Vec<[f64; 2]>, on_noise: usize) -> Result<()> {
-        // A shore has stretches on the bank, or else is long. A few walks from a ripple stray onto the bank too.
+        // Drops a short line that runs around noise alone. A real shore is long, or has stretches on the bank. A
+        // tenth of the vertices may be off noise, since a few walks from a ripple stray onto the bank.
         if 10 * on_noise >= 9 * vertices.len() && vertices.len() <= LONGEST_SCRIBBLE {
             return Ok(());
         }

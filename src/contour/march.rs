@@ -2,11 +2,11 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::flats::Nodes;
+use super::flats::TileHeights;
 use crate::error::{Error, Result};
 use crate::geometry::{Key, Window};
 
-/// Bounds a tile's memory. At this many, each cell would have dozens of lines through it.
+/// The most segments in one tile, which bounds its memory. At this many, each cell has dozens of lines through it.
 const MOST_SEGMENTS: usize = 120_000;
 
 pub enum Levels {
@@ -19,7 +19,7 @@ pub enum Levels {
 impl Levels {
     pub fn height(&self, level: i64) -> f64 {
         match self {
-            // Three times 0.1 is to be 0.3.
+            // Rounded to nine decimals, so that level 3 of 0.1 is 0.3 and not 0.30000000000000004.
             Self::Every(interval) if *interval > 1e-6 => (level as f64 * interval * 1e9).round() / 1e9,
             Self::Every(interval) => level as f64 * interval,
             Self::At(heights) => heights[level as usize],
@@ -62,10 +62,10 @@ pub struct Crossing {
 }
 
 /// A stretch of a line.
-pub struct Piece {
+pub struct LinePiece {
     pub ends: [Crossing; 2],
     pub vertices: Vec<[f64; 2]>,
-    /// How many of them lie beside a node that is only noise.
+    /// How many vertices lie beside a node that stands out from flat ground only by noise.
     pub on_noise: usize,
     /// Whether it may go on in another tile.
     pub is_open: bool,
@@ -75,9 +75,9 @@ pub struct Piece {
 pub fn pieces(
     window: &Window,
     [xs, ys]: [&[f64]; 2],
-    Nodes { heights, is_noise }: &Nodes,
+    TileHeights { heights, is_noise }: &TileHeights,
     levels: &Levels,
-) -> Result<Vec<Piece>> {
+) -> Result<Vec<LinePiece>> {
     let segments = segments(window, heights, levels)?;
     let vertex = |Crossing { level, node, is_southward }: Crossing| {
         let (col, row, first) =
@@ -112,7 +112,7 @@ pub fn pieces(
         }
         if !vertices.is_empty() {
             vertices.push(vertex(end));
-            pieces.push(Piece {
+            pieces.push(LinePiece {
                 ends: [start, end],
                 vertices,
                 on_noise,

@@ -1,10 +1,11 @@
 //! Whether a place can be in a system, going by the area that the registry gives it.
 
-use super::project::Locator;
+use super::project::Georeference;
 use super::{FOOT, Horizontal};
 use crate::geometry::Rect;
 
-/// Systems are used past the edges of their areas: by half the area's size, but within these degrees.
+/// Systems are used past the edges of their areas. Half the area's size is allowed, held within this range of
+/// degrees.
 const MARGIN: [f64; 2] = [0.5, 3.0];
 
 /// Countries stretch one UTM zone over their whole width, as Norway does zone 33.
@@ -20,20 +21,21 @@ pub struct Doubt {
 impl Horizontal {
     /// Nothing, unless `place` lies far outside the area that the system is meant for.
     pub fn doubt_about(&self, place: [f64; 2]) -> Option<Doubt> {
-        let (area, locator) = (self.listed()?.area()?, Locator::new(self).ok()?);
+        let (area, georeference) = (self.listed()?.area()?, Georeference::new(self).ok()?);
         let [across, up] = [area.width(), area.height()].map(|size| (size / 2.0).clamp(MARGIN[0], MARGIN[1]));
         let is_zone = area.height() > 20.0 && area.width() < 12.0;
         let across = if is_zone { ZONE_MARGIN } else { across };
         let generous =
             Rect::from_edges([area.west - across, area.south - up, area.east + across, area.north + up]);
         let degrees = |place: [f64; 2]| {
-            // Far from its origin a projection gives a place that does not project back.
+            // Far from its origin a projection gives angles that do not project back to the same place. Those are
+            // refused.
             let returns = |angles: &[f64; 2]| {
-                locator
+                georeference
                     .to_xy(*angles)
                     .is_some_and(|back| (back[0] - place[0]).hypot(back[1] - place[1]) < 10.0)
             };
-            locator.to_angles(place).filter(returns).map(|angles| angles.map(f64::to_degrees))
+            georeference.to_angles(place).filter(returns).map(|angles| angles.map(f64::to_degrees))
         };
         let is_within = |place: [f64; 2], area: &Rect| {
             degrees(place).is_some_and(|[longitude, latitude]| {

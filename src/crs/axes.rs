@@ -5,9 +5,9 @@
 pub enum Axes {
     #[default]
     EastNorth,
-    /// The South African grids.
+    /// x grows westwards and y southwards, as in the South African grids.
     WestSouth,
-    /// The Czech and Slovak grids.
+    /// x grows southwards and y westwards, as in the Czech and Slovak grids.
     SouthWest,
     NorthWest,
     WestNorth,
@@ -40,7 +40,7 @@ impl Axes {
     /// The parts along x and y of a vector that is given towards the east and the north.
     #[inline]
     pub(super) fn to_xy(self, [east, north]: [f64; 2]) -> [f64; 2] {
-        // The others are their own inverses.
+        // For all other axes the conversion is its own inverse.
         if self == Self::NorthWest { [north, -east] } else { self.to_east_north([east, north]) }
     }
 

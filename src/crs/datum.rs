@@ -1,7 +1,7 @@
 //! Geodetic datums, recognised by their code or by any of their names.
 
 use super::registry::{self, ListedDatum, ListedSystem, plain};
-use super::wkt::{Node, authority, quoted};
+use super::wkt::{WktNode, authority, quoted};
 
 pub(super) const GEOGRAPHIC: &[&str] =
     &["GEOGCS", "GEOGCRS", "GEODCRS", "GEOGRAPHICCRS", "GEODETICCRS", "BASEGEOGCRS", "BASEGEODCRS"];
@@ -37,10 +37,10 @@ impl Datum {
         })
     }
 
-    pub fn from_node(base: &Node) -> Option<Self> {
+    pub fn from_node(base: &WktNode) -> Option<Self> {
         let datum = base.child(&["DATUM", "ENSEMBLE", "GEODETICDATUM", "TRF"])?;
         let ellipsoid = datum.child(&["SPHEROID", "ELLIPSOID"])?;
-        // Version 1 gives the meridian in degrees whatever the system's unit, and version 2 with a unit of its own.
+        // WKT 1 gives the meridian in degrees whatever the system's unit. WKT 2 gives it a unit of its own.
         let meridian = base.child(&["PRIMEM", "PRIMEMERIDIAN"]).and_then(|meridian| {
             let unit = meridian.unit().or(base.unit().filter(|_| !base.is(&["GEOGCS"])));
             Some(meridian.number(1)? * unit.map_or(1.0, |(_, size)| size.to_degrees()))

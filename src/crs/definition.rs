@@ -1,10 +1,10 @@
 //! What a horizontal system is, without how it was spelt.
 
 use super::datum::{Datum, GEOGRAPHIC, WGS_84};
-use super::project::Mapping;
-use super::projection::{Method, Projection, Role};
+use super::map_projection::MapProjection;
+use super::projection::{ParameterRole, Projection, ProjectionFamily};
 use super::registry::{self, ListedSystem, plain};
-use super::wkt::{Node, authority, length_unit_wkt, quoted};
+use super::wkt::{WktNode, authority, length_unit_wkt, quoted};
 use super::{Axes, DEGREE, is_same_unit};
 
 pub(super) const PROJECTED: &[&str] = &["PROJCS", "PROJCRS", "PROJECTEDCRS"];
@@ -18,7 +18,7 @@ pub struct Definition {
     pub projection: Option<Projection>,
     /// Metres in a unit of x and y, or radians if it is geographic.
     pub unit: f64,
-    /// WKT 1 and GeoTIFF keys may leave them out.
+    /// The directions of x and y, if they are stated. WKT 1 and GeoTIFF keys may leave them out.
     pub axes: Option<Axes>,
 }
 
@@ -40,7 +40,7 @@ impl Definition {
         Some(Self { axes: Some(system.axes()), ..definition })
     }
 
-    pub fn from_node(node: &Node) -> Option<Self> {
+    pub fn from_node(node: &WktNode) -> Option<Self> {
         let base = node.find(GEOGRAPHIC)?;
         // Some writers give the base a unit of metres.
         let angle = base.unit().map(|(_, size)| size).filter(|&size| size < 0.1).unwrap_or(DEGREE);
@@ -51,8 +51,8 @@ impl Definition {
         }
         let (unit, conversion) =
             (node.length_unit().unwrap_or(1.0), node.child(&["CONVERSION"]).unwrap_or(node));
-        let parameter = |parameter: &Node| {
-            let (role, own) = (Role::of(parameter.name()), parameter.unit().map(|(_, size)| size));
+        let parameter = |parameter: &WktNode| {
+            let (role, own) = (ParameterRole::of(parameter.name()), parameter.unit().map(|(_, size)| size));
             let factor = match role {
                 _ if role.is_length() => own.unwrap_or(unit),
                 _ if role.is_angle() => Some(own.unwrap_or(angle) / DEGREE)
@@ -78,10 +78,10 @@ impl Definition {
 
     fn mark_as_web_mercator(&mut self) {
         if let Some(projection) = &mut self.projection
-            && matches!(projection.method, Some(Method::Mercator | Method::WebMercator))
+            && matches!(projection.method, Some(ProjectionFamily::Mercator | ProjectionFamily::WebMercator))
             && let Some(datum) = Datum::from_epsg(WGS_84)
         {
-            (projection.method, self.datum) = (Some(Method::WebMercator), datum);
+            (projection.method, self.datum) = (Some(ProjectionFamily::WebMercator), datum);
         }
     }
 
@@ -101,10 +101,11 @@ impl Definition {
             return true;
         }
         // One grid may have several sets of parameters, such as a cone by its scale or by its two parallels.
-        let [longitude, latitude] = [Role::Longitude, Role::Latitude].map(|role| ours.value(role));
+        let [longitude, latitude] =
+            [ParameterRole::Longitude, ParameterRole::Latitude].map(|role| ours.value(role));
         let agree_at_three_places = || {
             let (ours, theirs) =
-                (Mapping::new(&self.datum, ours).ok()?, Mapping::new(&self.datum, theirs).ok()?);
+                (MapProjection::new(&self.datum, ours).ok()?, MapProjection::new(&self.datum, theirs).ok()?);
             let agree = |[east, north]: [f64; 2]| {
                 let place = [longitude + east, latitude.clamp(-80.0, 80.0) + north].map(f64::to_radians);
                 let both = ours.forward(place).zip(theirs.forward(place));
@@ -113,7 +114,7 @@ impl Definition {
             Some([[0.0, 1.0], [2.0, 3.0], [-1.5, -3.0]].into_iter().all(agree))
         };
         ours.method == theirs.method
-            && (longitude - theirs.value(Role::Longitude)).abs() < 1e-3
+            && (longitude - theirs.value(ParameterRole::Longitude)).abs() < 1e-3
             && agree_at_three_places() == Some(true)
     }
 
@@ -129,7 +130,7 @@ impl Definition {
             length_unit_wkt(self.unit),
         ];
         nodes.extend((!listed.is_some_and(ListedSystem::lists_north_first)).then(|| axes.wkt().to_owned()));
-        if projection.method == Some(Method::WebMercator) {
+        if projection.method == Some(ProjectionFamily::WebMercator) {
             let (terms, unit) = (projection.proj_string().unwrap_or_default(), self.unit);
             let sphere = "+a=6378137 +b=6378137";
             nodes.push(format!(
@@ -140,13 +141,15 @@ impl Definition {
     }
 }
 
-/// WKT 1 has no method for it, and passes it off as Mercator on the ellipsoid, which is up to 43 km away.
-fn is_web_mercator(node: &Node) -> bool {
+/// WKT 1 has no method for Web Mercator and calls it Mercator on the ellipsoid, which differs by up to 43 km. So
+/// its name has to tell.
+fn is_web_mercator(node: &WktNode) -> bool {
     const NAMES: [&str; 5] =
         ["pseudomercator", "webmercator", "popularvisual", "google", "sphericalmercator"];
     let extension = node.child(&["EXTENSION"]).and_then(|extension| extension.value(1)).unwrap_or_default();
-    let has_sphere =
-        |parameter: &Node| plain(parameter.name()) == "semiminor" && parameter.number(1) == Some(6_378_137.0);
+    let has_sphere = |parameter: &WktNode| {
+        plain(parameter.name()) == "semiminor" && parameter.number(1) == Some(6_378_137.0)
+    };
     node.epsg() == Some(3857)
         || NAMES.iter().any(|name| plain(node.name()).contains(name))
         || ["+b=6378137", "+R=6378137", "webmerc"].iter().any(|term| extension.contains(term))

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::datum::GEOGRAPHIC;
 use super::definition::{Definition, PROJECTED, SAME_PLACE};
 use super::registry::{self, ListedSystem, plain};
-use super::wkt::Node;
+use super::wkt::WktNode;
 use super::{Axes, is_same_unit};
 use crate::runtime::locked;
 
@@ -25,11 +25,11 @@ pub struct Horizontal {
     pub geographic: bool,
     /// Metres in a unit of x and y, or radians if geographic.
     pub unit: f64,
-    /// Version 1. Empty for a code that is newer than the registry, which is carried through but not projected.
+    /// As WKT 1. Empty for a code that is newer than the registry, which is carried through but not projected.
     pub wkt: String,
     #[serde(skip)]
     pub(super) definition: Option<Definition>,
-    /// A code that its WKT quoted for another system.
+    /// The code that its WKT quoted, if that code means another system.
     #[serde(skip)]
     pub(super) misquoted: Option<u16>,
 }
@@ -45,7 +45,7 @@ struct Stored {
 
 impl From<Stored> for Horizontal {
     fn from(Stored { epsg, name, unit, wkt }: Stored) -> Self {
-        let spelt = Node::parse(&wkt).and_then(|root| Self::from_node(&root, epsg).ok()?);
+        let spelt = WktNode::parse(&wkt).and_then(|root| Self::from_node(&root, epsg).ok()?);
         let found = spelt.or_else(|| Self::from_epsg(epsg?));
         found.unwrap_or(Self { epsg, name, wkt, ..Self::unlisted(0) }).in_unit(unit)
     }
@@ -81,8 +81,8 @@ impl Horizontal {
         Self::new(listed.and_then(Definition::listed).unwrap_or(definition), name, listed)
     }
 
-    /// `implied` is the code that a compound system's own gives this part.
-    pub(super) fn from_node(root: &Node, implied: Option<u16>) -> Result<Option<Self>, String> {
+    /// `implied` is the code of this part, if it belongs to a compound system whose code is known.
+    pub(super) fn from_node(root: &WktNode, implied: Option<u16>) -> Result<Option<Self>, String> {
         let Some(node) = root.find(PROJECTED).or_else(|| root.find(GEOGRAPHIC)) else { return Ok(None) };
         let (name, code) = (node.name(), node.epsg().or(implied));
         let listed = code.and_then(Self::from_epsg);
@@ -102,7 +102,7 @@ impl Horizontal {
         let mut found = Self { misquoted: listed.and(code), ..Self::identified(spelt, name) };
         if found.epsg.is_none() && found.misquoted.is_none() {
             found.epsg = code;
-            // The file's own spelling may hold more than is understood here.
+            // The file's own WKT is kept where possible, since it may hold more than is understood here.
             let is_plain =
                 node.is(&["PROJCS", "GEOGCS"]) && !node.text.contains("CRS[") && !node.text.contains("VERT");
             if is_plain && node.text.len() <= LONGEST_WKT {
@@ -157,7 +157,8 @@ fn fits(spelt: &Definition, listed: &Definition, metres: f64, is_claimed: bool) 
 
 /// Among the systems on the same datum, the one that gives the same coordinates. The name breaks ties.
 fn identify(wanted: &Definition, name: &str) -> Option<ListedSystem> {
-    // The tiles of a survey all ask the same, and a search takes milliseconds.
+    // A search takes milliseconds, and all the files of a survey ask for the same system. So the last answer is
+    // kept.
     static LAST: Mutex<Option<(Definition, String, Option<ListedSystem>)>> = Mutex::new(None);
     let name = plain(name);
     if let Some((_, _, found)) = locked(&LAST).as_ref().filter(|last| (&last.0, &last.1) == (wanted, &name)) {

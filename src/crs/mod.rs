@@ -9,6 +9,7 @@ mod datum;
 mod definition;
 mod geokeys;
 mod horizontal;
+mod map_projection;
 mod project;
 mod projection;
 mod registry;
@@ -27,7 +28,7 @@ pub use project::{Projector, local_utm};
 use registry::ListedSystem;
 use serde::{Deserialize, Serialize};
 pub use vertical::Vertical;
-use wkt::{Node, length_unit_wkt, quoted};
+use wkt::{WktNode, length_unit_wkt, quoted};
 
 /// The codes that GeoTIFF reserves for the EPSG registry.
 const EPSG_CODES: Range<u16> = 1024..32767;
@@ -102,8 +103,8 @@ impl Crs {
     }
 
     pub fn from_wkt(text: &str) -> Result<Self, String> {
-        let root = Node::parse(text).ok_or("the WKT is not well formed")?;
-        let is_cartesian = |node: &Node| {
+        let root = WktNode::parse(text).ok_or("the WKT is not well formed")?;
+        let is_cartesian = |node: &WktNode| {
             node.child(&["CS"]).is_some_and(|axes| axes.name().eq_ignore_ascii_case("Cartesian"))
         };
         if root.is(&["GEOCCS"]) || root.is(datum::GEOGRAPHIC) && is_cartesian(&root) {
@@ -125,7 +126,7 @@ impl Crs {
         let third_axis = root
             .all(&["AXIS"])
             .nth(2)
-            .and_then(Node::length_unit)
+            .and_then(WktNode::length_unit)
             .or_else(|| root.child(&["LINUNIT"])?.number(1));
         let crs = horizontal.map(Self::from).unwrap_or_default();
         Ok(Self { vertical: vertical.or(third_axis.map(Vertical::ellipsoidal)).or(crs.vertical), ..crs })
@@ -147,7 +148,7 @@ impl Crs {
         self.horizontal_name().map(|_| self.to_string())
     }
 
-    /// Plain metres without a system are no CRS, as they are what is taken anyway.
+    /// Nothing for plain metres without a system, because metres are assumed anyway.
     fn horizontal_name(&self) -> Option<&str> {
         let is_local = self.local_unit.is_some_and(|unit| unit != 1.0 || self.stated_vertical().is_some());
         self.horizontal.as_ref().map(|horizontal| horizontal.name.as_str()).or(is_local.then_some(LOCAL_GRID))
@@ -290,7 +291,7 @@ impl Crs {
         }
     }
 
-    /// Version 1.
+    /// The whole CRS as WKT 1, if anything is known of it.
     pub fn wkt(&self) -> Option<String> {
         let name = self.horizontal_name()?;
         let horizontal = match &self.horizontal {

@@ -1,67 +1,28 @@
 //! Moves x and y from one CRS to another on the same datum. Heights stay as they are.
 
-use proj4rs::Proj;
-use proj4rs::adaptors::transform_xy;
-
 use super::datum::Datum;
 use super::definition::Definition;
-use super::projection::{Method, Projection};
+use super::map_projection::MapProjection;
+use super::projection::Projection;
 use super::{Axes, Horizontal};
 use crate::geometry::Point;
 
-/// A map projection: between longitude and latitude in radians, and easting and northing in metres.
-pub(super) struct Mapping {
-    angles: Proj,
-    plane: Proj,
-}
-
-impl Mapping {
-    pub fn new(datum: &Datum, projection: &Projection) -> Result<Self, String> {
-        let terms = projection
-            .proj_string()
-            .ok_or_else(|| format!("its method, {}, is not supported", projection.name))?;
-        let figure = match datum.inverse_flattening == 0.0 || projection.method == Some(Method::WebMercator) {
-            true => format!("+R={}", datum.semi_major),
-            false => format!("+a={} +rf={}", datum.semi_major, datum.inverse_flattening),
-        };
-        let parse = |terms: &str| {
-            Proj::from_proj_string(&format!("{terms} {figure}")).map_err(|cause| cause.to_string())
-        };
-        Ok(Self { angles: parse("+proj=longlat")?, plane: parse(&terms)? })
-    }
-
-    pub fn forward(&self, place: [f64; 2]) -> Option<[f64; 2]> {
-        Self::transform(&self.angles, &self.plane, place)
-    }
-
-    fn inverse(&self, place: [f64; 2]) -> Option<[f64; 2]> {
-        Self::transform(&self.plane, &self.angles, place)
-    }
-
-    fn transform(from: &Proj, to: &Proj, [x, y]: [f64; 2]) -> Option<[f64; 2]> {
-        transform_xy(from, to, x, y)
-            .ok()
-            .filter(|(x, y)| x.is_finite() && y.is_finite())
-            .map(<[f64; 2]>::from)
-    }
-}
-
 /// Between the x and y of a system, and longitude from Greenwich and latitude in radians.
-pub(super) struct Locator {
-    mapping: Option<Mapping>,
+pub(super) struct Georeference {
+    mapping: Option<MapProjection>,
     unit: f64,
     axes: Axes,
     datum: Datum,
 }
 
-impl Locator {
+impl Georeference {
     pub fn new(crs: &Horizontal) -> Result<Self, String> {
         let unsupported = |cause: String| {
             format!("cannot project from or to {}: {cause}; transform the points with PROJ first", crs.name)
         };
         let Definition { datum, projection, .. } =
             crs.definition.as_ref().ok_or_else(|| unsupported("its definition is not known".into()))?;
-        let mapping = projection.as_ref().map(|projection| Mapping::new(datum, projection));
+        let mapping = projection.as_ref().map(|projection| MapProjection::new(datum, projection));
         Ok(Self {
             mapping: mapping.transpose().map_err(unsupported)?,
             unit: crs.unit,
@@ -87,15 +48,15 @@ impl Locator {
 }
 
 pub struct Projector {
-    from: Locator,
-    to: Locator,
+    from: Georeference,
+    to: Georeference,
     /// What the user should know about the accuracy.
     pub caveat: Option<String>,
 }
 
 impl Projector {
     pub fn new(from: &Horizontal, to: &Horizontal) -> Result<Self, String> {
-        let (from, to) = (Locator::new(from)?, Locator::new(to)?);
+        let (from, to) = (Georeference::new(from)?, Georeference::new(to)?);
         let (first, second) = (&from.datum.system, &to.datum.system);
         let caveat = if from.datum.greenwich_twin().is_same_as(&to.datum.greenwich_twin()) {
             None
@@ -130,11 +91,12 @@ impl Projector {
 
 /// The UTM zone of a place in `geographic`, on its datum; near the poles, the polar stereographic grid.
 pub fn local_utm(geographic: &Horizontal, place: [f64; 2]) -> Result<Horizontal, String> {
-    let locator = Locator::new(geographic)?;
-    let [longitude, latitude] = locator.to_angles(place).unwrap_or_default().map(f64::to_degrees);
-    let (datum, south) = (locator.datum.greenwich_twin(), latitude < 0.0);
+    let georeference = Georeference::new(geographic)?;
+    let [longitude, latitude] = georeference.to_angles(place).unwrap_or_default().map(f64::to_degrees);
+    let (datum, south) = (georeference.datum.greenwich_twin(), latitude < 0.0);
     let (name, projection) = if (-80.0..=84.0).contains(&latitude) {
-        // The nudge keeps a place on a zone's edge there after its way through radians.
+        // 1e-9 undoes the rounding through radians, which could move a place on a zone's edge into the zone
+        // before.
         let zone = ((longitude + 180.0 + 1e-9).rem_euclid(360.0) / 6.0) as u16 % 60 + 1;
         (
             format!("UTM zone {zone}{}", if south { 'S' } else { 'N' }),

@@ -6,7 +6,7 @@ use super::wkt::quoted;
 
 /// The families that can be projected.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Method {
+pub enum ProjectionFamily {
     TransverseMercator,
     LambertConic,
     Albers,
@@ -28,10 +28,10 @@ pub enum Method {
     EqualEarth,
 }
 
-use Method::*;
+use ProjectionFamily::*;
 
 /// Each family's name in GDAL's WKT 1, its name in PROJ, and its other plain names.
-const METHODS: [(Method, &str, &str, &[&str]); 18] = [
+const METHODS: [(ProjectionFamily, &str, &str, &[&str]); 18] = [
     (
         TransverseMercator,
         "Transverse_Mercator",
@@ -105,7 +105,7 @@ const METHODS: [(Method, &str, &str, &[&str]); 18] = [
 
 /// What a parameter does, whatever it is called.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Role {
+pub enum ParameterRole {
     Latitude,
     Longitude,
     Parallel,
@@ -118,9 +118,9 @@ pub enum Role {
     Other,
 }
 
-use Role::*;
+use ParameterRole::*;
 
-impl Role {
+impl ParameterRole {
     /// The first word that a name has decides.
     const WORDS: [(&str, Self); 16] = [
         ("easting", Easting),
@@ -158,7 +158,7 @@ impl Role {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Projection {
     /// Nothing for a method that is only carried through.
-    pub method: Option<Method>,
+    pub method: Option<ProjectionFamily>,
     /// By role, in metres and degrees, with the defaults filled in.
     values: [f64; Other as usize],
     /// The directions that the method implies.
@@ -171,14 +171,15 @@ pub struct Projection {
 impl Projection {
     pub fn new(name: &str, parameters: Vec<(String, f64)>) -> Self {
         let plain_name = plain(name);
-        let is_named = |entry: &&(Method, &str, &str, &[&str])| {
+        let is_named = |entry: &&(ProjectionFamily, &str, &str, &[&str])| {
             plain(entry.1) == plain_name || entry.3.contains(&plain_name.as_str())
         };
         let mut method = METHODS.iter().find(is_named).map(|entry| entry.0);
         let (mut given, mut x_scale) = ([None; Other as usize], None);
         for (name, value) in &parameters {
-            match (Role::of(name), plain(name).as_str()) {
-                // A cone that touches at one latitude and counts from another.
+            match (ParameterRole::of(name), plain(name).as_str()) {
+                // Lambert's variant B: the cone touches at the natural origin, and northings count from another
+                // latitude.
                 (Latitude, "latitudenaturalorigin") if plain_name.ends_with("1spvariantb") => {
                     given[Parallel as usize] = Some(*value)
                 }
@@ -190,7 +191,8 @@ impl Projection {
         }
         let mut values = given.map(Option::unwrap_or_default);
         let [latitude, _, parallel, second, azimuth, skew, scale, ..] = given;
-        let mut set = |role: Role, value: Option<f64>| values[role as usize] = value.unwrap_or_default();
+        let mut set =
+            |role: ParameterRole, value: Option<f64>| values[role as usize] = value.unwrap_or_default();
         set(Scale, scale.map(f64::abs).or(Some(1.0)));
         let is_polar = latitude.is_some_and(|latitude| (latitude.abs() - 90.0).abs() < 1e-9);
         method = method
@@ -242,7 +244,7 @@ impl Projection {
         Self::new(name, names.into_iter().zip(values).collect())
     }
 
-    pub fn value(&self, role: Role) -> f64 {
+    pub fn value(&self, role: ParameterRole) -> f64 {
         self.values[role as usize]
     }
 
@@ -265,7 +267,7 @@ impl Projection {
     /// Whether it is the same method with the same parameters.
     pub fn is_spelt_like(&self, other: &Self, metres: f64) -> bool {
         let others = |projection: &Self| {
-            let unknown = projection.parameters.iter().filter(|(name, _)| Role::of(name) == Other);
+            let unknown = projection.parameters.iter().filter(|(name, _)| ParameterRole::of(name) == Other);
             unknown.map(|(_, value)| value).sum::<f64>()
         };
         let is_same_unknown =
@@ -276,7 +278,7 @@ impl Projection {
     }
 
     /// The roles that the method takes.
-    fn roles(&self, method: Method) -> &'static [Role] {
+    fn roles(&self, method: ProjectionFamily) -> &'static [ParameterRole] {
         let is_tangent = self.value(Parallel) == self.value(Latitude);
         match method {
             TransverseMercator | Stereographic | DoubleStereographic => &[Latitude, Longitude, Scale],
@@ -307,17 +309,17 @@ impl Projection {
             format!(" +{name}={}", self.value(role))
         });
         let name = if is_swiss { "somerc" } else { METHODS[method as usize].2 };
-        // The Swiss form cannot turn its grid.
+        // PROJ's Swiss form of this projection has no parameter for a skewed grid.
         (!is_swiss || (self.value(Skew) - 90.0).abs() < 1e-9)
             .then(|| format!("+proj={name}{}", String::from_iter(terms)))
     }
 
     /// The method and the parameters as GDAL spells them, where it has names for them.
-    fn spelling(&self, axes: Axes) -> Option<(&'static str, Vec<(&'static str, Role)>)> {
+    fn spelling(&self, axes: Axes) -> Option<(&'static str, Vec<(&'static str, ParameterRole)>)> {
         let method = self.method?;
         let is_tangent =
             [Parallel, SecondParallel].iter().all(|&role| self.value(role) == self.value(Latitude));
-        let (name, roles): (_, &[Role]) = match (method, self.roles(method)) {
+        let (name, roles): (_, &[ParameterRole]) = match (method, self.roles(method)) {
             (TransverseMercator, roles) if axes == Axes::WestSouth => {
                 ("Transverse_Mercator_South_Orientated", roles)
             }
@@ -367,8 +369,9 @@ impl Projection {
             }
         };
         let parameters = parameters.into_iter().map(|(name, value)| {
-            // Eight decimals drop the rounding of the way through metres.
-            let value = if Role::of(name).is_length() { (value / unit * 1e8).round() / 1e8 } else { value };
+            // Rounded to eight decimals, which undoes the error of converting to metres and back.
+            let value =
+                if ParameterRole::of(name).is_length() { (value / unit * 1e8).round() / 1e8 } else { value };
             format!(",PARAMETER[{},{value}]", quoted(name))
         });
         format!("PROJECTION[{}]{}", quoted(name), String::from_iter(parameters))

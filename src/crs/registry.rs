@@ -14,12 +14,12 @@ static TEXT: LazyLock<String> = LazyLock::new(|| {
     read.map(|_| text).expect("the table is part of the program")
 });
 
-static SECTIONS: LazyLock<Vec<(&str, Vec<Row>)>> = LazyLock::new(|| {
-    let mut sections: Vec<(&str, Vec<Row>)> = Vec::new();
+static SECTIONS: LazyLock<Vec<(&str, Vec<RegistryRow>)>> = LazyLock::new(|| {
+    let mut sections: Vec<(&str, Vec<RegistryRow>)> = Vec::new();
     for line in TEXT.lines() {
         match (line.strip_prefix('['), sections.last_mut()) {
             (Some(name), _) => sections.push((name.trim_end_matches(']'), Vec::new())),
-            (None, Some((_, rows))) => rows.push(Row(line)),
+            (None, Some((_, rows))) => rows.push(RegistryRow(line)),
             (None, None) => {}
         }
     }
@@ -28,9 +28,9 @@ static SECTIONS: LazyLock<Vec<(&str, Vec<Row>)>> = LazyLock::new(|| {
 
 /// A code, and then the cells of its section.
 #[derive(Clone, Copy)]
-struct Row(&'static str);
+struct RegistryRow(&'static str);
 
-impl Row {
+impl RegistryRow {
     fn all(section: &str) -> &'static [Self] {
         SECTIONS.iter().find(|(name, _)| *name == section).map_or(&[], |(_, rows)| rows)
     }
@@ -77,11 +77,11 @@ struct Names(Vec<(String, bool, u16)>);
 
 impl Names {
     fn of(section: &str, first: usize) -> Self {
-        let names = |row: &Row| {
+        let names = |row: &RegistryRow| {
             let code = row.code(0);
             row.cells(first).enumerate().map(move |(place, name)| (plain(name), place > 0, code))
         };
-        let mut all = Vec::from_iter(Row::all(section).iter().flat_map(names));
+        let mut all = Vec::from_iter(RegistryRow::all(section).iter().flat_map(names));
         all.sort_unstable();
         Self(all)
     }
@@ -94,37 +94,40 @@ impl Names {
 
 /// The size of a unit in metres or radians.
 pub fn unit_size(code: u16) -> Option<f64> {
-    Row::find("units", code).map(|row| row.number(2))
+    RegistryRow::find("units", code).map(|row| row.number(2))
 }
 
 /// The code and the name of the unit of length that is `size` metres long.
 pub fn length_unit(size: f64) -> Option<(u16, &'static str)> {
-    let error = |row: &Row| (row.number(2) / size - 1.0).abs();
-    let lengths = Row::all("units").iter().filter(|row| row.text(1) == "length");
+    let error = |row: &RegistryRow| (row.number(2) / size - 1.0).abs();
+    let lengths = RegistryRow::all("units").iter().filter(|row| row.text(1) == "length");
     let nearest = lengths.min_by(|a, b| error(a).total_cmp(&error(b)));
     nearest.filter(|row| super::is_same_unit(row.number(2), size)).map(|row| (row.code(0), row.text(3)))
 }
 
 /// Its name, its semi-major axis, and its inverse flattening, which is 0 for a sphere.
 pub fn ellipsoid(code: u16) -> Option<(&'static str, f64, f64)> {
-    Row::find("ellipsoids", code).map(|row| (row.text(3), row.number(1), row.number(2)))
+    RegistryRow::find("ellipsoids", code).map(|row| (row.text(3), row.number(1), row.number(2)))
 }
 
 /// In degrees from Greenwich.
 pub fn meridian(code: u16) -> Option<f64> {
-    Row::find("meridians", code).map(|row| row.number(1))
+    RegistryRow::find("meridians", code).map(|row| row.number(1))
 }
 
 pub fn meridian_name(degrees: f64) -> Option<&'static str> {
-    Row::all("meridians").iter().find(|row| (row.number(1) - degrees).abs() < 1e-7).map(|row| row.text(2))
+    RegistryRow::all("meridians")
+        .iter()
+        .find(|row| (row.number(1) - degrees).abs() < 1e-7)
+        .map(|row| row.text(2))
 }
 
 #[derive(Clone, Copy)]
-pub struct ListedDatum(Row);
+pub struct ListedDatum(RegistryRow);
 
 impl ListedDatum {
     pub fn find(code: u16) -> Option<Self> {
-        Row::find("datums", code).map(Self)
+        RegistryRow::find("datums", code).map(Self)
     }
 
     /// Those that have this name, or whose geographic system has it. An alias may be another's own name, as ETRS89
@@ -176,22 +179,22 @@ impl ListedDatum {
 
 /// The name of a map projection's method, and its parameters by name in metres and degrees.
 pub fn conversion(code: u16) -> Option<(&'static str, Vec<(String, f64)>)> {
-    let row = Row::find("conversions", code)?;
+    let row = RegistryRow::find("conversions", code)?;
     let pairs = row.cells(2).step_by(2).zip(row.cells(3).step_by(2));
     Some((row.text(1), pairs.map(|(name, value)| (name.into(), value.parse().unwrap_or_default())).collect()))
 }
 
 /// A projected or geographic system.
 #[derive(Clone, Copy)]
-pub struct ListedSystem(Row);
+pub struct ListedSystem(RegistryRow);
 
 impl ListedSystem {
     pub fn find(code: u16) -> Option<Self> {
-        Row::find("horizontal", code).map(Self)
+        RegistryRow::find("horizontal", code).map(Self)
     }
 
     pub fn all() -> impl Iterator<Item = Self> {
-        Row::all("horizontal").iter().copied().map(Self)
+        RegistryRow::all("horizontal").iter().copied().map(Self)
     }
 
     pub fn code(self) -> u16 {
@@ -215,7 +218,7 @@ impl ListedSystem {
         Axes::from_initials(&self.0.text(4)[..2])
     }
 
-    /// Files have x and y all the same.
+    /// Whether the registry lists its northing or latitude first. Files have the easting first all the same.
     pub fn lists_north_first(self) -> bool {
         self.0.text(4).starts_with("ne")
     }
@@ -244,11 +247,11 @@ impl ListedSystem {
 }
 
 pub fn geocentric_name(code: u16) -> Option<&'static str> {
-    Row::find("geocentric", code).map(|row| row.text(1))
+    RegistryRow::find("geocentric", code).map(|row| row.text(1))
 }
 
 pub fn vertical_datum_name(code: u16) -> Option<&'static str> {
-    Row::find("vertical_datums", code).map(|row| row.text(1))
+    RegistryRow::find("vertical_datums", code).map(|row| row.text(1))
 }
 
 /// The datum that has this plain name, or one of whose systems has it.
@@ -269,7 +272,7 @@ pub struct ListedVertical {
 }
 
 impl ListedVertical {
-    fn of(row: Row) -> Self {
+    fn of(row: RegistryRow) -> Self {
         Self {
             code: row.code(0),
             datum: row.code(1),
@@ -281,15 +284,15 @@ impl ListedVertical {
     }
 
     pub fn find(code: u16) -> Option<Self> {
-        Row::find("vertical", code).map(Self::of)
+        RegistryRow::find("vertical", code).map(Self::of)
     }
 
     pub fn on_datum(datum: u16) -> impl Iterator<Item = Self> {
-        Row::all("vertical").iter().filter(move |row| row.code(1) == datum).copied().map(Self::of)
+        RegistryRow::all("vertical").iter().filter(move |row| row.code(1) == datum).copied().map(Self::of)
     }
 }
 
 /// The codes of the horizontal and the vertical part.
 pub fn compound(code: u16) -> Option<(u16, u16)> {
-    Row::find("compound", code).map(|row| (row.code(1), row.code(2)))
+    RegistryRow::find("compound", code).map(|row| (row.code(1), row.code(2)))
 }

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::is_same_unit;
 use super::registry::{self, ListedSystem, ListedVertical, plain};
-use super::wkt::{Node, authority, length_unit_wkt, quoted};
+use super::wkt::{WktNode, authority, length_unit_wkt, quoted};
 
 const ELLIPSOIDAL: &str = "ellipsoidal height";
 /// A name that has only these words names no datum.
@@ -135,8 +135,8 @@ impl Vertical {
         }
     }
 
-    /// `implied` is the code that a compound system's own gives this part.
-    pub(super) fn from_node(root: &Node, implied: Option<u16>) -> Option<Self> {
+    /// `implied` is the code of this part, if it belongs to a compound system whose code is known.
+    pub(super) fn from_node(root: &WktNode, implied: Option<u16>) -> Option<Self> {
         /// The type of datum that WKT 1 has for heights above the ellipsoid.
         const ELLIPSOIDAL_TYPE: f64 = 2002.0;
         let node = root.find(&["VERT_CS", "VERTCS", "VERTCRS", "VERTICALCRS"])?;
@@ -151,7 +151,7 @@ impl Vertical {
             Some(datum) if datum.number(1) == Some(ELLIPSOIDAL_TYPE) => Self::ellipsoidal(1.0),
             None if node.child(&["DATUM"]).is_some() => Self::ellipsoidal(1.0),
             _ => (datum.and_then(|datum| Self::on_datum(datum.epsg()?, 1.0, false)))
-                .unwrap_or_else(|| Self::named(&[datum.map_or("", Node::name), node.name()], 1.0)),
+                .unwrap_or_else(|| Self::named(&[datum.map_or("", WktNode::name), node.name()], 1.0)),
         };
         let found = code.and_then(Self::from_epsg).unwrap_or_else(|| {
             let spelt = spelt();

@@ -9,15 +9,15 @@ const LONGEST_NAME: usize = 120;
 
 /// `KEYWORD[value, ..., CHILD[...], ...]`.
 #[derive(Debug)]
-pub struct Node<'a> {
+pub struct WktNode<'a> {
     keyword: &'a str,
     /// The whole node as it was written.
     pub text: &'a str,
     values: Vec<&'a str>,
-    pub children: Vec<Node<'a>>,
+    pub children: Vec<WktNode<'a>>,
 }
 
-impl<'a> Node<'a> {
+impl<'a> WktNode<'a> {
     pub fn parse(text: &'a str) -> Option<Self> {
         let mut rest = text.trim_matches(|c: char| c.is_whitespace() || c == '\0' || c == '\u{feff}');
         let mut root = Self::take(&mut rest, 0)?;
@@ -125,7 +125,7 @@ pub fn quoted(name: &str) -> String {
     format!("\"{}\"", name.replace('"', "'"))
 }
 
-/// The last node of an object that has a code, with the comma before it.
+/// `,AUTHORITY["EPSG","code"]`, which ends a WKT node that has a code; else empty.
 pub fn authority(code: Option<u16>) -> String {
     code.map_or(String::new(), |code| format!(",AUTHORITY[\"EPSG\",\"{code}\"]"))
 }

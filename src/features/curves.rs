@@ -8,12 +8,14 @@ use rstar::primitives::GeomWithData;
 
 use super::Feature;
 
-/// In diagonals of a cell: points this near are one, and this far apart may still be neighbours on a curve.
+/// In diagonals of a cell: points nearer than `SAME` count as one, and those within `NEIGHBOURS` may be neighbours
+/// on a curve.
 const SAME: f64 = 1.01;
 const NEIGHBOURS: f64 = 4.0;
 /// The cosine of the largest angle between a curve and the tangents at its points.
 const ALIGNED: f64 = 0.9;
-/// Where two curves cross the ground is flat, so ends that face each other this squarely bind over this far.
+/// Where two curves cross, the ground is flat and both have a gap. Ends whose directions agree to this cosine are
+/// joined over up to `CROSSING` diagonals.
 const FACING: f64 = 0.98;
 const CROSSING: f64 = 12.0;
 /// Fewer points than this are one long summit, hollow or pass.

@@ -6,7 +6,7 @@ pub use curves::link;
 
 use crate::error::Result;
 use crate::geometry::{Key, Lattice, Point, Window};
-pub use crate::numeric::stationary::Kind;
+pub use crate::numeric::stationary::StationaryKind;
 use crate::numeric::stationary::{self, REACH, Ridge};
 use crate::terrain::Terrain;
 
@@ -16,8 +16,8 @@ pub const SIDE: usize = 192;
 #[derive(Clone, Copy, Debug)]
 pub struct Feature {
     pub point: Point,
-    pub kind: Kind,
-    /// If it may lie on a curve.
+    pub kind: StationaryKind,
+    /// The crest or trough that it may be part of.
     pub ridge: Option<Ridge>,
 }
 

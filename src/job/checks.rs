@@ -9,13 +9,13 @@ use crate::runtime::ResumableJournal;
 use crate::sink::folder_of;
 
 #[derive(Clone, Copy)]
-pub enum Kind {
+pub enum OutputKind {
     /// A file with one of these extensions.
     File(&'static [&'static str]),
     Folder,
 }
 
-pub const GEOTIFF: Kind = Kind::File(&["tif", "tiff"]);
+pub const GEOTIFF: OutputKind = OutputKind::File(&["tif", "tiff"]);
 
 pub fn writable(folder: &Path, named: &Path) -> Result<()> {
     tempfile::tempfile_in(folder).map(drop).map_err(|cause| Error::unwritable(named, cause))
@@ -44,12 +44,16 @@ impl Job<'_> {
     pub(super) fn check_outputs<'p>(
         &self,
         inputs: impl IntoIterator<Item = &'p Path>,
-        outputs: &[(&Path, Kind)],
+        outputs: &[(&Path, OutputKind)],
     ) -> Result<()> {
-        let preview = self.options.preview.as_deref().map(|path| (path, Kind::File(&["png"])));
-        let report = self.options.report.as_deref().map(|path| (path, Kind::File(&["json", "html", "htm"])));
-        let folders: Vec<&Path> =
-            outputs.iter().filter(|output| matches!(output.1, Kind::Folder)).map(|output| output.0).collect();
+        let preview = self.options.preview.as_deref().map(|path| (path, OutputKind::File(&["png"])));
+        let report =
+            self.options.report.as_deref().map(|path| (path, OutputKind::File(&["json", "html", "htm"])));
+        let folders: Vec<&Path> = outputs
+            .iter()
+            .filter(|output| matches!(output.1, OutputKind::Folder))
+            .map(|output| output.0)
+            .collect();
         let all = || outputs.iter().copied().chain(preview).chain(report);
         spare(inputs, all().map(|(path, _)| path.to_owned()))?;
         // A run may have been killed while its outputs were appearing.
@@ -88,14 +92,16 @@ impl Job<'_> {
     }
 }
 
-fn check_kind(path: &Path, kind: Kind) -> Result<()> {
+fn check_kind(path: &Path, kind: OutputKind) -> Result<()> {
     let name = path.display();
     match kind {
-        Kind::File(_) if path.is_dir() => Err(Error::output(path, "it is a folder; give the name of a file")),
-        Kind::File(extensions) if !extensions.contains(&&*crate::source::extension(path)) => {
+        OutputKind::File(_) if path.is_dir() => {
+            Err(Error::output(path, "it is a folder; give the name of a file"))
+        }
+        OutputKind::File(extensions) if !extensions.contains(&&*crate::source::extension(path)) => {
             Err(Error::Usage(format!("{name}: this output's name must end in .{}", extensions.join(" or ."))))
         }
-        Kind::Folder if path.exists() && !path.is_dir() => {
+        OutputKind::Folder if path.exists() && !path.is_dir() => {
             Err(Error::output(path, "it is a file, and a folder is needed"))
         }
         _ => Ok(()),

@@ -2,9 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use super::checks::{self, Kind};
+use super::checks::{self, OutputKind};
 use super::fitting::Fit;
-use super::manifest::{Command, Order};
+use super::manifest::{Command, Request};
 use super::report::Scene;
 use super::{Job, Report};
 use crate::clean::Verdicts;
@@ -13,16 +13,16 @@ use crate::error::{Error, Result};
 use crate::method::METHODS;
 use crate::options::Options;
 use crate::runtime::Unit;
-use crate::sink::cloud::{Rewriter, Share, Target};
+use crate::sink::cloud::{Rewriter, Subset, Target};
 use crate::sink::{Outputs, PendingFile, PendingFolder};
 use crate::source::las::LasFile;
 use crate::source::text::TextFile;
 use crate::source::{self, Input, Inputs, own_sidecar};
 use crate::store::Schema;
 use crate::store::attributes::RECORD;
-use crate::survey::{Scope, Survey};
+use crate::survey::{Survey, SurveyScope};
 
-const POINT_FILE: Kind = Kind::File(Target::EXTENSIONS);
+const POINT_FILE: OutputKind = OutputKind::File(Target::EXTENSIONS);
 
 /// Finds the outliers in `inputs`, and writes the points to `output` with those marked or left out.
 ///
@@ -30,17 +30,17 @@ const POINT_FILE: Kind = Kind::File(Target::EXTENSIONS);
 /// gains a last column that is 1 for an outlier, and a `.prj` file if its CRS is known. Several inputs are judged
 /// together; `output` is then a folder, in which each keeps its name.
 pub fn clean(inputs: &[impl AsRef<Path>], output: impl AsRef<Path>, options: &Options) -> Result<Report> {
-    super::carry_out(&Order::new(Command::Clean, inputs, output), options, None)
+    super::carry_out(&Request::new(Command::Clean, inputs, output), options, None)
 }
 
 impl Job<'_> {
     pub(super) fn check_cleaned(&self, inputs: &Inputs, output: &Path) -> Result<()> {
         let Copies { paths, folder } = Copies::of(inputs, output)?;
-        let mut outputs = vec![(output, if folder.is_some() { Kind::Folder } else { POINT_FILE })];
+        let mut outputs = vec![(output, if folder.is_some() { OutputKind::Folder } else { POINT_FILE })];
         outputs.extend(self.options.rejected.as_deref().map(|path| (path, POINT_FILE)));
         self.check_outputs(inputs.paths(), &outputs)?;
         if let Some((path, _)) =
-            outputs.iter().find(|(path, kind)| matches!(kind, Kind::File(_)) && is_named_copc(path))
+            outputs.iter().find(|(path, kind)| matches!(kind, OutputKind::File(_)) && is_named_copc(path))
         {
             return Err(Error::Usage(format!(
                 "{}: a cleaned file has no COPC index; name it without `.copc`",
@@ -66,19 +66,19 @@ impl Job<'_> {
         Ok(())
     }
 
-    pub(super) fn clean(&self, order: &Order, inputs: &Inputs) -> Result<Report> {
-        let copies = Copies::of(inputs, &order.output)?;
+    pub(super) fn clean(&self, request: &Request, inputs: &Inputs) -> Result<Report> {
+        let copies = Copies::of(inputs, &request.output)?;
         let keeps_coordinates = inputs
             .files
             .iter()
             .zip(&copies.paths)
             .all(|(input, path)| Target::of(path).keeps_coordinates(input));
-        let scope = Scope { attributes: Schema::NONE.with(RECORD), keeps_coordinates, ..self.scope() };
+        let scope = SurveyScope { attributes: Schema::NONE.with(RECORD), keeps_coordinates, ..self.scope() };
         let mut points = self.points_of(Survey::read(&self.runtime, inputs, scope)?);
         let survivors = self.find_outliers(&mut points, self.draws())?;
         let outliers = points.outliers.as_ref().expect("they were just found");
 
-        // What is written back is not kept in the journal, so it need not spill there.
+        // The rewritten records are not kept in the journal, so they spill to unnamed files instead.
         let (runtime, mut outputs) = (&self.runtime.with_journal(None), Outputs::default());
         let verdicts = &Verdicts::of(runtime, outliers)?;
         let rewriter =
@@ -89,12 +89,12 @@ impl Job<'_> {
         let report = Report {
             crs: written.identifier(),
             crs_name: written.name(),
-            output: order.output.clone(),
+            output: request.output.clone(),
             method: METHODS[0].name.to_owned(),
             coefficients: outliers.coefficients,
             ..points.report(&outliers.errors)
         };
-        let mut exhibits = None;
+        let mut illustrations = None;
         if self.draws() {
             // The ground that is left, with the outliers on it.
             let points = points.with_survivors(self, survivors)?;
@@ -102,9 +102,10 @@ impl Job<'_> {
                 (self.fit(&points, &self.choose_method()?)?, &points.survey.cloud);
             let (bounds, outliers) = (cloud.bounds().grown(cloud.spacing), points.outliers.as_ref());
             let scene = Scene { terrain: &terrain, spacing: report.point_spacing, bounds, outliers, quality };
-            exhibits = self.draw(order.command.name(), &order.inputs, &order.output, scene, &mut outputs)?;
+            illustrations =
+                self.draw(request.command.name(), &request.inputs, &request.output, scene, &mut outputs)?;
         }
-        self.finish(report, outputs, exhibits)
+        self.finish(report, outputs, illustrations)
     }
 }
 
@@ -174,13 +175,13 @@ fn write(
     Copies { paths, folder }: &Copies,
     outputs: &mut Outputs,
 ) -> Result<()> {
-    let share = if job.options.drop { Share::Kept } else { Share::All };
+    let subset = if job.options.drop { Subset::Kept } else { Subset::All };
     job.runtime.begin("writing", inputs.files.iter().map(|input| input.bytes).sum(), Unit::Bytes);
     let folder = folder.map(|folder| outputs.folder(folder)).transpose()?;
     let mut files = Vec::new();
     for (input, path) in inputs.files.iter().zip(paths) {
         let (target, mut destination) = (Target::of(path), Destination { folder, files: &mut files });
-        destination.write(path, |file| rewriter.write(input, share, target, file))?;
+        destination.write(path, |file| rewriter.write(input, subset, target, file))?;
         destination.write_crs(path, rewriter.crs(target.keeps_coordinates(input)))?;
         destination.copy_waveforms(input, path)?;
     }
@@ -191,7 +192,7 @@ fn write(
         destination.write(path, |file| match only {
             Some(only) => {
                 job.runtime.begin("writing outliers", only.bytes, Unit::Bytes);
-                rewriter.write(only, Share::Rejected, target, file)
+                rewriter.write(only, Subset::Rejected, target, file)
             }
             None => rewriter.write_outliers(target, file),
         })?;

@@ -1,15 +1,14 @@
 //! A model in, its contour lines out.
 
-use std::collections::BTreeSet;
+use std::cell::Cell;
 use std::path::Path;
 
 use serde_json::json;
 
-use super::checks::Kind;
+use super::checks::OutputKind;
 use super::{Job, Report};
 use crate::contour::{self, Flats, Levels, SIDE};
 use crate::error::Result;
-use crate::geometry::Key;
 use crate::model;
 use crate::numeric::round_number;
 use crate::options::Options;
@@ -33,7 +32,7 @@ pub fn contour(model: impl AsRef<Path>, output: impl AsRef<Path>, options: &Opti
     let data = description.domain.unwrap_or(description.bounds);
     let raster = job.raster(&data, description.point_spacing.min(data.extent() / FEWEST_CELLS))?;
     job.hint_at_finer_cell(&raster, description.unevenness, &description.crs);
-    job.check_outputs([path], &[(output, Kind::File(&["geojson", "json", "fgb"]))])?;
+    job.check_outputs([path], &[(output, OutputKind::File(&["geojson", "json", "fgb"]))])?;
 
     let [low, high] = description.heights;
     let (levels, parameter) = if options.levels.is_empty() {
@@ -47,37 +46,23 @@ pub fn contour(model: impl AsRef<Path>, output: impl AsRef<Path>, options: &Opti
         heights.dedup();
         (Levels::At(heights.clone()), ("levels".to_owned(), json!(heights)))
     };
-    let mut tiles = BTreeSet::<Key>::new();
-    for region in
-        terrain.coverage.as_ref().map_or(vec![raster.bounds()], |coverage| coverage.regions().collect())
-    {
-        let window = raster.window(&region).blocks(SIDE);
-        job.runtime.budget().check_index(tiles.len().saturating_add(window.len()) / 4)?;
-        tiles.extend(window.keys());
-    }
+    let tiles = terrain.tiles(&job.runtime, raster.bounds(), |region| raster.window(region).blocks(SIDE))?;
 
     let spacing = description.unevenness.map_or(description.point_spacing, |uneven| uneven.spacing_range[0]);
     let flats = Flats::new(description.heights, description.rms_error, spacing, terrain.crs.vertical_unit());
-    let mut lines = 0;
-    let mut trace = |add: &mut contour::LineSink| {
-        contour::trace(
-            &job.runtime,
-            &terrain,
-            &raster,
-            (tiles.iter().copied().collect(), SIDE),
-            (&levels, flats),
-            &mut |z, line| {
-                lines += 1;
-                add(z, line)
-            },
-        )
+    let lines = Cell::new(0);
+    let trace = |add: &mut contour::LineSink| {
+        contour::trace(&job.runtime, &terrain, &raster, (tiles, SIDE), (&levels, flats), &mut |z, line| {
+            lines.set(lines.get() + 1);
+            add(z, line)
+        })
     };
     let mut outputs = Outputs::default();
     outputs.add(if extension(output) == "fgb" {
-        let (mut file, mut indexed) = (FlatGeobuf::create(output, "contours", &terrain.crs)?, 0);
+        let mut file = FlatGeobuf::create(output, "contours", &terrain.crs)?;
+        // Its spatial index is built in memory, at about half an entry of a tile index for each line.
         trace(&mut |z, line| {
-            indexed += 1;
-            job.runtime.budget().check_index(indexed / 2).and_then(|()| file.add(z, line))
+            job.runtime.budget().check_index(lines.get() / 2).and_then(|()| file.add(z, line))
         })?;
         file.finish()?
     } else {
@@ -85,12 +70,12 @@ pub fn contour(model: impl AsRef<Path>, output: impl AsRef<Path>, options: &Opti
         trace(&mut |z, line| file.add(&json!({ "z": z }), line))?;
         file.finish()?
     });
-    if lines == 0 {
+    if lines.get() == 0 {
         job.runtime.warn(format!("no line was found; the points lie from {low:.2} to {high:.2}, so check the levels and --bounds, or lower --cell"));
     }
 
     let mut report = Report { output: output.to_owned(), ..Report::of_model(description) };
     report.parameters.extend([("cell".to_owned(), raster.cell.into()), parameter]);
-    report.details.insert("lines".into(), lines.into());
+    report.details.insert("lines".into(), lines.get().into());
     job.finish(report, outputs, None)
 }

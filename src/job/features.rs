@@ -1,20 +1,21 @@
 //! A model in, its peaks, pits, saddles and level crests and troughs out, as GeoJSON.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use serde_json::json;
 
-use super::checks::Kind as Output;
+use super::checks::OutputKind;
 use super::{Job, Report};
 use crate::error::Result;
-use crate::features::{self, Feature, Kind, SIDE};
-use crate::geometry::{Key, Lattice};
+use crate::features::{self, Feature, SIDE, StationaryKind};
+use crate::geometry::Lattice;
 use crate::model;
 use crate::options::Options;
 use crate::sink::{GeoJson, Outputs};
 
-/// Bends over one cell below these shares of the heights' range and size are rounding on flat ground.
+/// The least second difference that counts as a bend, as shares of the heights' range and of their magnitude. Less
+/// is rounding on flat ground.
 const LEAST_BEND: [f64; 2] = [1e-6, 1e-8];
 /// Points on curves wait in memory, at about two entries of a tile index each.
 const INDEX_ENTRIES_PER_POINT: usize = 2;
@@ -29,17 +30,13 @@ pub fn features(model: impl AsRef<Path>, output: impl AsRef<Path>, options: &Opt
     let job = Job::start(options, Some(output))?;
     let raster = job.raster(&description.domain.unwrap_or(description.bounds), description.point_spacing)?;
     job.hint_at_finer_cell(&raster, description.unevenness, &description.crs);
-    job.check_outputs([path], &[(output, Output::File(&["geojson", "json"]))])?;
+    job.check_outputs([path], &[(output, OutputKind::File(&["geojson", "json"]))])?;
     let [low, high] = description.heights;
     let (bounds, least_bend) =
         (raster.bounds(), LEAST_BEND[0] * (high - low) + LEAST_BEND[1] * high.max(-low));
     let cells = Lattice { origin: [bounds.west, bounds.south], step: [raster.cell; 2] };
-    let regions = terrain.coverage.as_ref().map_or(vec![bounds], |coverage| coverage.regions().collect());
-    let mut tiles = BTreeSet::<Key>::new();
-    for window in regions.iter().map(|region| cells.window(&region.intersection(&bounds)).blocks(SIDE)) {
-        job.runtime.budget().check_index(tiles.len().saturating_add(window.len()))?;
-        tiles.extend(window.keys());
-    }
+    let tiles = terrain
+        .tiles(&job.runtime, bounds, |region| cells.window(&region.intersection(&bounds)).blocks(SIDE))?;
 
     let (mut file, mut counts) =
         (GeoJson::create(&job.runtime, output, &terrain.crs)?, BTreeMap::<&str, u64>::new());
@@ -47,9 +44,9 @@ pub fn features(model: impl AsRef<Path>, output: impl AsRef<Path>, options: &Opt
         let name = match (chain[0].kind, chain[0].ridge.filter(|_| chain.len() > 1)) {
             (_, Some(ridge)) if ridge.is_crest => "crest",
             (_, Some(_)) => "trough",
-            (Kind::Peak, None) => "peak",
-            (Kind::Pit, None) => "pit",
-            (Kind::Saddle, None) => "saddle",
+            (StationaryKind::Peak, None) => "peak",
+            (StationaryKind::Pit, None) => "pit",
+            (StationaryKind::Saddle, None) => "saddle",
         };
         *counts.entry(name).or_default() += 1;
         let z = chain.iter().map(|feature| feature.point.z).sum::<f64>() / chain.len() as f64;

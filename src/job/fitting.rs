@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::choice::Chosen;
+use super::choice::MethodChoice;
 use super::points::Points;
 use super::{Job, Report};
 use crate::crs::Crs;
@@ -11,22 +11,22 @@ use crate::geometry::{Point, Rect};
 use crate::layers::Uncertainty;
 use crate::method::Task;
 use crate::model::Description;
-use crate::numeric::{Errors, Range, Scatter, rounded};
+use crate::numeric::{Errors, HeightRange, Scatter};
 use crate::options::Effect;
-use crate::quality::{Quality, Tally};
+use crate::quality::{Quality, TileQuality};
 use crate::runtime::Runtime;
 use crate::store::attributes::GRADIENT;
 use crate::surface::Surface;
 use crate::survey::{Cloud, Coverage, Gap, Survey, Zone};
 use crate::terrain::{self, Terrain};
-use crate::wording::with_unit;
+use crate::wording::{rounded, with_unit};
 
 /// A fitted terrain, and all that is said of it whatever the kind of output.
 pub struct Fit {
     pub terrain: Terrain,
     pub description: Description,
     pub report: Report,
-    /// If the report is a page.
+    /// The figures for the report's maps, if the report is an HTML page.
     pub quality: Option<Quality>,
 }
 
@@ -35,7 +35,7 @@ struct Findings {
     errors: Errors,
     /// The scatter of the points about it, which outliers do not widen.
     noise: f64,
-    /// Of the lowest and the highest point.
+    /// The lowest and the highest z of the points.
     heights: [f64; 2],
     quality: Option<Quality>,
 }
@@ -68,10 +68,10 @@ impl Job<'_> {
         coverage.transpose()
     }
 
-    pub(super) fn fit(&self, points: &Points, chosen: &Chosen) -> Result<Fit> {
+    pub(super) fn fit(&self, points: &Points, choice: &MethodChoice) -> Result<Fit> {
         let survey = &points.survey;
         let (cloud, crs) = (&survey.cloud, &survey.placement.crs);
-        if chosen.fitter.wants_gradients() == Some(true) && !cloud.store.schema().has(GRADIENT) {
+        if choice.fitter.wants_gradients() == Some(true) && !cloud.store.schema().has(GRADIENT) {
             return Err(Error::Usage(
                 "the points were read without gradients; read them from text with the options of this fit"
                     .into(),
@@ -86,14 +86,14 @@ impl Job<'_> {
             )));
         }
         let fitted =
-            chosen.fitter.fit(&Task { runtime: &self.runtime.within("fit"), ..self.task(survey, cloud) })?;
+            choice.fitter.fit(&Task { runtime: &self.runtime.within("fit"), ..self.task(survey, cloud) })?;
         let findings = self.examine(&*fitted.surface, cloud, &domain)?;
         let errors = findings.errors;
         if points.outliers.is_none() {
             self.hint_at_cleaning(&findings, crs);
         }
         let mut report = Report {
-            method: chosen.method.name.to_owned(),
+            method: choice.method.name.to_owned(),
             coefficients: fitted.coefficients,
             details: fitted.details,
             seconds: self.started.elapsed().as_secs_f64(),
@@ -107,7 +107,7 @@ impl Job<'_> {
         let chosen = [
             ("max_gap", json!(gap.among(bulk.map_or(cloud.spacing, |bulk| bulk.spacing)))),
             ("local_gap", json!(matches!(gap, Gap::Local { .. }).then_some(true))),
-            ("method", json!(chosen.method.name)),
+            ("method", json!(choice.method.name)),
             ("set", fitted.parameters.into()),
         ];
         report.parameters.extend(fitted.tolerance.map(|tolerance| named(("tolerance", json!(tolerance)))));
@@ -120,7 +120,7 @@ impl Job<'_> {
         })
     }
 
-    /// The writer of a model fills in what it knows best: the coverage, and whether the surface is a blend.
+    /// The coverage and `blend` are left for the model's writer to fill in.
     fn describe(&self, points: &Points, report: &Report, heights: [f64; 2]) -> Description {
         Description {
             crs: points.survey.placement.crs.clone(),
@@ -146,8 +146,10 @@ impl Job<'_> {
     }
 
     fn hint_at_cleaning(&self, Findings { errors, noise, .. }: &Findings, crs: &Crs) {
-        /// In metres: points are rarely finer than the first, and a smaller miss than the second harms no map.
+        /// Floors in metres: on the noise, since points are rarely more precise, and on the miss, since a smaller
+        /// one harms no map.
         const LEAST: [f64; 2] = [0.002, 1.0];
+        /// A point that misses the surface by this many times the noise gets a warning.
         const SPIKE: f64 = 150.0;
         let (unit, [_, symbol]) = (crs.vertical_unit(), crs.unit_symbols());
         if errors.largest > (SPIKE * noise.max(LEAST[0] / unit)).max(LEAST[1] / unit) {
@@ -162,10 +164,10 @@ impl Job<'_> {
         let mapped = self.bounds().unwrap_or(cloud.bounds());
         let mut quality = self.writes_page().then(|| Quality::new(&mapped, cloud.spacing)).transpose()?;
         let (pixels, mut errors, mut range) =
-            (quality.as_ref().map(|quality| quality.raster), Errors::default(), Range::default());
+            (quality.as_ref().map(|quality| quality.raster), Errors::default(), HeightRange::default());
         let mut scatter = Scatter::default();
-        type Sums = (Errors, Range, Scatter, Tally);
-        let add = |(errors, range, scatter, tally): &mut Sums, points: &[Point], heights: &[f64]| {
+        type Measured = (Errors, HeightRange, Scatter, TileQuality);
+        let add = |(errors, range, scatter, tally): &mut Measured, points: &[Point], heights: &[f64]| {
             errors.add_all(points, heights);
             range.add_all(points);
             scatter.add_all(points, heights);
@@ -196,13 +198,13 @@ impl Job<'_> {
     }
 
     /// Fits the survey, or a sample of it, once more without some of its points.
-    pub(super) fn calibrate(&self, survey: &Survey, chosen: &Chosen) -> Result<Uncertainty> {
+    pub(super) fn calibrate(&self, survey: &Survey, choice: &MethodChoice) -> Result<Uncertainty> {
         let fit = |runtime: &Runtime, cloud: &Cloud| {
             let task =
                 Task { runtime: &runtime.without_warnings(), bounds: None, ..self.task(survey, cloud) };
-            Ok(chosen.fitter.fit(&task)?.surface)
+            Ok(choice.fitter.fit(&task)?.surface)
         };
-        let (sensitivity, is_global) = (chosen.fitter.sensitivity(), chosen.method.is_global);
+        let (sensitivity, is_global) = (choice.fitter.sensitivity(), choice.method.is_global);
         let uncertainty = Uncertainty::calibrate(
             &self.runtime.within("uncertainty"),
             &survey.cloud,

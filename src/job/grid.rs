@@ -2,9 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use super::checks::{GEOTIFF, Kind};
+use super::checks::{GEOTIFF, OutputKind};
 use super::fitting::Fit;
-use super::manifest::{Command, Order};
+use super::manifest::{Command, Request};
 use super::points::Points;
 use super::report::Scene;
 use super::{Job, RasterSummary, Report};
@@ -13,14 +13,14 @@ use crate::crs::Crs;
 use crate::error::Result;
 use crate::geometry::Rect;
 use crate::layers::{Layer, Layers, Uncertainty};
-use crate::numeric::{round_number, rounded};
+use crate::numeric::round_number;
 use crate::options::Options;
 use crate::raster::{Bands, RasterGrid};
 use crate::sink::{self, Outputs};
 use crate::source::Inputs;
 use crate::survey::{Cloud, Unevenness};
 use crate::terrain::Terrain;
-use crate::wording::with_unit;
+use crate::wording::{rounded, with_unit};
 
 /// A cell of this many point spacings shows little of what the points hold.
 const COARSE_CELL: f64 = 3.0;
@@ -42,7 +42,7 @@ const COARSE_CELL: f64 = 3.0;
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub fn grid(inputs: &[impl AsRef<Path>], output: impl AsRef<Path>, options: &Options) -> Result<Report> {
-    super::carry_out(&Order::new(Command::Grid, inputs, output), options, None)
+    super::carry_out(&Request::new(Command::Grid, inputs, output), options, None)
 }
 
 /// A fit, with what its raster and layers are rendered from.
@@ -50,7 +50,7 @@ pub struct Gridding {
     pub fit: Fit,
     pub grid: RasterGrid,
     outliers: Option<Outliers>,
-    /// If a layer needs them.
+    /// The points, if a layer needs them.
     cloud: Option<Cloud>,
     uncertainty: Option<Uncertainty>,
 }
@@ -67,7 +67,7 @@ impl Gridding {
 }
 
 impl Job<'_> {
-    pub(super) fn grid(&self, order: &Order, inputs: &Inputs) -> Result<(Report, Terrain)> {
+    pub(super) fn grid(&self, request: &Request, inputs: &Inputs) -> Result<(Report, Terrain)> {
         let gridding = self.fit_for_raster(self.read(inputs, &[self.choose_method()?])?)?;
         let (mut outputs, mut report) = (Outputs::default(), gridding.fit.report.clone());
         let source = gridding.layers(&self.options.layers);
@@ -75,7 +75,7 @@ impl Job<'_> {
             &source,
             &source.terrain.crs,
             &gridding.grid,
-            &order.output,
+            &request.output,
             &mut outputs,
             &mut report,
         )?;
@@ -89,19 +89,20 @@ impl Job<'_> {
             outliers: outliers.as_ref(),
             quality,
         };
-        let exhibits = self.draw(order.command.name(), &order.inputs, &order.output, scene, &mut outputs)?;
-        Ok((self.finish(report, outputs, exhibits)?, terrain))
+        let illustrations =
+            self.draw(request.command.name(), &request.inputs, &request.output, scene, &mut outputs)?;
+        Ok((self.finish(report, outputs, illustrations)?, terrain))
     }
 
     pub(super) fn fit_for_raster(&self, points: Points) -> Result<Gridding> {
-        let (chosen, layers) = (self.choose_method()?, &self.options.layers);
+        let (choice, layers) = (self.choose_method()?, &self.options.layers);
         let grid = self.raster(&points.bounds_as_read, points.spacing_as_read)?;
         let points = self.clean_if_asked(points)?;
         let survey = &points.survey;
         self.hint_at_finer_cell(&grid, survey.cloud.unevenness(), &survey.placement.crs);
         let needs_calibration = layers.iter().any(|layer| layer.needs_calibration());
-        let uncertainty = needs_calibration.then(|| self.calibrate(survey, &chosen)).transpose()?;
-        let fit = self.fit(&points, &chosen)?;
+        let uncertainty = needs_calibration.then(|| self.calibrate(survey, &choice)).transpose()?;
+        let fit = self.fit(&points, &choice)?;
         let cloud = layers.iter().any(|layer| layer.needs_points()).then(|| survey.cloud.clone());
         Ok(Gridding { fit, grid, outliers: points.into_outliers(), cloud, uncertainty })
     }
@@ -127,7 +128,7 @@ impl Job<'_> {
     ) -> Result<()> {
         let (paths, kind) = (
             self.raster_paths(output, &self.options.layers),
-            if self.options.tile_size.is_some() { Kind::Folder } else { GEOTIFF },
+            if self.options.tile_size.is_some() { OutputKind::Folder } else { GEOTIFF },
         );
         self.check_outputs(inputs, &Vec::from_iter(paths.iter().map(|path| (path.as_path(), kind))))
     }
@@ -161,7 +162,8 @@ impl Job<'_> {
             return;
         }
         let Ok(finer) = RasterGrid::around(&shown, cell) else { return };
-        // Three decimals more than the cell's first digit drop the rounding of its multiples.
+        // The edges are multiples of the cell. Rounding to three more digits than the cell has prints them without
+        // float noise.
         let scale = 10f64.powi(3 - cell.log10().floor().min(3.0) as i32);
         let [west, south, east, north] = finer.bounds().edges().map(|edge| (edge * scale).round() / scale);
         let [unit, _] = crs.unit_symbols();

@@ -36,13 +36,13 @@ impl Command {
 
 /// What to do with which files.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub struct Order {
+pub struct Request {
     pub command: Command,
     pub inputs: Vec<PathBuf>,
     pub output: PathBuf,
 }
 
-impl Order {
+impl Request {
     pub fn new(command: Command, inputs: &[impl AsRef<Path>], output: impl AsRef<Path>) -> Self {
         Self {
             command,
@@ -67,7 +67,7 @@ pub struct Manifest {
     /// The release that wrote the results beside it. Only that one reads them.
     pub release: String,
     #[serde(flatten)]
-    pub order: Order,
+    pub request: Request,
     pub options: Config,
     /// How a planned job is run, unless its steps are told otherwise.
     #[serde(default)]
@@ -100,7 +100,7 @@ pub fn make_paths_absolute(config: &mut Config) -> Vec<PathBuf> {
 }
 
 impl Manifest {
-    pub fn of(order: &Order, options: &Options, inputs: &Inputs) -> Result<Self> {
+    pub fn of(request: &Request, options: &Options, inputs: &Inputs) -> Result<Self> {
         let mut config = options.given(Effect::shapes_outputs);
         let others = make_paths_absolute(&mut config);
         let stamp = |path: &Path| {
@@ -118,10 +118,10 @@ impl Manifest {
         Ok(Self {
             format: FORMAT,
             release: RELEASE.into(),
-            order: Order {
-                command: order.command,
-                inputs: order.inputs.iter().map(spelt).collect(),
-                output: spelt(&order.output),
+            request: Request {
+                command: request.command,
+                inputs: request.inputs.iter().map(spelt).collect(),
+                output: spelt(&request.output),
             },
             options: config,
             running: Config::new(),
@@ -157,9 +157,9 @@ impl Manifest {
         serde_json::to_vec_pretty(self).expect("a manifest has text keys and Unicode paths only")
     }
 
-    /// The same for manifests whose results are the same.
+    /// A digest that is equal for jobs whose results are the same.
     pub fn id(&self) -> u32 {
-        let job = (&self.order, &self.options, self.running.get("rounds"), &self.crs, &self.files);
+        let job = (&self.request, &self.options, self.running.get("rounds"), &self.crs, &self.files);
         crc32fast::hash(&serde_json::to_vec(&job).expect("a manifest has text keys and Unicode paths only"))
     }
 
@@ -199,13 +199,13 @@ impl Manifest {
             .keys()
             .chain(earlier.options.keys())
             .find(|&key| self.options.get(key) != earlier.options.get(key));
-        let is_same_order =
-            (self.order.command, &self.order.output) == (earlier.order.command, &earlier.order.output);
+        let is_same_order = (self.request.command, &self.request.output)
+            == (earlier.request.command, &earlier.request.output);
         let release = (self.release != earlier.release)
             .then(|| format!("it was begun with release {}", earlier.release));
-        let order = (!is_same_order).then(|| "the command or the output has changed".to_owned());
+        let request = (!is_same_order).then(|| "the command or the output has changed".to_owned());
         release
-            .or(order)
+            .or(request)
             .or(option.map(|key| format!("--{} has changed", key.replace('_', "-"))))
             .or_else(|| self.changed_input(earlier))
     }

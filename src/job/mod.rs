@@ -43,7 +43,7 @@ pub use report::{RasterSummary, Report};
 pub use sample::sample;
 pub use validate::{Accuracy, Validation, Validator, validate};
 
-use self::manifest::Order;
+use self::manifest::Request;
 use crate::crs::Crs;
 use crate::error::{Error, Result};
 use crate::geometry::Rect;
@@ -52,7 +52,7 @@ use crate::options::Options;
 use crate::runtime::{Budget, ResumableJournal, Runtime, ShelvedBytes};
 use crate::source::{Inputs, Reading, read_small};
 use crate::store::Schema;
-use crate::survey::Scope;
+use crate::survey::SurveyScope;
 
 /// What every job starts from: its options resolved, and its resources.
 struct Job<'a> {
@@ -105,17 +105,17 @@ impl<'a> Job<'a> {
         Ok(Self { options, runtime, resumable: None, reading, to_crs, started })
     }
 
-    /// Opens the inputs, and finds what is wrong with the order before any point is read.
-    fn check(&self, order: &Order) -> Result<Inputs> {
+    /// Opens the inputs, and finds what is wrong with the request before any point is read.
+    fn check(&self, request: &Request) -> Result<Inputs> {
         self.choose_method()?;
-        if order.command == Command::Grid {
+        if request.command == Command::Grid {
             self.check_size()?;
         }
-        let inputs = self.open(&order.inputs)?;
-        match order.command {
-            Command::Grid => self.check_rasters(inputs.paths(), &order.output)?,
-            Command::Fit => self.check_outputs(inputs.paths(), &[(&order.output, fit::MODEL)])?,
-            Command::Clean => self.check_cleaned(&inputs, &order.output)?,
+        let inputs = self.open(&request.inputs)?;
+        match request.command {
+            Command::Grid => self.check_rasters(inputs.paths(), &request.output)?,
+            Command::Fit => self.check_outputs(inputs.paths(), &[(&request.output, fit::MODEL)])?,
+            Command::Clean => self.check_cleaned(&inputs, &request.output)?,
         }
         Ok(inputs)
     }
@@ -135,8 +135,8 @@ impl<'a> Job<'a> {
         Inputs::open(&self.runtime, &paths, &self.reading)
     }
 
-    fn scope(&self) -> Scope<'_> {
-        Scope {
+    fn scope(&self) -> SurveyScope<'_> {
+        SurveyScope {
             classes: &self.options.classes,
             attributes: Schema::NONE,
             to_crs: self.to_crs.as_ref(),
@@ -148,15 +148,15 @@ impl<'a> Job<'a> {
     }
 }
 
-/// Runs an order by itself, or as one process of a planned job.
-fn carry_out(order: &Order, options: &Options, planned: Option<resume::Planned>) -> Result<Report> {
-    let mut job = Job::start(options, Some(&order.output))?;
-    let inputs = job.check(order)?;
-    job.open_journal(order, &inputs, planned)?;
-    let outcome = match order.command {
-        Command::Grid => job.grid(order, &inputs).map(|(report, _)| report),
-        Command::Fit => job.fit_model(order, &inputs),
-        Command::Clean => job.clean(order, &inputs),
+/// Runs a request by itself, or as one process of a planned job.
+fn carry_out(request: &Request, options: &Options, planned: Option<resume::Planned>) -> Result<Report> {
+    let mut job = Job::start(options, Some(&request.output))?;
+    let inputs = job.check(request)?;
+    job.open_journal(request, &inputs, planned)?;
+    let outcome = match request.command {
+        Command::Grid => job.grid(request, &inputs).map(|(report, _)| report),
+        Command::Fit => job.fit_model(request, &inputs),
+        Command::Clean => job.clean(request, &inputs),
     };
     if let (Err(Error::Cancelled), Some(journal)) = (&outcome, &job.resumable) {
         journal.interrupt();

@@ -7,17 +7,16 @@ use indicatif::HumanCount;
 use serde_json::Value;
 
 use super::Report;
-use crate::numeric::rounded;
 use crate::options::{Effect, OptionSpec, Options, as_text};
 use crate::quality::Quality;
 use crate::sink::Picture;
 use crate::sink::html::Page;
-use crate::wording::with_unit;
+use crate::wording::{rounded, with_unit};
 
 const BARS: usize = 60;
 
 /// What a page shows besides the report.
-pub struct Exhibits {
+pub struct Illustrations {
     pub command: &'static str,
     pub inputs: Vec<PathBuf>,
     pub output: PathBuf,
@@ -27,14 +26,19 @@ pub struct Exhibits {
     pub quality: Option<Quality>,
 }
 
-type Rows = Vec<(String, String)>;
+type TableRows = Vec<(String, String)>;
 
 fn row(name: &str, value: impl ToString) -> (String, String) {
     (name.replace('_', " "), value.to_string())
 }
 
-pub fn write(out: &mut dyn Write, report: &Report, options: &Options, exhibits: &Exhibits) -> io::Result<()> {
-    let mut page = Page::begin(out, &exhibits.output.file_name().unwrap_or_default().to_string_lossy())?;
+pub fn write(
+    out: &mut dyn Write,
+    report: &Report,
+    options: &Options,
+    illustrations: &Illustrations,
+) -> io::Result<()> {
+    let mut page = Page::begin(out, &illustrations.output.file_name().unwrap_or_default().to_string_lossy())?;
     page.table("Result", &result(report))?;
     page.table("Points", &points(report))?;
     page.text("Warnings", &report.warnings)?;
@@ -43,18 +47,18 @@ pub fn write(out: &mut dyn Write, report: &Report, options: &Options, exhibits: 
     } else {
         ""
     };
-    let [west, south, east, north] = exhibits.relief.raster.bounds().edges().map(rounded);
+    let [west, south, east, north] = illustrations.relief.raster.bounds().edges().map(rounded);
     let caption = format!(
         "Heights, lit from the north-west; x from {west} to {east}, y from {south} to {north}.{marks}"
     );
-    page.picture("Shaded relief", &exhibits.relief, &caption, true)?;
+    page.picture("Shaded relief", &illustrations.relief, &caption, true)?;
     let across = report.xy_unit.as_deref().unwrap_or("map units");
     let up = report.z_unit.as_deref().unwrap_or("z units");
-    if let Some(knots) = &exhibits.knots {
+    if let Some(knots) = &illustrations.knots {
         let caption = format!("The distance between the knots, in {across}, on a logarithmic scale.");
         page.picture("Knot spacing", knots, &caption, false)?;
     }
-    if let Some(quality) = &exhibits.quality {
+    if let Some(quality) = &illustrations.quality {
         let (raster, histogram) = (quality.raster, quality.histogram(BARS));
         let squares = format!("in squares of {} {across}", rounded(raster.cell));
         let density = Picture::map(raster, &quality.densities(), colorous::CIVIDIS);
@@ -79,11 +83,11 @@ pub fn write(out: &mut dyn Write, report: &Report, options: &Options, exhibits: 
         page.histogram("Residual histogram", &histogram, &caption)?;
     }
     page.table("Parameters", &parameters(report))?;
-    page.text("To repeat this run", &[command(report, options, exhibits)])?;
+    page.text("To repeat this run", &[command(report, options, illustrations)])?;
     page.end()
 }
 
-fn result(report: &Report) -> Rows {
+fn result(report: &Report) -> TableRows {
     let mut rows = vec![
         row("output", report.output.display()),
         row("CRS", report.crs_name.as_deref().unwrap_or("none stated")),
@@ -108,7 +112,7 @@ fn result(report: &Report) -> Rows {
     rows
 }
 
-fn points(report: &Report) -> Rows {
+fn points(report: &Report) -> TableRows {
     let mut rows =
         vec![row("read", HumanCount(report.points_read)), row("used", HumanCount(report.points_used))];
     rows.extend(
@@ -142,7 +146,7 @@ fn points(report: &Report) -> Rows {
     rows
 }
 
-fn parameters(report: &Report) -> Rows {
+fn parameters(report: &Report) -> TableRows {
     let own = report.parameters.get("set").and_then(Value::as_object).into_iter().flatten();
     let shown = |(name, value): (&String, &Value)| match value.as_f64() {
         Some(number) if value.is_f64() => (name.clone(), rounded(number)),
@@ -152,8 +156,8 @@ fn parameters(report: &Report) -> Rows {
 }
 
 /// With every parameter as it was chosen, for a POSIX shell.
-fn command(report: &Report, options: &Options, exhibits: &Exhibits) -> String {
-    // A name must not pass for a flag.
+fn command(report: &Report, options: &Options, illustrations: &Illustrations) -> String {
+    // A name that starts with `-` would be read as a flag.
     let name = |path: &Path| {
         if path.to_string_lossy().starts_with('-') {
             format!("./{}", path.display())
@@ -161,11 +165,15 @@ fn command(report: &Report, options: &Options, exhibits: &Exhibits) -> String {
             path.display().to_string()
         }
     };
-    let mut words = vec!["terraspline".to_owned(), exhibits.command.to_owned()];
+    let mut words = vec!["terraspline".to_owned(), illustrations.command.to_owned()];
     words.extend(
-        exhibits.inputs.iter().map(|path| name(path)).chain(["-o".to_owned(), name(&exhibits.output)]),
+        illustrations
+            .inputs
+            .iter()
+            .map(|path| name(path))
+            .chain(["-o".to_owned(), name(&illustrations.output)]),
     );
-    let (mut config, command) = (options.given(Effect::shapes_outputs), exhibits.command);
+    let (mut config, command) = (options.given(Effect::shapes_outputs), illustrations.command);
     // A model's parameters are those of its fit, which `render` does not take.
     config.extend(
         report.parameters.clone().into_iter().filter(|(key, _)| command != "render" || key == "cell"),

@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
-use super::manifest::{self, Command, Manifest, Order};
+use super::manifest::{self, Command, Manifest, Request};
 use super::{Job, Report, carry_out, rounds};
 use crate::error::{Error, Result};
 use crate::options::{Effect, FileUse, OptionSpec, Options};
-use crate::runtime::{JobFolder, PlannedJournal, Role, Round, Shard};
+use crate::runtime::{JobFolder, PlannedJournal, ProcessRole, Round, Shard};
 use crate::sink::Outputs;
 
 /// A job in a folder, which any number of processes work on. Its result is that of one run, to the byte.
@@ -47,7 +47,7 @@ impl std::fmt::Debug for Plan {
     fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
         out.debug_struct("Plan")
             .field("folder", &self.folder.path)
-            .field("command", &self.manifest.order.command)
+            .field("command", &self.manifest.request.command)
             .finish_non_exhaustive()
     }
 }
@@ -62,7 +62,7 @@ impl Plan {
         output: impl AsRef<Path>,
         options: &Options,
     ) -> Result<Self> {
-        let (path, order) = (folder.as_ref(), Order::new(command, inputs, output));
+        let (path, request) = (folder.as_ref(), Request::new(command, inputs, output));
         let given = options.given(Effect::shapes_outputs);
         let is_written =
             |name: &str| OptionSpec::find(name).is_some_and(|option| option.file == Some(FileUse::Written));
@@ -70,7 +70,7 @@ impl Plan {
             given.iter().filter(|(name, _)| is_written(name)).filter_map(|(_, value)| value.as_str());
         if let Some(inside) = written
             .map(Path::new)
-            .chain([order.output.as_path()])
+            .chain([request.output.as_path()])
             .find(|output| manifest::absolute(output).starts_with(manifest::absolute(path)))
         {
             return Err(Error::Usage(format!(
@@ -78,8 +78,8 @@ impl Plan {
                 inside.display()
             )));
         }
-        let job = Job::start(options, Some(&order.output))?;
-        let mut manifest = Manifest::of(&order, options, &job.check(&order)?)?;
+        let job = Job::start(options, Some(&request.output))?;
+        let mut manifest = Manifest::of(&request, options, &job.check(&request)?)?;
         manifest.running = options.values(|effect| effect == Effect::Running);
         manifest::make_paths_absolute(&mut manifest.running);
 
@@ -123,7 +123,7 @@ impl Plan {
         }
         let round = self.folder.round();
         if round.as_ref().is_none_or(|round| !round.is_last) {
-            self.run(Role::Plan, round, options)?;
+            self.run(ProcessRole::Plan, round, options)?;
         }
         self.round()
     }
@@ -140,7 +140,7 @@ impl Plan {
         if self.folder.is_done(&round, shard)? {
             return Ok(false);
         }
-        match self.run(Role::Work(shard), Some(round.clone()), options) {
+        match self.run(ProcessRole::Work(shard), Some(round.clone()), options) {
             // Another run of the shard was first, and the scratch files that this one was using have been cleared away.
             Err(Error::Input { .. } | Error::Output { .. }) if self.folder.is_done(&round, shard)? => {
                 Ok(false)
@@ -154,7 +154,7 @@ impl Plan {
         let (round, path) = (self.round()?, &self.folder.path);
         self.folder.check_round(&round)?;
         let report =
-            round.is_last.then(|| self.run(Role::Merge, Some(round), options)).transpose()?.flatten();
+            round.is_last.then(|| self.run(ProcessRole::Merge, Some(round), options)).transpose()?.flatten();
         report.ok_or_else(|| {
             Error::input(path, format!("has more rounds to go; run `terraspline plan {}`", path.display()))
         })
@@ -181,7 +181,7 @@ impl Plan {
     }
 
     /// Runs the job as far as the role goes. Only a merge gets to its report.
-    fn run(&self, role: Role, round: Option<Round>, given: &Options) -> Result<Option<Report>> {
+    fn run(&self, role: ProcessRole, round: Option<Round>, given: &Options) -> Result<Option<Report>> {
         let mut options = Options { monitor: given.monitor.clone(), ..Options::default() };
         let mut overrides = given.given(|effect| effect == Effect::Running);
         // The rounds were fixed when the job was planned.
@@ -189,13 +189,13 @@ impl Plan {
         [&self.manifest.options, &self.manifest.running, &overrides]
             .into_iter()
             .try_for_each(|config| options.apply(config))?;
-        options.overwrite |= role != Role::Merge;
+        options.overwrite |= role != ProcessRole::Merge;
 
-        let (command, in_rounds) = (self.manifest.order.command, options.rounds);
+        let (command, in_rounds) = (self.manifest.request.command, options.rounds);
         let journal = PlannedJournal::open(&self.folder, role, round, move |stage| {
             rounds::slot(command, in_rounds, stage)
         })?;
-        match carry_out(&self.manifest.order, &options, Some((&self.manifest, journal))) {
+        match carry_out(&self.manifest.request, &options, Some((&self.manifest, journal))) {
             Err(Error::AwaitingShards) => Ok(None),
             outcome => outcome.map(Some),
         }

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::choice::Chosen;
+use super::choice::MethodChoice;
 use super::{Job, Report};
 use crate::clean::Outliers;
 use crate::error::{Error, Result};
@@ -13,7 +13,7 @@ use crate::source::text::TextFile;
 use crate::source::{Input, Inputs};
 use crate::store::attributes::GRADIENT;
 use crate::store::{Schema, Store};
-use crate::survey::{Cloud, Scope, Survey};
+use crate::survey::{Cloud, Survey, SurveyScope};
 
 /// A survey, and what a job has done to it.
 #[derive(Clone)]
@@ -21,7 +21,7 @@ pub struct Points {
     pub survey: Survey,
     /// If it has been cleaned.
     pub outliers: Option<Outliers>,
-    /// These set the default raster, which cleaning therefore does not change.
+    /// The bounds before cleaning. They set the default raster, so that cleaning does not change it.
     pub bounds_as_read: Rect,
     pub spacing_as_read: f64,
     /// The options that it was read and cleaned with.
@@ -30,14 +30,14 @@ pub struct Points {
 
 impl Job<'_> {
     /// Reads the inputs, with gradients if one of the `methods` wants them.
-    pub(super) fn read(&self, inputs: &Inputs, methods: &[Chosen]) -> Result<Points> {
+    pub(super) fn read(&self, inputs: &Inputs, methods: &[MethodChoice]) -> Result<Points> {
         let is_named =
             |input: &Input| input.as_format::<TextFile>().is_some_and(|text| text.layout.names_gradients());
         let are_named = inputs.files.iter().all(is_named);
         let mut scope = self.scope();
-        if methods.iter().any(|chosen| chosen.fitter.wants_gradients().unwrap_or(are_named)) {
+        if methods.iter().any(|choice| choice.fitter.wants_gradients().unwrap_or(are_named)) {
             self.check_gradients(inputs)?;
-            scope = Scope { attributes: Schema::NONE.with(GRADIENT), ..scope };
+            scope = SurveyScope { attributes: Schema::NONE.with(GRADIENT), ..scope };
         }
         Ok(self.points_of(Survey::read(&self.runtime, inputs, scope)?))
     }
@@ -95,7 +95,7 @@ impl Job<'_> {
 
 impl Points {
     pub(super) fn with_survivors(self, job: &Job, survivors: Store) -> Result<Self> {
-        // The old cloud goes first, so that the new one has its room to be sorted in.
+        // The old cloud is dropped first, so that its memory is free for sorting the new one.
         let Survey { cloud, placement, account } = self.survey;
         drop(cloud);
         let cloud = Cloud::new(&job.runtime.within("survivors"), survivors)?;

@@ -5,7 +5,7 @@ use std::path::Path;
 use serde::Serialize;
 
 use super::Job;
-use super::checks::Kind;
+use super::checks::OutputKind;
 use crate::error::{Error, Result};
 use crate::method::Settings;
 use crate::options::Options;
@@ -46,7 +46,7 @@ pub fn profile(table: impl AsRef<Path>, output: Option<&Path>, options: &Options
         settings.choice("kernel", &kernels)?.unwrap_or(KERNELS[0]),
         settings.count("centres", 4..=MOST_CENTRES)?,
     );
-    job.check_outputs([path], output.map(|output| (output, Kind::File(&["csv"]))).as_slice())?;
+    job.check_outputs([path], output.map(|output| (output, OutputKind::File(&["csv"]))).as_slice())?;
 
     let Table { names, columns } = Table::read(path)?;
     let mut order: Vec<usize> = (0..columns[0].len()).collect();

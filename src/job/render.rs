@@ -43,8 +43,8 @@ pub fn render(model: impl AsRef<Path>, output: impl AsRef<Path>, options: &Optio
         outliers: None,
         quality: None,
     };
-    let exhibits = job.draw("render", &[path.to_owned()], output, scene, &mut outputs)?;
-    job.finish(report, outputs, exhibits)
+    let illustrations = job.draw("render", &[path.to_owned()], output, scene, &mut outputs)?;
+    job.finish(report, outputs, illustrations)
 }
 
 /// A model as a job's options would have it rendered.

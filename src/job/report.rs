@@ -7,7 +7,7 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 
 use super::Job;
-use super::page::{self, Exhibits};
+use super::page::{self, Illustrations};
 use crate::clean::{CleaningSummary, Outliers};
 use crate::error::Result;
 use crate::geometry::Rect;
@@ -117,7 +117,7 @@ fn lossy_each<S: serde::Serializer>(
 pub struct Scene<'a> {
     pub terrain: &'a Terrain,
     pub bounds: Rect,
-    /// Of the points.
+    /// The point spacing.
     pub spacing: f64,
     pub outliers: Option<&'a Outliers>,
     pub quality: Option<Quality>,
@@ -140,7 +140,7 @@ impl Job<'_> {
         output: &Path,
         scene: Scene,
         outputs: &mut Outputs,
-    ) -> Result<Option<Exhibits>> {
+    ) -> Result<Option<Illustrations>> {
         if !self.draws() {
             return Ok(None);
         }
@@ -152,7 +152,7 @@ impl Job<'_> {
             return Ok(None);
         }
         let knots = Picture::knot_spacings(&self.runtime, scene.terrain, &scene.bounds)?;
-        Ok(Some(Exhibits { command, inputs, output, relief, knots, quality: scene.quality }))
+        Ok(Some(Illustrations { command, inputs, output, relief, knots, quality: scene.quality }))
     }
 
     /// Completes the report, writes it if asked, and lets all the outputs appear.
@@ -160,13 +160,14 @@ impl Job<'_> {
         &self,
         mut report: Report,
         mut outputs: Outputs,
-        exhibits: Option<Exhibits>,
+        illustrations: Option<Illustrations>,
     ) -> Result<Report> {
         (report.warnings, report.seconds) = (self.runtime.warnings(), self.started.elapsed().as_secs_f64());
-        if let Some(path) = self.options.report.as_ref().filter(|_| exhibits.is_some() || !self.writes_page())
+        if let Some(path) =
+            self.options.report.as_ref().filter(|_| illustrations.is_some() || !self.writes_page())
         {
-            outputs.write(path, |out| match &exhibits {
-                Some(exhibits) => page::write(out, &report, self.options, exhibits),
+            outputs.write(path, |out| match &illustrations {
+                Some(illustrations) => page::write(out, &report, self.options, illustrations),
                 None => serde_json::to_writer_pretty(&mut *out, &report)
                     .map_err(Into::into)
                     .and_then(|()| writeln!(out)),

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::Job;
-use super::manifest::{self, Manifest, Order};
+use super::manifest::{self, Manifest, Request};
 use crate::error::{Error, Result};
 use crate::runtime::{PlannedJournal, ResumableJournal};
 use crate::source::Inputs;
@@ -17,7 +17,8 @@ impl Job<'_> {
     pub(super) fn resume_folder(&self, output: &Path) -> PathBuf {
         let output = manifest::absolute(output);
         let name = output.file_name().unwrap_or_default().to_string_lossy();
-        // Outputs of one name may share a work folder.
+        // Outputs of the same name in different folders may share a `--work-dir`, so a hash of the path tells them
+        // apart.
         let place = self
             .options
             .work_dir
@@ -29,12 +30,12 @@ impl Job<'_> {
     /// Call this after the checks, because a run that is not resumed discards what the last one kept.
     pub(super) fn open_journal(
         &mut self,
-        order: &Order,
+        request: &Request,
         inputs: &Inputs,
         planned: Option<Planned>,
     ) -> Result<()> {
         let (manifest, folder) =
-            (Manifest::of(order, self.options, inputs)?, self.resume_folder(&order.output));
+            (Manifest::of(request, self.options, inputs)?, self.resume_folder(&request.output));
         if let Some((earlier, journal)) = planned {
             self.runtime = self.runtime.with_journal(Some(Arc::new(journal)));
             let refuse = |change| {

@@ -13,7 +13,8 @@ pub fn slot(command: Command, in_rounds: bool, stage: StageFacts) -> Slot {
         (Command::Clean, "cleaning", "cleaning") => Slot::EndOfLastRound,
         (Command::Clean, ..) => preparation,
 
-        // All that follows the sums of `rbf` needs the whole of them. If there is only one round, they get it.
+        // What follows the sums of `rbf` needs all of them, and is left to the merge. With only one round, the
+        // shards spend it on those sums.
         (_, "fit/plane", "accumulating") if !in_rounds => Slot::LastRound,
         (_, "fit", "accumulating") if !in_rounds => Slot::EndOfLastRound,
 

@@ -7,7 +7,7 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 
 use super::Job;
-use super::choice::Chosen;
+use super::choice::MethodChoice;
 use crate::crs::{Crs, Vertical};
 use crate::error::{Error, Result};
 use crate::geometry::{Point, Rect};
@@ -118,8 +118,8 @@ pub fn validate(inputs: &[impl AsRef<Path>], validator: &Validator, options: &Op
     let coverage = job.coverage(&survey)?;
     let mut rows = Vec::new();
     let mut points_checked = 0;
-    for chosen in &methods {
-        let (accuracy, count) = measure(&job, chosen, &survey, coverage.as_ref(), &checked)?;
+    for choice in &methods {
+        let (accuracy, count) = measure(&job, choice, &survey, coverage.as_ref(), &checked)?;
         rows.push(accuracy);
         points_checked = count;
     }
@@ -137,13 +137,13 @@ pub fn validate(inputs: &[impl AsRef<Path>], validator: &Validator, options: &Op
     })
 }
 
-fn tin() -> Result<Chosen> {
+fn tin() -> Result<MethodChoice> {
     let (method, values) = (Method::named(Some("hermite"))?, [("degree".into(), "1".into())].into());
-    Ok(Chosen { method, fitter: method.fitter(&Settings { values, tolerance: None })? })
+    Ok(MethodChoice { method, fitter: method.fitter(&Settings { values, tolerance: None })? })
 }
 
 /// Each method gets those of the parameters that it takes.
-fn choose_methods(job: &Job, names: &[String]) -> Result<Vec<Chosen>> {
+fn choose_methods(job: &Job, names: &[String]) -> Result<Vec<MethodChoice>> {
     if names.is_empty() {
         return Ok(vec![job.choose_method()?]);
     }
@@ -155,7 +155,7 @@ fn choose_methods(job: &Job, names: &[String]) -> Result<Vec<Chosen>> {
             .options
             .tolerance
             .filter(|_| method.is_adaptive || !methods.iter().any(|other| other.is_adaptive));
-        Ok(Chosen { method, fitter: method.fitter(&Settings { values, tolerance })? })
+        Ok(MethodChoice { method, fitter: method.fitter(&Settings { values, tolerance })? })
     };
     methods.iter().map(choose).collect()
 }
@@ -197,13 +197,13 @@ fn read_checkpoints(
 
 fn measure(
     job: &Job,
-    chosen: &Chosen,
+    choice: &MethodChoice,
     survey: &Survey,
     coverage: Option<&Coverage>,
     checked: &Store,
 ) -> Result<(Accuracy, u64)> {
     let started = Instant::now();
-    let fitted = chosen.fitter.fit(&job.task(survey, &survey.cloud))?;
+    let fitted = choice.fitter.fit(&job.task(survey, &survey.cloud))?;
     let seconds = started.elapsed().as_secs_f64();
     let (mut errors, quantiles) = (Errors::default(), Quantiles::new());
     let add = |sum: &mut Errors, points: &[Point], heights: &[f64]| {
@@ -222,7 +222,7 @@ fn measure(
         return Err(Error::Data(problem.into()));
     }
     let accuracy = Accuracy {
-        method: chosen.method.name.to_owned(),
+        method: choice.method.name.to_owned(),
         bias: errors.bias(),
         rmse: errors.rms(),
         mae: errors.mean_absolute(),

@@ -3,24 +3,24 @@
 
 use std::f32::consts::FRAC_1_SQRT_2;
 
-use super::{Layer, Sheets};
+use super::{Layer, LayerValues};
 use crate::crs::Axes;
 use crate::surface::{Patch, Sample};
-use crate::terrain::Part;
+use crate::terrain::GridSection;
 
 /// A slope below this is rounding: the ground is level, and has no direction.
 const LEVEL: f32 = 1e-7;
 
 /// `xy_per_z` is the map units in a unit of z.
 pub(super) fn fill(
-    sheets: &mut Sheets,
+    layer_values: &mut LayerValues,
     patch: &dyn Patch,
-    part: &Part,
+    part: &GridSection,
     mask: &[bool],
     xy_per_z: f64,
     axes: Axes,
 ) {
-    if sheets.layers.iter().all(|layer| layer.needs_points()) {
+    if layer_values.layers.iter().all(|layer| layer.needs_points()) {
         return;
     }
     let mut derivatives = Vec::new();
@@ -31,8 +31,11 @@ pub(super) fn fill(
         };
         derivatives.clear();
         derivatives.extend(part.xs.iter().zip(&mask[row.clone()]).map(at));
-        for (&layer, values) in
-            sheets.layers.iter().zip(&mut sheets.values).filter(|(layer, _)| !layer.needs_points())
+        for (&layer, values) in layer_values
+            .layers
+            .iter()
+            .zip(&mut layer_values.values)
+            .filter(|(layer, _)| !layer.needs_points())
         {
             for (value, derivatives) in values[row.clone()].iter_mut().zip(&derivatives) {
                 *value = derivatives.map_or(f32::NAN, |derivatives| of(layer, derivatives, axes));

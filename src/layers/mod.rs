@@ -81,13 +81,13 @@ pub struct Layers<'a> {
 }
 
 /// The values of one window in the making.
-struct Sheets<'a> {
+struct LayerValues<'a> {
     layers: &'a [Layer],
     heights: Vec<f32>,
     values: Vec<Vec<f32>>,
 }
 
-impl Sheets<'_> {
+impl LayerValues<'_> {
     fn has(&self, layer: Layer) -> bool {
         self.layers.contains(&layer)
     }
@@ -120,20 +120,20 @@ impl Bands for Layers<'_> {
     fn render(&self, raster: &RasterGrid, window: &Window) -> Result<Vec<Vec<f32>>> {
         let (terrain, [xs, ys]) = (self.terrain, raster.centres(window));
         let (mask, blank) = (terrain.mask(&xs, &ys)?, || vec![f32::NAN; window.len()]);
-        let mut sheets = Sheets {
+        let mut layer_values = LayerValues {
             layers: self.layers,
             heights: blank(),
             values: self.layers.iter().map(|_| blank()).collect(),
         };
         let (mut scratch, xy_per_z) = (Vec::new(), terrain.crs.vertical_unit() / terrain.crs.ground_unit());
         terrain.each_patch(&xs, &ys, &mask, |patch, part| {
-            part.fill_heights(patch, &mask, &mut scratch, &mut sheets.heights);
-            derivatives::fill(&mut sheets, patch, part, &mask, xy_per_z, terrain.crs.axes());
+            part.fill_heights(patch, &mask, &mut scratch, &mut layer_values.heights);
+            derivatives::fill(&mut layer_values, patch, part, &mask, xy_per_z, terrain.crs.axes());
         })?;
         if let Some(cloud) = self.cloud {
-            points::fill_cells(&mut sheets, terrain, &cloud.store, raster, window)?;
-            points::fill_neighbourhoods(&mut sheets, cloud, self.uncertainty, [&xs, &ys])?;
+            points::fill_cells(&mut layer_values, terrain, &cloud.store, raster, window)?;
+            points::fill_neighbourhoods(&mut layer_values, cloud, self.uncertainty, [&xs, &ys])?;
         }
-        Ok(std::iter::once(sheets.heights).chain(sheets.values).collect())
+        Ok(std::iter::once(layer_values.heights).chain(layer_values.values).collect())
     }
 }

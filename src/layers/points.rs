@@ -1,7 +1,7 @@
 //! The layers that need the points: those in each cell, and those nearest to its centre.
 
 use super::uncertainty::{self, Uncertainty};
-use super::{Layer, Sheets};
+use super::{Layer, LayerValues};
 use crate::error::Result;
 use crate::geometry::{Point, Window};
 use crate::raster::RasterGrid;
@@ -10,22 +10,23 @@ use crate::survey::Cloud;
 use crate::terrain::Terrain;
 
 pub(super) fn fill_cells(
-    sheets: &mut Sheets,
+    layer_values: &mut LayerValues,
     terrain: &Terrain,
     store: &Store,
     raster: &RasterGrid,
     window: &Window,
 ) -> Result<()> {
-    if ![Layer::Count, Layer::Highest, Layer::Residual].into_iter().any(|layer| sheets.has(layer)) {
+    if ![Layer::Count, Layer::Highest, Layer::Residual].into_iter().any(|layer| layer_values.has(layer)) {
         return Ok(());
     }
-    // A little more, so that a point's cell decides whether it counts, and not the rounding of an edge.
+    // A little wider than the window, so that a point's cell decides whether it counts, and not the rounding of an
+    // edge.
     let region =
         raster.part(window).bounds().grown(raster.cell / 100.0).intersection(&store.bounds().closed());
     let cell_of = |point: &Point| {
         raster.key(point.x, point.y).filter(|&key| window.contains(key)).map(|key| window.index(key))
     };
-    let (mut counts, mut highest) = (vec![0u32; window.len()], sheets.get(Layer::Highest));
+    let (mut counts, mut highest) = (vec![0u32; window.len()], layer_values.get(Layer::Highest));
     store.visit(&region, |points| {
         for (cell, point) in points.iter().filter_map(|point| Some((cell_of(point)?, point))) {
             counts[cell] = counts[cell].saturating_add(1);
@@ -33,7 +34,7 @@ pub(super) fn fill_cells(
         }
     })?;
 
-    if let Some(residuals) = sheets.get(Layer::Residual) {
+    if let Some(residuals) = layer_values.get(Layer::Residual) {
         let (tiling, mut squares, mut heights) =
             (terrain.surface.tiling(), vec![0.0; window.len()], Vec::new());
         for tile in tiling.roots.window(&region).keys().flat_map(|root| tiling.leaves([root], &region)) {
@@ -56,8 +57,10 @@ pub(super) fn fill_cells(
         }
     }
 
-    if let Some(place) = sheets.layers.iter().position(|&layer| layer == Layer::Count) {
-        for ((value, height), count) in sheets.values[place].iter_mut().zip(&sheets.heights).zip(counts) {
+    if let Some(place) = layer_values.layers.iter().position(|&layer| layer == Layer::Count) {
+        for ((value, height), count) in
+            layer_values.values[place].iter_mut().zip(&layer_values.heights).zip(counts)
+        {
             *value = if count > 0 || !height.is_nan() { count as f32 } else { f32::NAN };
         }
     }
@@ -65,14 +68,14 @@ pub(super) fn fill_cells(
 }
 
 pub(super) fn fill_neighbourhoods(
-    sheets: &mut Sheets,
+    layer_values: &mut LayerValues,
     cloud: &Cloud,
     uncertainty: Option<&Uncertainty>,
     [xs, ys]: [&[f64]; 2],
 ) -> Result<()> {
     let query = match uncertainty {
         Some(_) => uncertainty::query(cloud),
-        None if sheets.has(Layer::Distance) => {
+        None if layer_values.has(Layer::Distance) => {
             Query { count: 1, reach: f64::INFINITY, usual: 2.0 * cloud.spacing_range()[0] }
         }
         None => return Ok(()),
@@ -81,19 +84,19 @@ pub(super) fn fill_neighbourhoods(
     let mut nearest = Nearest::default();
     for block in all.blocks(side).keys().map(|key| key.cells(side).intersection(&all)) {
         let cells = Vec::from_iter(
-            block.keys().map(|key| all.index(key)).filter(|&cell| !sheets.heights[cell].is_nan()),
+            block.keys().map(|key| all.index(key)).filter(|&cell| !layer_values.heights[cell].is_nan()),
         );
         let places = Vec::from_iter(cells.iter().map(|cell| [xs[cell % xs.len()], ys[cell / xs.len()]]));
         nearest.search(&cloud.store, &places, query)?;
         for (number, (&cell, &place)) in cells.iter().zip(&places).enumerate() {
-            let (neighbours, height) = (nearest.of(number), f64::from(sheets.heights[cell]));
+            let (neighbours, height) = (nearest.of(number), f64::from(layer_values.heights[cell]));
             let [surface, noise] =
                 uncertainty.map_or([f64::NAN; 2], |uncertainty| uncertainty.at(neighbours, place, height));
             let distance = neighbours.first().map_or(f64::NAN, |first| first.squared_distance.sqrt());
             for (layer, value) in
                 [(Layer::Distance, distance), (Layer::Uncertainty, surface), (Layer::Noise, noise)]
             {
-                sheets.get(layer).into_iter().for_each(|values| values[cell] = value as f32);
+                layer_values.get(layer).into_iter().for_each(|values| values[cell] = value as f32);
             }
         }
     }

@@ -23,10 +23,11 @@ const TERMS: usize = 5;
 /// A larger survey is calibrated on this many squares of this many point spacings, if its method is local.
 const SQUARES: usize = 24;
 const SQUARE_SPACINGS: f64 = 256.0;
-/// Single points are withheld up to this share and number.
+/// The largest share of the points, and then the largest number, that are withheld one by one.
 const SHARE: f64 = 1.0 / 16.0;
 const MOST_SINGLES: f64 = 30_000.0;
-/// So that the growth with distance shows, this share as many go in holes of this many point spacings.
+/// Further points are withheld in holes, to show how the error grows with distance: this many for each single one,
+/// in holes `HOLE_SPACINGS` point spacings wide.
 const HOLE_SHARE: f64 = 0.25;
 const HOLE_SPACINGS: f64 = 10.0;
 const FEWEST_CASES: usize = 20;
@@ -54,16 +55,16 @@ struct Calibration {
 
 /// What the nearest points say of a place.
 #[derive(Clone, Copy)]
-struct Setting {
+struct Surroundings {
     scatter: f64,
     departure: f64,
-    /// To the nearest point, in the distances between those points.
+    /// The distance to the nearest point, as a multiple of the distances between the nearest points.
     distance: f64,
 }
 
 /// A withheld point.
 struct Case {
-    setting: Setting,
+    surroundings: Surroundings,
     error: f64,
     is_single: bool,
 }
@@ -72,9 +73,10 @@ pub fn query(cloud: &Cloud) -> Query {
     Query { count: NEIGHBOURS, reach: f64::INFINITY, usual: 4.0 * cloud.spacing_range()[0] }
 }
 
-impl Setting {
+impl Surroundings {
     fn of(neighbours: &[Neighbour], [x, y]: [f64; 2], height: f64) -> Self {
-        // The farthest has next to no weight, so nothing jumps when another takes its place.
+        // Weights fall to almost 0 at the farthest neighbour, so the result does not jump when another point takes
+        // its place.
         let per_reach =
             (1.01 * neighbours[neighbours.len() - 1].squared_distance + f64::MIN_POSITIVE).recip();
         let (mut sums, base) = ([0.0; 12], neighbours[0].point.z);
@@ -90,7 +92,7 @@ impl Setting {
             sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += weight * term);
         }
         let [_, weight, gap, u, v, z, uu, uv, vv, uz, vz, zz] = sums.map(|sum| sum / sums[0]);
-        // A little more than the spread, so that points in a line have a plane too.
+        // The ridge keeps the equations regular, so that points in a line have a plane too.
         let (uu, uv, vv, ridge) = (uu - u * u, uv - u * v, vv - v * v, 1e-3 * gap);
         let (uu, vv, uz, vz, zz) = (uu + ridge, vv + ridge, uz - u * z, vz - v * z, zz - z * z);
         let solve =
@@ -158,12 +160,13 @@ impl Uncertainty {
 }
 
 impl Calibration {
-    /// Where too few points can be withheld. It has no constant term, so it suits any scale.
+    /// The calibration that is used where too few points can be withheld. It has no constant term, so it suits any
+    /// scale.
     const ROUGH: Self =
         Self { weights: [0.0, 1.0, 1.0, 0.0, 0.25], power: 2.0, noise_share: 0.5, points_withheld: 0 };
 
     fn at(&self, neighbours: &[Neighbour], place: [f64; 2], height: f64) -> [f64; 2] {
-        let terms = Setting::of(neighbours, place, height).terms(self.power);
+        let terms = Surroundings::of(neighbours, place, height).terms(self.power);
         let noise = self.noise_share * dot(&self.weights[..2], &terms);
         [(dot(&self.weights, &terms) - noise).sqrt(), noise.sqrt()]
     }
@@ -199,16 +202,17 @@ impl Calibration {
         let ((_, weights), power) =
             fits.into_iter().max_by(|a, b| a.0.0.total_cmp(&b.0.0)).unwrap_or_default();
         let mut ratios = Vec::from_iter(
-            cases.iter().map(|case| case.error.powi(2) / dot(&weights, &case.setting.terms(power))),
+            cases.iter().map(|case| case.error.powi(2) / dot(&weights, &case.surroundings.terms(power))),
         );
         ratios.sort_unstable_by(f64::total_cmp);
         let weights = weights.map(|weight| weight * ratios[ratios.len() * 95 / 100] / 1.96f64.powi(2));
 
-        // A fit's residuals fall short of the noise by the factor by which its errors at withheld points exceed it.
+        // A fit bends towards its own points, so its residuals understate the noise, by the same factor as errors
+        // at withheld points overstate it. The noise is their geometric mean.
         let singles = || cases.iter().filter(|case| case.is_single);
         let (errors, count) = (singles().map(|case| case.error.abs()).sum::<f64>(), singles().count() as f64);
         let shares = singles()
-            .map(|case| case.setting.terms(power))
+            .map(|case| case.surroundings.terms(power))
             .map(|terms| dot(&weights[..2], &terms) / dot(&weights, &terms));
         let noise_share = mean_residual * count / errors * count / shares.sum::<f64>();
         Self { weights, power, noise_share: noise_share.min(0.99), points_withheld: cases.len() }
@@ -217,7 +221,7 @@ impl Calibration {
 
 /// The log-likelihood of the best weights for a power, and those weights. Multiplicative steps keep them positive.
 fn weigh(cases: &[Case], power: f64) -> (f64, [f64; TERMS]) {
-    let rows = Vec::from_iter(cases.iter().map(|case| (case.setting.terms(power), case.error.powi(2))));
+    let rows = Vec::from_iter(cases.iter().map(|case| (case.surroundings.terms(power), case.error.powi(2))));
     let typical = rows.iter().map(|row| row.1.sqrt()).sum::<f64>() / rows.len() as f64;
     let mut weights = [typical * typical, 1.0, 1.0, 0.1 * typical * typical, 0.1];
     for _ in 0..ROUNDS {
@@ -259,7 +263,7 @@ fn withhold(runtime: &Runtime, cloud: &Cloud, is_global: bool) -> Result<(Store,
         (hash([key.col as u64, key.row as u64, 7]) as f64) < share * u64::MAX as f64
             && cloud.own.contains(point.x, point.y)
     };
-    // Holes in a few points would take them all.
+    // A small survey gets no holes, since they would take most of its points.
     let hole_share = if count > 50.0 * HOLE_SPACINGS.powi(2) { HOLE_SHARE * share } else { 0.0 };
     let (in_hole, is_single) =
         (|point: &Point| is_drawn(&holes, point, hole_share), |point: &Point| is_drawn(&spots, point, share));
@@ -270,7 +274,7 @@ fn withhold(runtime: &Runtime, cloud: &Cloud, is_global: bool) -> Result<(Store,
     for region in &regions {
         cloud.store.visit(region, |points| {
             let drawn = points.iter().filter(|point| in_hole(point) || is_single(point));
-            // One hole may take a dense patch whole.
+            // The number is capped, because one hole may cover a whole dense patch.
             withheld.extend(
                 drawn
                     .map(|point| (*point, !in_hole(point)))
@@ -298,7 +302,11 @@ fn cases(
         nearest.search(&fitted.store, &places, query(fitted))?;
         let case = |(number, &(Point { x, y, z }, is_single))| {
             let height = patch.height(x, y);
-            Case { setting: Setting::of(nearest.of(number), [x, y], height), error: height - z, is_single }
+            Case {
+                surroundings: Surroundings::of(nearest.of(number), [x, y], height),
+                error: height - z,
+                is_single,
+            }
         };
         Ok(Vec::from_iter(group.iter().enumerate().map(case)))
     };

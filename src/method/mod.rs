@@ -129,7 +129,7 @@ impl Task<'_> {
             return (self.cloud.lattice(spacing), json!({ "spacing": spacing }));
         };
         let rect = self.bounds.unwrap_or(self.cloud.bounds());
-        // A hair longer, so that the points on the far edges are in the last cells.
+        // The lattice is slightly longer than the data, so that the points on the far edges are in the last cells.
         let side = |length: f64| length.max(self.cloud.spacing) * (1.0 + 1e-7);
         let step = [side(rect.width()) / cols as f64, side(rect.height()) / rows as f64];
         (Lattice { origin: [rect.west, rect.south], step }, json!({ "mesh": format!("{cols}x{rows}") }))
@@ -152,7 +152,7 @@ impl Task<'_> {
         Spline::backdrop(self.runtime, self.cloud, step / spline::RATIO as f64, &Fairness::BACKDROP)
     }
 
-    /// Refuses a lattice finer than `finest` point spacings: a slip of the unit, which would take for ever.
+    /// Refuses a lattice finer than `finest` point spacings. That is a mistaken unit, and would run for days.
     fn check_step(&self, step: f64, finest: f64) -> Result<()> {
         let spacing = self.cloud.spacing_range()[0].min(self.cloud.spacing);
         let least = finest * spacing;

@@ -2,8 +2,8 @@
 //! affordable, and say which part is left without its detail.
 
 use super::Task;
-use crate::numeric::rounded;
 use crate::survey::Zone;
+use crate::wording::rounded;
 
 /// A mesh this much coarser than a band would get alone under-resolves it.
 const TOO_COARSE: f64 = 2.0;

@@ -42,7 +42,7 @@ pub fn assert_interpolates(surface: &dyn Surface, points: &[Point]) {
     for points in tiles.values() {
         let patch = surface.patch(&Rect::around(points)).unwrap();
         assert!(points.iter().all(|p| (patch.height(p.x, p.y) - p.z).abs() < 1e-9));
-        // The errors of a report come from `heights`, which must evaluate the surface and not recall the points.
+        // A report's errors come from `heights`. Equal bits show that it evaluates the surface, and does not look the points up.
         let mut heights = Vec::new();
         patch.heights(points, &mut heights);
         assert!(points.iter().zip(heights).all(|(p, height)| height == patch.height(p.x, p.y)));

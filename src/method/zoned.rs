@@ -34,7 +34,7 @@ impl Zoned {
             || given.values.get("form").is_some_and(|form| form.trim().eq_ignore_ascii_case("global"));
         let bulk = (method.configure)(&given)?;
         if bulk.sensitivity().is_none() || by_place.as_ref().map_or(has_mesh, |list| list.trim() == "none") {
-            return Ok(Box::new(Whole(bulk)));
+            return Ok(Box::new(Unzoned(bulk)));
         }
         let mut fixed = given;
         for key in
@@ -108,9 +108,9 @@ impl Fitter for Zoned {
 }
 
 /// A fitter that makes one surface for the whole survey.
-struct Whole(Box<dyn Fitter>);
+struct Unzoned(Box<dyn Fitter>);
 
-impl Fitter for Whole {
+impl Fitter for Unzoned {
     fn wants_gradients(&self) -> Option<bool> {
         self.0.wants_gradients()
     }

@@ -5,13 +5,14 @@ use serde::{Deserialize, Serialize};
 
 use crate::geometry::Key;
 
-/// The line ends and the high bit show up a transfer in text mode, as in PNG.
+/// As in PNG, the line ends and the high bit reveal a file that was damaged by a transfer in text mode.
 pub const MAGIC: &[u8; 8] = b"\x89TSPL\r\n\x1a";
 /// Version 2 adds blends and further masks. A model without those is written as version 1, which more releases read.
 pub const VERSION: u32 = 2;
 pub const HEADER_BYTES: u64 = 12;
 pub const TRAILER_BYTES: u64 = 28;
-/// No tile comes near this, and the index of a hundred million tiles is as large.
+/// The limit on one unpacked stretch of bytes. No tile comes near it, and the directory only with a hundred
+/// million tiles.
 const MOST_BYTES: u32 = 1 << 31;
 
 /// Where a compressed stretch of bytes is, and how to check it.
@@ -32,11 +33,11 @@ pub struct Directory {
     /// Whatever the method needs besides its tiles, in its own encoding.
     pub shape: Vec<u8>,
     /// The coverage, and then the method's own.
-    pub layers: Vec<Layer>,
+    pub layers: Vec<StoredLayer>,
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct Layer {
+pub struct StoredLayer {
     pub width: u8,
     pub tiles: Vec<(Key, Extent)>,
 }
@@ -69,7 +70,7 @@ impl Extent {
 
     /// The bytes as they were before [`pack`], in words; nothing if they are damaged.
     pub fn unpack(&self, stored: &[u8], width: usize) -> Option<Vec<u64>> {
-        // Deflate gains a thousandfold at most.
+        // Deflate compresses by about 1,000 to 1 at most, so a larger claim is damage.
         let is_plausible = self.bytes < MOST_BYTES
             && self.bytes as usize <= 1100 * stored.len()
             && self.bytes.is_multiple_of(width as u32);
@@ -96,7 +97,7 @@ impl Extent {
 pub fn pack(bytes: &[u8], width: usize) -> Vec<u8> {
     let planes: Vec<u8> =
         (0..width).flat_map(|place| bytes[place..].iter().step_by(width).copied()).collect();
-    // Higher levels find nothing more in the noise of floats.
+    // The low bytes of floats are noise, so higher levels of compression gain nothing.
     let mut compressor = Compressor::new(CompressionLvl::new(3).unwrap_or_default());
     let mut stored = vec![0; compressor.deflate_compress_bound(planes.len())];
     let len = compressor

@@ -22,7 +22,7 @@ pub struct Description {
     pub parameters: Map<String, Value>,
     pub details: Map<String, Value>,
     pub crs: Crs,
-    /// Of the points. They give a raster its default extent and cell.
+    /// The bounds of the points. With `spacing`, they give a raster its default extent and cell.
     pub bounds: Rect,
     pub heights: [f64; 2],
     pub point_spacing: f64,

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::Description;
-use super::format::{self, Directory, Extent, HEADER_BYTES, Layer, MAGIC, VERSION};
+use super::format::{self, Directory, Extent, HEADER_BYTES, MAGIC, StoredLayer, VERSION};
 use crate::encoding;
 use crate::error::Result;
 use crate::runtime::{Blocks, Runtime, Unit};
@@ -50,7 +50,7 @@ pub fn write(
             tiles.extend(packed.map(&mut append).transpose()?.map(|extent| (key, extent)));
             Ok(())
         })?;
-        layers.push(Layer { width: width as u8, tiles });
+        layers.push(StoredLayer { width: width as u8, tiles });
     }
     let description = serde_json::to_string(&description).expect("a description has text keys only");
     let directory = encoding::encode(&Directory { description, shape: saved.shape, layers });

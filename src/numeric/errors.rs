@@ -4,6 +4,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use serde::{Deserialize, Serialize};
 
+use super::MEDIAN_TO_SIGMA;
 use crate::geometry::Point;
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -29,7 +30,7 @@ impl Errors {
     }
 
     pub fn add_all(&mut self, points: &[Point], heights: &[f64]) {
-        // A local copy stays in registers.
+        // Summed in a local copy, which stays in registers.
         let mut these = Self::default();
         points.iter().zip(heights).for_each(|(point, height)| these.add(height - point.z));
         self.merge(&these);
@@ -61,21 +62,21 @@ impl Errors {
     }
 }
 
-/// Counts a share of the absolute errors in four classes to the octave, which is enough for their median.
+/// Counts every eighth absolute error in four classes to the octave, which is enough for their median. Unlike
+/// [`Quantiles`], it is small enough to be kept for each tile.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Scatter(Vec<u64>);
 
 impl Scatter {
     const DROPPED_BITS: u32 = 21;
-    /// The class of a micrometre, below which all are one.
+    /// The first class is that of 1e-6. All smaller errors are counted in it.
     const FIRST: u32 = 1e-6f32.to_bits() >> Self::DROPPED_BITS;
     const CLASSES: usize = 128;
 
     pub fn add_all(&mut self, points: &[Point], heights: &[f64]) {
         self.0.resize(Self::CLASSES, 0);
         for (point, height) in points.iter().zip(heights).step_by(8) {
-            let class = (((height - point.z) as f32).abs().to_bits() >> Self::DROPPED_BITS)
-                .saturating_sub(Self::FIRST);
+            let class = class_of(height - point.z, Self::DROPPED_BITS).saturating_sub(Self::FIRST);
             self.0[(class as usize).min(Self::CLASSES - 1)] += 1;
         }
     }
@@ -87,29 +88,24 @@ impl Scatter {
 
     /// The standard deviation of normal errors that have this median.
     pub fn deviation(&self) -> f64 {
-        let (total, mut passed) = (self.0.iter().sum::<u64>(), 0);
-        let class = self.0.iter().position(|count| {
-            passed += count;
-            2 * passed >= total
-        });
-        let middle = 2 * (Self::FIRST + class.unwrap_or(0) as u32) + 1;
-        1.4826 * f64::from(f32::from_bits(middle << (Self::DROPPED_BITS - 1)))
+        let class = Self::FIRST + class_of_quantile(self.0.iter().copied(), 0.5);
+        MEDIAN_TO_SIGMA * middle_of_class(class, Self::DROPPED_BITS)
     }
 }
 
 /// The lowest and the highest of some heights.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub struct Range(f64, f64);
+pub struct HeightRange(f64, f64);
 
-impl Default for Range {
+impl Default for HeightRange {
     fn default() -> Self {
         Self(f64::INFINITY, f64::NEG_INFINITY)
     }
 }
 
-impl Range {
+impl HeightRange {
     pub fn add_all(&mut self, points: &[Point]) {
-        // Four at a time, or each comparison would wait for the last.
+        // Four running ranges, so that each comparison does not wait for the one before.
         let (mut ranges, (fours, rest)) = ([*self; 4], points.as_chunks::<4>());
         for four in fours {
             ranges.iter_mut().zip(four).for_each(|(range, point)| range.merge(&Self(point.z, point.z)));
@@ -144,17 +140,31 @@ impl Quantiles {
     }
 
     pub fn add(&self, error: f64) {
-        self.0[((error as f32).abs().to_bits() >> Self::DROPPED_BITS) as usize].fetch_add(1, Relaxed);
+        self.0[class_of(error, Self::DROPPED_BITS) as usize].fetch_add(1, Relaxed);
     }
 
     pub fn get(&self, share: f64) -> f64 {
-        let counts = || self.0.iter().map(|count| count.load(Relaxed));
-        let wanted = (share * counts().sum::<u64>() as f64).ceil() as u64;
-        let mut passed = 0;
-        let bin = counts().position(|count| {
-            passed += count;
-            passed >= wanted
-        });
-        f32::from_bits((2 * bin.unwrap_or(0) as u32 + 1) << (Self::DROPPED_BITS - 1)).into()
+        let class = class_of_quantile(self.0.iter().map(|count| count.load(Relaxed)), share);
+        middle_of_class(class, Self::DROPPED_BITS)
     }
+}
+
+/// Floats that are not negative order like their bits, so the leading bits make classes of even relative width.
+#[inline]
+fn class_of(error: f64, dropped_bits: u32) -> u32 {
+    (error as f32).abs().to_bits() >> dropped_bits
+}
+
+fn middle_of_class(class: u32, dropped_bits: u32) -> f64 {
+    f32::from_bits((2 * class + 1) << (dropped_bits - 1)).into()
+}
+
+/// The first class that, with those before it, holds this share of the counts.
+fn class_of_quantile(mut counts: impl Iterator<Item = u64> + Clone, share: f64) -> u32 {
+    let (wanted, mut passed) = ((share * counts.clone().sum::<u64>() as f64).ceil() as u64, 0);
+    let class = counts.position(|count| {
+        passed += count;
+        passed >= wanted
+    });
+    class.unwrap_or(0) as u32
 }

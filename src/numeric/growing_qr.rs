@@ -75,7 +75,8 @@ impl GrowingQr {
         self.triangle.truncate(start);
         self.triangle.extend(overlaps.iter().chain([&square.sqrt()]));
         let own = new.iter().map(|entry| entry * entry).sum::<f64>();
-        // The norm lies between that of one column and that of them all, which mostly decides.
+        // The spectral norm of R⁻¹ lies between its new column's norm and its Frobenius norm. Those two bounds
+        // mostly settle the test.
         let limit = kappa * kappa;
         if !(own <= limit && (self.inverse_squares + own <= limit || self.squared_norm(start) <= limit)) {
             self.inverse.truncate(start);
@@ -90,7 +91,8 @@ impl GrowingQr {
         true
     }
 
-    /// Of R⁻¹, by power iteration from its last column, which starts at `last`.
+    /// Estimates the squared spectral norm of R⁻¹, by power iteration from its last column, which starts at
+    /// `last`.
     fn squared_norm(&mut self, last: usize) -> f64 {
         let [vector, image] = &mut self.work;
         image.clear();

@@ -91,7 +91,7 @@ impl Kernel {
         }
     }
 
-    /// The same but for a constant. Without it a multiquadric that is nearly flat keeps another digit.
+    /// [`Kernel::apply`] less a constant. A multiquadric that is nearly flat keeps more digits without it.
     #[inline(always)]
     pub fn apply_less_constant(self, squares: &mut [f64]) {
         match self {
@@ -143,7 +143,7 @@ fn wendland(dimensions: u8, order: u8) -> (i32, [f64; 4]) {
     let cubic = match order {
         0 => [1.0, 0.0, 0.0, 0.0],
         1 => [1.0, l + 1.0, 0.0, 0.0],
-        // The papers scale the one for three dimensions to whole numbers.
+        // The papers scale the function for three dimensions so that its coefficients are whole numbers.
         2 => [3.0, 3.0 * l + 6.0, l * l + 4.0 * l + 3.0, 0.0]
             .map(|term| term / if dimensions == 3 { 1.0 } else { 3.0 }),
         _ => [1.0, 8.0, 25.0, 32.0],

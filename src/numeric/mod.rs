@@ -10,7 +10,7 @@ pub mod polynomial;
 mod random;
 pub mod stationary;
 
-pub use errors::{Errors, Quantiles, Range, Scatter};
+pub use errors::{Errors, HeightRange, Quantiles, Scatter};
 pub use growing_qr::GrowingQr;
 pub use jet::{Jet, Real};
 pub use kernel::Kernel;
@@ -44,15 +44,6 @@ pub fn smoothstep(value: f64, from: f64, to: f64) -> f64 {
 
 pub fn binomial(n: usize, k: usize) -> f64 {
     (0..k).fold(1.0, |product, i| product * (n as f64 - i as f64) / (i + 1) as f64)
-}
-
-/// Three significant digits for people to read, or all those before the point.
-pub fn rounded(value: f64) -> String {
-    match value.abs() {
-        0.0 => "0".into(),
-        ..1e-4 => format!("{value:.2e}"),
-        size => format!("{value:.*}", (2 - size.log10().floor() as i32).max(0) as usize),
-    }
 }
 
 /// The nearest of 1, 2, 2.5 and 5 times a power of ten.

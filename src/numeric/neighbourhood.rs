@@ -130,7 +130,7 @@ impl Neighbourhood {
     /// Whether a fit with these squared residuals and this many unknowns follows the points so closely that it
     /// can be extrapolated: smooth data, and no noise or cliff.
     pub fn is_fitted_by(&self, squares: f64, unknowns: usize) -> bool {
-        /// Of the points' range, in the RMS.
+        /// The largest RMS residual, as a share of the range of the points' heights.
         const SHARE: f64 = 0.004;
         let ([low, high], spare) = (self.range(), self.len as f64 - unknowns as f64);
         spare >= 2.0 && squares <= spare * (SHARE * (high - low)).powi(2)

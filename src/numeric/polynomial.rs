@@ -112,10 +112,10 @@ impl Gauge {
     }
 }
 
-type Moments = [f64; terms(2 * HIGHEST_DEGREE)];
+type MonomialSums = [f64; terms(2 * HIGHEST_DEGREE)];
 
 fn solve<const TERMS: usize>(
-    moments: &Moments,
+    moments: &MonomialSums,
     bound: &[f64],
     right_side: &[f64],
     coefficients: &mut [f64; MOST_TERMS],
@@ -150,7 +150,7 @@ const fn gram_places<const TERMS: usize>() -> [[u8; TERMS]; TERMS] {
 #[inline(always)]
 fn sum_up<const DEGREE: usize, const TERMS: usize, const MOMENTS: usize>(
     points: &Neighbourhood,
-    moments: &mut Moments,
+    moments: &mut MonomialSums,
     right_side: &mut [f64; MOST_TERMS],
 ) {
     let mut sums = [Vector::default(); MOMENTS];
@@ -176,7 +176,7 @@ fn sum_up<const DEGREE: usize, const TERMS: usize, const MOMENTS: usize>(
         add_powers!(0 1 2 3 4 5 6 7 8 9 10 11 12);
         let _ = along_v;
     }
-    // Hidden, or the compiler would split the vectors of the loop to suit the sums below.
+    // `black_box` stops the compiler from splitting the loop's vectors to suit the sums below.
     let (sums, weighted) = std::hint::black_box((sums, weighted));
     for term in 0..MOMENTS {
         keep_steps_apart();

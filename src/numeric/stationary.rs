@@ -18,7 +18,7 @@ const FLAT_SLOPE: f64 = 0.06;
 pub const REACH: usize = 6;
 
 const NODES: [f64; 4] = [-1.5, -0.5, 0.5, 1.5];
-/// What no quadratic through four values can follow, and the Gaussians' weights that interpolate it.
+/// The part of four values that no quadratic can follow, and then the Gaussians' weights that interpolate it.
 const WAVE: [f64; 4] = [-1.0, 3.0, -3.0, 1.0];
 static WAVE_WEIGHTS: LazyLock<faer::Col<f64>> = LazyLock::new(|| {
     let matrix = faer::Mat::from_fn(4, 4, |i, j| (-ALPHA_SQUARED * (NODES[i] - NODES[j]).powi(2)).exp());
@@ -26,7 +26,7 @@ static WAVE_WEIGHTS: LazyLock<faer::Col<f64>> = LazyLock::new(|| {
 });
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Kind {
+pub enum StationaryKind {
     Peak,
     Pit,
     Saddle,
@@ -35,17 +35,17 @@ pub enum Kind {
 #[derive(Clone, Copy, Debug)]
 pub struct Ridge {
     pub tangent: [f64; 2],
-    /// Or else a trough.
+    /// Whether it is a crest. If not, it is a trough.
     pub is_crest: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
 pub struct Stationary {
-    /// Its column and row, where the values are at whole ones.
+    /// Its column and row, with fractions. The raster's values lie at whole numbers.
     pub place: [f64; 2],
     pub z: f64,
-    pub kind: Kind,
-    /// If the ground is all but level in one direction.
+    pub kind: StationaryKind,
+    /// The crest or trough, if the ground is nearly level in one direction.
     pub ridge: Option<Ridge>,
     /// The column and row of the south-west value of the cell that found it.
     pub cell: [usize; 2],
@@ -87,7 +87,8 @@ pub fn find(values: &[f64], cols: usize, least_bend: f64) -> Vec<Stationary> {
                 && rival.kind == point.kind
                 && (offset(rival), other) < (offset(point), number)
         };
-        // A point among those of a curve is part of it. An extreme node gives way only to a true chain of them.
+        // A point beside points of a curve is part of that curve, and is dropped. An extreme node is dropped only
+        // beside three or more.
         let on_curves =
             found[first..last].iter().filter(|rival| rival.ridge.is_some() && squared_distance(rival) <= 6.0);
         let is_node = point.place == point.cell.map(|along| along as f64);
@@ -100,7 +101,7 @@ pub fn find(values: &[f64], cols: usize, least_bend: f64) -> Vec<Stationary> {
 /// bends the other way in the middle of a cell, where Newton's method loses it.
 fn extreme_node(stencil: &[[f64; 4]; 4], cell: [usize; 2], least_bend: f64) -> Option<Stationary> {
     let (z, around) = (stencil[1][1], [0, 1, 2, 3, 5, 6, 7, 8].map(|i| stencil[i / 3][i % 3]));
-    let (kind, sign) = if z > around[0] { (Kind::Peak, 1.0) } else { (Kind::Pit, -1.0) };
+    let (kind, sign) = if z > around[0] { (StationaryKind::Peak, 1.0) } else { (StationaryKind::Pit, -1.0) };
     // On a level crest, the ground falls on both sides but not along it.
     let falls = [0, 1, 2, 3].map(|i| sign * (2.0 * z - around[i] - around[7 - i]));
     let least = least_bend.max(FLAT_BEND * falls.into_iter().fold(0.0, f64::max));
@@ -151,9 +152,9 @@ fn within(stencil: &[[f64; 4]; 4], cell: [usize; 2], least_bend: f64) -> Option<
             let is_found = offset <= 1.0
                 && (!is_level || offset <= 0.55 && (is_near || slope_along.abs() <= FLAT_SLOPE * bend.abs()));
             let kind = match (bend > 0.0, bend_along > 0.0) {
-                (true, true) => Kind::Pit,
-                (false, false) => Kind::Peak,
-                _ => Kind::Saddle,
+                (true, true) => StationaryKind::Pit,
+                (false, false) => StationaryKind::Peak,
+                _ => StationaryKind::Saddle,
             };
             let rest = if is_near { -slope_along / bend_along } else { 0.0 };
             let place = [0, 1].map(|axis| cell[axis] as f64 + 0.5 + at[axis] + rest * along[axis]);

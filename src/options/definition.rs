@@ -10,7 +10,7 @@ pub struct OptionSpec {
     pub name: &'static str,
     /// What stands for its value in the help, such as `D` or `FILE`; empty for a switch.
     pub value_name: &'static str,
-    pub(super) field: Field,
+    pub(super) field: Accessor,
     commands: &'static [&'static str],
     wording: Wording,
     /// A command in whose help it is worded differently.
@@ -27,7 +27,7 @@ type Wording = (&'static str, &'static str);
 type Limit = (fn(&Options) -> bool, &'static str);
 
 /// Reads and writes an option's field of [`Options`].
-pub(super) struct Field {
+pub(super) struct Accessor {
     /// Fails with what it expected.
     pub set: fn(&mut Options, &str) -> Result<(), String>,
     pub get: fn(&Options) -> Value,
@@ -70,7 +70,7 @@ impl OptionSpec {
     /// An option of the `commands` that bears on the surface, and takes any value of its type.
     pub(super) const fn new(
         name: &'static str,
-        field: Field,
+        field: Accessor,
         value_name: &'static str,
         heading: &'static str,
         commands: &'static [&'static str],
@@ -99,7 +99,7 @@ impl OptionSpec {
 
     /// For text that is not read as the field's type usually is, or that changes other options too.
     pub(super) const fn set_by(self, set: fn(&mut Options, &str) -> Result<(), String>) -> Self {
-        Self { field: Field { set, ..self.field }, ..self }
+        Self { field: Accessor { set, ..self.field }, ..self }
     }
 
     /// One more command that takes it, with a help of its own.
@@ -155,7 +155,7 @@ macro_rules! define_options {
     (@spec $name:ident, [$($path:tt)+], ($($argument:expr),* $(,)?)) => {
         OptionSpec::new(
             stringify!($name),
-            Field {
+            Accessor {
                 set: |options, text| OptionValue::read(&mut options.$($path)+, text),
                 get: |options| OptionValue::to_json(&options.$($path)+),
                 file: values::file_use(|options: &Options| &options.$($path)+),

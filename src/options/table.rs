@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::definition::Effect::{self, Call, Chosen, Outputs, Running};
-use super::definition::{Field, FileUse, OptionSpec, define_options};
+use super::definition::{Accessor, FileUse, OptionSpec, define_options};
 use super::values::{self, OptionValue};
 use crate::clean::Cleaning;
 use crate::layers::Layer;

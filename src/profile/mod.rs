@@ -8,7 +8,7 @@ mod significant;
 use faer::linalg::solvers::Solve;
 use faer::{Col, Mat};
 use serde::Serialize;
-use significant::{Role, Significant};
+use significant::{PointRole, Significant};
 
 use crate::numeric::{Errors, Kernel};
 
@@ -120,7 +120,7 @@ impl Curve {
             |curve: &Self| Vec::from_iter(ts.iter().zip(values).map(|(&t, value)| value - curve.value(t)));
 
         let mut knots = points_of(values);
-        knots.retain(|point| point.role != Role::Extremum);
+        knots.retain(|point| point.role != PointRole::Extremum);
         curve.interpolate(&knots);
         let shifted = residuals(&curve);
         if spread(&shifted) > noise * scale {
@@ -192,7 +192,7 @@ fn smoothed(ts: &[f64], values: &[f64], t: f64, width: f64) -> f64 {
 
 /// Algorithm 3. An inflection has no curvature, and a steep end next to none, so they follow their neighbours.
 fn shaped(points: &[Significant], factor: f64) -> Vec<Term> {
-    let extrema = points.iter().filter(|point| point.role == Role::Extremum && point.curvature > 0.0);
+    let extrema = points.iter().filter(|point| point.role == PointRole::Extremum && point.curvature > 0.0);
     let known: Vec<(f64, f64)> =
         extrema.map(|point| (point.t, 0.5 * (factor * point.curvature).sqrt())).collect();
     let term = |point: &Significant| {
@@ -214,7 +214,7 @@ fn adjust(terms: &mut Vec<Term>, points: &[Significant], kernel: Kernel, ts: &[f
     let [ts, values] = [ts, values]
         .map(|all| Vec::from_iter(all[..all.len() - 1].iter().step_by(stride).chain(all.last()).copied()));
     let groups: [&dyn Fn(usize) -> bool; 4] =
-        [&|i| i == 0, &|i| i == last, &|_| true, &|i| points[i].role == Role::Inflection];
+        [&|i| i == 0, &|i| i == last, &|_| true, &|i| points[i].role == PointRole::Inflection];
     let mut least = approximate(terms, kernel, &ts, &values);
     for step in [4.0_f64, 2.0, 1.4, 1.15] {
         for (is_member, factor) in groups.iter().flat_map(|group| [(group, step), (group, step.recip())]) {
@@ -246,7 +246,7 @@ fn approximate(terms: &mut [Term], kernel: Kernel, ts: &[f64], values: &[f64]) -
         matrix += rows.transpose() * &rows;
         right_side += rows.transpose() * faer::ColRef::from_slice(values);
     }
-    // A trace of a ridge, for neighbours that are as good as alike.
+    // A tiny ridge keeps the matrix regular where two neighbouring terms are almost the same function.
     (0..count).for_each(|j| matrix[(j, j)] = matrix[(j, j)] * (1.0 + 1e-11) + 1e-12);
     for (row, sample) in [(count, 0), (count + 1, ts.len() - 1)] {
         right_side[row] = values[sample];

@@ -1,7 +1,7 @@
 //! Algorithm 1: the ends, extrema and inflections of a sampled curve, from a cubic through every four samples.
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Role {
+pub enum PointRole {
     End,
     Extremum,
     Inflection,
@@ -11,12 +11,12 @@ pub enum Role {
 pub struct Significant {
     pub t: f64,
     pub value: f64,
-    /// Without its sign.
+    /// The magnitude of the curvature.
     pub curvature: f64,
-    pub role: Role,
+    pub role: PointRole,
 }
 
-/// In powers of the distance from `start`.
+/// A cubic in powers of the distance from `start`.
 struct Cubic {
     start: f64,
     coefficients: [f64; 4],
@@ -32,7 +32,7 @@ impl Cubic {
         Self { start: ts[0], coefficients: [a, b - c * p + d * p * q, c - d * (p + q), d] }
     }
 
-    fn at(&self, s: f64, role: Role) -> Significant {
+    fn at(&self, s: f64, role: PointRole) -> Significant {
         let [a, b, c, d] = self.coefficients;
         let slope = b + s * (2.0 * c + 3.0 * d * s);
         let curvature = (2.0 * c + 6.0 * d * s).abs() / (1.0 + slope * slope).powf(1.5);
@@ -40,14 +40,18 @@ impl Cubic {
     }
 
     /// Those that do not exist come out as NaN or infinite.
-    fn turning_points(&self) -> [(f64, Role); 3] {
+    fn turning_points(&self) -> [(f64, PointRole); 3] {
         let [_, b, c, d] = self.coefficients;
         let q = -(c + (c * c - 3.0 * b * d).sqrt().copysign(c));
-        [(-c / (3.0 * d), Role::Inflection), (q / (3.0 * d), Role::Extremum), (b / q, Role::Extremum)]
+        [
+            (-c / (3.0 * d), PointRole::Inflection),
+            (q / (3.0 * d), PointRole::Extremum),
+            (b / q, PointRole::Extremum),
+        ]
     }
 }
 
-/// `ts` rise, and are four or more. Bends of less than `noise` over four samples are none.
+/// `ts` must rise, and be four or more. A bend of less than `noise` over four samples is ignored.
 pub fn find(ts: &[f64], values: &[f64], noise: f64) -> Vec<Significant> {
     let last = ts.len() - 1;
     let step = (ts[last] - ts[0]) / last as f64;
@@ -62,13 +66,13 @@ pub fn find(ts: &[f64], values: &[f64], noise: f64) -> Vec<Significant> {
     suspects.retain(|point| point.t - ts[0] > step && ts[last] - point.t > step);
     suspects.sort_by(|a, b| a.t.total_cmp(&b.t));
 
-    let mut found = vec![Cubic::through(ts, values).at(0.0, Role::End)];
+    let mut found = vec![Cubic::through(ts, values).at(0.0, PointRole::End)];
     let mut rest = &suspects[..];
     while let Some(first) = rest.first() {
         let group;
         (group, rest) = rest.split_at(rest.partition_point(|point| point.t - first.t <= step));
         let mean = |field: fn(&Significant) -> f64| group.iter().map(field).sum::<f64>() / group.len() as f64;
-        let role = group.iter().fold(Role::Extremum, |role, point| role.max(point.role));
+        let role = group.iter().fold(PointRole::Extremum, |role, point| role.max(point.role));
         found.push(Significant {
             t: mean(|p| p.t),
             value: mean(|p| p.value),
@@ -76,6 +80,8 @@ pub fn find(ts: &[f64], values: &[f64], noise: f64) -> Vec<Significant> {
             role,
         });
     }
-    found.push(Cubic::through(&ts[last - 3..], &values[last - 3..]).at(ts[last] - ts[last - 3], Role::End));
+    found.push(
+        Cubic::through(&ts[last - 3..], &values[last - 3..]).at(ts[last] - ts[last - 3], PointRole::End),
+    );
     found
 }

@@ -18,7 +18,7 @@ pub trait Archive: Send + Sync {
 }
 
 #[derive(Clone)]
-enum Place {
+enum BlockHome {
     Shelved(Blob),
     Archived(Arc<dyn Archive>, usize),
     Deferred(Arc<Deferred>),
@@ -30,7 +30,7 @@ struct Deferred {
     made: Mutex<BTreeMap<Key, Arc<Made>>>,
 }
 
-/// Nothing until the block has been made, which may have left it empty.
+/// `None` until the block has been made, and `Some(None)` if it came out empty.
 type Made = Mutex<Option<Option<Blob>>>;
 
 impl Deferred {
@@ -44,7 +44,7 @@ impl Deferred {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Use {
+enum BlockUse {
     Lasting,
     AsPoints,
     OnDemand,
@@ -56,7 +56,7 @@ fn shelve<T: Pod>(shelf: &Shelf, values: &[T]) -> Result<Option<Blob>> {
 
 #[derive(Clone, Default)]
 pub struct Blocks {
-    places: BTreeMap<Key, Place>,
+    places: BTreeMap<Key, BlockHome>,
     /// The bytes in one value, which compression wants to know.
     pub width: usize,
 }
@@ -80,7 +80,7 @@ impl Blocks {
         make: impl Fn(&mut Scratch, Key, &mut Vec<T>) -> Result<Figures> + Sync,
         take_figures: impl FnMut(Key, Figures),
     ) -> Result<Self> {
-        Self::build_stage(runtime, stage, Use::Lasting, keys, make, take_figures)
+        Self::build_stage(runtime, stage, BlockUse::Lasting, keys, make, take_figures)
     }
 
     /// The same for blocks that stand for points, and are as large and as short-lived as a store of them. Like
@@ -92,7 +92,7 @@ impl Blocks {
         make: impl Fn(&mut Scratch, Key, &mut Vec<T>) -> Result<Figures> + Sync,
         take_figures: impl FnMut(Key, Figures),
     ) -> Result<Self> {
-        Self::build_stage(runtime, stage, Use::AsPoints, keys, make, take_figures)
+        Self::build_stage(runtime, stage, BlockUse::AsPoints, keys, make, take_figures)
     }
 
     /// The same where `make` owns all that it needs, so that any block can also be made later, when it is first read.
@@ -107,30 +107,33 @@ impl Blocks {
         mut take_figures: impl FnMut(Figures),
     ) -> Result<Self> {
         let mut unbuilt = BTreeSet::from_iter(keys);
-        let mut blocks = Self::build_stage(runtime, stage, Use::OnDemand, keys, &make, |key, figures| {
-            unbuilt.remove(&key);
-            take_figures(figures);
-        })?;
+        let mut blocks =
+            Self::build_stage(runtime, stage, BlockUse::OnDemand, keys, &make, |key, figures| {
+                unbuilt.remove(&key);
+                take_figures(figures);
+            })?;
         let shelf = runtime.with_journal(None).shelf();
         let make = move |key| {
             let mut values = Vec::new();
             make(&mut Scratch::default(), key, &mut values).and_then(|_| shelve(&shelf, &values))
         };
         let deferred = Arc::new(Deferred { make: Box::new(make), made: Mutex::default() });
-        blocks.places.extend(unbuilt.into_iter().map(|&key| (key, Place::Deferred(Arc::clone(&deferred)))));
+        blocks
+            .places
+            .extend(unbuilt.into_iter().map(|&key| (key, BlockHome::Deferred(Arc::clone(&deferred)))));
         Ok(blocks)
     }
 
     fn build_stage<Scratch: Default, T: Pod, Figures: Serialize + DeserializeOwned + Send>(
         runtime: &Runtime,
         stage: &str,
-        kind: Use,
+        kind: BlockUse,
         keys: &[Key],
         make: impl Fn(&mut Scratch, Key, &mut Vec<T>) -> Result<Figures> + Sync,
         mut take_figures: impl FnMut(Key, Figures),
     ) -> Result<Self> {
         runtime.budget().check_index(keys.len())?;
-        let shelf = if kind == Use::AsPoints { runtime.point_shelf() } else { runtime.shelf() };
+        let shelf = if kind == BlockUse::AsPoints { runtime.point_shelf() } else { runtime.shelf() };
         let mut places = BTreeMap::new();
         let build = |(scratch, values): &mut (Scratch, Vec<T>), &key| {
             values.clear();
@@ -139,11 +142,11 @@ impl Blocks {
         };
         runtime.stage_of_tiles(
             stage,
-            kind == Use::OnDemand,
+            kind == BlockUse::OnDemand,
             keys.iter(),
             build,
             |WithBlobs((key, figures), blobs)| {
-                places.extend(blobs.into_iter().map(|blob| (key, Place::Shelved(blob))));
+                places.extend(blobs.into_iter().map(|blob| (key, BlockHome::Shelved(blob))));
                 take_figures(key, figures);
                 Ok(())
             },
@@ -158,7 +161,7 @@ impl Blocks {
     ) -> Self {
         Self {
             places: numbers
-                .map(|(key, number)| (key, Place::Archived(Arc::clone(archive), number)))
+                .map(|(key, number)| (key, BlockHome::Archived(Arc::clone(archive), number)))
                 .collect(),
             width,
         }
@@ -176,7 +179,7 @@ impl Blocks {
 
     pub fn contains(&self, key: Key) -> Result<bool> {
         match self.places.get(&key) {
-            Some(Place::Deferred(deferred)) => deferred.get(key).map(|blob| blob.is_some()),
+            Some(BlockHome::Deferred(deferred)) => deferred.get(key).map(|blob| blob.is_some()),
             place => Ok(place.is_some()),
         }
     }
@@ -185,12 +188,12 @@ impl Blocks {
     pub fn read<T: Pod, R>(&self, key: Key, read: impl FnOnce(&[T]) -> R) -> Result<Option<R>> {
         Ok(match self.places.get(&key) {
             None => None,
-            Some(Place::Shelved(blob)) => Some(read(blob.open()?.values())),
-            Some(Place::Deferred(deferred)) => match deferred.get(key)? {
+            Some(BlockHome::Shelved(blob)) => Some(read(blob.open()?.values())),
+            Some(BlockHome::Deferred(deferred)) => match deferred.get(key)? {
                 Some(blob) => Some(read(blob.open()?.values())),
                 None => None,
             },
-            Some(Place::Archived(archive, number)) => {
+            Some(BlockHome::Archived(archive, number)) => {
                 let (words, len) = archive.fetch(*number)?;
                 Some(read(bytemuck::cast_slice(&bytemuck::cast_slice::<u64, u8>(&words)[..len])))
             }

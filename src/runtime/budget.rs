@@ -15,7 +15,7 @@ const FLOOR: u64 = 128 * MIB;
 const FIXED: u64 = 32 * MIB;
 /// Every tile job is sized to fit in this, with its mapped pages and its results in flight.
 const PER_WORKER: u64 = 24 * MIB;
-/// A key and a blob handle in a map, with the job lists that they come from.
+/// The bytes for one tile in an index: its key and blob handle, and its share of the job lists.
 const PER_INDEX_ENTRY: u64 = 128;
 
 #[derive(Clone, Copy, Debug)]
@@ -43,7 +43,7 @@ impl Budget {
         let index_bytes = memory / 8;
         let solver_bytes = if has_solver { (memory - FIXED) / 2 } else { 0 };
         let free = memory - FIXED - index_bytes - solver_bytes;
-        // Spilling costs less than an idle core, so workers come first.
+        // Workers get their memory before the shelves do, because spilling costs less than an idle core.
         let workers = (threads as u64).clamp(1, free * 3 / 4 / PER_WORKER);
         let worker_bytes = PER_WORKER.max(free / 4 / workers);
         Ok(Self {

@@ -39,7 +39,7 @@ impl MappedFile {
 
     /// The part of `range` that the file has.
     pub fn map(&self, range: Range<u64>) -> io::Result<Mmap> {
-        // Touching a page past the end kills the process, so look at the length afresh.
+        // If the file has shrunk, touching a page past its end kills the process. So its length is checked again.
         if self.file.metadata()?.len() < self.len {
             return Err(io::Error::other("the file shrank while it was being read"));
         }
@@ -96,7 +96,7 @@ impl Read for MappedReader<'_> {
         Ok(count)
     }
 
-    // The LAZ decoder asks for one byte at a time.
+    // Specialised, because the LAZ decoder asks for one byte at a time.
     #[inline]
     fn read_exact(&mut self, out: &mut [u8]) -> io::Result<()> {
         let Some(bytes) = self.unread().get(..out.len()) else { return self.read_across_windows(out) };

@@ -4,9 +4,9 @@ mod blocks;
 mod budget;
 mod journal;
 mod mapping;
+mod memo;
 mod monitor;
 mod pipeline;
-mod record;
 mod shelf;
 mod stages;
 mod warnings;
@@ -19,11 +19,11 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 pub use blocks::{Archive, Blocks};
 pub use budget::Budget;
 pub use journal::{
-    JobFolder, Journal, PlannedJournal, ResumableJournal, Role, Round, Shard, Slot, StageFacts,
+    JobFolder, Journal, PlannedJournal, ProcessRole, ResumableJournal, Round, Shard, Slot, StageFacts,
 };
 pub use mapping::MappedFile;
+pub use memo::{Keep, Memo, MemoReader, WithBlobs};
 pub use monitor::{Monitor, Stage, Unit};
-pub use record::{Keep, Record, RecordReader, WithBlobs};
 use shelf::{Allowance, Content};
 pub use shelf::{Blob, Shelf, View};
 

@@ -48,7 +48,7 @@ impl Runtime {
         // A ring with room for the results that are queued, the one that is awaited and the one in hand.
         let slots = Vec::from_iter((0..self.queue_length() + 2).map(|_| Mutex::new(None)));
         let worker = |queue: &Queue| {
-            // Taking a job and queueing for its result are one step.
+            // Both happen under one lock, so that results are queued in the order of the jobs.
             let take = || {
                 let mut jobs = locked(&jobs);
                 jobs.next().and_then(|job| Some((job, queue.join()?)))

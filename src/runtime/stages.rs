@@ -6,7 +6,7 @@
 use std::fmt::Display;
 
 use super::journal::{Duty, Shard, StageFacts};
-use super::record::{Keep, Record};
+use super::memo::{Keep, Memo};
 use super::shelf::damaged;
 use super::{Runtime, Unit, locked};
 use crate::error::{Error, Result};
@@ -70,7 +70,7 @@ impl Runtime {
             Duty::Unkept => work(&inner),
             Duty::Replay => {
                 let mut value = None;
-                self.replay(&path, &mut |record| record.value().map(|found| value = Some(found)).map(Ok))?;
+                self.replay(&path, &mut |memo| memo.value().map(|found| value = Some(found)).map(Ok))?;
                 value.ok_or_else(|| damaged(self.work_dir()))
             }
             Duty::Keep { .. } => {
@@ -90,7 +90,7 @@ impl Runtime {
     ) -> Result<()> {
         let (path, first_note) = (self.path_to(facts.name), self.notes_so_far());
         let (shard, is_kept, is_used_here) = match self.duty(facts, &path)? {
-            Duty::Replay => return self.replay(&path, &mut |record| record.value().map(&mut *collect)),
+            Duty::Replay => return self.replay(&path, &mut |memo| memo.value().map(&mut *collect)),
             Duty::Unkept => (Shard::WHOLE, false, true),
             Duty::Keep { shard, is_used_here } => (shard, true, is_used_here),
         };
@@ -108,7 +108,7 @@ impl Runtime {
 
     fn duty(&self, facts: StageFacts, path: &str) -> Result<Duty> {
         let Some(journal) = &self.journal else { return Ok(Duty::Unkept) };
-        // The second would be handed the results of the first.
+        // A second stage of the same path would be handed the journal's results for the first.
         if !locked(&self.resources.stages).insert(path.to_owned()) {
             return Err(Error::Data(format!(
                 "two stages are named `{path}`, which is a bug in terraspline; please report it"
@@ -125,12 +125,12 @@ impl Runtime {
         work: impl FnOnce() -> Result<T>,
     ) -> Result<T> {
         let Some(journal) = &self.journal else { return work() };
-        if let Some(value) = journal.recall(path, piece).and_then(|record| record.value()) {
+        if let Some(value) = journal.recall(path, piece).and_then(|memo| memo.value()) {
             return Ok(value);
         }
         let value = work()?;
         journal
-            .keep(path, piece, Record::of(&value), is_decision)?
+            .keep(path, piece, Memo::of(&value), is_decision)?
             .into_iter()
             .for_each(|warning| self.warn(warning));
         Ok(value)
@@ -140,13 +140,13 @@ impl Runtime {
         self.journal.as_ref().map_or(Ok(()), |journal| journal.end(path, self.notes_since(first_note)))
     }
 
-    /// `collect` gives nothing for a record that it cannot read.
-    fn replay(&self, path: &str, collect: &mut dyn FnMut(Record) -> Option<Result<()>>) -> Result<()> {
+    /// `collect` gives nothing for a memo that it cannot read.
+    fn replay(&self, path: &str, collect: &mut dyn FnMut(Memo) -> Option<Result<()>>) -> Result<()> {
         for pack in self.journal.iter().flat_map(|journal| journal.packs_with(path)) {
             self.check_cancelled()?;
             pack.notes(path).iter().cloned().for_each(|note| self.note(note));
             for piece in pack.pieces(path) {
-                pack.record(path, piece).and_then(&mut *collect).ok_or_else(|| damaged(&pack.folder))??;
+                pack.memo(path, piece).and_then(&mut *collect).ok_or_else(|| damaged(&pack.folder))??;
             }
         }
         Ok(())

@@ -99,7 +99,7 @@ pub fn render(runtime: &Runtime, source: &dyn Bands, mut blanks: Vec<Image>) -> 
     jobs.reverse();
     blanks.iter_mut().for_each(Image::begin_level);
     let (mut images, shelves) = (vec![blanks.clone(); bands.len()], [runtime.shelf(), runtime.shelf()]);
-    let of_tile = |encoder: &mut Encoder, (number, key): (usize, Key)| {
+    let of_tile = |encoder: &mut TileEncoder, (number, key): (usize, Key)| {
         let (image, cells) = (&blanks[number], key.cells(blanks[number].tile));
         let whole = Window { col: image.window.col + cells.col, row: image.window.row + cells.row, ..cells };
         let (part, mut tiles) = (whole.intersection(&image.window), Vec::new());
@@ -127,7 +127,7 @@ pub fn add_overviews(runtime: &Runtime, images: &mut [Image], overview: Overview
             break;
         }
         let (shelves, mut tiles) = ([runtime.shelf(), runtime.shelf()], Vec::new());
-        let of_tile = |encoder: &mut Encoder, (number, key): (usize, Key)| {
+        let of_tile = |encoder: &mut TileEncoder, (number, key): (usize, Key)| {
             let image = &images[number];
             encoder.blank(image.tile);
             for (child, half) in
@@ -151,7 +151,7 @@ pub fn add_overviews(runtime: &Runtime, images: &mut [Image], overview: Overview
 type EncodedTile = WithBlobs<u64>;
 
 /// A worker's buffers.
-struct Encoder {
+struct TileEncoder {
     /// A whole tile, with NaN for no value.
     values: Vec<f32>,
     half: Vec<f32>,
@@ -161,16 +161,16 @@ struct Encoder {
     compressor: Compressor,
 }
 
-impl Default for Encoder {
+impl Default for TileEncoder {
     fn default() -> Self {
-        // The low bytes of heights are noise, so higher levels take twice the time for 1% of the size.
+        // The low bytes of heights are noise, so higher levels take twice the time to save 1% of the size.
         let compressor = Compressor::new(CompressionLvl::new(1).unwrap_or_default());
         let (values, half, shuffled, predicted, compressed) = Default::default();
         Self { values, half, shuffled, predicted, compressed, compressor }
     }
 }
 
-impl Encoder {
+impl TileEncoder {
     fn paste(&mut self, whole: &Window, part: &Window, from: &[f32]) {
         whole.shared_rows(part).for_each(|[ours, theirs]| self.values[ours].copy_from_slice(&from[theirs]));
     }

@@ -18,9 +18,9 @@ pub struct FlatGeobuf<'a> {
     while_empty: Option<FgbWriter<'a>>,
 }
 
-struct Line<'a>(&'a [[f64; 2]]);
+struct LineString<'a>(&'a [[f64; 2]]);
 
-impl GeozeroGeometry for Line<'_> {
+impl GeozeroGeometry for LineString<'_> {
     fn process_geom<P: GeomProcessor>(&self, processor: &mut P) -> geozero::error::Result<()> {
         processor.linestring_begin(true, self.0.len(), 0)?;
         self.0.iter().enumerate().try_for_each(|(number, &[x, y])| processor.xy(x, y, number))?;
@@ -57,7 +57,7 @@ impl FlatGeobuf<'_> {
     pub fn add(&mut self, z: f64, vertices: &[[f64; 2]]) -> Result<()> {
         self.while_empty = None;
         let mut property = Ok(false);
-        let added = self.writer.add_feature_geom(Line(vertices), |feature| {
+        let added = self.writer.add_feature_geom(LineString(vertices), |feature| {
             property = feature.property(0, "z", &ColumnValue::Double(z))
         });
         added.and(property).map(drop).map_err(|cause| {

@@ -6,8 +6,8 @@ use base64::engine::general_purpose::STANDARD;
 use base64::write::EncoderWriter;
 
 use super::{Picture, escaped};
-use crate::numeric::rounded;
 use crate::quality::Histogram;
+use crate::wording::rounded;
 
 const STYLE: &str = include_str!("report.css");
 

@@ -38,7 +38,8 @@ fn remove_if_there(path: &Path) -> io::Result<()> {
 }
 
 fn remove_sidecars(path: &Path) -> io::Result<()> {
-    // Erdas pyramids go by the stem, which files share, but name their raster near their start.
+    // Erdas pyramids are named by the stem, which `dem.tif` shares with `dem.img`. They are removed only if they
+    // name this raster.
     let (pyramids, mut start) = (path.with_extension("aux"), Vec::new());
     let is_read = File::open(&pyramids).and_then(|file| file.take(1 << 16).read_to_end(&mut start)).is_ok();
     let name = path.file_name().unwrap_or_default().as_encoded_bytes();
@@ -215,7 +216,7 @@ impl Outputs {
     }
 
     pub fn commit(mut self) -> Result<()> {
-        // A full disk shows here, before anything has appeared.
+        // Flushing first reveals a full disk before any output has appeared.
         self.files.iter_mut().try_for_each(PendingFile::flush)?;
         self.outdated
             .iter()

@@ -55,7 +55,7 @@ impl Field {
     }
 }
 
-struct Layout<'a> {
+struct TiffLayout<'a> {
     image: &'a Image,
     crs: &'a Crs,
     unit: Option<&'a str>,
@@ -72,12 +72,12 @@ pub fn write(
     unit: Option<&str>,
     proceed: &dyn Fn() -> Result<()>,
 ) -> io::Result<()> {
-    let classic = Layout::new(image, crs, unit, 4);
+    let classic = TiffLayout::new(image, crs, unit, 4);
     let end = classic.tiles_start(0) + classic.tile_bytes(0);
-    if end > u64::from(u32::MAX) { Layout::new(image, crs, unit, 8) } else { classic }.write(out, proceed)
+    if end > u64::from(u32::MAX) { TiffLayout::new(image, crs, unit, 8) } else { classic }.write(out, proceed)
 }
 
-impl<'a> Layout<'a> {
+impl<'a> TiffLayout<'a> {
     fn new(image: &'a Image, crs: &'a Crs, unit: Option<&'a str>, width: usize) -> Self {
         let mut layout = Self { image, crs, unit, width, indexes: 0 };
         // The directories' length does not depend on the offsets in them.
@@ -272,7 +272,7 @@ mod tests {
         cog::add_overviews(&runtime, &mut images, Overview::Mean).unwrap();
         for width in [4, 8] {
             let mut file = Vec::new();
-            Layout::new(&images[0], &Crs::default(), None, width).write(&mut file, &|| Ok(())).unwrap();
+            TiffLayout::new(&images[0], &Crs::default(), None, width).write(&mut file, &|| Ok(())).unwrap();
             let mut decoder = Decoder::new(io::Cursor::new(file)).unwrap();
             for (level, size, expected) in
                 [(0, (601, 300), 1002.0), (1, (301, 150), 2504.5), (2, (151, 75), 5509.5)]

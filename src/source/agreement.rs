@@ -22,7 +22,7 @@ impl Agreement {
             None => own,
             Some(given) if given.vertical.is_some() => given.clone(),
             Some(given) => {
-                // A unit that only repeats that of x and y goes with them.
+                // A vertical unit that only repeats the file's horizontal one is replaced along with it.
                 let is_repeated =
                     |unit: f64| own.known_horizontal_unit().is_some_and(|other| is_same_unit(unit, other));
                 let vertical = own
@@ -80,14 +80,16 @@ impl Agreement {
             crs.horizontal = crs.horizontal.map(|horizontal| horizontal.in_unit(unit));
         }
         let heights = self.column_unit(runtime, 1, crs.known_vertical_unit(), crs.vertical.is_some())?;
-        // Metres are taken anyway, and stating them alone would only change the bytes of the output.
+        // A unit is recorded only if it differs from the one that is assumed, so that metres do not add a vertical
+        // CRS to the output.
         if let Some(unit) = heights.filter(|&unit| unit != crs.vertical_unit()) {
             let down = crs.counts_depths();
             crs.vertical =
                 Some(crs.vertical.map_or(Vertical::in_unit(unit), |vertical| vertical.counted(unit, down)));
         }
         if crs.horizontal.is_none() && crs.local_unit.is_none() && crs.vertical_unit() != 1.0 {
-            // A table is mostly in one unit, and a LAS file that gives the unit of z alone has a reason to.
+            // A table with z in feet mostly has x and y in feet too. A LAS file that states the unit of z alone
+            // does so because it differs.
             crs.local_unit = Some(heights.filter(|&unit| is_alike(unit, crate::crs::FOOT)).unwrap_or(1.0));
             let [across, up] = [crs.horizontal_unit(), crs.vertical_unit()].map(unit_symbol);
             runtime.warn(format!("z is in {up}, and x and y have no stated unit; they are taken to be in {across}, unless --crs says otherwise"));
@@ -129,7 +131,7 @@ impl Agreement {
     }
 }
 
-/// A header says `ft` for either foot.
+/// Whether two units agree. A header's `ft` may be the international foot or the US one.
 fn is_alike(a: f64, b: f64) -> bool {
     (a / b - 1.0).abs() < 1e-5
 }

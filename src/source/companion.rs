@@ -11,7 +11,7 @@ const TRAJECTORY_FILES: [&str; 7] =
 #[derive(Clone, Copy, PartialEq)]
 pub enum Standing {
     Points,
-    /// It is this kind of file, which beside other point files is more often made from them.
+    /// A kind of file, named here, that is usually made from the point files beside it.
     Derived(&'static str),
     Companion(Companion),
     /// It gives no points, for this kind of reason.
@@ -23,7 +23,8 @@ pub enum Companion {
     Trajectory,
     TileIndex,
     Report,
-    /// Such as a sound-velocity cast, or a log in degrees beside projected points.
+    /// It lies nowhere near the other points, as a sound-velocity cast does, or a log in degrees beside projected
+    /// points.
     Elsewhere,
 }
 

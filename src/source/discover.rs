@@ -15,7 +15,7 @@ pub struct Found {
 
 /// Each file once, with folders searched to any depth in the order of their names.
 pub fn point_files(paths: &[PathBuf]) -> Result<Vec<Found>> {
-    let mut search = Search::default();
+    let mut search = FolderWalk::default();
     let find = |path: &PathBuf| {
         let matches = search.matches;
         search.enter(path, true)?;
@@ -25,7 +25,7 @@ pub fn point_files(paths: &[PathBuf]) -> Result<Vec<Found>> {
         }
         Ok(Found { paths: std::mem::take(&mut search.found), is_named: !path.is_dir() })
     };
-    // A file that is named is used, also where it lies in a folder that is.
+    // Files go before folders, so that a file which is both named and in a named folder counts as named.
     let mut order = Vec::from_iter(paths.iter().enumerate());
     order.sort_by_key(|(_, path)| path.is_dir());
     let mut found: Vec<_> = order.iter().map(|(_, path)| *path).map(find).zip(&order).collect();
@@ -34,14 +34,14 @@ pub fn point_files(paths: &[PathBuf]) -> Result<Vec<Found>> {
 }
 
 #[derive(Default)]
-struct Search {
+struct FolderWalk {
     found: Vec<PathBuf>,
     /// Counts what has been seen before too, so that naming a folder twice is no error.
     matches: usize,
     seen: HashSet<PathBuf>,
 }
 
-impl Search {
+impl FolderWalk {
     fn enter(&mut self, path: &Path, named: bool) -> Result<()> {
         let unreadable = |cause| Error::unreadable(path, cause);
         let is_folder = path.is_dir();

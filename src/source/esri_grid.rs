@@ -9,7 +9,7 @@ use super::companion::Standing;
 use super::format::{Format, Opened, Parts};
 use super::nodata::{HUGE, Marks};
 use super::sidecar::sidecar_crs;
-use super::stream::{Piece, Stream, failure};
+use super::stream::{Stream, StreamPiece, failure};
 use super::words::split_at_blanks;
 use super::{Batch, BatchSink, Reading};
 use crate::error::{Error, Result};
@@ -54,7 +54,7 @@ fn number(word: &[u8]) -> Option<f64> {
 }
 
 impl Format for GridFile {
-    type Part = Piece;
+    type Part = StreamPiece;
 
     const EXTENSIONS: &[&str] = &["asc"];
     const IS_STREAMED: bool = true;
@@ -70,20 +70,20 @@ impl Format for GridFile {
     }
 
     /// Each piece is numbered by its first word.
-    fn parts(&self) -> Result<Parts<'_, Piece>> {
+    fn parts(&self) -> Result<Parts<'_, StreamPiece>> {
         let mut counted = 0;
         Stream::pieces(&self.path, move |stream| {
             let bytes = stream.next_words(PART_BYTES)?;
             let first = counted;
             counted += split_at_blanks(&bytes).count() as u64;
-            Ok(Piece { first, bytes })
+            Ok(StreamPiece { first, bytes })
         })
     }
 
     fn decode(
         &self,
         runtime: &Runtime,
-        piece: &Piece,
+        piece: &StreamPiece,
         batch: &mut Batch,
         sink: &mut BatchSink,
     ) -> Result<()> {

@@ -54,12 +54,12 @@ struct Context {
 }
 
 impl Context {
-    fn pass(&mut self, record: &Record) {
+    fn pass(&mut self, record: &GsfRecord) {
         self.pings += u32::from([SWATH_PING, SINGLE_BEAM].contains(&record.kind));
     }
 }
 
-struct Record<'a> {
+struct GsfRecord<'a> {
     kind: u32,
     data: &'a [u8],
     /// Its length with its header.
@@ -263,7 +263,7 @@ impl GsfFile {
 }
 
 /// The record that `bytes` starts with, unless they end before it does.
-fn record(bytes: &[u8]) -> Result<Option<Record<'_>>, String> {
+fn record(bytes: &[u8]) -> Result<Option<GsfRecord<'_>>, String> {
     let Some(header) = bytes.first_chunk::<8>() else { return Ok(None) };
     let (size, identifier) = (unsigned(&header[..4]) as usize, unsigned(&header[4..]) as u32);
     if size as u64 > LONGEST_RECORD {
@@ -274,8 +274,8 @@ fn record(bytes: &[u8]) -> Result<Option<Record<'_>>, String> {
     if start == 12 && data.iter().map(|&byte| f64::from(byte)).sum::<f64>() != unsigned(&bytes[8..12]) {
         return Err("its checksum is wrong".into());
     }
-    // The registry number stays in the kind, so that private records match none of ours.
-    Ok(Some(Record { kind: identifier & 0x3f_ffff, data, bytes: start + size }))
+    // The kind keeps its registry bits, so that a private record never matches a standard one.
+    Ok(Some(GsfRecord { kind: identifier & 0x3f_ffff, data, bytes: start + size }))
 }
 
 /// The same as [`GsfFile::ping`] for a record with one beam.

@@ -24,7 +24,7 @@ pub fn read_memory<Scratch: Default, Output: Send>(
     runtime.begin("reading", rows.size_hint().0 as u64 * size_of::<Point>() as u64, Unit::Bytes);
     let next_part = || Some(Vec::from_iter(rows.by_ref().take(BATCH_POINTS))).filter(|part| !part.is_empty());
     let mut parts = std::iter::from_fn(next_part).peekable();
-    // An odd step, so that the sample does not keep to a few columns of a grid.
+    // The step is odd, so that the sample does not keep to a few columns of a grid.
     let sample = |part: &Vec<[f64; 3]>| {
         Vec::from_iter(part.iter().step_by(1 + 2 * (part.len() / 8192)).map(|row| row[2]))
     };

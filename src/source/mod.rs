@@ -18,6 +18,8 @@ mod ply;
 mod registry;
 mod sidecar;
 mod stream;
+#[cfg(test)]
+mod tests;
 pub mod text;
 mod whereabouts;
 mod words;

@@ -38,7 +38,7 @@ pub struct Marks {
     stated: Vec<f64>,
     /// The usual ones that lie far from the file's heights.
     assumed: Vec<f64>,
-    /// No mark is nearer to zero, which spares most heights the search.
+    /// The smallest magnitude of any mark. Most heights are below it, and need no search.
     least: f64,
 }
 

@@ -7,8 +7,8 @@ use super::companion::Standing;
 use super::format::{Format, Opened, Parts};
 use super::nodata::HUGE;
 use super::sidecar::sidecar_crs;
-use super::stream::{Piece, Stream, failure, lines};
-use super::text::{Name, Role};
+use super::stream::{Stream, StreamPiece, failure, lines};
+use super::text::{ColumnRole, Name};
 use super::words::split_at_blanks;
 use super::{Batch, BatchSink, Label, Reading};
 use crate::error::{Error, Result};
@@ -19,9 +19,9 @@ const PART_BYTES: usize = 2 << 20;
 const LONGEST_HEADER: usize = 1 << 16;
 
 /// The two names of a type, its size, and how its bytes are read when the least comes first.
-type Scalar = (&'static str, &'static str, usize, fn([u8; 8]) -> f64);
+type PropertyType = (&'static str, &'static str, usize, fn([u8; 8]) -> f64);
 
-const SCALARS: [Scalar; 8] = [
+const SCALARS: [PropertyType; 8] = [
     ("char", "int8", 1, |bytes| (u64::from_le_bytes(bytes) as i8).into()),
     ("uchar", "uint8", 1, |bytes| u64::from_le_bytes(bytes) as f64),
     ("short", "int16", 2, |bytes| (u64::from_le_bytes(bytes) as i16).into()),
@@ -44,7 +44,7 @@ enum Encoding {
 struct Property {
     place: usize,
     offset: usize,
-    scalar: Scalar,
+    scalar: PropertyType,
 }
 
 pub struct PlyFile {
@@ -60,7 +60,7 @@ pub struct PlyFile {
 }
 
 impl Format for PlyFile {
-    type Part = Piece;
+    type Part = StreamPiece;
 
     const EXTENSIONS: &[&str] = &["ply"];
     const IS_STREAMED: bool = true;
@@ -75,9 +75,9 @@ impl Format for PlyFile {
     }
 
     /// Each piece is numbered by its first vertex.
-    fn parts(&self) -> Result<Parts<'_, Piece>> {
+    fn parts(&self) -> Result<Parts<'_, StreamPiece>> {
         let (mut counted, mut header_bytes) = (0, self.header_bytes);
-        Stream::pieces(&self.path, move |stream| -> io::Result<Piece> {
+        Stream::pieces(&self.path, move |stream| -> io::Result<StreamPiece> {
             stream.next_bytes(std::mem::take(&mut header_bytes))?;
             let bytes = match self.encoding {
                 _ if counted >= self.vertices => Vec::new(),
@@ -86,14 +86,14 @@ impl Format for PlyFile {
             };
             let first = counted;
             counted += self.records(&bytes).count() as u64;
-            Ok(Piece { first, bytes })
+            Ok(StreamPiece { first, bytes })
         })
     }
 
     fn decode(
         &self,
         runtime: &Runtime,
-        piece: &Piece,
+        piece: &StreamPiece,
         batch: &mut Batch,
         sink: &mut BatchSink,
     ) -> Result<()> {
@@ -171,7 +171,7 @@ impl PlyFile {
             vertices: elements.first().copied().flatten().ok_or("it does not start with its vertices")?,
             vertex_bytes,
             position: [axis("x")?, axis("y")?, axis("z")?],
-            class: find(&|name| Name::new(name).is(Role::Class)),
+            class: find(&|name| Name::new(name).is(ColumnRole::Class)),
             z_sign: reading.z_sign(),
             allow_truncated: reading.allow_truncated,
         })

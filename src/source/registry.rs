@@ -19,9 +19,9 @@ use crate::error::{Error, Result};
 use crate::runtime::Runtime;
 
 /// Every format that is read. A file of no other format is taken for [`TEXT`].
-const FORMATS: &[Entry] =
+const FORMATS: &[KnownFormat] =
     &[entry::<LasFile>(), entry::<GsfFile>(), TEXT, entry::<GridFile>(), entry::<PlyFile>()];
-const TEXT: Entry = entry::<TextFile>();
+const TEXT: KnownFormat = entry::<TextFile>();
 
 /// How much of a file is looked at to tell its format.
 const START_BYTES: usize = 1 << 11;
@@ -30,15 +30,15 @@ const START_BYTES: usize = 1 << 11;
 pub const EMPTY: &str = "empty";
 
 /// What is known of a [`Format`] before a file is opened.
-struct Entry {
+struct KnownFormat {
     extensions: &'static [&'static str],
     is_streamed: bool,
     has_signature: fn(&[u8]) -> bool,
     open: fn(&Runtime, &Path, u64, &Reading) -> Result<Opened<Input>>,
 }
 
-const fn entry<F: Format>() -> Entry {
-    Entry {
+const fn entry<F: Format>() -> KnownFormat {
+    KnownFormat {
         extensions: F::EXTENSIONS,
         is_streamed: F::IS_STREAMED,
         has_signature: F::has_signature,
@@ -79,7 +79,7 @@ pub fn open(runtime: &Runtime, path: &Path, reading: &Reading) -> Result<Opened<
 }
 
 /// A signature counts for more than a name.
-fn identify(path: &Path, start: &[u8]) -> Result<&'static Entry, &'static Foreign> {
+fn identify(path: &Path, start: &[u8]) -> Result<&'static KnownFormat, &'static Foreign> {
     let mapped = || FORMATS.iter().filter(|format| !format.is_streamed);
     if let Some(format) = mapped().find(|format| (format.has_signature)(start)) {
         return Ok(format);
@@ -96,7 +96,7 @@ fn identify(path: &Path, start: &[u8]) -> Result<&'static Entry, &'static Foreig
     let signed_foreign = || foreign::by_signature(start).or_else(|| foreign::by_signature(text));
     match (named_foreign.filter(|_| !foreign::is_table(text)).or_else(signed_foreign), named) {
         (Some(foreign), _) => Err(foreign),
-        // Its own reader says best what is wrong with it.
+        // The name says which format it is, and that format's reader gives the best account of the damage.
         (None, Some(format)) if !is_packed => Ok(format),
         _ if foreign::is_ptx(text) => Err(&foreign::PTX),
         _ => Ok(&TEXT),

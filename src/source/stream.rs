@@ -17,7 +17,7 @@ pub const LONGEST_LINE: usize = 1 << 16;
 const GZIP: &[u8] = &[0x1f, 0x8b];
 
 /// Some of a stream's bytes, and the number of what they start with: a byte, a word or a record.
-pub struct Piece {
+pub struct StreamPiece {
     pub first: u64,
     pub bytes: Vec<u8>,
 }
@@ -55,8 +55,8 @@ impl Stream {
     /// The file in the pieces that `next` takes, up to and with the first that is empty.
     pub fn pieces<'a>(
         path: &'a Path,
-        mut next: impl FnMut(&mut Self) -> io::Result<Piece> + Send + 'a,
-    ) -> Result<Parts<'a, Piece>> {
+        mut next: impl FnMut(&mut Self) -> io::Result<StreamPiece> + Send + 'a,
+    ) -> Result<Parts<'a, StreamPiece>> {
         let mut stream = Some(Self::open(path).map_err(|cause| failure(path, cause))?);
         let mut passed = 0;
         Ok(Box::new(std::iter::from_fn(move || {

@@ -9,7 +9,7 @@ use crate::geometry::{Point, Rect};
 /// A table that lies this far above the highest point of the files under it is a flight path, in the unit of z.
 /// The highest point of another table is only sampled, so the second figure holds for those.
 const FLYING_HEIGHT: [f64; 2] = [10.0, 25.0];
-/// Coordinates below the first are no place in a map projection, and those above the second are.
+/// Coordinates below the first value cannot be in a map projection, and those above the second surely are.
 const PROJECTED: [f64; 2] = [1e4, 1e5];
 
 /// What a table is if it is not points, by where it lies beside the `others` in its folder.

@@ -39,7 +39,7 @@ impl Means {
         let keys = cloud.store.blocks(runtime, "blocks to average", &lattice, SIDE, 0)?;
         let none = Moments::about(cloud.bounds().centre());
         let average = |(): &mut (), key: Key, means: &mut Vec<Mean>| {
-            let (mut sums, mut moments) = (Sums::new(lattice, key.cells(SIDE)), none);
+            let (mut sums, mut moments) = (CellSums::new(lattice, key.cells(SIDE)), none);
             cloud.store.visit(&lattice.rect(&key.cells(SIDE)), |points| sums.add_points(points))?;
             means.extend(sums.means());
             means.iter().for_each(|mean| moments.add_weighted(&mean.point, mean.count));
@@ -67,7 +67,7 @@ impl Means {
             "averaging",
             &Vec::from_iter(keys),
             |(): &mut (), key, means: &mut Vec<Mean>| {
-                let mut sums = Sums::new(lattice, key.cells(SIDE));
+                let mut sums = CellSums::new(lattice, key.cells(SIDE));
                 for finer in key.cells(RATIO).keys() {
                     self.blocks
                         .read(finer, |means: &[Mean]| means.iter().for_each(|mean| sums.add_mean(mean)))?;
@@ -98,7 +98,7 @@ impl Means {
 }
 
 pub(super) fn of_slice(points: &[Point], lattice: &Lattice, cells: &Window) -> Vec<Mean> {
-    let mut sums = Sums::new(lattice.scaled((SPLIT as f64).recip()), cells.split(SPLIT));
+    let mut sums = CellSums::new(lattice.scaled((SPLIT as f64).recip()), cells.split(SPLIT));
     sums.add_points(points);
     sums.means().collect()
 }
@@ -110,14 +110,14 @@ pub(super) fn add_to(solver: &mut Solver, net: &Net, means: &[Mean]) {
 }
 
 /// For each cell, the sums of the fractions within it, of z, and of 1.
-struct Sums {
+struct CellSums {
     lattice: Lattice,
     window: Window,
     locator: Locator,
     cells: Vec<Lanes<f64, 4>>,
 }
 
-impl Sums {
+impl CellSums {
     fn new(lattice: Lattice, window: Window) -> Self {
         Self {
             lattice,

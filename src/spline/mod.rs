@@ -40,13 +40,13 @@ const TOP_CELLS: f64 = 8.0;
 
 /// All of a spline but its coefficients.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Shape {
+pub struct SplineShape {
     /// The knots of the finest level.
     pub knots: Lattice,
     pub trend: Trend,
 }
 
-impl Shape {
+impl SplineShape {
     fn lattice(&self, level: usize) -> Lattice {
         self.knots.scaled((RATIO as f64).powi(level as i32))
     }
@@ -54,7 +54,7 @@ impl Shape {
 
 #[derive(Clone)]
 pub struct Spline {
-    pub shape: Shape,
+    pub shape: SplineShape,
     /// From the finest. A block is `f32`: a base height; the column, row, width and height of a window within
     /// the block; and that window's coefficients above the base. Elsewhere a level adds nothing to the one above.
     pub levels: Vec<Blocks>,
@@ -76,7 +76,8 @@ impl Spline {
             cloud.spacing,
             knots.step[0] * (RATIO as f64).powi(depth.max(1) as i32),
         );
-        let mut spline = Self { shape: Shape { knots, trend }, levels: vec![Blocks::default(); depth + 1] };
+        let mut spline =
+            Self { shape: SplineShape { knots, trend }, levels: vec![Blocks::default(); depth + 1] };
         for (level, means) in (1..depth + 1).zip(pyramid).rev() {
             let keys = means.blocks_near(CORE, HALO);
             let fit = |solver: &mut Solver, key, block: &mut Vec<f32>| {
@@ -274,7 +275,7 @@ fn fit_under(
     const RIM: usize = 4;
     let depth = coarse_levels(region, &knots);
     let top_step = knots.step[0] * (RATIO as f64).powi(depth as i32);
-    let shape = Shape { knots, trend: top(Trend::of(points, region, top_step)) };
+    let shape = SplineShape { knots, trend: top(Trend::of(points, region, top_step)) };
     let window = |level: usize| shape.lattice(level).window(region).grown(RIM);
     let mut net = Net::sampled(&shape.trend, shape.lattice(depth), window(depth));
     for level in (1..=depth).rev() {
@@ -292,7 +293,8 @@ fn fit_under(
 /// The heights at a trial's withheld points, from a fit to its others.
 pub fn predict(solver: &mut Solver, trial: &Trial, knots: Lattice, fairness: &Fairness) -> Vec<f64> {
     let mut heights = Vec::new();
-    // The whole survey's plane will not suit each part of it. A trial's own would hide what stiffness costs.
+    // Start from a level plane. A plane fitted to this trial would absorb its slope, and make high tension look
+    // better than it is on the whole survey.
     fit_under(solver, &trial.fitted, &trial.region, knots, fairness, Trend::levelled)
         .heights(&trial.withheld, &mut heights);
     heights

@@ -9,7 +9,7 @@ use crate::surface::{Patch, Sample};
 pub struct Net {
     pub lattice: Lattice,
     pub window: Window,
-    /// Row by row, and one more for the last vector to read.
+    /// Row by row, with one spare value so that the last coefficient can be read as part of a vector.
     pub coefficients: Vec<f64>,
     /// Over the cells, but with the row length of the coefficients: a cell's index is its first coefficient's.
     pub(super) locator: Locator,
@@ -89,15 +89,7 @@ impl Patch for Net {
         let ((col, u), (row, v)) = (self.locator.along(0, x), self.locator.along(1, y));
         let [across, up] = [u, v].map(|t| [basis(t), [t - 1.0, 1.0 - 2.0 * t, t], [1.0, -2.0, 1.0]]);
         let order = |i: usize, j: usize| self.combine(row * self.window.cols + col, across[i], up[j]);
-        Sample {
-            z: order(0, 0),
-            dx: order(1, 0),
-            dy: order(0, 1),
-            dxx: order(2, 0),
-            dxy: order(1, 1),
-            dyy: order(0, 2),
-        }
-        .per_unit(self.lattice.step)
+        Sample::from_derivatives(order).per_unit(self.lattice.step)
     }
 
     fn height(&self, x: f64, y: f64) -> f64 {

@@ -73,7 +73,8 @@ impl Ranges {
                 .chunks_mut(system.stride)
                 .zip(system.preconditioner.values_mut().chunks_mut(system.stride));
             for (row, (corrections, scales)) in rows.enumerate() {
-                // The starting value is always allowed, so only a correction beyond the slack can offend.
+                // Only a correction larger than the slack needs a check, since the starting value is always
+                // allowed.
                 for (col, correction) in
                     corrections.iter_mut().enumerate().filter(|(_, value)| value.abs() > slack as f32)
                 {
@@ -93,7 +94,7 @@ impl Ranges {
 
     /// The correction to pin a coefficient to, if `correction` takes it too far.
     fn limit(&self, coefficient: Key, start: f32, correction: f32, slack: f32) -> Option<f32> {
-        // Heights are turned so that the correction points up.
+        // `sign` flips the heights so that the correction points up, and one test serves both directions.
         let (sign, side) = if correction > 0.0 { (1.0, 1) } else { (-1.0, 0) };
         let bound = sign * (start + correction) - slack;
         let Window { col, row, cols, rows } = self.window;

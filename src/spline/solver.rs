@@ -16,11 +16,13 @@ use super::{HALO, RATIO};
 use crate::geometry::{Key, Point, Window};
 use crate::simd::{Lanes, simd};
 
-/// Makes a correction fade over about two knots, which is where the level above takes over.
+/// The weight of the penalty on a correction's own size. It makes the correction fade over about two knots, where
+/// the level above takes over.
 const DECAY: f64 = 1.0 / 16.0;
-/// Coarse levels fit means, which have little noise; this only keeps their slopes tame at edges.
+/// The smoothing of the coarse levels. They fit means, which have little noise, so it only tames their slopes at
+/// edges.
 const COARSE_SMOOTHING: f64 = 0.02;
-/// Keeps the matrix definite in `f32` where a million points share one cell.
+/// The diagonal is multiplied by this, to keep the matrix definite in `f32` where a million points share one cell.
 const RIDGE: f32 = 1.0 + 1e-6;
 
 /// The integrals of the products of two B-splines 0, 1 and 2 knots apart: of their values, slopes and bends.
@@ -57,14 +59,14 @@ impl Fairness {
 /// The sums for one column of cells and one row of coefficients.
 #[derive(Clone, Copy, Default)]
 #[repr(C, align(64))]
-struct Node {
+struct ColumnSums {
     /// For this row and the one `dy` north of it: the products 00, 01, 02, 11, 12 and 22 of the three
     /// B-splines across the cell, and two lanes that fill the vector.
     products: [Lanes<f64, 8>; 3],
     right_side: Lanes<f64, 4>,
 }
 
-/// The lanes of [`Node::products`] at the fraction `t` of a cell.
+/// The lanes of [`ColumnSums::products`] at the fraction `t` of a cell.
 #[inline(always)]
 fn basis_products(t: f64) -> Lanes<f64, 8> {
     let [a, b, c, zero] = basis_lanes(t).0;
@@ -75,7 +77,7 @@ fn basis_products(t: f64) -> Lanes<f64, 8> {
 #[derive(Default)]
 pub struct Solver {
     /// All zero between fits.
-    nodes: Vec<Node>,
+    nodes: Vec<ColumnSums>,
     ranges: Ranges,
     system: System,
 }
@@ -83,7 +85,7 @@ pub struct Solver {
 impl Solver {
     pub fn begin(&mut self, net: &Net) {
         if self.nodes.len() < net.window.len() {
-            self.nodes.resize(net.window.len(), Node::default());
+            self.nodes.resize(net.window.len(), ColumnSums::default());
         }
         self.ranges.reset(net);
     }

@@ -16,20 +16,20 @@ const MOST_ITERATIONS: usize = 400;
 
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C, align(64))]
-struct Line([f32; LANES]);
+struct CacheLine([f32; LANES]);
 
 /// Values in rows of whole cache lines, with zeros before and after for the stencil to reach into.
 #[derive(Default)]
-pub struct Plane {
-    lines: Vec<Line>,
+pub struct PaddedRows {
+    lines: Vec<CacheLine>,
     margin: usize,
 }
 
-impl Plane {
+impl PaddedRows {
     fn reset(&mut self, stride: usize, rows: usize) {
         self.margin = 2 * stride + LANES;
         self.lines.clear();
-        self.lines.resize((rows * stride + 2 * self.margin) / LANES, Line([0.0; LANES]));
+        self.lines.resize((rows * stride + 2 * self.margin) / LANES, CacheLine([0.0; LANES]));
     }
 
     #[inline(always)]
@@ -38,12 +38,12 @@ impl Plane {
     }
 
     #[inline(always)]
-    fn lines(&self) -> &[Line] {
+    fn lines(&self) -> &[CacheLine] {
         &self.lines[self.margin / LANES..self.lines.len() - self.margin / LANES]
     }
 
     #[inline(always)]
-    fn lines_mut(&mut self) -> &mut [Line] {
+    fn lines_mut(&mut self) -> &mut [CacheLine] {
         let end = self.lines.len() - self.margin / LANES;
         &mut self.lines[self.margin / LANES..end]
     }
@@ -63,16 +63,16 @@ pub struct System {
     /// The length of a row, at least two more than is used.
     pub stride: usize,
     /// `entries[dy][dx]` at a coefficient couples it to the one `dx` east and `dy` north.
-    pub entries: [[Plane; 3]; 3],
-    pub right_side: Plane,
+    pub entries: [[PaddedRows; 3]; 3],
+    pub right_side: PaddedRows,
     /// One over the diagonal. Where it is 0 the solution keeps the value that it has.
-    pub preconditioner: Plane,
-    pub solution: Plane,
+    pub preconditioner: PaddedRows,
+    pub solution: PaddedRows,
     /// Whether a solve since the last reset ran out of iterations.
     pub has_stalled: bool,
-    residual: Plane,
-    direction: Plane,
-    product: Plane,
+    residual: PaddedRows,
+    direction: PaddedRows,
+    product: PaddedRows,
 }
 
 impl System {
@@ -144,7 +144,12 @@ impl System {
 
 /// Sets `product` to the matrix times `vector`, and returns their dot product.
 #[inline(always)]
-fn multiply(entries: &[[Plane; 3]; 3], stride: usize, vector: &Plane, product: &mut Plane) -> f32 {
+fn multiply(
+    entries: &[[PaddedRows; 3]; 3],
+    stride: usize,
+    vector: &PaddedRows,
+    product: &mut PaddedRows,
+) -> f32 {
     /// The five products along one row, with the entries at `at` and the vector around `centre`.
     #[inline(always)]
     fn along_row([own, near, far]: [&[f32]; 3], at: usize, vector: &[f32], centre: usize) -> Vector {
@@ -156,7 +161,7 @@ fn multiply(entries: &[[Plane; 3]; 3], stride: usize, vector: &Plane, product: &
         Vector::load(&own[at..]) * Vector::load(&vector[2..]) + (west + east)
     }
     #[inline(always)]
-    fn planes([own, near, far]: &[Plane; 3], len: usize) -> [&[f32]; 3] {
+    fn planes([own, near, far]: &[PaddedRows; 3], len: usize) -> [&[f32]; 3] {
         [&own.padded()[..len], &near.padded()[..len], &far.padded()[..len]]
     }
     let (margin, vector) = (vector.margin, vector.padded());

@@ -62,21 +62,21 @@ impl Frame {
     }
 
     /// The same as [`Frame::point`] for many points, whose integers count from `base`.
-    pub(super) fn decoder(&self, base: [i32; 3]) -> Decoder {
+    pub(super) fn decoder(&self, base: [i32; 3]) -> FrameDecoder {
         let repeated = |values: [f64; 3]| Lanes(std::array::from_fn(|lane| values[lane % 3]));
         let shift = [0, 1, 2].map(|axis| self.shift[axis] + f64::from(base[axis]));
-        Decoder { shift: repeated(shift), scale: repeated(self.scale), offset: repeated(self.offset) }
+        FrameDecoder { shift: repeated(shift), scale: repeated(self.scale), offset: repeated(self.offset) }
     }
 }
 
 /// A frame laid out for eight points at a time: three whole vectors.
-pub(super) struct Decoder {
+pub(super) struct FrameDecoder {
     shift: Lanes<f64, 24>,
     scale: Lanes<f64, 24>,
     offset: Lanes<f64, 24>,
 }
 
-impl Decoder {
+impl FrameDecoder {
     pub fn decode<T: Copy + Into<f64>>(&self, stored: &[[T; 3]], points: &mut [Point]) {
         let (groups, rest) = stored.as_flattened().as_chunks::<24>();
         let (whole, last) = bytemuck::cast_slice_mut::<Point, f64>(points).as_chunks_mut::<24>();

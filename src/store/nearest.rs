@@ -29,7 +29,7 @@ pub struct Neighbour {
 /// What to look for.
 #[derive(Clone, Copy)]
 pub struct Query {
-    /// Up to 16.
+    /// How many neighbours, up to 16.
     pub count: usize,
     /// Farther points are never found.
     pub reach: f64,
@@ -40,7 +40,7 @@ pub struct Query {
 /// A worker's buffers, and the results of its last search.
 #[derive(Default)]
 pub struct Nearest {
-    tree: Tree,
+    tree: KdTree,
     count: usize,
     /// For each place, room for `count` neighbours, and how much of it is filled.
     found: Vec<Neighbour>,
@@ -161,13 +161,13 @@ fn sure_distance(store: &Store, around: &Rect, radius: f64, count: usize) -> Res
 
 /// A balanced k-d tree over points that it reorders. The children of node n are 2n and 2n + 1.
 #[derive(Default)]
-struct Tree {
+struct KdTree {
     points: Vec<Point>,
     /// Each node's box, and its stretch of the points.
     nodes: Vec<(Rect, [u32; 2])>,
 }
 
-impl Tree {
+impl KdTree {
     fn build(&mut self) {
         self.nodes
             .resize(2 * self.points.len().div_ceil(LEAF_POINTS).next_power_of_two(), Default::default());
@@ -223,7 +223,8 @@ impl Tree {
                     {
                         keep_steps_apart();
                         let (across, up) = (xs - Lanes::splat(point.x), ys - Lanes::splat(point.y));
-                        // The addend keeps a key of 0 from being subnormal, which is slow.
+                        // `MIN_POSITIVE` keeps the key for a distance of 0 from being a subnormal number, which is
+                        // slow.
                         let squared = across * across + up * up + Lanes::splat(f64::MIN_POSITIVE);
                         let mut keys =
                             squared.map(|squared| f64::from_bits(squared.to_bits() & !NUMBER_MASK | number));

@@ -4,7 +4,7 @@ use bytemuck::{cast_slice, cast_slice_mut};
 
 use super::attributes::{Attributes, Row, Schema};
 use super::coordinates::{Coordinates, Frame};
-use super::run::{Entry, Run};
+use super::run::{BucketHeader, Run};
 use super::sorter::{Sorter, limits};
 use crate::error::Result;
 use crate::geometry::{Point, Rect};
@@ -114,7 +114,7 @@ fn gather_rows(attributes: &Attributes, order: &[u32], rows: &mut Vec<u8>) {
 /// The buckets of a run in the making.
 #[derive(Default)]
 struct Positions {
-    table: Vec<Entry>,
+    table: Vec<BucketHeader>,
     words: Vec<u16>,
 }
 
@@ -127,7 +127,13 @@ impl Positions {
     /// Every bucket starts on a multiple of 8 bytes, which suits all three widths.
     fn begin(&mut self, bounds: Rect, base: [i32; 3], len: usize, width: u32) {
         self.words.resize(self.words.len().next_multiple_of(4), 0);
-        self.table.push(Entry { bounds, base, start: 2 * self.words.len() as u32, len: len as u32, width });
+        self.table.push(BucketHeader {
+            bounds,
+            base,
+            start: 2 * self.words.len() as u32,
+            len: len as u32,
+            width,
+        });
     }
 
     fn push_floats(&mut self, bounds: Rect, points: &[[f64; 3]]) {

@@ -13,7 +13,7 @@ const DEEPEST_STACK: usize = 12;
 const PROBES: usize = 15;
 
 /// A bucket's place on the Z curve, its run, its number within the run, and its size.
-type Address = (u64, u32, u16, u32);
+type BucketPlace = (u64, u32, u16, u32);
 
 impl Store {
     /// The same points, in runs that overlap little.
@@ -22,7 +22,8 @@ impl Store {
         for pass in 1.. {
             let runtime = runtime.within(format_args!("pass {pass}"));
             let depth = runtime.remember("depth", |_| self.stack_depth())?;
-            // Points that truly share a place stay stacked however often they are sorted.
+            // Stop once a sort no longer halves the depth: points that truly share a place stay stacked however
+            // often they are sorted.
             if depth <= DEEPEST_STACK || depth > depth_before / 2 {
                 break;
             }
@@ -46,8 +47,8 @@ impl Store {
         Ok(depths.get(depths.len() / 2).copied().unwrap_or(0))
     }
 
-    fn buckets_in_z_order(&self) -> Result<Vec<Address>> {
-        let mut buckets: Vec<Address> = Vec::new();
+    fn buckets_in_z_order(&self) -> Result<Vec<BucketPlace>> {
+        let mut buckets: Vec<BucketPlace> = Vec::new();
         for (run_number, run) in self.runs.iter().enumerate() {
             for ((bounds, len), number) in run.boxes()?.into_iter().zip(0..) {
                 buckets.push((self.z_order(bounds.centre()), run_number as u32, number, len as u32));
@@ -60,7 +61,7 @@ impl Store {
     fn gathered(&self, runtime: &Runtime) -> Result<Self> {
         let buckets = runtime.remember("order", |_| self.buckets_in_z_order())?;
         let mut filled = buckets[0].3 as usize;
-        let groups: Vec<&[Address]> = buckets
+        let groups: Vec<&[BucketPlace]> = buckets
             .chunk_by(|_, next| {
                 filled += next.3 as usize;
                 let fits = filled <= BATCH_POINTS;

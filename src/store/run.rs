@@ -10,14 +10,14 @@ use super::coordinates::Frame;
 use crate::area::{Overlap, Territory};
 use crate::error::Result;
 use crate::geometry::{Point, Rect};
-use crate::runtime::{Blob, Keep, Record, RecordReader, Shelf};
+use crate::runtime::{Blob, Keep, Memo, MemoReader, Shelf};
 
 /// Points are handed out in slices of at most this many, which stay in the first-level cache.
 const SLICE_POINTS: usize = 256;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-pub(super) struct Entry {
+pub(super) struct BucketHeader {
     pub bounds: Rect,
     /// What the bucket's integers count from.
     pub base: [i32; 3],
@@ -40,7 +40,7 @@ pub struct Run {
 
 impl Run {
     pub(super) fn shelve(
-        table: &[Entry],
+        table: &[BucketHeader],
         frame: Option<Frame>,
         positions: &[u8],
         schema: Schema,
@@ -76,9 +76,9 @@ impl Run {
 
     /// The box and the size of each bucket, without touching the points.
     pub(super) fn boxes(&self) -> Result<Vec<(Rect, usize)>> {
-        let len = self.buckets * size_of::<Entry>();
+        let len = self.buckets * size_of::<BucketHeader>();
         let view = self.blob.open_start(len, self.table_checksum)?;
-        Ok(cast_slice::<u8, Entry>(&view.values()[..len])
+        Ok(cast_slice::<u8, BucketHeader>(&view.values()[..len])
             .iter()
             .map(|entry| (entry.bounds, entry.len as usize))
             .collect())
@@ -86,11 +86,11 @@ impl Run {
 
     pub fn each_bucket(&self, mut visitor: impl FnMut(&mut Bucket)) -> Result<()> {
         let view = self.blob.open()?;
-        let (table, points) = view.values::<u8>().split_at(self.buckets * size_of::<Entry>());
+        let (table, points) = view.values::<u8>().split_at(self.buckets * size_of::<BucketHeader>());
         let (schema, frame, buffer) =
             (self.schema, &self.frame.unwrap_or_default(), &mut [Point::default(); SLICE_POINTS]);
         let (row_bytes, mut rows) = (schema.width(), &points[points.len() - self.len * schema.width()..]);
-        for entry in cast_slice::<u8, Entry>(table) {
+        for entry in cast_slice::<u8, BucketHeader>(table) {
             let bytes = &points[entry.start as usize..][..(entry.len * entry.width) as usize];
             let own_rows;
             (own_rows, rows) = rows.split_at(entry.len as usize * row_bytes);
@@ -101,20 +101,20 @@ impl Run {
 }
 
 impl Keep for Run {
-    fn save(&self, record: &mut Record) {
-        (self.bounds, self.len, self.buckets, self.table_checksum, self.frame, self.schema).save(record);
-        self.blob.save(record);
+    fn save(&self, memo: &mut Memo) {
+        (self.bounds, self.len, self.buckets, self.table_checksum, self.frame, self.schema).save(memo);
+        self.blob.save(memo);
     }
 
-    fn load(record: &mut RecordReader) -> Option<Self> {
-        let (bounds, len, buckets, table_checksum, frame, schema) = Keep::load(record)?;
-        Some(Self { bounds, len, buckets, table_checksum, frame, schema, blob: Blob::load(record)? })
+    fn load(memo: &mut MemoReader) -> Option<Self> {
+        let (bounds, len, buckets, table_checksum, frame, schema) = Keep::load(memo)?;
+        Some(Self { bounds, len, buckets, table_checksum, frame, schema, blob: Blob::load(memo)? })
     }
 }
 
 /// Some points that lie close together.
 pub struct Bucket<'a> {
-    entry: &'a Entry,
+    entry: &'a BucketHeader,
     frame: &'a Frame,
     bytes: &'a [u8],
     schema: Schema,
@@ -188,7 +188,7 @@ impl Bucket<'_> {
 fn keep_within(points: &mut [Point], region: Rect) -> usize {
     let mut kept = 0;
     for index in 0..points.len() {
-        // No branch: near an edge it would be a coin toss.
+        // Without a branch, which near an edge could not be predicted.
         let point = points[index];
         points[kept] = point;
         kept += usize::from(region.contains(point.x, point.y));

@@ -13,17 +13,17 @@ const OVERFULL: usize = 4;
 const DEEPEST_SPLIT: usize = 8;
 
 /// A coordinate as it is stored.
-pub trait Scalar: Pod + PartialOrd + Into<f64> {}
-impl Scalar for i32 {}
-impl Scalar for f64 {}
+pub trait Coordinate: Pod + PartialOrd + Into<f64> {}
+impl Coordinate for i32 {}
+impl Coordinate for f64 {}
 
 /// A bucket's place within the sorted batch, and the corners of its box.
-pub type Span<T> = (std::ops::Range<usize>, [[T; 3]; 2]);
+pub type BucketSpan<T> = (std::ops::Range<usize>, [[T; 3]; 2]);
 
 /// The least and the greatest value along each axis.
-pub fn limits<T: Scalar>(points: &[[T; 3]]) -> Option<[[T; 3]; 2]> {
+pub fn limits<T: Coordinate>(points: &[[T; 3]]) -> Option<[[T; 3]; 2]> {
     #[inline(always)]
-    fn widen<T: Scalar>(low: &mut T, high: &mut T, value: T) {
+    fn widen<T: Coordinate>(low: &mut T, high: &mut T, value: T) {
         *low = if value < *low { value } else { *low };
         *high = if value > *high { value } else { *high };
     }
@@ -56,13 +56,13 @@ pub fn limits<T: Scalar>(points: &[[T; 3]]) -> Option<[[T; 3]; 2]> {
 #[derive(Default)]
 pub struct Sorter<T> {
     pub sorted: Vec<[T; 3]>,
-    pub spans: Vec<Span<T>>,
+    pub spans: Vec<BucketSpan<T>>,
     /// Where each sorted point was before, if that was asked for.
     pub order: Vec<u32>,
     cells: Vec<u16>,
 }
 
-impl<T: Scalar> Sorter<T> {
+impl<T: Coordinate> Sorter<T> {
     /// Fills `sorted` and `spans`. `points` is used as scratch.
     pub fn sort(&mut self, points: &mut [[T; 3]], wants_order: bool) {
         self.order.clear();

@@ -46,7 +46,8 @@ impl Census {
         let runs = Vec::from_iter(
             store.runs().iter().filter(|run| territory.overlap(&run.bounds()) != Overlap::None),
         );
-        // A hair wider than the data, which keeps its far edge and any regular grid off the cell borders.
+        // The lattice is slightly wider than the data, which keeps the far edge and any regular grid off the cell
+        // borders.
         let mut step = (1.000_013 * bounds.extent() / SIDE as f64).max(f64::MIN_POSITIVE.sqrt());
         let mut runtime = runtime.within("census");
         loop {

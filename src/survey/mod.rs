@@ -33,7 +33,7 @@ use crate::store::{Schema, Store};
 
 /// Which points of the inputs are wanted, and where.
 #[derive(Clone, Copy)]
-pub struct Scope<'a> {
+pub struct SurveyScope<'a> {
     pub classes: &'a Classes,
     pub attributes: Schema,
     pub to_crs: Option<&'a Crs>,
@@ -73,7 +73,7 @@ impl Account {
 }
 
 impl Survey {
-    pub fn read(runtime: &Runtime, inputs: &Inputs, scope: Scope) -> Result<Self> {
+    pub fn read(runtime: &Runtime, inputs: &Inputs, scope: SurveyScope) -> Result<Self> {
         Placement::check(&inputs.crs, scope.to_crs)?;
         let ingested = ingest(runtime, inputs, scope.classes, scope.attributes)?;
         Self::place(runtime, ingested, &inputs.crs, inputs.names_heights(), scope)
@@ -83,7 +83,7 @@ impl Survey {
         runtime: &Runtime,
         points: impl Iterator<Item = [f64; 3]> + Send,
         reading: &Reading,
-        scope: Scope,
+        scope: SurveyScope,
     ) -> Result<Self> {
         let crs = reading.crs.clone().unwrap_or_default();
         Placement::check(&crs, scope.to_crs)?;
@@ -102,7 +102,7 @@ impl Survey {
         (store, mut account): (Store, Account),
         crs: &Crs,
         is_named_height: bool,
-        scope: Scope,
+        scope: SurveyScope,
     ) -> Result<Self> {
         let selected = store.len();
         // Before projecting, so that a stray neither picks the zone nor fails to project.

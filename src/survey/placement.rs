@@ -1,6 +1,6 @@
 //! Which CRS the surface is fitted and written in, and how the points get there.
 
-use super::{Scope, plausibility};
+use super::{SurveyScope, plausibility};
 use crate::crs::{Crs, Projector, Vertical, is_same_unit, local_utm};
 use crate::error::{Error, Result};
 use crate::geometry::{Point, Rect};
@@ -54,7 +54,7 @@ impl Placement {
         heights: [f64; 2],
         from: &Crs,
         is_named_height: bool,
-        scope: Scope,
+        scope: SurveyScope,
     ) -> Result<Self> {
         plausibility::refuse_impossible(store.bounds(), heights, from)?;
         let bounds = if from.is_geographic() {

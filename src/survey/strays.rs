@@ -71,7 +71,8 @@ fn find(store: &Store) -> Result<Vec<Point>> {
         outer.retain(|point| distance(point) > FAR * body.extent());
         outer.sort_by(|a, b| distance(b).total_cmp(&distance(a)));
         match outer.last() {
-            // Too many for strays, so the nearest belongs to the survey, which brings the others nearer.
+            // Too many far positions to be strays. The nearest joins the body of the survey, which may bring
+            // others within reach.
             Some(nearest) if outer.len() > most => body = body.union(&Rect::at(nearest.x, nearest.y)),
             _ => return Ok(outer),
         }

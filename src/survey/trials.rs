@@ -55,7 +55,7 @@ pub struct Score {
 pub struct Trials<'a> {
     runtime: &'a Runtime,
     trials: Vec<Trial>,
-    /// Of the points.
+    /// The point spacing.
     spacing: f64,
 }
 
@@ -122,7 +122,7 @@ impl Score {
         }
         // A geometric mean, so that the small errors of dense parts count as much as the large ones of sparse.
         let total: f64 = classes.values().map(|[_, weights]| weights).sum();
-        // The floor keeps a class without errors, as on exact level ground, from silencing the others.
+        // Without a floor, one class with no error, as on exact level ground, would make the geometric mean 0.
         let floor = 1e-4 * classes.values().map(|[squares, _]| squares).sum::<f64>() / total;
         let rms = classes
             .values()
@@ -139,8 +139,8 @@ fn group_hash(groups: &Lattice, point: &Point, salt: u64) -> u64 {
     hash([key.col as u64, key.row as u64, salt])
 }
 
-/// Squares spread over the survey. Cells are drawn by the root of their count, a compromise between
-/// judging by points, which hears only the dense parts, and by area, which hears only the sparse.
+/// Picks squares all over the survey. A cell's chance goes by the square root of its count: going by points would
+/// judge only the dense parts, and going by area only the sparse.
 pub fn pick_squares(
     runtime: &Runtime,
     cloud: &Cloud,

@@ -72,7 +72,8 @@ impl<'a> Districts<'a> {
     /// Loads a district's sample, and returns its square. It stays empty if a cluster would overfill it.
     pub fn sample(&self, district: Key, points: &mut Vec<Point>) -> Result<Rect> {
         let mut square = self.band.cells.rect(&self.sampled[&district].cells(1));
-        // The second round makes up for an edge of the data.
+        // Scales the square to hold `SAMPLE_POINTS`. The second pass corrects for a square that reaches over the
+        // edge of the data.
         for _ in 0..2 {
             let factor = (SAMPLE_POINTS / self.store.count(&square)?.max(1) as f64).sqrt();
             square = square.grown((factor - 1.0) * square.width() / 2.0);
@@ -150,12 +151,12 @@ impl Texture {
 }
 
 /// The sums of 1, u, v, z, uu, uv, vv, uz, vz and zz over the points in a cell.
-type Sums = [f64; 10];
+type PlaneSums = [f64; 10];
 
-fn planes(points: &[Point], square: &Rect, step: f64) -> Vec<Sums> {
+fn planes(points: &[Point], square: &Rect, step: f64) -> Vec<PlaneSums> {
     let lattice = Lattice { origin: [square.west, square.south], step: [step; 2] };
     let window = Key::default().cells((square.width() / step - 1e-6).ceil() as usize);
-    let (mut cells, base) = (vec![Sums::default(); window.len()], points[0].z);
+    let (mut cells, base) = (vec![PlaneSums::default(); window.len()], points[0].z);
     lattice.locator(&window).each_place(points, |cell, [u, v], point| {
         let z = point.z - base;
         let terms = [1.0, u, v, z, u * u, u * v, v * v, u * z, v * z, z * z];
@@ -164,9 +165,9 @@ fn planes(points: &[Point], square: &Rect, step: f64) -> Vec<Sums> {
     cells
 }
 
-/// Of the points about their plane.
-fn variance(sums: &Sums) -> f64 {
-    // Gives points in one line a plane too.
+/// The variance of the points about their least-squares plane.
+fn variance(sums: &PlaneSums) -> f64 {
+    // Keeps the equations regular, so that points in one line have a plane too.
     const RIDGE: f64 = 1e-9;
     let [_, u, v, z, uu, uv, vv, uz, vz, zz] = sums.map(|sum| sum / sums[0]);
     let [uu, uv, vv, uz, vz] = [uu - u * u + RIDGE, uv - u * v, vv - v * v + RIDGE, uz - u * z, vz - v * z];

@@ -70,8 +70,8 @@ fn areas(runtime: &Runtime, cloud: &Cloud, band: &Zone, sensitivity: Sensitivity
     classes.truncate(MOST_ZONES);
     // Knots that are too fine do less harm than too coarse ones, so denser classes lie on top.
     classes.sort_by(|a, b| a.centre.spacing.total_cmp(&b.centre.spacing));
-    // The zone that is left also joins the others, and is fitted to their rims. A class can be that zone only
-    // if none of them is far away, where it would pull on the class's edges.
+    // The last class can stay in the rest of the band and save a zone. But that zone is also fitted to the rims of
+    // all others, so not if one is far away: it would pull on the class's edges.
     let has_far_zones = band.area.is_none() && cloud.bounds().extent() > 2.0 * band.bounds.extent();
     if sites.len() == 1 && !has_far_zones {
         classes.pop();

@@ -8,6 +8,9 @@ mod planning;
 mod progress;
 mod sampling;
 mod summary;
+// Compiled into both crates, so that summaries and warnings agree without these becoming public API.
+#[path = "../../wording.rs"]
+mod wording;
 
 use std::io::Write;
 use std::panic::{self, AssertUnwindSafe};

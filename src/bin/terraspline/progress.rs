@@ -33,7 +33,7 @@ pub fn printed(outcome: std::io::Result<()>) -> Result<()> {
     }
 }
 
-/// An estimate with its comma, once the share that is `done` and the time that it took are enough to go by.
+/// `, 5 minutes left` or the like. Empty until enough is `done`, and enough time has passed, for an estimate.
 fn time_left(done: f64, elapsed: Duration) -> String {
     let seconds = elapsed.as_secs_f64();
     let left = seconds * (1.0 - done) / done;

@@ -9,7 +9,7 @@ use terraspline::{Error, Options, Result};
 use crate::progress::printed;
 
 pub fn print(model: &Path, places: &Path, options: &Options) -> Result<()> {
-    // Inputs are mapped, which a pipe cannot be.
+    // Inputs are memory-mapped and a pipe cannot be, so standard input is copied to a temporary file.
     let piped = (places == Path::new("-")).then(|| {
         let mut copy = tempfile::NamedTempFile::with_prefix("stdin-")?;
         io::copy(&mut io::stdin(), &mut copy).map(|_| copy)

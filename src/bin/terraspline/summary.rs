@@ -4,6 +4,8 @@ use indicatif::{HumanBytes, HumanCount};
 use serde_json::Value;
 use terraspline::{Demo, Info, Profile, Report, Validation};
 
+use crate::wording::{counted, rounded, with_unit};
+
 /// What a command has to say when it is done.
 pub enum Outcome {
     /// The answer that was asked for, for stdout.
@@ -12,24 +14,6 @@ pub enum Outcome {
     Summary(String),
     /// The command has printed its answer as it went.
     Printed,
-}
-
-/// Three significant digits, without an exponent where that reads better.
-fn rounded(value: f64) -> String {
-    match value.abs() {
-        0.0 => "0".into(),
-        ..1e-4 => format!("{value:.2e}"),
-        size => format!("{value:.*}", (2 - size.log10().floor() as i32).max(0) as usize),
-    }
-}
-
-/// `1 line`, `2,500 lines`.
-fn counted(count: u64, noun: &str) -> String {
-    format!("{} {noun}{}", HumanCount(count), if count == 1 { "" } else { "s" })
-}
-
-fn with_unit(figure: impl std::fmt::Display, unit: &Option<String>) -> String {
-    unit.as_ref().map_or(figure.to_string(), |unit| format!("{figure} {unit}"))
 }
 
 fn joined(items: impl IntoIterator<Item = impl ToString>) -> String {

@@ -3,7 +3,7 @@
 use super::*;
 use crate::crs::datum::Datum;
 use crate::crs::definition::Definition;
-use crate::crs::projection::{Projection, Role};
+use crate::crs::projection::{ParameterRole, Projection};
 use crate::crs::registry::{self, ListedSystem, ListedVertical};
 use crate::crs::{Crs, DEGREE, EPSG_CODES, Horizontal, IS_GEOCENTRIC, Vertical};
 
@@ -111,13 +111,14 @@ impl GeoKeys {
         }
         let (_, method) = (METHODS.iter().find(|method| Some(method.0) == self.short(METHOD)))
             .ok_or("the GeoTIFF keys spell out a projection that is not supported")?;
-        // GDAL writes degrees whatever the unit, and other writers may not.
+        // GDAL writes these parameters in degrees whatever the angular unit, and other writers may not. So another
+        // unit is ambiguous.
         if self.angular_unit() != DEGREE {
             return Err("the GeoTIFF keys spell out a projection in another unit than degrees".into());
         }
         let parameters = PARAMETERS.iter().filter_map(|&(name, ids)| {
             let value = ids.iter().find_map(|&id| self.double(id))?;
-            Some((name.to_owned(), if Role::of(name).is_length() { value * unit } else { value }))
+            Some((name.to_owned(), if ParameterRole::of(name).is_length() { value * unit } else { value }))
         });
         Ok(Definition::new(datum, Some(Projection::new(method, parameters.collect())), unit))
     }

@@ -15,7 +15,7 @@ impl GeoKeys {
         let coded = coded.filter(|(horizontal, _)| has_keys || horizontal.wkt.is_empty());
         let model = |horizontal: &Horizontal| if horizontal.geographic { GEOGRAPHIC } else { PROJECTED };
         keys.push(MODEL_TYPE, coded.map_or(USER_DEFINED, |(horizontal, _)| model(horizontal)));
-        // Pixel is area.
+        // Raster type 1 is `PixelIsArea`: the tie point is a cell's corner, and not its centre.
         keys.push(RASTER_TYPE, 1);
         match coded {
             Some((horizontal, code)) if horizontal.geographic => keys.push(GEODETIC_CRS, code),
@@ -63,7 +63,8 @@ impl GeoKeys {
     }
 }
 
-/// The key for degrees takes the system without a third axis.
+/// The code for the keys. A geographic system with ellipsoidal heights goes as its two-dimensional form, since the
+/// key takes no other.
 fn key_code(horizontal: &Horizontal) -> Option<u16> {
     match horizontal.listed().filter(|listed| horizontal.geographic && listed.has_ellipsoidal_heights()) {
         Some(listed) => Some(ListedDatum::find(listed.datum())?.system()?.code()),

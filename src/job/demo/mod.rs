@@ -4,8 +4,8 @@ mod landscape;
 
 use std::path::{Path, PathBuf};
 
-use super::checks::{GEOTIFF, Kind};
-use super::manifest::{Command, Order};
+use super::checks::{GEOTIFF, OutputKind};
+use super::manifest::{Command, Request};
 use super::{Job, Report};
 use crate::crs::Crs;
 use crate::error::{Error, Result};
@@ -13,7 +13,7 @@ use crate::geometry::Rect;
 use crate::numeric::Errors;
 use crate::options::Options;
 use crate::raster::RasterGrid;
-use crate::sink::las::{Encoder, Template, Writer};
+use crate::sink::las::{RecordEncoder, Template, Writer};
 use crate::sink::{Outputs, PendingFile};
 use crate::source::las::CHUNK_POINTS;
 use crate::terrain::Terrain;
@@ -60,13 +60,13 @@ pub fn demo(folder: impl AsRef<Path>, points: u64, options: &Options) -> Result<
     let job = Job::start(&options, Some(&dem))?;
     job.choose_method()?;
     std::fs::create_dir_all(folder).map_err(|cause| Error::unwritable(folder, cause))?;
-    job.check_outputs([], &[(&survey, Kind::File(&["laz"])), (&dem, GEOTIFF)])?;
+    job.check_outputs([], &[(&survey, OutputKind::File(&["laz"])), (&dem, GEOTIFF)])?;
 
     let flight = Flight::new(points);
     write_survey(&job, &flight, points, &survey)?;
-    let order = Order::new(Command::Grid, &[&survey], &dem);
+    let request = Request::new(Command::Grid, &[&survey], &dem);
     let job = Job::start(&options, Some(&dem))?;
-    let (report, terrain) = job.grid(&order, &job.check(&order)?)?;
+    let (report, terrain) = job.grid(&request, &job.check(&request)?)?;
     let is_planted =
         |&number: &u64| Flight::blunder(number).is_some() && flight.pulse(number).1 == landscape::GROUND;
     let outliers_planted = (0..points).filter(is_planted).count() as u64;
@@ -84,7 +84,7 @@ fn write_survey(job: &Job, flight: &Flight, points: u64, path: &Path) -> Result<
     let template = Template::new([0.001; 3], CORNER, &Crs::from_epsg(EPSG).unwrap_or_default(), true);
     let mut writer = Writer::new(PendingFile::create(path)?, template.clone())?;
     let chunk = |(): &mut (), chunk: usize| {
-        let mut encoder = Encoder::new(&template, job.runtime.shelf());
+        let mut encoder = RecordEncoder::new(&template, job.runtime.shelf());
         for number in (chunk as u64 * CHUNK_POINTS as u64..points).take(CHUNK_POINTS) {
             let ([x, y, z], class) = flight.pulse(number);
             encoder.push(&template.record([CORNER[0] + x, CORNER[1] + y, z], class))?;

@@ -10,7 +10,7 @@ use crate::options::Options;
 use crate::sink::BandsInMemory;
 use crate::store::attributes::RECORD;
 use crate::store::{RecordId, Schema};
-use crate::survey::{Scope, Survey};
+use crate::survey::{Survey, SurveyScope};
 
 /// The usable points of a survey, in the CRS of the output: the first step of the pipeline.
 ///
@@ -172,7 +172,8 @@ pub fn find_outliers(
     options: &Options,
 ) -> Result<Vec<bool>> {
     let found = History::default().step(options, None, |job| {
-        let scope = Scope { attributes: Schema::NONE.with(RECORD), keeps_coordinates: true, ..job.scope() };
+        let scope =
+            SurveyScope { attributes: Schema::NONE.with(RECORD), keeps_coordinates: true, ..job.scope() };
         let survey = Survey::of_points(&job.runtime, points.into_iter(), &job.reading, scope)?;
         let verdicts = Verdicts::of(&job.runtime, &options.cleaning.judge(&job.runtime, &survey, false)?.0)?;
         let mut reader = verdicts.reader();

@@ -1,6 +1,6 @@
 //! Both stages for one window of cells.
 
-use super::extension::{self, Term};
+use super::extension::{self, Contribution};
 use super::local::{self, LocalFit, Recipe, SUBDIVISION};
 use super::mesh::{self, TRIANGLES};
 use crate::geometry::{Key, Lattice, Rect, Window};
@@ -12,9 +12,9 @@ use crate::surface::Patch;
 /// How many cells away from a coefficient a point can affect it.
 pub const HALO: usize = extension::REACH + local::REACH;
 
-pub struct Builder {
+pub struct NetBuilder {
     pub local: LocalFit,
-    terms: Vec<Vec<Term>>,
+    terms: Vec<Vec<Contribution>>,
     /// How many cells around a window have triangles that its coefficients depend on.
     rim: usize,
 }
@@ -29,7 +29,7 @@ pub struct Scratch {
     row: Vec<f64>,
 }
 
-impl Builder {
+impl NetBuilder {
     pub fn new(recipe: Recipe, lattice: Lattice) -> Self {
         let terms = extension::terms(recipe.degree, recipe.averaged);
         let rim = terms
@@ -42,7 +42,7 @@ impl Builder {
         Self { local: LocalFit::new(recipe, lattice), terms, rim }
     }
 
-    /// The lattice and the window of the index that [`Builder::build`] needs.
+    /// The lattice and the window of the index that [`NetBuilder::build`] needs.
     pub fn index_for(&self, cells: &Window) -> (Lattice, Window) {
         (
             self.local.lattice.scaled((SUBDIVISION as f64).recip()),
@@ -50,7 +50,7 @@ impl Builder {
         )
     }
 
-    /// Where [`Builder::build`] reads the backdrop.
+    /// Where [`NetBuilder::build`] reads the backdrop.
     pub fn backdrop_for(&self, cells: &Window) -> Rect {
         self.local.lattice.rect(&cells.grown(self.rim))
     }

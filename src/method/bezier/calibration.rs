@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use serde_json::{Map, Value, json};
 
-use super::builder::{Builder, Scratch};
+use super::builder::{NetBuilder, Scratch};
 use super::hybrid::Hybrid;
 use super::local::Recipe;
 use super::net::{BezierNet, owners};
@@ -153,7 +153,7 @@ impl Choices {
         let trials = Trials::draw(task.runtime, task.cloud, TRIALS[usize::from(self.hybrid.is_some())])?;
         let mut search = Search::new(start, limits, |rungs| {
             let (recipe, lattice) = self.at(task, rungs);
-            let builder = Builder::new(recipe, lattice);
+            let builder = NetBuilder::new(recipe, lattice);
             trials.score(|scratch, trial| Ok(predict(&builder, scratch, trial)))
         });
         let _ = search.walk([-1, 0, 0, 0], COSTLIER_GAIN)? || search.walk([1, 0, 0, 0], -CHEAPER_LOSS)?;
@@ -194,7 +194,7 @@ pub fn backdrop_knots(lattice: &Lattice) -> f64 {
     lattice.step[0].max(lattice.step[1])
 }
 
-fn predict(builder: &Builder, (scratch, solver): &mut (Scratch, Solver), trial: &Trial) -> Vec<f64> {
+fn predict(builder: &NetBuilder, (scratch, solver): &mut (Scratch, Solver), trial: &Trial) -> Vec<f64> {
     let lattice = builder.local.lattice;
     let cells = lattice.window(&Rect::around(&trial.withheld));
     let (index_lattice, index_window) = builder.index_for(&owners(&cells));

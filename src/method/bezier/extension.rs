@@ -25,7 +25,7 @@ const NOTHING: f64 = 1e-9;
 
 /// One triangle's coefficient, and its weight in a coefficient of the net.
 #[derive(Clone, Copy, Debug)]
-pub struct Term {
+pub struct Contribution {
     pub offset: [i32; 2],
     pub triangle: usize,
     pub coefficient: usize,
@@ -34,8 +34,8 @@ pub struct Term {
 
 /// The terms of each coefficient that a cell owns. Averaged, they take in all eight choices of colour and
 /// direction. Otherwise they are for a net in which the triangles of the white cells count as 0.
-pub fn terms(degree: usize, averaged: bool) -> Vec<Vec<Term>> {
-    static DERIVED: [OnceLock<Vec<(Spot, Term)>>; 2] = [OnceLock::new(), OnceLock::new()];
+pub fn terms(degree: usize, averaged: bool) -> Vec<Vec<Contribution>> {
+    static DERIVED: [OnceLock<Vec<(Spot, Contribution)>>; 2] = [OnceLock::new(), OnceLock::new()];
     let derived = DERIVED[usize::from(degree == 6)].get_or_init(|| Torus::solved(degree).terms());
     let (directions, share) = if averaged { (TRIANGLES, 1.0 / 8.0) } else { (1, 1.0) };
     let mut terms = vec![Vec::new(); mesh::owned(degree)];
@@ -43,7 +43,7 @@ pub fn terms(degree: usize, averaged: bool) -> Vec<Vec<Term>> {
         for (spot, term) in derived {
             let centred = turned(spot.map(|along| along - degree as i32), triangle);
             if let ([0, 0], number) = mesh::owner(degree, centred.map(|along| along + degree as i32)) {
-                terms[number].push(Term {
+                terms[number].push(Contribution {
                     offset: turned(term.offset, triangle),
                     triangle,
                     weight: share * term.weight,
@@ -56,16 +56,16 @@ pub fn terms(degree: usize, averaged: bool) -> Vec<Vec<Term>> {
 }
 
 /// A weighted sum of coefficients, by their number on the torus.
-type Form = BTreeMap<usize, f64>;
+type LinearForm = BTreeMap<usize, f64>;
 /// Three vertices, in units of half a cell.
-type Triangle = [[i32; 2]; 3];
+type Vertices = [[i32; 2]; 3];
 
 struct Torus {
     degree: usize,
     /// The cell and the number within its triangle of each determining coefficient.
     given: BTreeMap<usize, ([i32; 2], usize)>,
     /// Each coefficient that has been eliminated, in terms of those that have not.
-    solved: BTreeMap<usize, Form>,
+    solved: BTreeMap<usize, LinearForm>,
 }
 
 impl Torus {
@@ -109,7 +109,7 @@ impl Torus {
     }
 
     /// The conditions of one order across the side opposite the first vertex, from one end to the other.
-    fn across(&self, [apex, first, second]: Triangle, order: usize) -> Vec<Form> {
+    fn across(&self, [apex, first, second]: Vertices, order: usize) -> Vec<LinearForm> {
         // The triangle on the other side is the mirror image, and these are its apex's barycentric coordinates.
         let squared = |a: [i32; 2], b: [i32; 2]| (a[0] - b[0]).pow(2) + (a[1] - b[1]).pow(2);
         let weights = if squared(apex, first) == squared(apex, second) { [-1, 1, 1] } else { [-1, 2, 0] };
@@ -117,7 +117,8 @@ impl Torus {
             [0, 1].map(|axis| weights[0] * apex[axis] + weights[1] * first[axis] + weights[2] * second[axis]);
         let condition = |j: usize| {
             let k = self.degree - order - j;
-            let mut form = Form::from([(self.number(point([mirrored, first, second], [order, j, k])), -1.0)]);
+            let mut form =
+                LinearForm::from([(self.number(point([mirrored, first, second], [order, j, k])), -1.0)]);
             for index in mesh::indices(order) {
                 let weight: i32 = (0..3).map(|vertex| weights[vertex].pow(index[vertex] as u32)).product();
                 let number =
@@ -130,15 +131,15 @@ impl Torus {
     }
 
     /// The coefficient of the highest power along the side opposite the first vertex.
-    fn highest_difference(&self, triangle: Triangle) -> Form {
+    fn highest_difference(&self, triangle: Vertices) -> LinearForm {
         let signed = |j: usize| binomial(self.degree, j) * if j.is_multiple_of(2) { 1.0 } else { -1.0 };
         (0..=self.degree)
             .map(|j| (self.number(point(triangle, [0, j, self.degree - j])), signed(j)))
             .collect()
     }
 
-    fn reduced(&self, form: &Form) -> Form {
-        let mut reduced = Form::new();
+    fn reduced(&self, form: &LinearForm) -> LinearForm {
+        let mut reduced = LinearForm::new();
         for (number, &weight) in form {
             match self.solved.get(number) {
                 Some(solution) => add(&mut reduced, solution, weight),
@@ -150,7 +151,7 @@ impl Torus {
     }
 
     /// Makes the form 0, by eliminating one coefficient that is not given. A redundant condition has none.
-    fn impose(&mut self, condition: &Form) {
+    fn impose(&mut self, condition: &LinearForm) {
         let mut form = self.reduced(condition);
         let unknowns = form.iter().filter(|(number, _)| !self.given.contains_key(number));
         let Some((&pivot, &size)) = unknowns.max_by(|a, b| a.1.abs().total_cmp(&b.1.abs())) else { return };
@@ -166,8 +167,8 @@ impl Torus {
     }
 
     /// Minimises the sum of the squares of the forms, through its normal equations.
-    fn minimise(&mut self, forms: &[Form]) {
-        let mut equations: BTreeMap<usize, Form> = BTreeMap::new();
+    fn minimise(&mut self, forms: &[LinearForm]) {
+        let mut equations: BTreeMap<usize, LinearForm> = BTreeMap::new();
         for form in forms.iter().map(|form| self.reduced(form)) {
             for (&number, &weight) in form.iter().filter(|(number, _)| !self.given.contains_key(number)) {
                 add(equations.entry(number).or_default(), &form, weight);
@@ -177,33 +178,33 @@ impl Torus {
     }
 
     /// For every spot of a black cell and of a white one, its terms. Their offsets tell the two apart.
-    fn terms(&self) -> Vec<(Spot, Term)> {
+    fn terms(&self) -> Vec<(Spot, Contribution)> {
         let side = 2 * self.degree as i32;
         let spots = (0..=side).flat_map(|up| (up % 2..=side).step_by(2).map(move |across| [across, up]));
         let mut terms = Vec::new();
         for (spot, col) in spots.flat_map(|spot| [(spot, 0), (spot, 1)]) {
             for (number, weight) in
-                self.reduced(&Form::from([(self.number([spot[0] + col * side, spot[1]]), 1.0)]))
+                self.reduced(&LinearForm::from([(self.number([spot[0] + col * side, spot[1]]), 1.0)]))
             {
                 let (cell, coefficient) = self.given[&number];
                 let offset = [cell[0] - col, cell[1]].map(|along| (along + 1).rem_euclid(TORUS) - 1);
-                terms.push((spot, Term { offset, triangle: 0, coefficient, weight }));
+                terms.push((spot, Contribution { offset, triangle: 0, coefficient, weight }));
             }
         }
         terms
     }
 }
 
-fn add(sum: &mut Form, form: &Form, factor: f64) {
+fn add(sum: &mut LinearForm, form: &LinearForm, factor: f64) {
     form.iter().for_each(|(&number, weight)| *sum.entry(number).or_default() += factor * weight);
 }
 
-fn triangle(cell: [i32; 2], side: usize) -> Triangle {
+fn triangle(cell: [i32; 2], side: usize) -> Vertices {
     [[0, 0], [-1, 1], [-1, -1]]
         .map(|vertex| turned(vertex, side))
         .map(|[u, v]| [2 * cell[0] + 1 + u, 2 * cell[1] + 1 + v])
 }
 
-fn point(triangle: Triangle, index: [usize; 3]) -> Spot {
+fn point(triangle: Vertices, index: [usize; 3]) -> Spot {
     [0, 1].map(|axis| (0..3).map(|vertex| index[vertex] as i32 * triangle[vertex][axis]).sum())
 }

@@ -8,7 +8,8 @@ use crate::numeric::polynomial::terms;
 use crate::numeric::{GrowingQr, Kernel, Neighbourhood};
 use crate::simd::simd;
 
-/// Beyond this `kappa_h`, the rounding of the kernel shows in the fit, and is worth a division to lessen.
+/// Above this `kappa_h`, the rounding of the kernel's values shows in the fit. A more precise form is then used,
+/// which costs a division.
 const NEAR_ROUNDING: f64 = 1e10;
 
 #[derive(Clone, Copy, Debug)]
@@ -32,7 +33,7 @@ pub struct Scratch {
 }
 
 /// One triangle, in the index cells that its points' offsets are in.
-pub struct Frame {
+pub struct LocalTriangle {
     pub triangle: usize,
     /// Index cells in a mesh cell.
     pub subdivision: f64,
@@ -43,14 +44,14 @@ pub struct Frame {
     pub sites: [Vec<f64>; 2],
 }
 
-pub struct Outcome {
+pub struct HybridFit {
     pub knots: usize,
     /// The sum of the squared residuals, and the number of unknowns.
     pub squares: f64,
     pub unknowns: usize,
 }
 
-impl Frame {
+impl LocalTriangle {
     #[inline(always)]
     fn squared_distances(&self, [u, v]: [&[f64]; 2], from: [f64; 2], scale: f64, out: &mut [f64]) {
         let [along_u, along_v] = self.metric.map(|size| size * scale);
@@ -84,9 +85,9 @@ impl Hybrid {
         &self,
         scratch: &mut Scratch,
         near: &Neighbourhood,
-        frame: &Frame,
+        frame: &LocalTriangle,
         heights: &mut [f64],
-    ) -> Option<Outcome> {
+    ) -> Option<HybridFit> {
         simd(
             #[inline(always)]
             || {
@@ -112,7 +113,7 @@ impl Hybrid {
                         .zip(&*column)
                         .for_each(|(height, value)| *height += coefficient * value);
                 }
-                Some(Outcome {
+                Some(HybridFit {
                     knots: knots.len(),
                     squares: qr.residual.iter().map(|value| value * value).sum(),
                     unknowns: qr.columns(),
@@ -132,11 +133,11 @@ impl Hybrid {
 
     /// Chooses the knots. Returns what squared distances are multiplied by, and the height that was taken off.
     #[inline(always)]
-    fn grow(&self, scratch: &mut Scratch, near: &Neighbourhood, frame: &Frame) -> Option<(f64, f64)> {
+    fn grow(&self, scratch: &mut Scratch, near: &Neighbourhood, frame: &LocalTriangle) -> Option<(f64, f64)> {
         let Scratch { qr, column, is_free, knots, .. } = scratch;
         let ([u, v, z], count) = (near.values(), near.len());
         let most_knots = count.checked_sub(terms(self.degree)).filter(|&spare| spare >= 3)?.min(self.n_max);
-        // Without the height that all share, which would only cost digits.
+        // The lowest height is subtracted, because a large common height only costs digits.
         let base = near.range()[0];
         qr.begin(z);
         qr.residual[..count].iter_mut().for_each(|height| *height -= base);
@@ -146,7 +147,8 @@ impl Hybrid {
         is_free.resize(count, 1.0);
         knots.clear();
 
-        // The farthest point from the farthest, from the centre: the diameter, to within a few percent.
+        // The diameter to within a few percent: from the point farthest from the centre to the point farthest from
+        // that one.
         let (mut end, mut squared_diameter) = ([0.0; 2], 0.0);
         for _ in 0..3 {
             frame.squared_distances([u, v], end, 1.0, column);

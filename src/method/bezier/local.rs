@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::hybrid::{self, Frame, Hybrid};
+use super::hybrid::{self, Hybrid, LocalTriangle};
 use super::mesh::{self, TRIANGLES, turned};
 use crate::geometry::{Key, Lattice};
 use crate::numeric::polynomial::{Gauge, terms};
@@ -12,19 +12,20 @@ use crate::surface::Patch;
 
 /// Index cells along the side of a mesh cell.
 pub const SUBDIVISION: usize = 2;
-/// A circle with too few points grows to where, at its density, it would have this many times enough, but
-/// by no more than the second factor at a time. The paper gives no step.
+/// A circle with too few points grows until, at its present density, it would hold `SURPLUS` times enough. One
+/// step widens it by at most `MOST_GROWTH`. The paper leaves the step open.
 const SURPLUS: f64 = 1.6;
 const MOST_GROWTH: f64 = 1.75;
 /// The largest radius, in cells.
 pub const REACH: usize = 6;
-/// Over these ranges the backdrop takes over from a local fit: the distance of the nearest point, in cells,
-/// for a fit that can be extrapolated, an unguarded one and any other; and for the last, its radius.
+/// The ranges, in cells, over which the backdrop takes over from a local fit. The first three go by the distance
+/// to the nearest point: for a fit that can be extrapolated, for an unguarded fit, and for any other. The last
+/// goes by the radius of such another fit.
 const FAR_HANDOVER: [f64; 2] = [2.5, 4.0];
 const UNGUARDED_HANDOVER: [f64; 2] = [4.5, REACH as f64];
 const NEAR_HANDOVER: [f64; 2] = [0.5, 1.3];
 const SPARSE_HANDOVER: [f64; 2] = [2.0, 3.5];
-/// The share of the range by which the coefficients of any other fit may leave it.
+/// A fit that cannot be extrapolated may have coefficients this share of its points' range outside that range.
 const OVERSHOOT: f64 = 0.05;
 
 /// The parameters of the local fits, under the paper's names.
@@ -60,7 +61,7 @@ impl Recipe {
 /// What kinds of local fit were made.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub struct FitCounts {
-    /// Of the pure polynomials.
+    /// How many of the pure polynomial fits had each degree.
     pub by_degree: [u64; 7],
     pub hybrid: u64,
     pub knots: u64,
@@ -90,7 +91,7 @@ pub struct LocalFit {
     /// coefficients of their least-squares polynomial.
     sites: Vec<[f64; 2]>,
     from_sites: Vec<Vec<f64>>,
-    frames: [Frame; TRIANGLES],
+    frames: [LocalTriangle; TRIANGLES],
 }
 
 impl LocalFit {
@@ -114,7 +115,7 @@ impl LocalFit {
             }),
             from_monomials: vertices.map(|vertices| mesh::from_monomials(recipe.degree, vertices)),
             from_sites: inverse.row_iter().map(|row| row.iter().copied().collect()).collect(),
-            frames: std::array::from_fn(|triangle| Frame {
+            frames: std::array::from_fn(|triangle| LocalTriangle {
                 triangle,
                 subdivision: SUBDIVISION as f64,
                 metric: [1.0, (lattice.step[1] / lattice.step[0]).powi(2)],
@@ -164,7 +165,7 @@ impl LocalFit {
         index: &CellIndex,
         centre: [f64; 2],
         triangle: usize,
-    ) -> Option<Circle> {
+    ) -> Option<SearchCircle> {
         let (step, scale) = (self.lattice.step, SUBDIVISION as f64);
         // The paper starts from the triangle's diameter: its side of the cell, unless the cell is oblong.
         let diameter = step[1 - triangle % 2].max((step[0] * step[0] + step[1] * step[1]).sqrt() / 2.0);
@@ -187,11 +188,17 @@ impl LocalFit {
         }
         let nearest = near.nearest(radii(1.0), NEAR_HANDOVER[0]);
         near.thin(self.recipe.m_max, radii(radius));
-        (nearest < self.recipe.far_handover()[1]).then_some(Circle { radius, nearest })
+        (nearest < self.recipe.far_handover()[1]).then_some(SearchCircle { radius, nearest })
     }
 
     /// Writes the coefficients of the local fit, and returns how far to trust them, from 0 to 1.
-    fn fit_points(&self, scratch: &mut Scratch, circle: Circle, triangle: usize, out: &mut [f64]) -> f64 {
+    fn fit_points(
+        &self,
+        scratch: &mut Scratch,
+        circle: SearchCircle,
+        triangle: usize,
+        out: &mut [f64],
+    ) -> f64 {
         let (near, guard) = (&scratch.near, self.recipe.guard);
         let [low, high] = if guard { near.range() } else { [f64::NEG_INFINITY, f64::INFINITY] };
         let allowed = low - OVERSHOOT * (high - low)..=high + OVERSHOOT * (high - low);
@@ -229,7 +236,8 @@ impl LocalFit {
             out.fill(polynomial.coefficients[0]);
         }
         match polynomial.degree {
-            // Points that fix no slope, such as one ship's track, would give a terrace.
+            // A constant is not trusted: from points that fix no slope, such as one ship's track, it would make a
+            // terrace.
             0 if guard => 0.0,
             _ if guard && (cautious == 1.0 || !polynomial.is_faithful_to(near)) => cautious,
             _ => bold,
@@ -239,7 +247,7 @@ impl LocalFit {
 
 /// The radius that held enough points, and the distance of the nearest, in cells.
 #[derive(Clone, Copy)]
-struct Circle {
+struct SearchCircle {
     radius: f64,
     nearest: f64,
 }

@@ -19,7 +19,7 @@ use serde_json::json;
 
 use super::{Fitted, Fitter, Method, Task, entries, parameter};
 use crate::error::Result;
-use builder::Builder;
+use builder::NetBuilder;
 use calibration::Choices;
 use surface::BezierSurface;
 
@@ -70,7 +70,7 @@ impl Fitter for Choices {
     fn fit(&self, task: &Task) -> Result<Fitted> {
         let (recipe, lattice) = self.complete_for_bulk(task)?;
         let backdrop = task.backdrop(calibration::backdrop_knots(&lattice))?;
-        let (surface, counts) = BezierSurface::fit(task, Builder::new(recipe, lattice), backdrop)?;
+        let (surface, counts) = BezierSurface::fit(task, NetBuilder::new(recipe, lattice), backdrop)?;
         let polynomials: u64 = counts.by_degree.iter().sum();
         let mut details = entries(
             json!({ "local_degree_shares": super::shares(&counts.by_degree[..=recipe.polynomial_degree()]) }),

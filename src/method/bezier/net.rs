@@ -55,7 +55,7 @@ impl BezierNet {
     fn within(&self, cell: usize, [u, v]: [f64; 2]) -> (usize, &[f64], [f64; 3]) {
         let (sum, difference) = (u + v - 1.0, u - v);
         let triangle = 2 * usize::from(sum > 0.0) + usize::from((sum > 0.0) != (difference > 0.0));
-        // Indexing instead of branching: which triangle comes next is a coin toss.
+        // Indexing instead of branching, since the branch on the triangle could not be predicted.
         let distances = [difference.abs(), sum.abs()];
         let weights =
             [1.0 - distances[0] - distances[1], distances[triangle % 2], distances[1 - triangle % 2]];

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::builder::{self, Builder, Scratch};
+use super::builder::{self, NetBuilder, Scratch};
 use super::local::{FitCounts, Recipe};
 use super::mesh;
 use super::net::{BezierNet, owners};
@@ -19,7 +19,7 @@ use crate::surface::{Patch, Saved, Surface};
 pub const SIDE: usize = 48;
 
 pub struct BezierSurface {
-    builder: Arc<Builder>,
+    builder: Arc<NetBuilder>,
     backdrop: Spline,
     /// The cells within reach of the points' bounds.
     extent: Window,
@@ -29,7 +29,7 @@ pub struct BezierSurface {
 }
 
 impl BezierSurface {
-    pub fn fit(task: &Task, builder: Builder, backdrop: Spline) -> Result<(Self, FitCounts)> {
+    pub fn fit(task: &Task, builder: NetBuilder, backdrop: Spline) -> Result<(Self, FitCounts)> {
         let (store, lattice) = (&task.cloud.store, builder.local.lattice);
         let mut keys = store.blocks(task.runtime, "blocks to fit", &lattice, SIDE, builder::HALO + 1)?;
         keys.retain(|key| lattice.rect(&key.cells(SIDE).grown(1)).meets(&task.domain()));
@@ -57,7 +57,7 @@ impl BezierSurface {
         let (degree, averaged, lattice, extent): (usize, bool, Lattice, Window) = saved.shape()?;
         let builder = [3, 6]
             .contains(&degree)
-            .then(|| Arc::new(Builder::new(Recipe::without_points(degree, averaged), lattice)))?;
+            .then(|| Arc::new(NetBuilder::new(Recipe::without_points(degree, averaged), lattice)))?;
         Some(Box::new(Self { builder, backdrop, extent, blocks: saved.layers.pop()? }))
     }
 

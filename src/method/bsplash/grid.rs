@@ -8,14 +8,14 @@ use crate::geometry::{Key, Lattice, Point, Rect, Window};
 const HALO: usize = 24;
 
 #[derive(Clone, Serialize, Deserialize)]
-pub enum Grid {
+pub enum GridLines {
     /// The paper's: the x of each column and the y of each row.
     Global([Vec<f64>; 2]),
     /// Through the corners of the cells of a lattice.
     Local(Lattice),
 }
 
-impl Grid {
+impl GridLines {
     pub fn automatic(points: &[Point], spacing: f64) -> Self {
         let along =
             |coordinate: fn(&Point) -> f64| automatic_lines(points.iter().map(coordinate).collect(), spacing);
@@ -26,7 +26,7 @@ impl Grid {
         matches!(self, Self::Global(_))
     }
 
-    /// The paper's U.
+    /// The largest distance between neighbouring lines, which the paper calls U.
     pub fn widest_step(&self) -> f64 {
         match self {
             Self::Global(lines) => lines
@@ -79,7 +79,8 @@ fn automatic_lines(mut values: Vec<f64>, spacing: f64) -> Vec<f64> {
         values[0]
             + values[start..start + size].iter().map(|value| value - values[0]).sum::<f64>() / size as f64
     };
-    // Points on one line along the other axis give no step.
+    // If all the points share this coordinate, the groups give a step of 0, so the point spacing is the least
+    // step.
     let step = ((mean(groups - 1) - mean(0)) / (groups - 1) as f64).max(spacing / 16.0);
     let mut lines = vec![values[0] - step, mean(0)];
     for next in (1..groups).map(mean) {

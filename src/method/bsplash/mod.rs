@@ -22,8 +22,8 @@ use crate::geometry::Rect;
 use crate::store::Nearest;
 use crate::survey::Trials;
 use crate::texture::Sensitivity;
-use grid::Grid;
-use surface::{BsplashSurface, Shape};
+use grid::GridLines;
+use surface::{BsplashShape, BsplashSurface};
 
 pub const METHOD: Method = Method {
     name: "bsplash",
@@ -53,7 +53,8 @@ const GLOBAL_NODES: [u64; 2] = [2000, 20_000];
 /// Where the paper's grid is coarser than this many point spacings, the points are too uneven for it.
 const COARSEST_SPACINGS: f64 = 3.0;
 const FINEST_SPACINGS: f64 = 1.0 / 4.0;
-/// With this the paper's errors come out; it leaves its test for a singular fit unstated.
+/// The limit on noise amplification in the global form. The paper does not state its test for a singular fit, so
+/// this value was fitted to reproduce Foley's table of errors.
 const PAPERS_KAPPA: f64 = 8.0;
 
 struct Choices {
@@ -78,7 +79,7 @@ impl Choices {
         })
     }
 
-    fn grid(&self, task: &Task, nodes: &Nodes) -> Result<Grid> {
+    fn grid(&self, task: &Task, nodes: &Nodes) -> Result<GridLines> {
         let (count, spacing) = (nodes.store.len(), task.cloud.spacing);
         if self.is_global == Some(true) && count > GLOBAL_NODES[1] {
             return Err(Error::Usage(format!(
@@ -89,14 +90,14 @@ impl Choices {
         if self.is_global.unwrap_or(count <= GLOBAL_NODES[0]) {
             let mut points = Vec::new();
             nodes.store.visit(&Rect::EVERYWHERE, |some| points.extend_from_slice(some))?;
-            let grid = Grid::automatic(&points, spacing);
+            let grid = GridLines::automatic(&points, spacing);
             if self.is_global.is_some() || grid.widest_step() <= COARSEST_SPACINGS * spacing {
                 return Ok(grid);
             }
         }
         let step = self.spacing.unwrap_or(spacing);
         task.check_step(step, FINEST_SPACINGS)?;
-        Ok(Grid::Local(task.cloud.lattice(step)))
+        Ok(GridLines::Local(task.cloud.lattice(step)))
     }
 }
 
@@ -137,7 +138,7 @@ impl Fitter for Choices {
         parameters
             .extend(entries(json!({ "kappa": super::number(kappa), "duplicates": self.duplicates.name() })));
         let (details, count) = (nodes.details(task)?, nodes.store.len());
-        let shape = Shape { grid, tiling: nodes.tiling.clone(), spacing: task.cloud.spacing };
+        let shape = BsplashShape { grid, tiling: nodes.tiling.clone(), spacing: task.cloud.spacing };
         let surface = BsplashSurface::fit(task, shape, nodes, kappa)?;
         Ok(Fitted {
             coefficients: count + surface.grid_nodes(&task.cloud.bounds().intersection(&task.domain())),

@@ -14,8 +14,9 @@ const PLANE_KAPPA: f64 = 8.0;
 /// A column that has this little left of its square after the others is rounding noise.
 const DEPENDENT: f64 = 1e-14;
 
-/// A value may leave the range of its points by this share of it, or further where they lie in a plane: where
-/// that leaves less than the first of these shares of their spread, and not at all beyond the second.
+/// A value may leave the range of its points by this share of that range. Points that lie in a plane may be
+/// extrapolated further: fully if their scatter about it is below `PLANAR[0]` of their spread, and not at all
+/// above `PLANAR[1]`.
 const OVERSHOOT: f64 = 0.05;
 const PLANAR: [f64; 2] = [0.1, 0.25];
 
@@ -33,11 +34,11 @@ pub struct Estimate {
 
 /// The mean, the plane or the quadratic at each place.
 #[derive(Clone, Copy, Default)]
-struct Fit {
-    /// Above the nearest point.
+struct LaneFit {
+    /// The fitted height above the nearest point.
     rise: Vector,
     amplification: Vector,
-    /// The least share of a column that was left so far.
+    /// The least share of a column that has survived the orthogonalisation so far. Near 0, the fit is singular.
     independence: Vector,
     /// The weighted sum of the squared residuals.
     squares: Vector,
@@ -78,13 +79,14 @@ pub fn fit(nearest: &Nearest, places: &[[f64; 2]], kappa: f64, mut found: impl F
 /// The rise of the highest degree that is well determined, held near the points' range, and whether it is the mean.
 #[inline]
 fn choose(
-    [mean, plane, quadratic]: &[Fit; 3],
+    [mean, plane, quadratic]: &[LaneFit; 3],
     [low, high]: [f64; 2],
     lane: usize,
     kappa: f64,
 ) -> (f64, bool) {
-    let holds =
-        |fit: &Fit, limit: f64| fit.independence.0[lane] > DEPENDENT && fit.amplification.0[lane] <= limit;
+    let holds = |fit: &LaneFit, limit: f64| {
+        fit.independence.0[lane] > DEPENDENT && fit.amplification.0[lane] <= limit
+    };
     if !holds(plane, kappa.max(PLANE_KAPPA)) {
         return (mean.rise.0[lane], true);
     }
@@ -100,7 +102,7 @@ fn choose(
 /// The value's factors are what is left of the constant column when the others are projected out of it, so one
 /// Gram-Schmidt pass gives the three degrees in turn.
 #[inline(always)]
-fn least_squares([present, us, vs, rises]: &[Column; 4]) -> [Fit; 3] {
+fn least_squares([present, us, vs, rises]: &[Column; 4]) -> [LaneFit; 3] {
     let mut farthest = Vector::splat(f64::MIN_POSITIVE.sqrt());
     for i in 0..NEIGHBOURS {
         farthest = farthest.max(us[i] * us[i] + vs[i] * vs[i]);
@@ -116,7 +118,7 @@ fn least_squares([present, us, vs, rises]: &[Column; 4]) -> [Fit; 3] {
             column[i] = root * term;
         }
     }
-    let (whole, mut fits, mut independence) = (columns, [Fit::default(); 3], Vector::splat(1.0));
+    let (whole, mut fits, mut independence) = (columns, [LaneFit::default(); 3], Vector::splat(1.0));
     fits[0] = fit_of(&columns, &whole[5], rises, independence);
     for term in 0..5 {
         let (column, size) = (columns[term], dot(&columns[term], &columns[term]));
@@ -137,7 +139,12 @@ fn least_squares([present, us, vs, rises]: &[Column; 4]) -> [Fit; 3] {
 }
 
 #[inline(always)]
-fn fit_of([.., rest, heights]: &[Column; 7], roots: &Column, rises: &Column, independence: Vector) -> Fit {
+fn fit_of(
+    [.., rest, heights]: &[Column; 7],
+    roots: &Column,
+    rises: &Column,
+    independence: Vector,
+) -> LaneFit {
     let (mut total, mut magnitudes, mut rise) = (Vector::default(), Vector::default(), Vector::default());
     for i in 0..NEIGHBOURS {
         keep_steps_apart();
@@ -146,7 +153,7 @@ fn fit_of([.., rest, heights]: &[Column; 7], roots: &Column, rises: &Column, ind
             (total + factor, magnitudes + factor.map(f64::abs), rise + factor * rises[i]);
     }
     let (size, along) = (dot(rest, rest), dot(rest, heights));
-    Fit {
+    LaneFit {
         rise: rise / total,
         amplification: magnitudes / total.map(f64::abs),
         independence: independence.min(size / dot(roots, roots)),

@@ -11,59 +11,60 @@ use crate::store::Bins;
 
 /// A point's scale is half the distance to this nearest other.
 pub const NEIGHBOUR: usize = 5;
-/// A tapered weight ends at this many of its point's scales, where the paper's is a ninetieth of that at one.
+/// A tapered weight ends at this many of its point's scales. The paper's weight there is 1/45 of its value at one
+/// scale.
 pub const RADIUS_SCALES: f64 = 3.0;
 /// No scale of the local form is more than this many point spacings.
 pub const LARGEST_SCALE: f64 = 4.0;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-pub struct Node {
-    /// With its height in a block, and its residual in a [`Shepard`].
+pub struct ShepardNode {
+    /// Its z is the height while it is stored in a block, and the residual once it is in a [`Shepard`].
     pub point: Point,
     /// The paper's r: the square of the scale.
     pub r: f64,
 }
 
-impl Node {
+impl ShepardNode {
     pub fn support(&self) -> Rect {
         Rect::at(self.point.x, self.point.y).grown(RADIUS_SCALES * self.r.sqrt())
     }
 }
 
 pub struct Shepard {
-    nodes: Vec<Node>,
+    nodes: Vec<ShepardNode>,
     /// In the local form: which nodes reach where, and the weight of the residual of 0.
     local: Option<(Bins, f64)>,
 }
 
 impl Shepard {
-    pub fn global(nodes: Vec<Node>) -> Self {
+    pub fn global(nodes: Vec<ShepardNode>) -> Self {
         Self { nodes, local: None }
     }
 
-    pub fn local(nodes: Vec<Node>, region: &Rect, spacing: f64) -> Self {
+    pub fn local(nodes: Vec<ShepardNode>, region: &Rect, spacing: f64) -> Self {
         // Cells half as wide as a typical support, so that wide ones beside a dense patch do not fill the memory.
         let covered: f64 =
             nodes.iter().map(|node| node.support().intersection(region).extent().powi(2)).sum();
         let cells =
             (nodes.len() as f64).min(4.0 * nodes.len() as f64 * region.extent().powi(2) / covered) as usize;
-        let bins = Bins::of_rects(region, cells, nodes.iter().map(Node::support));
+        let bins = Bins::of_rects(region, cells, nodes.iter().map(ShepardNode::support));
         Self { nodes, local: Some((bins, 1e-3 / (spacing * spacing))) }
     }
 
-    fn each_near(&self, x: f64, y: f64, mut visit: impl FnMut(&Node)) {
+    fn each_near(&self, x: f64, y: f64, mut visit: impl FnMut(&ShepardNode)) {
         match &self.local {
             Some((bins, _)) => bins.at(x, y).iter().for_each(|&i| visit(&self.nodes[i as usize])),
             None => self.nodes.iter().for_each(visit),
         }
     }
 
-    /// The residual of the nearest node that reaches a place. As the `base`, it keeps that node's huge weight
-    /// from cancelling in the derivatives.
+    /// The residual of the nearest node that reaches a place. It is subtracted as `base`, or that node's huge
+    /// weight would cancel in the derivatives and cost digits.
     pub fn nearest_residual(&self, x: f64, y: f64) -> f64 {
         let mut nearest = (f64::INFINITY, 0.0);
-        self.each_near(x, y, |Node { point, .. }| {
+        self.each_near(x, y, |ShepardNode { point, .. }| {
             let candidate = ((point.x - x).powi(2) + (point.y - y).powi(2), point.z);
             nearest = if candidate < nearest { candidate } else { nearest };
         });
@@ -75,7 +76,7 @@ impl Shepard {
     pub fn correction<T: Real>(&self, [x, y]: [T; 2], base: f64) -> T {
         let background = self.local.as_ref().map_or(f64::MIN_POSITIVE.sqrt(), |local| local.1);
         let (mut weights, mut sum) = (T::from(background), T::from(-background * base));
-        self.each_near(x.value(), y.value(), |&Node { point, r }| {
+        self.each_near(x.value(), y.value(), |&ShepardNode { point, r }| {
             let d = (x - point.x) * (x - point.x) + (y - point.y) * (y - point.y);
             // The taper's cube, and the weight, share one division.
             let reach = RADIUS_SCALES * RADIUS_SCALES * r;

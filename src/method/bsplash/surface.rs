@@ -6,9 +6,9 @@ use std::cell::OnceCell;
 use serde::{Deserialize, Serialize};
 
 use super::bicubic::Bicubic;
-use super::grid::Grid;
+use super::grid::GridLines;
 use super::quadratic::{self, Estimate};
-use super::shepard::{self, Node, Shepard};
+use super::shepard::{self, Shepard, ShepardNode};
 use crate::error::{Error, Result};
 use crate::geometry::{Key, Point, Rect, Window};
 use crate::method::Task;
@@ -28,14 +28,14 @@ const VOID_SPACINGS: [f64; 3] = [1.5, 3.0, 8.0];
 const NUDGE: [f64; 2] = [1.0e-5, 2.7e-5];
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Shape {
-    pub grid: Grid,
+pub struct BsplashShape {
+    pub grid: GridLines,
     pub tiling: Tiling,
-    /// Of the points.
+    /// The point spacing.
     pub spacing: f64,
 }
 
-impl Shape {
+impl BsplashShape {
     fn widest_support(&self) -> f64 {
         shepard::RADIUS_SCALES * shepard::LARGEST_SCALE * self.spacing
     }
@@ -103,14 +103,19 @@ impl Shape {
     }
 }
 
-fn backdrop_values(backdrop: &Spline, grid: &Grid, window: &Window, values: &mut Vec<f64>) -> Result<()> {
+fn backdrop_values(
+    backdrop: &Spline,
+    grid: &GridLines,
+    window: &Window,
+    values: &mut Vec<f64>,
+) -> Result<()> {
     let [xs, ys] = grid.lines(window);
     values.clear();
     backdrop.net(&grid.rect(window)).map(|net| net.grid(&xs, &ys, values))
 }
 
 pub struct BsplashSurface {
-    shape: Shape,
+    shape: BsplashShape,
     /// The heights at the grid's nodes. Where a block is missing they are the backdrop's.
     values: Blocks,
     nodes: Blocks,
@@ -118,15 +123,15 @@ pub struct BsplashSurface {
 }
 
 impl BsplashSurface {
-    pub fn fit(task: &Task, shape: Shape, nodes: Nodes, kappa: f64) -> Result<Self> {
+    pub fn fit(task: &Task, shape: BsplashShape, nodes: Nodes, kappa: f64) -> Result<Self> {
         let (runtime, grid) = (task.runtime, &shape.grid);
         let backdrop = task.backdrop(2.0 * shape.spacing.max(grid.widest_step()))?;
         let (keys, addresses) = match grid {
-            Grid::Global(_) => (
+            GridLines::Global(_) => (
                 grid.window(&Rect::EMPTY).blocks(SIDE).keys().collect(),
                 nodes.addresses(task, 0.0, f64::MAX)?,
             ),
-            Grid::Local(lattice) => {
+            GridLines::Local(lattice) => {
                 let halo = (VOID_SPACINGS[1] * shape.spacing / lattice.step[0]).ceil() as usize;
                 let mut keys = nodes.store.blocks(runtime, "blocks to grid", lattice, SIDE, halo)?;
                 let needed = task.domain().intersection(&task.cloud.bounds().grown(1e3 * lattice.step[0]));
@@ -156,7 +161,7 @@ impl BsplashSurface {
 
     pub fn grid_nodes(&self, within: &Rect) -> u64 {
         let needed = match &self.shape.grid {
-            Grid::Local(lattice) => lattice.window(within).grown(1),
+            GridLines::Local(lattice) => lattice.window(within).grown(1),
             global => global.window(within),
         };
         self.values.keys().map(|key| key.cells(SIDE).intersection(&needed).len() as u64).sum()
@@ -197,10 +202,10 @@ impl Surface for BsplashSurface {
             true => self.nodes.keys().collect(),
             false => self.shape.tiling.meeting(&near).into_iter().map(Tile::address).collect(),
         };
-        let mut nodes: Vec<Node> = Vec::new();
+        let mut nodes: Vec<ShepardNode> = Vec::new();
         for address in addresses {
-            self.nodes.read(address, |block: &[Node]| {
-                let is_near = |&&Node { point: Point { x, y, .. }, r }: &&Node| {
+            self.nodes.read(address, |block: &[ShepardNode]| {
+                let is_near = |&&ShepardNode { point: Point { x, y, .. }, r }: &&ShepardNode| {
                     near.contains(x, y)
                         && (region.contains(x, y)
                             || region.distance(&Rect::at(x, y)) <= shepard::RADIUS_SCALES * r.sqrt())
@@ -211,7 +216,7 @@ impl Surface for BsplashSurface {
         let points = Vec::from_iter(nodes.iter().map(|node| node.point));
         let (lines, heights) = self.grid_under(&Rect::around(&points).union(region))?;
         let local = (!is_global).then_some((*region, self.shape.spacing));
-        Ok(Box::new(Piece { lines, heights, nodes, local, stages: OnceCell::new() }))
+        Ok(Box::new(BsplashPatch { lines, heights, nodes, local, stages: OnceCell::new() }))
     }
 
     fn save(&self) -> Saved {
@@ -219,21 +224,23 @@ impl Surface for BsplashSurface {
     }
 }
 
-struct Piece {
+struct BsplashPatch {
     lines: [Vec<f64>; 2],
     heights: Vec<f64>,
-    nodes: Vec<Node>,
+    nodes: Vec<ShepardNode>,
     /// In the local form: the region, and the point spacing.
     local: Option<(Rect, f64)>,
     stages: OnceCell<(Bicubic, Shepard)>,
 }
 
-impl Piece {
+impl BsplashPatch {
     fn stages(&self) -> &(Bicubic, Shepard) {
         self.stages.get_or_init(|| {
             let (bicubic, mut nodes) =
                 (Bicubic::through(self.lines.clone(), &self.heights), self.nodes.clone());
-            nodes.iter_mut().for_each(|Node { point, .. }| point.z -= bicubic.height([point.x, point.y]));
+            nodes
+                .iter_mut()
+                .for_each(|ShepardNode { point, .. }| point.z -= bicubic.height([point.x, point.y]));
             match self.local {
                 Some((region, spacing)) => (bicubic, Shepard::local(nodes, &region, spacing)),
                 None => (bicubic, Shepard::global(nodes)),
@@ -242,7 +249,7 @@ impl Piece {
     }
 }
 
-impl Patch for Piece {
+impl Patch for BsplashPatch {
     fn sample(&self, x: f64, y: f64) -> Sample {
         let ((bicubic, shepard), place) = (self.stages(), Jet::place(x, y));
         Sample::from_jet(bicubic.height(place) + shepard.correction(place, shepard.nearest_residual(x, y)))

@@ -34,7 +34,7 @@ fn the_surface_is_c2_across_grid_lines_tiles_and_points() {
         let points = scatter(count, 3, |x, y| franke(x, y) + 1e-3 * (1e4 * x).sin());
         let (surface, scale) =
             (fit("bsplash", &[("form", form)], &points).surface, 0.1 / (count as f64).sqrt());
-        let shape: super::Shape = {
+        let shape: super::BsplashShape = {
             let mut saved = surface.save();
             saved.take_part().and_then(|_| saved.shape()).unwrap()
         };

@@ -36,7 +36,8 @@ const FINER_GAIN: f64 = 0.004;
 const COARSER_LOSS: f64 = 0.001;
 /// Smaller gains than this are within the noise of the sample.
 const LEAST_GAIN: f64 = 0.0002;
-/// Two surfaces err alike at the same points, so this share of the standard error of one tells them apart.
+/// Two surfaces have nearly the same errors at the same points. So a difference of this share of one's standard
+/// error is significant.
 const SIGNIFICANT: f64 = 0.1;
 /// A gain in the median error that no noise of the sample explains.
 const ORDINARY_GAIN: f64 = 0.15;
@@ -48,9 +49,11 @@ const START: [i32; 3] = [2, -3, -1];
 const ROUGH_GROUND: [i32; 3] = [-1, -6, -1];
 const FINEST_SPACINGS: f64 = 1.0 / 64.0;
 const OVERSHOOT_SIGMAS: f64 = 3.0;
-/// Exact level ground has no noise, and a limit of 0 could not be loosened. This share of the RMS error stands in.
+/// The noise is taken to be at least this share of the RMS error. Exact level ground has none, and a limit of 0
+/// could not be loosened by a factor.
 const LEAST_NOISE: f64 = 0.01;
-/// Below this noise for each unit between knots, the limit is loosened until it costs at most this share.
+/// Where the noise is below this share of the knot spacing, the overshoot limit is loosened until it costs at most
+/// the next share of the error.
 const SMOOTH_NOISE: f64 = 0.01;
 const LIMIT_LOSS: f64 = 0.2;
 const MOST_LOOSENINGS: usize = 6;
@@ -132,7 +135,7 @@ fn descend(
     search: &mut Search<3, impl FnMut([i32; 3]) -> Result<Score>>,
     has_few_points: bool,
 ) -> Result<()> {
-    // Knots a root of two closer need twice the smoothing for the same stiffness.
+    // Knots that are √2 times closer need twice the smoothing for the same stiffness.
     search.walk_either_way([0, 2, 0], LEAST_GAIN)?;
     if search.walk([-1, 1, 0], FINER_GAIN)? || search.walk([1, -1, 0], -COARSER_LOSS)? {
         search.walk_either_way([0, 2, 0], LEAST_GAIN)?;

@@ -15,14 +15,14 @@ use crate::store::{Store, Tile};
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct Border {
-    /// Both the same for a point.
+    /// The nodes at the ends of an edge. For a point, both are that point.
     pub ends: [u32; 2],
     /// The triangle at the edge, or the smallest at the point; the point thrice if it has none.
     pub triangle: Triangle,
 }
 
 /// A block's 32-bit words: four counts, and then the three lists.
-pub struct Block<'a> {
+pub struct StoredTile<'a> {
     pub corners: &'a [Corner],
     pub triangles: &'a [Triangle],
     pub borders: &'a [Border],
@@ -30,7 +30,7 @@ pub struct Block<'a> {
     pub is_whole: bool,
 }
 
-impl<'a> Block<'a> {
+impl<'a> StoredTile<'a> {
     pub fn decode(words: &'a [u64]) -> Option<Self> {
         let (&[corners, triangles, borders, is_whole], rest) =
             cast_slice::<u64, u32>(words).split_first_chunk()?;
@@ -56,14 +56,14 @@ impl<'a> Block<'a> {
     }
 }
 
-pub struct Builder {
+pub struct TileBuilder {
     pub store: Store,
     pub reach: Reach,
     pub gradients: Gradients,
     pub backdrop: Spline,
 }
 
-impl Builder {
+impl TileBuilder {
     pub fn build(&self, address: Key, words: &mut Vec<u64>) -> Result<()> {
         let core = self.reach.tiling.rect(Tile::at_address(address));
         let mesh = Mesh::of_tile(&self.store, &core, self.reach.largest_radius)?;
@@ -83,7 +83,7 @@ impl Builder {
             *node = numbers[*node as usize];
         }
         if !nodes.is_empty() {
-            Block {
+            StoredTile {
                 corners: &self.corners(&mesh, &nodes)?,
                 triangles: &triangles,
                 borders: &borders,

@@ -12,7 +12,7 @@ use crate::survey::{Trial, Trials};
 const GUARDS: [f64; 5] = [1.0, 1.5, 3.0, 6.0, 16.0];
 /// The trials may have missed the roughest ground, so a looser guard must lower the error by this share.
 const LOOSER_GAIN: f64 = 0.02;
-/// Where the loosest guard leaves less than this share of the error, the data is smooth and needs no other.
+/// If the loosest guard leaves less than this share of the error, the data is smooth, and no other guard is tried.
 const SMOOTH: f64 = 0.6;
 
 pub fn choose_guard(task: &Task, shape: f64, largest_radius: f64) -> Result<f64> {
@@ -41,7 +41,7 @@ fn predict(trial: &Trial, shape: f64, guard: f64, largest_radius: f64) -> Result
             .map(|(&node, gradient)| Corner { point: mesh.nodes[node as usize], gradient }),
     );
     let mut corners = corners.as_chunks().0.iter();
-    // A point outside the triangles favours no guard.
+    // A point outside the triangles gets the same height under every guard, so it does not sway the choice.
     let height = |(point, triangle): (&Point, Option<_>)| match triangle.and_then(|_| corners.next()) {
         Some(corners) => cubic::height(corners.each_ref(), [point.x, point.y], false),
         None => point.z,

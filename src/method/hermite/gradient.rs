@@ -17,8 +17,8 @@ use crate::store::{Groups, Store};
 
 /// Of a larger ring, only this many nearest points are interpolated.
 const MOST_POINTS: usize = 16;
-/// Points nearer than this share of the ring's mean distance, over the guard squared, say more of the noise
-/// than of the slope.
+/// Ring points very near the centre say more of the noise than of the slope. They are left out within this share
+/// of the ring's mean distance, divided by `guard` squared.
 const NEAREST: f64 = 0.05;
 /// Across a ring that is thinner than about this share of its length, the slope is the backdrop's.
 const THINNEST: f64 = 0.1;
@@ -168,7 +168,7 @@ fn guarded(
         lower,
     );
 
-    // `min` passes over the NaN of a rise of 0, or of no guard.
+    // A rise of 0, or an infinite guard, gives NaN, which `min` ignores.
     let mut share = Vector::splat(1.0);
     for &[x, y, z] in ring.iter() {
         keep_steps_apart();

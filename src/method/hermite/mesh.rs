@@ -62,12 +62,12 @@ pub struct Mesh {
 }
 
 /// A circumcircle as a point on it and the way from there to the centre, which keeps huge ones accurate.
-struct Circle {
+struct Circumcircle {
     on: Point2<f64>,
     to_centre: [f64; 2],
 }
 
-impl Circle {
+impl Circumcircle {
     fn through([a, b, c]: [Point2<f64>; 3]) -> Self {
         let (bx, by, cx, cy) = (b.x - a.x, b.y - a.y, c.x - a.x, c.y - a.y);
         let (bb, cc, half) = (bx * bx + by * by, cx * cx + cy * cy, 0.5 / (bx * cy - by * cx));
@@ -215,7 +215,7 @@ impl Mesh {
             [a.index() as u32, b.index() as u32, c.index() as u32],
             [a.position(), b.position(), c.position()],
         );
-        let circle = Circle::through(places);
+        let circle = Circumcircle::through(places);
         let is_doubtful = !circle.is_within(&self.loaded);
         let is_real = !is_doubtful || corners.iter().all(|&node| !self.nodes[node as usize].z.is_nan());
         let is_kept = is_real && circle.squared_radius() <= self.largest_radius.powi(2);
@@ -255,7 +255,7 @@ impl Mesh {
         loop {
             let (mut circles, mut reaches_past) = (Vec::new(), false);
             for facet in self.facets.iter().filter(|facet| facet.is_doubtful && self.matters(facet)) {
-                let circle = Circle::through(self.skewed_corners(facet.corners));
+                let circle = Circumcircle::through(self.skewed_corners(facet.corners));
                 reaches_past |= !circle.is_within(&within);
                 circles.extend(searched.insert(facet.corners).then_some(circle));
             }
@@ -275,7 +275,7 @@ impl Mesh {
         &self,
         store: &Store,
         window: &Rect,
-        circles: &[Circle],
+        circles: &[Circumcircle],
         inserted: &FxHashSet<[u64; 2]>,
     ) -> Result<Vec<Point>> {
         let mut deepest: Vec<(f64, Option<Point>)> = vec![(0.0, None); circles.len()];
@@ -307,7 +307,8 @@ impl Mesh {
     }
 }
 
-/// A kept triangle's far corner is two radii from the tile, and that corner's ring two more.
+/// All that can affect a tile. A kept triangle's far corner is up to two radii from it, and that corner's ring two
+/// more.
 fn farthest(core: &Rect, largest_radius: f64) -> Rect {
     core.grown(RIM * core.extent() + 4.0 * largest_radius)
 }

@@ -22,7 +22,7 @@ use crate::error::Result;
 use crate::runtime::Blocks;
 use crate::store::attributes::GRADIENT;
 use crate::texture::Sensitivity;
-use block::Builder;
+use block::TileBuilder;
 use gradient::Gradients;
 use reach::Reach;
 use surface::HermiteSurface;
@@ -124,7 +124,7 @@ impl Fitter for Choices {
         let (backdrop, details) = (task.backdrop(3.0 * spacing)?, nodes.details(task)?);
         let coefficients = nodes.store.len() * if self.is_linear { 1 } else { 3 };
         let builder =
-            Builder { store: nodes.store, reach: reach.clone(), gradients, backdrop: backdrop.clone() };
+            TileBuilder { store: nodes.store, reach: reach.clone(), gradients, backdrop: backdrop.clone() };
         let blocks = Blocks::build_on_demand(
             task.runtime,
             "triangulating",

@@ -8,9 +8,9 @@ use crate::store::Tiling;
 pub struct Reach {
     pub tiling: Tiling,
     pub is_linear: bool,
-    /// Of a triangle's circumcircle.
+    /// The largest circumradius of a triangle that is kept.
     pub largest_radius: f64,
-    /// Of a point's weight outside the triangles.
+    /// The distance at which a point's weight ends, outside the triangles.
     pub blend_radius: f64,
 }
 

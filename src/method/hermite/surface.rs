@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::cell::OnceCell;
 
-use super::block::Block;
+use super::block::StoredTile;
 use super::cubic::{self, Corner};
 use super::exterior::{Element, Exterior};
 use super::mesh::Triangle;
@@ -36,7 +36,7 @@ impl HermiteSurface {
         let mut elements = Vec::new();
         for tile in self.reach.tiling.meeting(&region.grown(self.reach.influence())) {
             self.blocks.read(tile.address(), |words| {
-                let Some(Block { borders, corners, .. }) = Block::decode(words) else { return };
+                let Some(StoredTile { borders, corners, .. }) = StoredTile::decode(words) else { return };
                 let all = borders.iter().map(|border| Element::new(border, corners, &self.reach));
                 elements.extend(all.filter(|element| element.bounds().meets(region)));
             })?;
@@ -63,7 +63,7 @@ impl Surface for HermiteSurface {
             let part = tiling.rect(tile).intersection(region);
             let is_most = 2.0 * part.width() * part.height() > tiling.lattice(tile.depth).step[0].powi(2);
             let add = |words: &[u64]| {
-                let (block, first) = (Block::decode(words)?, corners.len() as u32);
+                let (block, first) = (StoredTile::decode(words)?, corners.len() as u32);
                 let meets = |triangle: &&Triangle| {
                     is_most || Rect::around(&outline(block.corners, triangle)).meets(region)
                 };
@@ -80,7 +80,7 @@ impl Surface for HermiteSurface {
             is_whole &= self.blocks.read(tile.address(), add)?.flatten().unwrap_or(false);
         }
         let exterior = (!is_whole || triangles.is_empty()).then(|| self.exterior(region)).transpose()?;
-        Ok(Box::new(Piece {
+        Ok(Box::new(HermitePatch {
             region: *region,
             corners,
             triangles,
@@ -100,17 +100,17 @@ fn outline(corners: &[Corner], &[a, b, c]: &Triangle) -> [Point; 3] {
     [corners[a as usize].point, corners[b as usize].point, corners[c as usize].point]
 }
 
-struct Piece {
+struct HermitePatch {
     region: Rect,
     corners: Vec<Corner>,
     triangles: Vec<Triangle>,
     bins: OnceCell<Bins>,
-    /// Unless the triangles cover all.
+    /// What lies outside the triangles, with the backdrop. `None` if the triangles cover the whole region.
     exterior: Option<(Exterior, Net)>,
     is_linear: bool,
 }
 
-impl Piece {
+impl HermitePatch {
     fn corners_of(&self, triangle: u32) -> [&Corner; 3] {
         let [a, b, c] = self.triangles[triangle as usize];
         [&self.corners[a as usize], &self.corners[b as usize], &self.corners[c as usize]]
@@ -133,7 +133,7 @@ impl Piece {
         let inside = near()
             .find(|&([a, b, c], _)| (a >= 0.0) & (b >= 0.0) & (c >= 0.0))
             .map(|(_, triangle)| (0.0, triangle));
-        // Else the triangle whose least barycentric coordinate is the least negative.
+        // If rounding puts the place in no triangle, take the one that it is least outside of.
         let nearest = || {
             near()
                 .map(|([a, b, c], triangle)| (a.min(b).min(c) / (a + b + c), triangle))
@@ -147,7 +147,7 @@ impl Piece {
     }
 }
 
-impl Patch for Piece {
+impl Patch for HermitePatch {
     fn sample(&self, x: f64, y: f64) -> Sample {
         Sample::from_jet(self.evaluate(Jet::place(x, y), |net| net.sample(x, y).to_jet()))
     }

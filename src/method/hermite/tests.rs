@@ -2,7 +2,7 @@ use std::collections::BTreeSet;
 
 use spade::{DelaunayTriangulation, Point2, Triangulation};
 
-use super::block::Block;
+use super::block::StoredTile;
 use crate::geometry::Point;
 use crate::method::testing::*;
 use crate::method::{Method, Task};
@@ -36,7 +36,7 @@ fn triangles(surface: &dyn Surface) -> BTreeSet<BTreeSet<[u64; 2]>> {
     for key in blocks.keys() {
         let add =
             |words: &[u64]| {
-                let Block { corners, triangles, .. } = Block::decode(words).unwrap();
+                let StoredTile { corners, triangles, .. } = StoredTile::decode(words).unwrap();
                 all.extend(triangles.iter().map(|triangle| {
                     BTreeSet::from(triangle.map(|i| corners[i as usize].point.place_bits()))
                 }));

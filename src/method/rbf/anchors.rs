@@ -15,7 +15,7 @@ const IN_VOID: f64 = 1000.0;
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Anchor {
     pub point: Point,
-    /// In points.
+    /// How many points of the data it counts as.
     pub weight: f64,
 }
 

@@ -15,7 +15,7 @@ pub type Place = [f64; 2];
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Radial {
     pub kernel: Kernel,
-    /// What distances are multiplied by.
+    /// The paper's shape parameter: distances are multiplied by it.
     pub alpha: f64,
 }
 
@@ -98,14 +98,15 @@ fn sort_by_place(places: &mut [Place]) {
 }
 
 /// A region cut into cells, each with the centres that reach it. The points of a cell share its centres.
-pub struct Cells {
+pub struct CentreCells {
     pub locator: Locator,
     /// For each cell, positions in the list of centres, rising.
     pub members: Vec<Vec<u32>>,
 }
 
-impl Cells {
-    /// Smaller cells waste less on centres that reach only a corner, and cost more to keep.
+impl CentreCells {
+    /// Cells across a kernel's reach. Smaller cells waste less on centres that reach only a corner, and take more
+    /// memory.
     const PER_REACH: f64 = 3.0;
     const MOST_ACROSS: f64 = 32.0;
 

@@ -13,12 +13,13 @@ use super::normal::Normal;
 use crate::error::{Error, Result};
 use crate::runtime::Runtime;
 
-/// Shares of the diagonal, from the rounding of its sums upwards.
+/// The ridges that are tried in turn, as shares of the diagonal. The first is about the rounding of its sums.
 const RIDGES: [f64; 7] = [1e-15, 1e-14, 1e-13, 1e-12, 1e-10, 1e-7, 1e-3];
-/// Of x and y: points on one line say nothing of the slope across it, which then stays as it was.
+/// The ridge on the plane's two slopes. Points on one line do not determine the slope across it, and this leaves
+/// that slope unchanged.
 const SLOPE_RIDGE: f64 = 1e-9;
 const LEAST_PIVOT: f64 = 1e-9;
-/// Our copy of an entry, and what ordering and factoring make of it.
+/// Bytes for each entry of a sparse matrix: our copy, and those that ordering and factoring make.
 const BYTES_PER_ENTRY: usize = 32;
 
 /// What to add to each entry of the diagonal. The unknowns after the first `radial` are the plane's.
@@ -26,7 +27,8 @@ pub fn ridge(normal: &Normal, radial: usize, share: f64) -> Vec<f64> {
     let mean = normal.diagonal[..radial].iter().sum::<f64>() / radial as f64;
     let of = |(unknown, &entry): (usize, &f64)| match unknown > radial {
         true => share.max(SLOPE_RIDGE) * normal.diagonal[radial],
-        // A centre with no points has no entry of its own to go by, and its weight comes out as 0.
+        // A centre without points has a diagonal entry of 0, so it takes the mean one. Its weight then comes out
+        // as 0.
         false => share * entry.max(mean).max(1e-100),
     };
     normal.diagonal.iter().enumerate().map(of).collect()

@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::geometry::{Key, Lattice, Point, Rect, Window};
 use crate::method::Task;
 use crate::numeric::Errors;
-use crate::numeric::stationary::{self, Kind, Stationary};
+use crate::numeric::stationary::{self, Stationary, StationaryKind};
 use crate::runtime::Runtime;
 use crate::surface::{Patch, Surface};
 
@@ -22,12 +22,12 @@ const PADDING: usize = 4;
 /// The filter's first standard deviation as a share of the longer side, and its last in pixels.
 const FIRST_SIGMA: f64 = 1.0 / 24.0;
 const LAST_SIGMA: f64 = 1.0;
-/// A level adds at most this share to the centres, the highest maxima first. Beyond that, the residuals that
-/// the later ones answer would have been mended by the earlier.
+/// A level adds at most this share to the number of centres, at the highest maxima. More would chase residuals
+/// that the first of them already remove.
 const GROWTH: f64 = 0.3;
 const FEWEST_ADDED: usize = 8;
 
-pub struct Goal {
+pub struct GrowthLimits {
     pub centres: usize,
     pub tolerance: Option<f64>,
     pub sigma: Option<f64>,
@@ -37,7 +37,7 @@ pub struct Goal {
 pub fn grow(
     task: &Task,
     ground: &Ground,
-    goal: &Goal,
+    goal: &GrowthLimits,
     fit: impl Fn(&Task, Vec<Place>) -> Result<Solution>,
 ) -> Result<(Solution, Vec<Value>, f64)> {
     let lattice = task.cloud.lattice(task.cloud.spacing.max(ground.bounds.extent() / MOST_ACROSS));
@@ -67,7 +67,7 @@ pub fn grow(
         // The paper halves sigma at every level. Here it is halved when it has no more maxima to give.
         while added < wanted {
             let mut maxima = pixels.stationary(&pixels.blur(&residuals, sigma));
-            maxima.retain(|point| point.kind == Kind::Peak);
+            maxima.retain(|point| point.kind == StationaryKind::Peak);
             maxima.sort_by(|a, b| b.z.total_cmp(&a.z));
             added += pixels.add(&mut centres, &maxima, wanted - added, sigma);
             if added == wanted || sigma == LAST_SIGMA {

@@ -18,7 +18,7 @@ const RIDGE: f64 = 1e-13;
 /// Entries in a row of G, and the nearest centres that they are sought among.
 const MOST_NEIGHBOURS: usize = 24;
 const CANDIDATES: usize = 96;
-/// Steps end when the heights still to be gained are this many digits below the first step's.
+/// The iteration ends when a step gains this many decimal digits less than the first step did.
 const DIGITS: f64 = 7.0;
 const MOST_STEPS: usize = 5000;
 

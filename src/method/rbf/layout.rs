@@ -10,7 +10,7 @@ use crate::numeric::{Random, hash};
 use crate::survey::Cloud;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Layout {
+pub enum CentreLayout {
     Grid,
     Jittered,
     Halton,
@@ -18,7 +18,7 @@ pub enum Layout {
     Incremental,
 }
 
-impl Layout {
+impl CentreLayout {
     pub const NAMES: &[(&str, Self)] = &[
         ("grid", Self::Grid),
         ("jittered", Self::Jittered),

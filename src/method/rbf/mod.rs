@@ -18,10 +18,10 @@ mod tests;
 use std::path::Path;
 
 use basis::{Basis, Place, Radial};
-use layout::{Ground, Layout};
+use layout::{CentreLayout, Ground};
 use normal::{Normal, Problem};
 use serde_json::{Map, Value, json};
-use surface::{Plane, RbfSurface};
+use surface::{LinearPart, RbfSurface};
 
 use super::{Fitted, Fitter, Method, Settings, Task, entries, parameter};
 use crate::error::{Error, Result};
@@ -80,16 +80,16 @@ const USUAL_CENTRES: [usize; 2] = [10_000, 1000];
 const MOST_RAISED: usize = 6;
 /// Up to this many centres, a dense solve is the quicker.
 const DENSE_CENTRES: usize = 2000;
-/// Some hours of a core.
+/// A job that needs more arithmetic operations than this is refused. They take one core some hours.
 const MOST_OPERATIONS: f64 = 2e14;
-/// For its place, its node of the R-tree, its anchor, its columns and the solver's vectors.
+/// The memory for one centre: its place, its node of the R-tree, its anchor, its columns and the solver's vectors.
 const BYTES_PER_CENTRE: usize = 280;
-/// A block's sums, which leaves room in a worker's share for its points and its packed rows.
+/// The most bytes for one block's sums. It leaves room in a worker's share for the block's points and packed rows.
 const MOST_BLOCK_BYTES: usize = 6 << 20;
 
 struct Choices {
     centres: Option<usize>,
-    layout: Layout,
+    layout: CentreLayout,
     file: Option<(String, Vec<Place>)>,
     corners: bool,
     kernel: Kernel,
@@ -111,10 +111,12 @@ struct Solution {
 impl Choices {
     fn read(settings: &Settings) -> Result<Self> {
         ["centres", "layout"].iter().try_for_each(|other| settings.at_most_one_of(&["file", other]))?;
-        let usual = if settings.tolerance.is_some() { Layout::Incremental } else { Layout::Grid };
-        let (layout, sigma) =
-            (settings.choice("layout", Layout::NAMES)?.unwrap_or(usual), settings.length("filter_width")?);
-        let is_incremental = layout == Layout::Incremental && !settings.values.contains_key("file");
+        let usual = if settings.tolerance.is_some() { CentreLayout::Incremental } else { CentreLayout::Grid };
+        let (layout, sigma) = (
+            settings.choice("layout", CentreLayout::NAMES)?.unwrap_or(usual),
+            settings.length("filter_width")?,
+        );
+        let is_incremental = layout == CentreLayout::Incremental && !settings.values.contains_key("file");
         if !is_incremental && (settings.tolerance.is_some() || sigma.is_some()) {
             return Err(Error::Usage(
                 "rbf takes --tolerance and `filter_width` only with layout=incremental".into(),
@@ -213,7 +215,7 @@ impl Choices {
                 ground.bounds.centre(),
             );
             let trend = backdrop.shape.trend.sample(x, y);
-            Plane { frame, coefficients: [trend.z, trend.dx * frame.step[0], trend.dy * frame.step[1]] }
+            LinearPart { frame, coefficients: [trend.z, trend.dx * frame.step[0], trend.dy * frame.step[1]] }
         });
         let bytes = (runtime.budget().solver_bytes as usize).saturating_sub(count * BYTES_PER_CENTRE);
         // The budget decides the blocks and the solver, and another machine's may differ.
@@ -241,7 +243,9 @@ impl Fitter for Choices {
         let ground = Ground::of(task)?;
         let count = self.count(task, &ground);
         self.check_cost(task, &ground, count)?;
-        if self.file.is_none() && [Layout::Grid, Layout::Jittered, Layout::Halton].contains(&self.layout) {
+        if self.file.is_none()
+            && [CentreLayout::Grid, CentreLayout::Jittered, CentreLayout::Halton].contains(&self.layout)
+        {
             task.check_resolution("rbf", ground.spacing(count), |band| self.spacing_alone(band));
         }
         let backdrop = task.backdrop(ground.spacing(count).max(2.0 * task.cloud.spacing))?;
@@ -256,14 +260,18 @@ impl Fitter for Choices {
         let mut alpha = self.alpha;
         let solution = match (&self.file, self.layout) {
             (Some((_, centres)), _) => solve(task, centres.clone())?,
-            (_, Layout::Grid) => solve(task, ground.grid(count, 0.0))?,
-            (_, Layout::Jittered) => solve(task, ground.grid(count, 0.25))?,
-            (_, Layout::Halton) => solve(task, ground.halton(count))?,
-            (_, Layout::Subset) => {
+            (_, CentreLayout::Grid) => solve(task, ground.grid(count, 0.0))?,
+            (_, CentreLayout::Jittered) => solve(task, ground.grid(count, 0.25))?,
+            (_, CentreLayout::Halton) => solve(task, ground.halton(count))?,
+            (_, CentreLayout::Subset) => {
                 solve(task, task.choose("centres", |task| layout::subset(task.cloud, count))?)?
             }
-            (_, Layout::Incremental) => {
-                let goal = incremental::Goal { centres: count, tolerance: self.tolerance, sigma: self.sigma };
+            (_, CentreLayout::Incremental) => {
+                let goal = incremental::GrowthLimits {
+                    centres: count,
+                    tolerance: self.tolerance,
+                    sigma: self.sigma,
+                };
                 let (mut solution, levels, sigma) = incremental::grow(task, &ground, &goal, solve)?;
                 solution.details.insert("levels".into(), levels.into());
                 parameters.insert("filter_width".into(), sigma.into());
@@ -271,7 +279,7 @@ impl Fitter for Choices {
             }
         };
         // Each incremental level has an alpha of its own, unless one is given.
-        if self.layout != Layout::Incremental {
+        if self.layout != CentreLayout::Incremental {
             alpha = Some(solution.alpha);
         }
         parameters.extend(entries(json!({ "kernel": self.kernel.name(), "corners": self.corners, "linear": self.linear, "anchor": self.anchor })));

@@ -12,8 +12,8 @@ use faer::linalg::matmul::{matmul, triangular};
 use faer::{Accum, MatMut, MatRef, Par};
 
 use super::anchors::Anchor;
-use super::basis::{Basis, Cells};
-use super::surface::Plane;
+use super::basis::{Basis, CentreCells};
+use super::surface::LinearPart;
 use crate::error::{Error, Result};
 use crate::geometry::Point;
 use crate::runtime::{Blob, Runtime, Shelf, View, WithBlobs};
@@ -28,24 +28,24 @@ const CELL_SPACINGS: f64 = 6.0;
 /// The columns of A after the radial ones are 1, x and y; the heights ride along as one more.
 const LINEAR: usize = 3;
 
-type Corner = [[f64; LINEAR + 1]; LINEAR];
+type PlaneRows = [[f64; LINEAR + 1]; LINEAR];
 
 pub struct Problem<'a> {
     pub cloud: &'a Cloud,
     pub basis: &'a Basis,
     /// With linear reproduction, the plane that is taken off first. It also centres and scales x and y.
-    pub plane: Option<Plane>,
+    pub plane: Option<LinearPart>,
     /// One at each centre, or none.
     pub anchors: &'a [Anchor],
 }
 
 pub struct Normal {
-    pub blocks: Vec<Block>,
+    pub blocks: Vec<RowBlock>,
     pub right_side: Vec<f64>,
     pub diagonal: Vec<f64>,
 }
 
-pub struct Block {
+pub struct RowBlock {
     pub rows: Range<usize>,
     /// The unknowns that these rows touch, rising. The first are the rows' own.
     pub columns: Vec<u32>,
@@ -54,19 +54,19 @@ pub struct Block {
     entries: Blob,
 }
 
-/// The fields of a [`Block`], and for each row its diagonal entry and its right side.
+/// The fields of a [`RowBlock`], and for each row its diagonal entry and its right side.
 type PackedBlock = WithBlobs<(Range<usize>, Vec<u32>, Vec<u32>, Vec<[f64; 2]>)>;
 
 /// A block, open for reading.
-pub struct Rows<'a>(pub &'a Block, View<'a>);
+pub struct OpenBlock<'a>(pub &'a RowBlock, View<'a>);
 
-impl Block {
+impl RowBlock {
     pub fn len(&self) -> usize {
         self.starts[self.rows.len()] as usize
     }
 
-    pub fn open(&self) -> Result<Rows<'_>> {
-        Ok(Rows(self, self.entries.open()?))
+    pub fn open(&self) -> Result<OpenBlock<'_>> {
+        Ok(OpenBlock(self, self.entries.open()?))
     }
 
     /// `sums` has a row for each of `rows`: a value for each column, and the right side.
@@ -88,7 +88,7 @@ impl Block {
     }
 }
 
-impl Rows<'_> {
+impl OpenBlock<'_> {
     /// The positions in the block's columns, and the values, of a row from its diagonal on.
     #[inline]
     pub fn row(&self, within: usize) -> (&[u16], &[f64]) {
@@ -112,7 +112,7 @@ impl Normal {
     }
 
     pub fn entries(&self) -> usize {
-        self.blocks.iter().map(Block::len).sum()
+        self.blocks.iter().map(RowBlock::len).sum()
     }
 
     /// Passes on the row, column and value of each entry of the upper triangle, row by row.
@@ -168,7 +168,7 @@ impl Problem<'_> {
         let corner = self.plane.map(|_| self.sum_corner(&runtime.within("plane"))).transpose()?;
         let mut normal = Normal { blocks: Vec::new(), right_side: Vec::new(), diagonal: Vec::new() };
         let mut append = |WithBlobs((rows, columns, starts, ends), blobs): PackedBlock| {
-            normal.blocks.extend(blobs.into_iter().next().map(|entries| Block {
+            normal.blocks.extend(blobs.into_iter().next().map(|entries| RowBlock {
                 rows,
                 columns,
                 starts,
@@ -180,12 +180,12 @@ impl Problem<'_> {
         };
         let of_block = |scratch: &mut Scratch, rows: Range<usize>| {
             let columns = self.sum_rows(runtime, scratch, &rows)?;
-            Block::pack(&shelf, rows, columns, &scratch.sums)
+            RowBlock::pack(&shelf, rows, columns, &scratch.sums)
         };
         runtime.stage("accumulating", blocks, of_block, &mut append)?;
         if let Some(corner) = corner {
             let columns = (count as u32..).take(LINEAR).collect();
-            append(Block::pack(&shelf, count..count + LINEAR, columns, corner.as_flattened())?)?;
+            append(RowBlock::pack(&shelf, count..count + LINEAR, columns, corner.as_flattened())?)?;
         }
         Ok(normal)
     }
@@ -200,8 +200,8 @@ impl Problem<'_> {
     }
 
     /// The rows of the plane's own unknowns.
-    fn sum_corner(&self, runtime: &Runtime) -> Result<Corner> {
-        let add = |sums: &mut Corner, points: &[Point], weight: f64| {
+    fn sum_corner(&self, runtime: &Runtime) -> Result<PlaneRows> {
+        let add = |sums: &mut PlaneRows, points: &[Point], weight: f64| {
             for terms in points.iter().map(|point| self.last_columns(point)) {
                 for (row, factor) in sums.iter_mut().zip(terms) {
                     row.iter_mut().zip(terms).for_each(|(sum, term)| *sum += weight * factor * term);
@@ -209,11 +209,11 @@ impl Problem<'_> {
             }
         };
         let of_run = |(): &mut (), run: &Run| {
-            let mut sums = Corner::default();
+            let mut sums = PlaneRows::default();
             run.each_bucket(|bucket| bucket.visit(|points| add(&mut sums, points, 1.0))).map(|()| sums)
         };
-        let mut sums = Corner::default();
-        runtime.stage("accumulating", self.cloud.store.runs(), of_run, |more: Corner| {
+        let mut sums = PlaneRows::default();
+        runtime.stage("accumulating", self.cloud.store.runs(), of_run, |more: PlaneRows| {
             sums.as_flattened_mut().iter_mut().zip(more.as_flattened()).for_each(|(sum, more)| *sum += more);
             Ok(())
         })?;
@@ -232,7 +232,8 @@ impl Problem<'_> {
         columns.retain(|&column| column as usize >= rows.start);
         columns.sort_unstable();
         let places = columns.iter().map(|&column| basis.centres[column as usize]);
-        let cells = Cells::new(&region, places, basis.radial.reach(), CELL_SPACINGS * self.cloud.spacing);
+        let cells =
+            CentreCells::new(&region, places, basis.radial.reach(), CELL_SPACINGS * self.cloud.spacing);
         columns.extend((count..).take(if self.plane.is_some() { LINEAR } else { 0 }));
         if columns.len() > usize::from(u16::MAX) {
             return Err(Error::Usage("one function overlaps more than 65,535 others; raise `alpha`".into()));
@@ -241,29 +242,30 @@ impl Problem<'_> {
         scratch.sums.clear();
         scratch.sums.resize(rows.len() * (columns.len() + 1), 0.0);
         scratch.waiting.resize_with(cells.members.len(), Vec::new);
-        let mut summer = Summer { problem: self, scratch, cells: &cells, columns: &columns, own: rows.len() };
+        let mut accumulator =
+            Accumulator { problem: self, scratch, cells: &cells, columns: &columns, own: rows.len() };
         self.cloud.store.visit(&region.closed(), |points| {
             // One block of a dense job can take minutes.
             if runtime.check_cancelled().is_ok() {
-                points.iter().for_each(|point| summer.add(point, 1.0));
+                points.iter().for_each(|point| accumulator.add(point, 1.0));
             }
         })?;
-        anchors.iter().for_each(|anchor| summer.add(&anchor.point, anchor.weight.sqrt()));
-        (0..cells.members.len()).for_each(|cell| summer.flush(cell));
+        anchors.iter().for_each(|anchor| accumulator.add(&anchor.point, anchor.weight.sqrt()));
+        (0..cells.members.len()).for_each(|cell| accumulator.flush(cell));
         Ok(columns)
     }
 }
 
-struct Summer<'a> {
+struct Accumulator<'a> {
     problem: &'a Problem<'a>,
     scratch: &'a mut Scratch,
-    cells: &'a Cells,
+    cells: &'a CentreCells,
     columns: &'a [u32],
     /// How many of the columns are also rows.
     own: usize,
 }
 
-impl Summer<'_> {
+impl Accumulator<'_> {
     /// `scale` multiplies the point's row of A.
     #[inline]
     fn add(&mut self, point: &Point, scale: f64) {

@@ -13,7 +13,8 @@ use crate::geometry::{Point, Rect};
 use crate::runtime::Runtime;
 
 const CHUNK: usize = 512;
-/// As a share of AᵀA's diagonal. It keeps the weights small enough that summing them loses nothing that matters.
+/// The ridge, as a share of AᵀA's diagonal. It keeps the weights small enough to be summed without harmful
+/// cancellation.
 const RIDGE: f64 = 1e-21;
 
 /// Whether it fits in the least budget, and takes no more than some seconds.

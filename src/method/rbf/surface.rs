@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::basis::{Basis, Cells, Radial};
+use super::basis::{Basis, CentreCells, Radial};
 use crate::error::Result;
 use crate::geometry::{Key, Lattice, Rect};
 use crate::runtime::{Blocks, Runtime};
@@ -14,14 +14,14 @@ use crate::store::Tiling;
 use crate::surface::{Patch, Sample, Saved, Surface};
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub struct Plane {
+pub struct LinearPart {
     /// Its origin, and the length that is 1 in its own coordinates.
     pub frame: Lattice,
     /// Of 1, u and v.
     pub coefficients: [f64; 3],
 }
 
-impl Plane {
+impl LinearPart {
     /// Beyond this far from its origin it is level, so that extrapolation stays bounded.
     const REACH: f64 = 1.5;
 
@@ -38,16 +38,16 @@ impl Plane {
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-struct Shape {
+struct RbfShape {
     radial: Radial,
-    plane: Option<Plane>,
+    plane: Option<LinearPart>,
     tiles: Lattice,
-    /// Of the centres.
+    /// The bounds of the centres.
     bounds: Rect,
 }
 
 pub struct RbfSurface {
-    shape: Shape,
+    shape: RbfShape,
     /// The x, y and weight of the centres in each tile.
     terms: Blocks,
 }
@@ -58,7 +58,7 @@ impl RbfSurface {
         runtime: &Runtime,
         basis: &Basis,
         weights: &[f64],
-        plane: Option<Plane>,
+        plane: Option<LinearPart>,
         tiles: Lattice,
     ) -> Result<Self> {
         let mut members: BTreeMap<Key, Vec<u32>> = BTreeMap::new();
@@ -73,7 +73,7 @@ impl RbfSurface {
                 }
                 Ok(())
             })?;
-        Ok(Self { shape: Shape { radial: basis.radial, plane, tiles, bounds: basis.bounds }, terms })
+        Ok(Self { shape: RbfShape { radial: basis.radial, plane, tiles, bounds: basis.bounds }, terms })
     }
 
     pub fn load(mut saved: Saved) -> Option<Box<dyn Surface>> {
@@ -87,12 +87,12 @@ impl Surface for RbfSurface {
     }
 
     fn patch(&self, region: &Rect) -> Result<Box<dyn Patch + '_>> {
-        let Shape { radial, plane, tiles, bounds } = self.shape;
+        let RbfShape { radial, plane, tiles, bounds } = self.shape;
         let mut terms: Vec<[f64; 3]> = Vec::new();
         for key in tiles.window(&region.grown(radial.reach()).intersection(&bounds)).keys() {
             self.terms.read(key, |block| terms.extend_from_slice(block))?;
         }
-        let cells = Cells::new(region, terms.iter().map(|&[x, y, _]| [x, y]), radial.reach(), 0.0);
+        let cells = CentreCells::new(region, terms.iter().map(|&[x, y, _]| [x, y]), radial.reach(), 0.0);
         let columns = |members: &Vec<u32>| {
             [0, 1, 2].map(|field| {
                 let values = members.iter().map(|&member| terms[member as usize][field]);
@@ -113,8 +113,8 @@ const LANES: usize = 8;
 
 struct Sum {
     radial: Radial,
-    plane: Option<Plane>,
-    cells: Cells,
+    plane: Option<LinearPart>,
+    cells: CentreCells,
     /// For each cell: the x of its centres, their y, and their weights.
     terms: Vec<[Vec<f64>; 3]>,
 }
@@ -126,7 +126,7 @@ impl Patch for Sum {
         let mut sum = Sample::default();
         for ((from_x, from_y), weight) in xs.iter().zip(ys).zip(weights) {
             let (u, v) = (alpha * (x - from_x), alpha * (y - from_y));
-            // At a centre, the limit from the east.
+            // The derivatives divide by r, so exactly at a centre they are taken a tiny step to the east.
             let (u, r) = if u == 0.0 && v == 0.0 { (1e-12, 1e-12) } else { (u, (u * u + v * v).sqrt()) };
             let [value, slope, bend] = kernel.derivatives(r).map(|derivative| weight * derivative);
             let (cos, sin, turn) = (u / r, v / r, slope / r);
@@ -139,7 +139,7 @@ impl Patch for Sum {
         }
         let mut sum = sum.per_unit([alpha.recip(); 2]);
         if let Some(plane) = &self.plane {
-            let slope = |axis: usize| match plane.local(x, y)[axis].abs() < Plane::REACH {
+            let slope = |axis: usize| match plane.local(x, y)[axis].abs() < LinearPart::REACH {
                 true => plane.coefficients[1 + axis] / plane.frame.step[axis],
                 false => 0.0,
             };

@@ -51,7 +51,7 @@ fn the_four_solvers_agree() {
     with_task(&[], &scatter(9000, 3, franke), |task, _| {
         let (runtime, ground) = (task.runtime, Ground::of(task).unwrap());
         let basis = Basis::new(Radial { kernel: Kernel::Wendland(3, 1), alpha: 6.0 }, ground.grid(600, 0.25));
-        let plane = Some(Plane { frame: task.cloud.lattice(1.0), coefficients: [0.0; 3] });
+        let plane = Some(LinearPart { frame: task.cloud.lattice(1.0), coefficients: [0.0; 3] });
         let problem = Problem { cloud: task.cloud, basis: &basis, plane, anchors: &[] };
         let (normal, count) =
             (problem.accumulate(runtime, basis.blocks(50, 1 << 20)).unwrap(), basis.centres.len());
@@ -85,7 +85,7 @@ fn centres_without_points_do_no_harm() {
 
 #[test]
 fn every_layout_fits_and_has_the_derivatives_of_its_heights() {
-    for (layout, _) in Layout::NAMES {
+    for (layout, _) in CentreLayout::NAMES {
         let settings =
             [("layout", *layout), ("centres", "200"), ("corners", "true"), ("kernel", "wendland_3_2")];
         let fitted = fit("rbf", &settings, &scatter(4000, 5, franke));

@@ -9,7 +9,7 @@ use crate::numeric::binomial;
 
 pub const HIGHEST_DEGREE: usize = 4;
 /// One value for each B-spline that is not zero in a cell, or for each power. Those beyond the degree are 0.
-pub type Row = [f64; HIGHEST_DEGREE + 1];
+pub type CellValues = [f64; HIGHEST_DEGREE + 1];
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Axis {
@@ -84,7 +84,7 @@ impl Axis {
         level: usize,
         first: i64,
         count: usize,
-    ) -> Vec<[Row; HIGHEST_DEGREE + 1]> {
+    ) -> Vec<[CellValues; HIGHEST_DEGREE + 1]> {
         match self.breaks.len() {
             2 => vec![self.basis(degree, level, 0); count],
             _ => (first..).take(count).map(|cell| self.basis(degree, level, cell)).collect(),
@@ -92,10 +92,10 @@ impl Axis {
     }
 
     /// The B-splines of a cell as polynomials in the fraction of it: `[power][function]`.
-    fn basis(&self, degree: usize, level: usize, cell: i64) -> [Row; HIGHEST_DEGREE + 1] {
+    fn basis(&self, degree: usize, level: usize, cell: i64) -> [CellValues; HIGHEST_DEGREE + 1] {
         let (start, width) = (self.offset(level, cell), self.width(level, cell));
         // A blossom at 0 and 1 gives Bernstein coefficients, whose differences are those of the powers.
-        let mut rows = [Row::default(); HIGHEST_DEGREE + 1];
+        let mut rows = [CellValues::default(); HIGHEST_DEGREE + 1];
         for (ones, row) in rows.iter_mut().enumerate().take(degree + 1) {
             *row = self.blossom(degree, level, cell, |step| start + if step < ones { width } else { 0.0 });
         }
@@ -108,13 +108,13 @@ impl Axis {
     }
 
     /// The weights of the functions of `cell` in a function of the next level that overlaps that cell.
-    pub fn refinement(&self, degree: usize, level: usize, cell: i64, child: i64) -> Row {
+    pub fn refinement(&self, degree: usize, level: usize, cell: i64, child: i64) -> CellValues {
         self.blossom(degree, level, cell, |step| self.offset(level + 1, child + 1 + step as i64))
     }
 
     /// De Boor's recurrence with a new argument at each step.
-    fn blossom(&self, degree: usize, level: usize, cell: i64, argument: impl Fn(usize) -> f64) -> Row {
-        let mut weights: Row = [1.0, 0.0, 0.0, 0.0, 0.0];
+    fn blossom(&self, degree: usize, level: usize, cell: i64, argument: impl Fn(usize) -> f64) -> CellValues {
+        let mut weights: CellValues = [1.0, 0.0, 0.0, 0.0, 0.0];
         for step in 0..degree {
             let (at, mut carried) = (argument(step), 0.0);
             for (i, weight) in (0..).zip(&mut weights[..=step]) {
@@ -135,9 +135,9 @@ impl Axis {
     }
 
     /// A function's coefficient in each power of the distance from the middle of its support, in `unit`s.
-    pub fn power_coefficients(&self, degree: usize, level: usize, function: i64, unit: f64) -> Row {
+    pub fn power_coefficients(&self, degree: usize, level: usize, function: i64, unit: f64) -> CellValues {
         let middle = self.offset(level, function).midpoint(self.offset(level, function + degree as i64 + 1));
-        let mut symmetric: Row = [1.0, 0.0, 0.0, 0.0, 0.0];
+        let mut symmetric: CellValues = [1.0, 0.0, 0.0, 0.0, 0.0];
         for knot in (1..=degree as i64).map(|i| (self.offset(level, function + i) - middle) / unit) {
             (1..=degree).rev().for_each(|power| symmetric[power] += knot * symmetric[power - 1]);
         }

@@ -9,11 +9,11 @@ use crate::geometry::{Key, Window};
 pub const SIDE: usize = 32;
 
 /// A bit for each member of a block, row by row.
-pub type Bits = [u32; SIDE];
+pub type BlockBits = [u32; SIDE];
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Set {
-    pub blocks: BTreeMap<Key, Bits>,
+    pub blocks: BTreeMap<Key, BlockBits>,
 }
 
 impl Set {
@@ -51,7 +51,7 @@ impl Set {
 
     /// The functions of a block whose support, `span` cells each way, is wholly (or if not `wholly`, at all)
     /// in this set of cells, which is `coarser` levels above theirs.
-    pub fn holds_supports(&self, block: Key, span: usize, coarser: usize, wholly: bool) -> Bits {
+    pub fn holds_supports(&self, block: Key, span: usize, coarser: usize, wholly: bool) -> BlockBits {
         let cells = Window { cols: SIDE + span - 1, rows: SIDE + span - 1, ..block.cells(SIDE) };
         let ours = cells.blocks(1 << coarser);
         let members = self.members(&ours);
@@ -71,19 +71,19 @@ impl Set {
 }
 
 #[inline]
-pub fn has(bits: &Bits, place: usize) -> bool {
+pub fn has(bits: &BlockBits, place: usize) -> bool {
     bits[place / SIDE] >> (place % SIDE) & 1 != 0
 }
 
 /// The functions of a block that are in the hierarchy, and their coefficients in whole quanta.
 pub struct Coefficients {
-    pub present: Bits,
+    pub present: BlockBits,
     pub values: Vec<i64>,
 }
 
 impl Coefficients {
     pub fn none() -> Self {
-        Self { present: Bits::default(), values: vec![0; SIDE * SIDE] }
+        Self { present: BlockBits::default(), values: vec![0; SIDE * SIDE] }
     }
 
     /// What the neighbours to the west and south suggest, or else the value before. What is stored is the
@@ -113,7 +113,7 @@ impl Coefficients {
     }
 
     pub fn decode(words: &[u64]) -> Self {
-        let present: Bits = std::array::from_fn(|row| (words[row / 2] >> (32 * (row % 2))) as u32);
+        let present: BlockBits = std::array::from_fn(|row| (words[row / 2] >> (32 * (row % 2))) as u32);
         let (mut block, mut previous) = (Self { present, ..Self::none() }, 0);
         for (place, &word) in (0..SIDE * SIDE).filter(|&place| has(&present, place)).zip(&words[SIDE / 2..]) {
             previous =

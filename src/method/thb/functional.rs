@@ -1,7 +1,7 @@
 //! Algorithm 1: the coefficient of one B-spline, from a polynomial fitted to the points around it.
 
-use super::axis::{HIGHEST_DEGREE, Row};
-use super::block::{self, Bits, Coefficients, SIDE};
+use super::axis::{CellValues, HIGHEST_DEGREE};
+use super::block::{self, BlockBits, Coefficients, SIDE};
 use super::hierarchy::Space;
 use crate::error::Result;
 use crate::geometry::{Key, Lattice, Rect, Window};
@@ -42,10 +42,10 @@ pub struct Scratch {
 }
 
 /// A function's place along one axis, in index cells.
-struct Span {
+struct SupportSpan {
     centre: f64,
     width: f64,
-    powers: Row,
+    powers: CellValues,
 }
 
 impl Functional<'_> {
@@ -55,7 +55,7 @@ impl Functional<'_> {
         scratch: &mut Scratch,
         level: usize,
         key: Key,
-        wanted: &Bits,
+        wanted: &BlockBits,
         block: &mut Coefficients,
     ) -> Result<DegreeCounts> {
         let (space, functions) = (self.space, key.cells(SIDE));
@@ -65,7 +65,7 @@ impl Functional<'_> {
             let span = |function: i64| {
                 let (centre, width) = space.axes[axis].support(space.degree, level, function);
                 let powers = space.axes[axis].power_coefficients(space.degree, level, function, step[axis]);
-                Span {
+                SupportSpan {
                     centre: (centre - lattice.origin[axis]) / step[axis],
                     width: width / step[axis],
                     powers,
@@ -138,7 +138,7 @@ impl Functional<'_> {
         Ok(counts)
     }
 
-    fn coefficient(&self, scratch: &mut Scratch, [across, up]: [&Span; 2]) -> (f64, usize) {
+    fn coefficient(&self, scratch: &mut Scratch, [across, up]: [&SupportSpan; 2]) -> (f64, usize) {
         let (degree, widths, near) = (self.space.degree, [across.width, up.width], &scratch.near);
         scratch
             .gauge

@@ -10,7 +10,7 @@ use std::collections::hash_map::Entry;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-use super::axis::{Axis, HIGHEST_DEGREE, Row};
+use super::axis::{Axis, CellValues, HIGHEST_DEGREE};
 use super::block::{self, Coefficients, SIDE};
 use crate::error::Result;
 use crate::geometry::{Key, Lattice, Rect, Window};
@@ -77,7 +77,7 @@ pub struct Hierarchy {
 }
 
 /// A window of cells on one level, with the surface up to that level in its B-splines.
-pub struct Node {
+pub struct LevelWindow {
     pub level: usize,
     cells: Window,
     functions: Window,
@@ -85,14 +85,14 @@ pub struct Node {
     /// Which functions are in the hierarchy.
     present: Vec<bool>,
     /// For each column and each row of cells.
-    bases: [Vec<[Row; HIGHEST_DEGREE + 1]>; 2],
+    bases: [Vec<[CellValues; HIGHEST_DEGREE + 1]>; 2],
     /// For each block of the next level, where that level changes anything.
     child_blocks: Window,
-    children: Vec<Option<Node>>,
+    children: Vec<Option<LevelWindow>>,
 }
 
 /// A place in cells of level 0. In fixed point, its cell on any level is a shift away.
-struct Place {
+struct FixedPlace {
     exact: [f64; 2],
     fixed: [i64; 2],
 }
@@ -100,9 +100,9 @@ struct Place {
 /// More than there can be levels.
 const FRACTION_BITS: usize = 25;
 
-pub struct Tree<'a> {
+pub struct WindowTree<'a> {
     space: &'a Space,
-    root: Node,
+    root: LevelWindow,
 }
 
 /// The blocks that a tree has read so far.
@@ -118,7 +118,7 @@ impl Hierarchy {
         }))
     }
 
-    pub fn tree(&self, region: &Rect) -> Result<Tree<'_>> {
+    pub fn tree(&self, region: &Rect) -> Result<WindowTree<'_>> {
         let (space, cells) = (&self.space, self.space.cells(0, region));
         let functions = space.functions_on(&cells);
         let greville = |axis: usize, first: i64, count: usize| {
@@ -137,7 +137,7 @@ impl Hierarchy {
             &mut coefficients,
         );
         let own = self.own_coefficients(0, &functions, &mut decoded)?;
-        Ok(Tree { space, root: self.node(0, cells, coefficients, own, region, &mut decoded)? })
+        Ok(WindowTree { space, root: self.node(0, cells, coefficients, own, region, &mut decoded)? })
     }
 
     /// The coefficient of each function of a window that is in the hierarchy; empty if none is.
@@ -176,14 +176,14 @@ impl Hierarchy {
         mut own: Vec<Option<f64>>,
         region: &Rect,
         decoded: &mut Decoded,
-    ) -> Result<Node> {
+    ) -> Result<LevelWindow> {
         let (space, functions) = (&self.space, self.space.functions_on(&cells));
         own.resize(functions.len(), None);
         coefficients.iter_mut().zip(&own).for_each(|(inherited, own)| *inherited = own.unwrap_or(*inherited));
         let basis =
             |axis: usize, first: i64, count: usize| space.axes[axis].bases(space.degree, level, first, count);
         let wanted = cells.split(2).intersection(&space.cells(level + 1, region));
-        let mut node = Node {
+        let mut node = LevelWindow {
             level,
             cells,
             functions,
@@ -203,7 +203,7 @@ impl Hierarchy {
     }
 }
 
-impl Node {
+impl LevelWindow {
     /// The same surface in the functions of the next level, on some of its cells.
     fn refined(&self, space: &Space, cells: &Window) -> Vec<f64> {
         let (degree, functions) = (space.degree, space.functions_on(cells));
@@ -239,7 +239,7 @@ impl Node {
 
     /// The cell that holds a place, from the window's corner, and the fractions within it.
     #[inline(always)]
-    fn locate(&self, place: &Place) -> ([usize; 2], [f64; 2]) {
+    fn locate(&self, place: &FixedPlace) -> ([usize; 2], [f64; 2]) {
         let along = |axis: usize, first: i64, count: usize| {
             let cell =
                 ((place.fixed[axis] >> (FRACTION_BITS - self.level)) - first).clamp(0, count as i64 - 1);
@@ -251,7 +251,7 @@ impl Node {
     }
 
     #[inline(always)]
-    fn child(&self, place: &Place) -> Option<&Self> {
+    fn child(&self, place: &FixedPlace) -> Option<&Self> {
         let (Window { col, row, cols, rows }, shift) =
             (self.child_blocks, FRACTION_BITS - self.level - 1 + SIDE.ilog2() as usize);
         let along = |axis: usize, first: i64, count: usize| {
@@ -261,7 +261,12 @@ impl Node {
     }
 
     #[inline(always)]
-    fn combine<const ORDER: usize>(&self, [col, row]: [usize; 2], across: &Row, up: &Row) -> f64 {
+    fn combine<const ORDER: usize>(
+        &self,
+        [col, row]: [usize; 2],
+        across: &CellValues,
+        up: &CellValues,
+    ) -> f64 {
         let mut sum = 0.0;
         for (j, weight) in up.iter().enumerate().take(ORDER) {
             let values = &self.coefficients[(row + j) * self.functions.cols + col..][..ORDER];
@@ -271,9 +276,9 @@ impl Node {
     }
 
     #[inline(always)]
-    fn height<const ORDER: usize>(&self, place: &Place) -> f64 {
+    fn height<const ORDER: usize>(&self, place: &FixedPlace) -> f64 {
         let (cell, fractions) = self.locate(place);
-        let mut values = [Row::default(); 2];
+        let mut values = [CellValues::default(); 2];
         for axis in 0..2 {
             for powers in self.bases[axis][cell[axis]][..ORDER].iter().rev() {
                 (0..ORDER).for_each(|i| values[axis][i] = values[axis][i] * fractions[axis] + powers[i]);
@@ -283,20 +288,20 @@ impl Node {
     }
 }
 
-impl Tree<'_> {
+impl WindowTree<'_> {
     #[inline(always)]
-    fn place(&self, x: f64, y: f64) -> Place {
+    fn place(&self, x: f64, y: f64) -> FixedPlace {
         let exact = [self.space.axes[0].parameter(x), self.space.axes[1].parameter(y)];
         let fixed = |along: f64| {
             let scaled = along * (1i64 << FRACTION_BITS) as f64;
             scaled as i64 - i64::from(scaled < 0.0)
         };
-        Place { exact, fixed: [fixed(exact[0]), fixed(exact[1])] }
+        FixedPlace { exact, fixed: [fixed(exact[0]), fixed(exact[1])] }
     }
 
     /// The nodes over a place, from level 0 down.
     #[inline(always)]
-    fn path(&self, place: &Place) -> impl Iterator<Item = &Node> {
+    fn path(&self, place: &FixedPlace) -> impl Iterator<Item = &LevelWindow> {
         std::iter::successors(Some(&self.root), move |node| node.child(place))
     }
 
@@ -315,7 +320,7 @@ impl Tree<'_> {
     }
 }
 
-impl Patch for Tree<'_> {
+impl Patch for WindowTree<'_> {
     fn sample(&self, x: f64, y: f64) -> Sample {
         let place = &self.place(x, y);
         let node = self.path(place).last().unwrap_or(&self.root);
@@ -333,19 +338,12 @@ impl Patch for Tree<'_> {
                 })
             })
         });
-        let combine = [Node::combine::<3>, Node::combine::<4>, Node::combine::<5>][self.space.degree - 2];
+        let combine = [LevelWindow::combine::<3>, LevelWindow::combine::<4>, LevelWindow::combine::<5>]
+            [self.space.degree - 2];
         let order = |i: usize, j: usize| combine(node, cell, &across[i], &up[j]);
         let widths = [(0, node.cells.col), (1, node.cells.row)]
             .map(|(axis, first)| self.space.axes[axis].width(node.level, first + cell[axis] as i64));
-        Sample {
-            z: order(0, 0),
-            dx: order(1, 0),
-            dy: order(0, 1),
-            dxx: order(2, 0),
-            dxy: order(1, 1),
-            dyy: order(0, 2),
-        }
-        .per_unit(widths)
+        Sample::from_derivatives(order).per_unit(widths)
     }
 
     fn knot_spacing(&self, x: f64, y: f64) -> Option<f64> {

@@ -15,12 +15,11 @@ use serde_json::{Value, json};
 
 use super::{BY_PLACE, Fitted, Fitter, Method, Settings, Task, entries, parameter};
 use crate::error::{Error, Result};
-use crate::numeric::rounded;
 use crate::texture::Sensitivity;
-use crate::wording::counted;
+use crate::wording::{counted, rounded};
 use axis::{Axis, HIGHEST_DEGREE};
 use hierarchy::{Hierarchy, Space};
-use refinement::{Goal, Refiner, Round};
+use refinement::{Goal, RefinementStep, Refiner};
 
 pub const METHOD: Method = Method {
     name: "thb",
@@ -134,7 +133,8 @@ impl Choices {
         let tolerance = match self.tolerance {
             Some(tolerance) => tolerance,
             None if task.cloud.store.len() < FEWEST_FOR_NOISE => 1e-3 * spacing,
-            // On a ladder: the quantum follows it, and must not move with the rounding of the estimate.
+            // Rounded to eighths of an octave. The coefficients' quantum follows the tolerance, and must not
+            // change with the last bits of the noise estimate.
             None => {
                 spacing
                     * ((8.0 * (NOISE_SIGMAS * task.noise()? / spacing).max(1e-6).log2()).round() / 8.0).exp2()
@@ -147,7 +147,7 @@ impl Choices {
                 "`precision` must be less than the tolerance, which is {tolerance}"
             )));
         }
-        // A 64-bit count of finer quanta would overflow on the heights of mountains in feet.
+        // With a quantum below 1e-13, a 64-bit count of quanta would overflow on a mountain's height in feet.
         let space = Space { axes, degree: self.degree, quantum: (2.0 * precision).max(1e-13) };
         let hierarchy =
             Hierarchy { space, levels: Vec::new(), backdrop: task.backdrop(widest.max(2.0 * spacing))? };
@@ -166,7 +166,7 @@ impl Fitter for Choices {
         let rounds = refiner.run()?;
         let Goal { tolerance, exceed, levels, sigma, guard } = goal;
         let (space, last) = (&refiner.hierarchy.space, &rounds[rounds.len() - 1]);
-        let row = |round: &Round| {
+        let row = |round: &RefinementStep| {
             let cells = space.cells(round.levels - 1, &task.bounds.unwrap_or(task.cloud.bounds()));
             let errors = round.misfit.errors;
             json!({ "levels": round.levels, "mesh": [cells.cols, cells.rows], "coefficients": round.coefficients, "max_error": errors.largest, "rms_error": errors.rms() })

@@ -9,7 +9,7 @@ use rustc_hash::FxHashSet;
 
 use serde::{Deserialize, Serialize};
 
-use super::block::{self, Bits, Coefficients, SIDE, Set};
+use super::block::{self, BlockBits, Coefficients, SIDE, Set};
 use super::functional::{DegreeCounts, Functional, Scratch};
 use super::hierarchy::Hierarchy;
 use crate::error::Result;
@@ -19,12 +19,13 @@ use crate::numeric::Errors;
 use crate::runtime::{Blocks, Runtime};
 use crate::surface::Patch;
 
-/// Rounds to go on for without a gain. Where finer levels fit worse, misses would spread over the whole survey.
+/// The refinement ends after this many steps without a gain. Where finer levels fit worse, going on would spread
+/// the misses over the whole survey.
 const PATIENCE: usize = 3;
 
 pub struct Goal {
     pub tolerance: f64,
-    /// The share of the points that may miss it.
+    /// The share of the points that may miss the tolerance.
     pub exceed: f64,
     pub levels: usize,
     pub sigma: f64,
@@ -56,8 +57,8 @@ impl Misfit {
     }
 }
 
-/// The surface after one round.
-pub struct Round {
+/// The surface after one step of refinement.
+pub struct RefinementStep {
     pub levels: usize,
     pub coefficients: u64,
     pub misfit: Misfit,
@@ -127,8 +128,8 @@ impl<'a> Refiner<'a> {
         })
     }
 
-    /// Refines until the goal is met, or else ends with the round that missed the fewest points.
-    pub fn run(&mut self) -> Result<Vec<Round>> {
+    /// Refines until the goal is met, or else ends with the step that missed the fewest points.
+    pub fn run(&mut self) -> Result<Vec<RefinementStep>> {
         let space = self.hierarchy.space.clone();
         let near_points = self
             .domain
@@ -136,13 +137,13 @@ impl<'a> Refiner<'a> {
             .keys()
             .flat_map(|key| space.functions_on(&key.cells(SIDE)).blocks(SIDE).keys());
         self.add_functions(self.task.runtime, 0, &near_points.collect())?;
-        let (mut rounds, mut best) = (Vec::<Round>::new(), (0, Default::default()));
+        let (mut rounds, mut best) = (Vec::<RefinementStep>::new(), (0, Default::default()));
         loop {
             let runtime = &self.task.runtime.within(format_args!("pass {}", rounds.len() + 1));
             let marked = self.check(runtime)?;
             let mut misfit = Misfit::default();
             self.misfits.values().for_each(|tile| misfit.merge(tile));
-            rounds.push(Round {
+            rounds.push(RefinementStep {
                 levels: self.hierarchy.levels.len(),
                 coefficients: self.active_count(),
                 misfit,
@@ -197,7 +198,7 @@ impl<'a> Refiner<'a> {
                 return Ok(None);
             }
             let in_domain = self.domain.holds_supports(key, space.degree + 1, level, false);
-            let wanted: Bits = std::array::from_fn(|row| refined[row] & in_domain[row] & !known[row]);
+            let wanted: BlockBits = std::array::from_fn(|row| refined[row] & in_domain[row] & !known[row]);
             let stored =
                 levels.get(level).map(|blocks| blocks.read(key, Coefficients::decode)).transpose()?.flatten();
             let mut block = stored.unwrap_or_else(Coefficients::none);
@@ -295,10 +296,13 @@ impl<'a> Refiner<'a> {
     fn active_count(&self) -> u64 {
         let span = self.hierarchy.space.degree + 1;
         let of_level = |(present, refined): (&Set, &Set)| {
-            let of_block = |(&key, bits): (&Key, &Bits)| {
+            let of_block = |(&key, bits): (&Key, &BlockBits)| {
                 let is_split_near = !refined.blocks.is_empty() && refined.blocks.contains_key(&key);
-                let replaced =
-                    if is_split_near { refined.holds_supports(key, span, 0, true) } else { Bits::default() };
+                let replaced = if is_split_near {
+                    refined.holds_supports(key, span, 0, true)
+                } else {
+                    BlockBits::default()
+                };
                 bits.iter()
                     .zip(replaced)
                     .map(|(present, replaced)| u64::from((present & !replaced).count_ones()))

@@ -25,7 +25,7 @@ pub struct Round {
     pub name: String,
     /// Whether the job is ready to be merged after it.
     pub is_last: bool,
-    /// From 0.
+    /// Rounds are numbered from 0.
     #[serde(default)]
     pub(crate) number: u32,
     /// The path of the stage that it starts with.
@@ -86,7 +86,7 @@ impl JobFolder {
         let pack = self.pack(round, shard);
         fs::rename(draft, &pack).or_else(|cause| if pack.exists() { Ok(()) } else { Err(cause) })?;
         for name in self.names().filter(|name| name.starts_with(&draft_prefix(shard))) {
-            // One that is still being written may not go yet, and then its own run removes it.
+            // A draft that is still being written may resist removal. Its own run then removes it.
             let _ = fs::remove_dir_all(self.path.join(PACKS).join(name));
         }
         Ok(())
@@ -121,7 +121,8 @@ impl JobFolder {
     /// Whether a shard's share of a round is there and sound, or no longer needed. One that is damaged is removed.
     pub fn is_done(&self, round: &Round, shard: Shard) -> Result<bool> {
         let path = self.pack(round.number, Some(shard));
-        // The round is read last, since a plan that opens the next one then frees points of this one.
+        // The open round is read after the pack. A plan that opens the next round frees this pack's points, which
+        // must not pass for damage.
         let is_there = path.exists();
         let is_done = is_there && is_sound(&Pack::open(&path))
             || self.round().is_some_and(|open| open.number > round.number);
@@ -139,7 +140,8 @@ impl JobFolder {
             let count = name.strip_prefix(&prefix).and_then(|rest| rest.split_once("-of-")?.1.parse().ok());
             count.into_iter().for_each(|count| *present.entry(count).or_default() += 1);
         }
-        // Shards of several sizes may have been tried. Any whole set will do, and else the nearest to whole is named.
+        // The round may have been run with different numbers of shards. Any complete set will do; otherwise the
+        // error names what the most complete one lacks.
         let mut counts = Vec::from_iter(present.keys().copied());
         counts.sort_by_key(|count| count.saturating_sub(present[count]));
         let mut sets = counts.into_iter().map(|count| self.shards(round, count, is_sound));
@@ -181,5 +183,5 @@ fn draft_prefix(shard: Option<Shard>) -> String {
 }
 
 fn is_sound(pack: &Pack) -> bool {
-    pack.is_sealed && pack.has_sound_records()
+    pack.is_sealed && pack.has_sound_memos()
 }

@@ -15,11 +15,11 @@ use std::sync::Arc;
 
 pub use folder::{JobFolder, Round};
 use pack::Pack;
-pub use planned::{PlannedJournal, Role, Slot};
+pub use planned::{PlannedJournal, ProcessRole, Slot};
 pub use resumable::ResumableJournal;
 pub use shard::Shard;
 
-use super::record::Record;
+use super::memo::Memo;
 use super::shelf::SpillFolder;
 use super::warnings::Note;
 use crate::error::Result;
@@ -54,13 +54,13 @@ pub trait Journal: Send + Sync {
     }
 
     /// The result of a piece, if an interrupted run has left it.
-    fn recall(&self, _path: &str, _piece: u64) -> Option<Record> {
+    fn recall(&self, _path: &str, _piece: u64) -> Option<Memo> {
         None
     }
 
     /// Returns a warning if the run has to go on without a journal. A decision is a value that later results
     /// depend on, and that may come out differently with another budget.
-    fn keep(&self, path: &str, piece: u64, record: Record, is_decision: bool) -> Result<Option<String>>;
+    fn keep(&self, path: &str, piece: u64, memo: Memo, is_decision: bool) -> Result<Option<String>>;
 
     /// Follows the last piece of a stage that is kept. `notes` are the warnings that its work gave.
     fn end(&self, _path: &str, _notes: Vec<Note>) -> Result<()> {

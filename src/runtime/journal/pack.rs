@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 use crate::encoding;
 use crate::error::{Error, Result};
 use crate::runtime::locked;
-use crate::runtime::record::Record;
+use crate::runtime::memo::Memo;
 use crate::runtime::shelf::{Address, Blob, Content, Spill, SpillFolder};
 use crate::runtime::warnings::Note;
 
@@ -37,7 +37,7 @@ pub fn has_file(name: &str) -> bool {
 }
 
 #[derive(Serialize, Deserialize)]
-pub enum Entry {
+pub enum LogEntry {
     Piece {
         stage: String,
         piece: u64,
@@ -57,13 +57,13 @@ pub enum Entry {
     Seal,
 }
 
-fn frame(entry: &Entry) -> Vec<u8> {
+fn frame(entry: &LogEntry) -> Vec<u8> {
     let payload = encoding::encode(entry);
     [&(payload.len() as u32).to_le_bytes()[..], &crc32fast::hash(&payload).to_le_bytes(), &payload].concat()
 }
 
 /// The next entry and its length, if it is whole and sound.
-fn read_frame(log: &mut impl Read) -> Option<(Entry, u64)> {
+fn read_frame(log: &mut impl Read) -> Option<(LogEntry, u64)> {
     let (mut head, mut payload) = ([[0; 4]; 2], Vec::new());
     log.read_exact(head.as_flattened_mut()).ok()?;
     let [len, checksum] = head.map(u32::from_le_bytes);
@@ -95,16 +95,16 @@ impl Pack {
         let Ok(mut log) = File::open(folder.join(LOG)).map(BufReader::new) else { return pack };
         while let Some((entry, len)) = read_frame(&mut log) {
             match entry {
-                Entry::Piece { stage, piece, blobs, .. } => {
+                LogEntry::Piece { stage, piece, blobs, .. } => {
                     pack.frames.entry(stage).or_default().insert(piece, pack.log_bytes);
                     pack.last_file = blobs.iter().map(|address| address.file).fold(pack.last_file, u32::max);
                 }
-                Entry::Stage { stage, notes } => _ = pack.stages.insert(stage, notes),
-                Entry::Freed { file } => {
+                LogEntry::Stage { stage, notes } => _ = pack.stages.insert(stage, notes),
+                LogEntry::Freed { file } => {
                     pack.freed.insert(file);
                     pack.last_file = pack.last_file.max(file);
                 }
-                Entry::Seal => pack.is_sealed = true,
+                LogEntry::Seal => pack.is_sealed = true,
             }
             pack.log_bytes += len;
         }
@@ -124,33 +124,33 @@ impl Pack {
     }
 
     /// Its blobs are checked when they are first opened.
-    pub fn record(&self, stage: &str, piece: u64) -> Option<Record> {
-        self.record_if(stage, piece, |_, _| true)
+    pub fn memo(&self, stage: &str, piece: u64) -> Option<Memo> {
+        self.memo_if(stage, piece, |_, _| true)
     }
 
     /// The same, with its blobs checked now. Those that were freed are no longer needed.
-    pub(super) fn sound_record(&self, stage: &str, piece: u64) -> Option<Record> {
-        self.record_if(stage, piece, |file, blob| self.freed.contains(&file) || blob.open().is_ok())
+    pub(super) fn sound_memo(&self, stage: &str, piece: u64) -> Option<Memo> {
+        self.memo_if(stage, piece, |file, blob| self.freed.contains(&file) || blob.open().is_ok())
     }
 
-    fn record_if(&self, stage: &str, piece: u64, is_good: impl Fn(u32, &Blob) -> bool) -> Option<Record> {
+    fn memo_if(&self, stage: &str, piece: u64, is_good: impl Fn(u32, &Blob) -> bool) -> Option<Memo> {
         let (start, mut log) =
             (*self.frames.get(stage)?.get(&piece)?, File::open(self.folder.join(LOG)).ok()?);
         log.seek(SeekFrom::Start(start)).ok()?;
-        let (Entry::Piece { blobs, bytes, .. }, _) = read_frame(&mut log)? else { return None };
+        let (LogEntry::Piece { blobs, bytes, .. }, _) = read_frame(&mut log)? else { return None };
         let blob = |address: Address| {
             let (file, new_path) = (address.file, || blob_file(&self.folder, address.file).into());
             let path = Arc::clone(locked(&self.in_use).entry(file).or_insert_with(new_path));
             Some(Blob::kept(path, address)).filter(|blob| is_good(file, blob))
         };
-        Some(Record { bytes, blobs: blobs.into_iter().map(blob).collect::<Option<_>>()? })
+        Some(Memo { bytes, blobs: blobs.into_iter().map(blob).collect::<Option<_>>()? })
     }
 
     /// Reads all of it.
-    pub(super) fn has_sound_records(&self) -> bool {
+    pub(super) fn has_sound_memos(&self) -> bool {
         self.frames
             .keys()
-            .all(|stage| self.pieces(stage).all(|piece| self.sound_record(stage, piece).is_some()))
+            .all(|stage| self.pieces(stage).all(|piece| self.sound_memo(stage, piece).is_some()))
     }
 
     /// The files of points that blobs were read from, and that the job has let go of since.
@@ -175,7 +175,7 @@ pub struct PackWriter {
 }
 
 enum State {
-    /// With the frames that wait for the files.
+    /// The files do not exist yet. These frames wait until they do.
     Unopened(Vec<u8>),
     Open(Files),
 }
@@ -217,7 +217,7 @@ impl PackWriter {
             let written =
                 self.label.iter().try_for_each(|(name, bytes)| fs::write(self.folder.join(name), bytes));
             let written = written.and_then(|()| files.log.write_all(waiting));
-            // Even after a failure, so that the folder is known to be ours and is removed.
+            // The state is set even if the write failed, so that the folder is known to be ours and is removed.
             *state = State::Open(files);
             written?;
         }
@@ -226,7 +226,7 @@ impl PackWriter {
     }
 
     /// An entry that `may_wait` stays in memory until there is one that is worth creating the pack for.
-    pub fn append(&self, entry: &Entry, may_wait: bool) -> io::Result<()> {
+    pub fn append(&self, entry: &LogEntry, may_wait: bool) -> io::Result<()> {
         let frame = frame(entry);
         if let (State::Unopened(waiting), true) = (&mut *locked(&self.state), may_wait) {
             return waiting.write_all(&frame);
@@ -238,11 +238,11 @@ impl PackWriter {
         &self,
         stage: &str,
         piece: u64,
-        Record { bytes, blobs }: Record,
+        Memo { bytes, blobs }: Memo,
         may_wait: bool,
     ) -> io::Result<()> {
         let blobs = blobs.iter().map(|blob| blob.keep_in(self)).collect::<io::Result<_>>()?;
-        self.append(&Entry::Piece { stage: stage.to_owned(), piece, blobs, bytes }, may_wait)
+        self.append(&LogEntry::Piece { stage: stage.to_owned(), piece, blobs, bytes }, may_wait)
     }
 
     /// Its files of points whose shelves and blobs are all gone.
@@ -255,7 +255,7 @@ impl PackWriter {
     pub fn seal(&self) -> io::Result<()> {
         self.with_files(|Files { log, data, points, .. }| {
             points.values().chain([&*data]).try_for_each(|spill| spill.sync())?;
-            log.write_all(&frame(&Entry::Seal)).and_then(|()| log.sync_data())
+            log.write_all(&frame(&LogEntry::Seal)).and_then(|()| log.sync_data())
         })
     }
 }
@@ -267,7 +267,7 @@ impl SpillFolder for PackWriter {
             Content::Points => {
                 files.last_file += 1;
                 let file = open_file(&blob_file(&self.folder, files.last_file))?;
-                // A killed run may have left one of this name, which its log does not know.
+                // A killed run may have left a file of this name that its log does not list.
                 file.set_len(0)?;
                 let spill = Arc::new(Spill::new(file, Some(files.last_file))?);
                 Ok(Arc::clone(files.points.entry(files.last_file).or_insert(spill)))

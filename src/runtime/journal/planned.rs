@@ -8,17 +8,17 @@ use std::io;
 use std::sync::{Arc, Mutex};
 
 use super::folder::{JobFolder, Round};
-use super::pack::{Entry, Pack, PackWriter};
+use super::pack::{LogEntry, Pack, PackWriter};
 use super::{Duty, Journal, Shard, StageFacts};
 use crate::error::{Error, Result};
 use crate::runtime::locked;
-use crate::runtime::record::Record;
+use crate::runtime::memo::Memo;
 use crate::runtime::shelf::{SpillFolder, damaged};
 use crate::runtime::warnings::Note;
 
 /// What a process does for a planned job.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Role {
+pub enum ProcessRole {
     Plan,
     Work(Shard),
     Merge,
@@ -41,7 +41,7 @@ type Schedule = Box<dyn Fn(StageFacts) -> Slot + Send + Sync>;
 
 pub struct PlannedJournal {
     folder: JobFolder,
-    role: Role,
+    role: ProcessRole,
     schedule: Schedule,
     /// The round that was open when the process began.
     round: Option<Round>,
@@ -56,14 +56,14 @@ pub struct PlannedJournal {
 impl PlannedJournal {
     pub fn open(
         folder: &JobFolder,
-        role: Role,
+        role: ProcessRole,
         round: Option<Round>,
         schedule: impl Fn(StageFacts) -> Slot + Send + Sync + 'static,
     ) -> Result<Self> {
-        let is_shard = matches!(role, Role::Work(_));
+        let is_shard = matches!(role, ProcessRole::Work(_));
         let earlier =
             round.as_ref().map_or(Ok(Vec::new()), |round| folder.packs_until(round.number, !is_shard))?;
-        let draft = (role != Role::Merge).then(|| folder.draft(role.shard())).transpose()?;
+        let draft = (role != ProcessRole::Merge).then(|| folder.draft(role.shard())).transpose()?;
         let writer = draft.map(|draft| Arc::new(PackWriter::new(draft, None)));
         Ok(Self {
             folder: folder.clone(),
@@ -106,7 +106,8 @@ impl PlannedJournal {
             first_stage: path.into(),
         };
         self.write(|_| self.folder.open_round(&round))?;
-        // Only now, or a plan that is killed could not be run again.
+        // Earlier packs lose their points only after the commit. Before it, a plan that is killed needs them to
+        // run again.
         self.earlier.iter().for_each(|pack| Pack::delete(&pack.folder, &pack.take_superseded()));
         Err(Error::AwaitingShards)
     }
@@ -114,7 +115,8 @@ impl PlannedJournal {
     fn begin_as_shard(&self, shard: Shard, facts: StageFacts, path: &str) -> Result<Duty> {
         let (slot, mut current) = ((self.schedule)(facts), locked(&self.current));
         match *current {
-            // The plan stopped at the first stage that no pack has, and so must the shard.
+            // A shard must start at the stage where the plan stopped. If it meets another first, a pack has been
+            // lost.
             None if self.round.as_ref().is_none_or(|round| round.first_stage != path) => {
                 Err(damaged(&self.folder.path))
             }
@@ -131,9 +133,9 @@ impl Journal for PlannedJournal {
     fn begin(&self, facts: StageFacts, path: &str) -> Result<Duty> {
         match self.role {
             _ if self.earlier.iter().any(|pack| pack.has_stage(path)) => Ok(Duty::Replay),
-            Role::Plan => self.begin_as_plan(facts, path),
-            Role::Work(shard) => self.begin_as_shard(shard, facts, path),
-            Role::Merge => Ok(Duty::Unkept),
+            ProcessRole::Plan => self.begin_as_plan(facts, path),
+            ProcessRole::Work(shard) => self.begin_as_shard(shard, facts, path),
+            ProcessRole::Merge => Ok(Duty::Unkept),
         }
     }
 
@@ -141,12 +143,12 @@ impl Journal for PlannedJournal {
         self.earlier.iter().filter(|pack| pack.has_stage(path)).collect()
     }
 
-    fn keep(&self, path: &str, piece: u64, record: Record, _: bool) -> Result<Option<String>> {
-        self.write(|writer| writer.keep(path, piece, record, false)).map(|()| None)
+    fn keep(&self, path: &str, piece: u64, memo: Memo, _: bool) -> Result<Option<String>> {
+        self.write(|writer| writer.keep(path, piece, memo, false)).map(|()| None)
     }
 
     fn end(&self, path: &str, notes: Vec<Note>) -> Result<()> {
-        self.write(|writer| writer.append(&Entry::Stage { stage: path.into(), notes }, false))?;
+        self.write(|writer| writer.append(&LogEntry::Stage { stage: path.into(), notes }, false))?;
         match (*locked(&self.current), &self.round) {
             (Some(Slot::OwnRound | Slot::EndOfLastRound), Some(round)) => {
                 self.commit(round.number).and(Err(Error::AwaitingShards))
@@ -164,7 +166,7 @@ impl Journal for PlannedJournal {
     }
 }
 
-impl Role {
+impl ProcessRole {
     fn shard(self) -> Option<Shard> {
         if let Self::Work(shard) = self { Some(shard) } else { None }
     }

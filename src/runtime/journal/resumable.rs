@@ -5,10 +5,10 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use super::pack::{self, Entry, Pack, PackWriter};
+use super::pack::{self, LogEntry, Pack, PackWriter};
 use super::{Duty, Journal, Shard, StageFacts};
 use crate::error::{Error, Result};
-use crate::runtime::record::Record;
+use crate::runtime::memo::Memo;
 use crate::runtime::shelf::{Blob, SpillFolder};
 
 /// A run that is over sooner than this writes nothing, unless it spills.
@@ -42,7 +42,7 @@ impl ResumableJournal {
         let mut earlier = Pack::open(folder);
         let writer = PackWriter::continuing(&earlier)?;
         // A power cut may have damaged what was made from freed points. Those must then be made again as well.
-        if !earlier.freed.is_empty() && !Pack::open(folder).has_sound_records() {
+        if !earlier.freed.is_empty() && !Pack::open(folder).has_sound_memos() {
             earlier.freed.clear();
         }
         Ok(Self::new(Some(earlier), writer))
@@ -73,7 +73,7 @@ impl ResumableJournal {
     /// `commit` lets the outputs appear. What was kept is then no longer needed.
     pub fn finish(&self, commit: impl FnOnce() -> Result<()>) -> Result<()> {
         if self.writer.is_open() {
-            // Without the mark, a resumed run only asks for --overwrite.
+            // Failure is harmless: without the mark, a resumed run asks for --overwrite.
             let _ = std::fs::write(self.writer.folder.join(FINISHING), "");
         }
         commit().inspect(|()| self.is_finished.store(true, Relaxed))
@@ -90,27 +90,27 @@ impl Journal for ResumableJournal {
         ]
         .concat();
         for &file in superseded.iter().filter(|_| !self.has_failed.load(Relaxed)) {
-            // Without the entry, a resumed run only makes those points again.
-            let _ = self.writer.append(&Entry::Freed { file }, false);
+            // Failure is harmless: without the entry, a resumed run makes those points again.
+            let _ = self.writer.append(&LogEntry::Freed { file }, false);
         }
         Pack::delete(&self.writer.folder, &superseded);
         Ok(Duty::Keep { shard: Shard::WHOLE, is_used_here: true })
     }
 
-    fn recall(&self, path: &str, piece: u64) -> Option<Record> {
-        self.earlier.as_ref()?.sound_record(path, piece)
+    fn recall(&self, path: &str, piece: u64) -> Option<Memo> {
+        self.earlier.as_ref()?.sound_memo(path, piece)
     }
 
-    fn keep(&self, path: &str, piece: u64, record: Record, is_decision: bool) -> Result<Option<String>> {
+    fn keep(&self, path: &str, piece: u64, memo: Memo, is_decision: bool) -> Result<Option<String>> {
         let is_brief = self.started.elapsed() < BRIEF && !self.writer.is_open();
-        let is_worth_it = match record.blobs.iter().any(Blob::holds_points) {
+        let is_worth_it = match memo.blobs.iter().any(Blob::holds_points) {
             true => self.writer.has_had_points() || self.started.elapsed() >= LONG,
             false => is_decision || !is_brief,
         };
         if !is_worth_it || self.has_failed.load(Relaxed) {
             return Ok(None);
         }
-        Ok(self.writer.keep(path, piece, record, is_brief).err().map(|cause| {
+        Ok(self.writer.keep(path, piece, memo, is_brief).err().map(|cause| {
             self.has_failed.store(true, Relaxed);
             format!("this run cannot be resumed: {}", Error::unwritable(&self.writer.folder, cause))
         }))

@@ -144,7 +144,7 @@ fn stages_are_found_by_name_in_any_order_and_no_name_is_taken_twice() {
 }
 
 /// One process of a planned toy job. Returns its answer if it gets to one, its warnings, and the pieces that it did.
-fn step(folder: &JobFolder, role: Role, stores: Slot) -> Result<(Option<u64>, Vec<String>, u64)> {
+fn step(folder: &JobFolder, role: ProcessRole, stores: Slot) -> Result<(Option<u64>, Vec<String>, u64)> {
     let schedule = move |stage: StageFacts| match stage.name {
         "deciding" => Slot::Plan,
         "summing" => Slot::EndOfLastRound,
@@ -169,18 +169,18 @@ fn a_planned_job_does_each_piece_once_and_keeps_one_store() {
         let scratch = tempfile::tempdir().unwrap();
         let (folder, mut pieces_done) = (JobFolder { path: scratch.path().to_owned(), id: 1 }, 0);
         for (number, name) in expected.iter().enumerate() {
-            pieces_done += step(&folder, Role::Plan, stores).unwrap().2;
+            pieces_done += step(&folder, ProcessRole::Plan, stores).unwrap().2;
             let round = folder.round().unwrap();
             assert_eq!((&*round.name, round.is_last), (*name, number + 1 == expected.len()));
             // Shard 0 of 13 has no piece.
             for shard in (0..13).rev().map(|index| Shard { index, count: 13 }) {
                 assert!(!folder.is_done(&round, shard).unwrap() && folder.check_round(&round).is_err());
-                let (answer, _, pieces) = step(&folder, Role::Work(shard), stores).unwrap();
+                let (answer, _, pieces) = step(&folder, ProcessRole::Work(shard), stores).unwrap();
                 assert!(answer.is_none() && folder.is_done(&round, shard).unwrap());
                 pieces_done += pieces;
             }
         }
-        assert_eq!(step(&folder, Role::Merge, stores).unwrap(), (Some(ANSWER), alone.warnings(), 0));
+        assert_eq!(step(&folder, ProcessRole::Merge, stores).unwrap(), (Some(ANSWER), alone.warnings(), 0));
         assert_eq!((pieces_done, bytes_in(scratch.path()) / BLOB_BYTES as u64), (2 * PIECES, PIECES));
     }
 }
@@ -189,9 +189,12 @@ fn a_planned_job_does_each_piece_once_and_keeps_one_store() {
 fn a_shard_refuses_a_round_that_starts_at_another_stage() {
     let scratch = tempfile::tempdir().unwrap();
     let folder = JobFolder { path: scratch.path().to_owned(), id: 1 };
-    step(&folder, Role::Plan, Slot::OwnRound).unwrap();
+    step(&folder, ProcessRole::Plan, Slot::OwnRound).unwrap();
     folder.open_round(&Round { first_stage: "doubling".into(), ..folder.round().unwrap() }).unwrap();
     assert!(
-        step(&folder, Role::Work(Shard::WHOLE), Slot::OwnRound).unwrap_err().to_string().contains("damaged")
+        step(&folder, ProcessRole::Work(Shard::WHOLE), Slot::OwnRound)
+            .unwrap_err()
+            .to_string()
+            .contains("damaged")
     );
 }

@@ -2,13 +2,13 @@
 
 use std::fmt::Write;
 
-use super::{Rewriter, Share, Target, lines, noise_class};
+use super::{Rewriter, Subset, Target, lines, noise_class};
 use crate::clean::Verdict;
 use crate::error::Result;
 use crate::geometry::Point;
 use crate::runtime::Blob;
 use crate::sink::PendingFile;
-use crate::sink::las::{Encoder, Piece, Template, Writer};
+use crate::sink::las::{EncodedChunk, RecordEncoder, Template, Writer};
 use crate::source::text::FLAG_COLUMN;
 use crate::source::{Batch, Input, Label, PartDecoder, each_part};
 use crate::store::attributes::RECORD;
@@ -18,17 +18,17 @@ const UNCLASSIFIED: u8 = 1;
 const LOW_NOISE: u8 = 7;
 
 /// How points become bytes.
-enum Form {
+enum OutputForm {
     Las(Box<Template>),
     Text { gzip: bool, decimals: usize, has_flag: bool },
 }
 
 enum Encoded {
-    Las(Vec<Piece>),
+    Las(Vec<EncodedChunk>),
     Text(Blob),
 }
 
-enum Destination {
+enum FreshFile {
     Las(Box<Writer>),
     Text(PendingFile),
 }
@@ -36,11 +36,11 @@ enum Destination {
 pub fn convert(
     rewriter: &Rewriter,
     input: &Input,
-    share: Share,
+    subset: Subset,
     target: Target,
     file: PendingFile,
 ) -> Result<PendingFile> {
-    let (form, mut destination) = begin(rewriter, target, share == Share::All, file)?;
+    let (form, mut destination) = begin(rewriter, target, subset == Subset::All, file)?;
     let convert_part = |batch: &mut Batch, decode: &PartDecoder| {
         let (mut encoded, mut reader) = (Vec::new(), rewriter.verdicts.reader());
         batch.expect(input.number, Schema::NONE.with(RECORD));
@@ -48,7 +48,7 @@ pub fn convert(
             let (points, labels) = (&mut batch.coordinates.points, &batch.labels);
             let records = (0..points.len()).filter_map(|index| batch.attributes.row(index).get(RECORD));
             let verdicts = records.map(|record| reader.verdict(record)).collect::<Result<Vec<_>>>()?;
-            // A stray may have no place in the projection. It was never judged, and stays as it is.
+            // Point by point, because a stray may fail to project. It was never judged, and stays as it is.
             points.chunks_mut(1).for_each(|point| _ = rewriter.survey.placement.apply(point));
             let class = |index: usize| match labels.get(index) {
                 None | Some(&Label::NONE) => input.usual_class,
@@ -61,7 +61,7 @@ pub fn convert(
                 .zip(verdicts)
                 .enumerate()
                 .map(|(index, (point, verdict))| (point, verdict, class(index)));
-            encoded.push(form.encode(rewriter, all.filter(|(_, verdict, _)| share.has(*verdict)))?);
+            encoded.push(form.encode(rewriter, all.filter(|(_, verdict, _)| subset.has(*verdict)))?);
             Ok(())
         })?;
         Ok(encoded)
@@ -91,7 +91,7 @@ fn begin(
     target: Target,
     has_flag: bool,
     mut file: PendingFile,
-) -> Result<(Form, Destination)> {
+) -> Result<(OutputForm, FreshFile)> {
     let (bounds, crs) = (rewriter.survey.cloud.bounds(), &rewriter.survey.placement.crs);
     // Millimetres on the ground, or finer for points that are closer than a decimetre.
     let finest = (0.001 / crs.ground_unit()).min(rewriter.survey.cloud.spacing_range()[0] / 100.0);
@@ -101,7 +101,10 @@ fn begin(
         Target::Las { compressed } => {
             let ([x, y], step) = (bounds.centre(), 1.0 / 10f64.powf(decimals));
             let template = Template::new([step, step, 0.001], [x.round(), y.round(), 0.0], crs, compressed);
-            (Form::Las(Box::new(template.clone())), Destination::Las(Box::new(Writer::new(file, template)?)))
+            (
+                OutputForm::Las(Box::new(template.clone())),
+                FreshFile::Las(Box::new(Writer::new(file, template)?)),
+            )
         }
         Target::Text { gzip } => {
             let name = crs
@@ -111,12 +114,12 @@ fn begin(
             let header =
                 format!("{name}x,y,z{}\n", if has_flag { format!(",{FLAG_COLUMN}") } else { String::new() });
             lines::append(&mut file, &lines::shelve(rewriter.runtime, header.as_bytes(), gzip)?)?;
-            (Form::Text { gzip, decimals: decimals.max(0.0) as usize, has_flag }, Destination::Text(file))
+            (OutputForm::Text { gzip, decimals: decimals.max(0.0) as usize, has_flag }, FreshFile::Text(file))
         }
     })
 }
 
-impl Form {
+impl OutputForm {
     fn encode<'p>(
         &self,
         rewriter: &Rewriter,
@@ -124,7 +127,7 @@ impl Form {
     ) -> Result<Encoded> {
         match *self {
             Self::Las(ref template) => {
-                let mut encoder = Encoder::new(template, rewriter.runtime.shelf());
+                let mut encoder = RecordEncoder::new(template, rewriter.runtime.shelf());
                 for (point, verdict, class) in points {
                     encoder.push(
                         &template.record(bytemuck::cast(*point), noise_class(verdict, true).unwrap_or(class)),
@@ -145,7 +148,7 @@ impl Form {
     }
 }
 
-impl Destination {
+impl FreshFile {
     fn append(&mut self, encoded: Encoded) -> Result<()> {
         match (self, encoded) {
             (Self::Las(writer), Encoded::Las(pieces)) => writer.append(pieces),

@@ -4,12 +4,12 @@
 
 use std::io::Write;
 
-use super::{Rewriter, Share};
+use super::{Rewriter, Subset};
 use crate::clean::Verdict;
 use crate::error::{Error, Result};
 use crate::runtime::{Blob, Runtime};
 use crate::sink::PendingFile;
-use crate::source::text::{FLAG_COLUMN, Layout, Line, Rows, TextFile};
+use crate::source::text::{FLAG_COLUMN, LineContent, TableLayout, TextFile, TextPart};
 use crate::source::{Format, Input, each_part};
 use crate::store::RecordId;
 
@@ -17,21 +17,22 @@ pub fn write(
     rewriter: &Rewriter,
     input: &Input,
     text: &TextFile,
-    share: Share,
+    subset: Subset,
     gzip: bool,
     mut file: PendingFile,
 ) -> Result<PendingFile> {
-    let rewrite_part = |out: &mut Vec<u8>, part: &Rows| {
+    let rewrite_part = |out: &mut Vec<u8>, part: &TextPart| {
         let mut verdicts = rewriter.verdicts.reader();
         out.clear();
         text.each_line(part, |offset, line, content| {
             let verdict =
                 content.point().map(|_| verdicts.verdict(RecordId::new(input.number, offset))).transpose()?;
-            match (share, content) {
-                (Share::All, content) => mark(&text.layout, offset, line, &content, verdict, out),
-                (_, Line::Row(..) | Line::NoData(_)) if !share.has(verdict.unwrap_or(Verdict::Kept)) => {}
+            match (subset, content) {
+                (Subset::All, content) => mark(&text.layout, offset, line, &content, verdict, out),
+                (_, LineContent::Row(..) | LineContent::NoData(_))
+                    if !subset.has(verdict.unwrap_or(Verdict::Kept)) => {}
                 // A count of the points would be wrong once some are left out.
-                (_, Line::Count | Line::Bad(_)) => {}
+                (_, LineContent::Count | LineContent::Bad(_)) => {}
                 _ => out.extend(line),
             }
             Ok(())
@@ -44,10 +45,10 @@ pub fn write(
 
 /// Copies a line with its mark, which only rows have a `verdict` for.
 fn mark(
-    layout: &Layout,
+    layout: &TableLayout,
     offset: u64,
     line: &[u8],
-    content: &Line,
+    content: &LineContent,
     verdict: Option<Verdict>,
     out: &mut Vec<u8>,
 ) {
@@ -77,8 +78,8 @@ fn mark(
         text = rest;
     }
     let flag = match content {
-        Line::Row(..) | Line::NoData(_) => ["0", "1"][usize::from(is_outlier)],
-        Line::Header => FLAG_COLUMN,
+        LineContent::Row(..) | LineContent::NoData(_) => ["0", "1"][usize::from(is_outlier)],
+        LineContent::Header => FLAG_COLUMN,
         _ => return out.extend([text, ending].into_iter().flatten()),
     };
     // Blanks at the end of a row would make an empty column before the mark.

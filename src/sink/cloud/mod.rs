@@ -21,14 +21,14 @@ use crate::survey::Survey;
 
 /// Which points a file gets.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Share {
+pub enum Subset {
     /// All of them, with the outliers marked.
     All,
     Kept,
     Rejected,
 }
 
-impl Share {
+impl Subset {
     fn has(self, verdict: Verdict) -> bool {
         self == Self::All || (self == Self::Kept) == (verdict == Verdict::Kept)
     }
@@ -84,16 +84,16 @@ impl Rewriter<'_> {
     pub fn write(
         &self,
         input: &Input,
-        share: Share,
+        subset: Subset,
         target: Target,
         file: PendingFile,
     ) -> Result<PendingFile> {
         match (input.as_format(), input.as_format(), target) {
             (Some(las), _, Target::Las { compressed }) => {
-                records::write(self, input, las, share, compressed, file)
+                records::write(self, input, las, subset, compressed, file)
             }
-            (_, Some(text), Target::Text { gzip }) => lines::write(self, input, text, share, gzip, file),
-            _ => fresh::convert(self, input, share, target, file),
+            (_, Some(text), Target::Text { gzip }) => lines::write(self, input, text, subset, gzip, file),
+            _ => fresh::convert(self, input, subset, target, file),
         }
     }
 

@@ -4,12 +4,12 @@ use std::io;
 
 use laz::LazVlr;
 
-use super::{Rewriter, Share, noise_class};
+use super::{Rewriter, Subset, noise_class};
 use crate::clean::Verdict;
 use crate::error::{Error, Result};
 use crate::sink::PendingFile;
-use crate::sink::las::{Encoder, Template, Writer, withdraw_ranges};
-use crate::source::las::{Fields, Header, LasFile, Stretch, Vlr};
+use crate::sink::las::{RecordEncoder, Template, Writer, withdraw_ranges};
+use crate::source::las::{Fields, LasFile, LasHeader, Stretch, Vlr};
 use crate::source::{Format, Input, each_part};
 use crate::store::RecordId;
 
@@ -17,7 +17,7 @@ pub fn write(
     rewriter: &Rewriter,
     input: &Input,
     las: &LasFile,
-    share: Share,
+    subset: Subset,
     compressed: bool,
     file: PendingFile,
 ) -> Result<PendingFile> {
@@ -34,13 +34,13 @@ pub fn write(
     let (evlrs, vlrs): (Vec<&Vlr>, Vec<&Vlr>) = all.iter().filter(is_kept).partition(|vlr| vlr.extended);
     let copy = |vlr: &Vlr| {
         let mut copy = bytes(vlr.start..vlr.payload.end)?;
-        if share != Share::All && is_extra_bytes(vlr) {
+        if subset != Subset::All && is_extra_bytes(vlr) {
             withdraw_ranges(&mut copy[(vlr.payload.start - vlr.start) as usize..]);
         }
         Ok(copy)
     };
     let mut template = Template {
-        header: Header::read(&source).map_err(|problem| Error::input(&las.path, problem))?,
+        header: LasHeader::read(&source).map_err(|problem| Error::input(&las.path, problem))?,
         vlrs: vlrs.into_iter().map(copy).collect::<Result<_>>()?,
         padding: bytes(vlrs_end..layout.points_start)?,
         format: layout.format,
@@ -54,19 +54,19 @@ pub fn write(
         template.state_crs(rewriter.input_crs);
     }
     // The rejected points by themselves are not worth a copy of all the waveforms.
-    if share == Share::Rejected || las.waveform_file().is_none() {
+    if subset == Subset::Rejected || las.waveform_file().is_none() {
         template.disown_waveform_file();
     }
 
     let mut writer = Writer::new(file, template.clone())?;
     let rewrite_part = |(): &mut (), part: &Stretch| {
         let (mut encoder, mut verdicts) =
-            (Encoder::new(&template, runtime.shelf()), rewriter.verdicts.reader());
+            (RecordEncoder::new(&template, runtime.shelf()), rewriter.verdicts.reader());
         let mut numbers = part.first()..;
         las.records(runtime, part, Fields::All, &mut |records, length| {
             for (record, number) in records.chunks_exact(length).zip(&mut numbers) {
                 let verdict = verdicts.verdict(RecordId::new(input.number, number))?;
-                if share.has(verdict) {
+                if subset.has(verdict) {
                     mark(encoder.push(record)?, verdict, layout.is_extended());
                 }
             }

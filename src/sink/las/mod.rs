@@ -18,20 +18,20 @@ use crate::runtime::{Blob, Shelf};
 use crate::source::las::{CHUNK_POINTS, position};
 
 /// Records that are ready for the file: one LAZ chunk, or as many plain ones.
-pub struct Piece {
+pub struct EncodedChunk {
     bytes: Blob,
     totals: Totals,
 }
 
 /// Turns the records of one job into pieces.
-pub struct Encoder<'a> {
+pub struct RecordEncoder<'a> {
     template: &'a Template,
     shelf: Shelf,
     records: Vec<u8>,
-    pieces: Vec<Piece>,
+    pieces: Vec<EncodedChunk>,
 }
 
-impl<'a> Encoder<'a> {
+impl<'a> RecordEncoder<'a> {
     /// Bounds the buffer where records have thousands of extra bytes.
     const MOST_BYTES: usize = 4 << 20;
 
@@ -49,7 +49,7 @@ impl<'a> Encoder<'a> {
         Ok(&mut self.records[start..])
     }
 
-    pub fn finish(mut self) -> Result<Vec<Piece>> {
+    pub fn finish(mut self) -> Result<Vec<EncodedChunk>> {
         if !self.records.is_empty() {
             self.encode()?;
         }
@@ -72,7 +72,7 @@ impl<'a> Encoder<'a> {
                 .compress()
                 .map_err(|cause| Error::Data(format!("cannot compress points: {cause}")))?])?,
         };
-        self.pieces.push(Piece { bytes, totals });
+        self.pieces.push(EncodedChunk { bytes, totals });
         self.records.clear();
         Ok(())
     }
@@ -110,8 +110,8 @@ impl Writer {
         Ok(Self { file, template, totals: Totals::NONE, chunks: ChunkTable::default() })
     }
 
-    pub fn append(&mut self, pieces: Vec<Piece>) -> Result<()> {
-        for Piece { bytes, totals } in pieces {
+    pub fn append(&mut self, pieces: Vec<EncodedChunk>) -> Result<()> {
+        for EncodedChunk { bytes, totals } in pieces {
             let view = bytes.open()?;
             self.file.write_with(|out| out.write_all(view.values()))?;
             self.chunks

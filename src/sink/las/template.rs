@@ -12,7 +12,7 @@ use laz::{LazItem, LazItemRecordBuilder, LazVlr, LazVlrBuilder};
 
 use super::totals::Totals;
 use crate::crs::{Crs, GeoKeys};
-use crate::source::las::{Header, KEYS, PROJECTION, WKT};
+use crate::source::las::{KEYS, LasHeader, PROJECTION, WKT};
 
 /// Bits of the global encoding.
 const EXTERNAL_WAVEFORMS: u16 = 0b100;
@@ -26,7 +26,7 @@ const WAVE_PACKET_13: u16 = 9;
 /// All of a file but its points and what follows them.
 #[derive(Clone)]
 pub struct Template {
-    pub header: Header,
+    pub header: LasHeader,
     /// Each with its own header.
     pub vlrs: Vec<Vec<u8>>,
     /// Whatever lies between the last of them and the points.
@@ -56,7 +56,7 @@ impl Template {
             z_offset: offset[2],
             ..Default::default()
         };
-        let header = Header { fields, minor_version: version.minor };
+        let header = LasHeader { fields, minor_version: version.minor };
         let mut template = Self {
             header,
             vlrs: Vec::new(),
@@ -92,7 +92,7 @@ impl Template {
             self.vlrs.push(vlr(PROJECTION, WKT, format!("{wkt}\0").as_bytes()));
         }
         if !is_wkt && !keys.is_empty() {
-            // LAS has the keys of GeoTIFF 1.0.
+            // LAS asks for GeoTIFF 1.0, so the keys' minor revision is 0.
             keys.directory[2] = 0;
             self.vlrs.push(vlr(
                 PROJECTION,
@@ -182,7 +182,7 @@ impl Template {
     }
 
     pub(super) fn has_times(&self) -> bool {
-        let Header { fields, minor_version } = &self.header;
+        let LasHeader { fields, minor_version } = &self.header;
         *minor_version >= 5
             && fields.version.minor == 4
             && self.format >= 6

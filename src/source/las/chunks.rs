@@ -12,7 +12,7 @@ use laz::laszip::ChunkTable;
 use laz::record::{RecordDecompressor, SequentialPointRecordDecompressor};
 
 use super::decoding::{Fault, Fields, PADDING, RecordSink, pump};
-use super::{LasFile, Layout, Stretch, Vlr, layered};
+use super::{LasFile, LasLayout, Stretch, Vlr, layered};
 use crate::error::{Error, Result};
 use crate::runtime::MappedFile;
 use crate::store::BATCH_POINTS;
@@ -43,7 +43,7 @@ pub struct Chunk {
 }
 
 impl Compression {
-    pub fn read(file: &MappedFile, layout: &Layout, vlrs: &[Vlr]) -> Result<Option<Self>, String> {
+    pub fn read(file: &MappedFile, layout: &LasLayout, vlrs: &[Vlr]) -> Result<Option<Self>, String> {
         if !layout.compressed {
             return Ok(None);
         }
@@ -75,7 +75,7 @@ impl Compression {
     }
 
     /// Neighbouring chunks go together until they fill a batch.
-    pub fn parts(&self, file: &MappedFile, layout: &Layout) -> Vec<(Stretch, u64)> {
+    pub fn parts(&self, file: &MappedFile, layout: &LasLayout) -> Vec<(Stretch, u64)> {
         let Some(chunks) = self.chunks(file, layout) else { return vec![(Stretch::Unindexed, file.len())] };
         let mut groups: Vec<(Vec<Chunk>, u64)> = Vec::new();
         for chunk in chunks {
@@ -98,7 +98,7 @@ impl Compression {
     }
 
     /// The chunk table, if there is one that fits the file.
-    fn chunks(&self, file: &MappedFile, layout: &Layout) -> Option<Vec<Chunk>> {
+    fn chunks(&self, file: &MappedFile, layout: &LasLayout) -> Option<Vec<Chunk>> {
         let integer = |place: u64| {
             Some(u64::from_le_bytes(*file.map(place..place.checked_add(8)?).ok()?.first_chunk()?))
         };
@@ -151,7 +151,7 @@ impl<R> io::Seek for Unseekable<R> {
     }
 }
 
-pub(super) struct Decoder<'a> {
+pub(super) struct ChunkDecoder<'a> {
     pub las: &'a LasFile,
     pub compression: &'a Compression,
     pub file: &'a MappedFile,
@@ -160,7 +160,7 @@ pub(super) struct Decoder<'a> {
     pub room: u64,
 }
 
-impl Decoder<'_> {
+impl ChunkDecoder<'_> {
     pub fn decode(&self, part: &Stretch, sink: &mut RecordSink) -> Result<()> {
         let Stretch::Chunks(chunks) = part else { return self.decode_unindexed(sink) };
         chunks.iter().try_for_each(|chunk| match self.decode_chunk(chunk, sink) {
@@ -176,7 +176,7 @@ impl Decoder<'_> {
     pub fn ends_with(&self, count: u64) -> bool {
         let layout = &self.las.layout;
         let [all, counted] = [u64::MAX, count].map(|count| {
-            self.compression.chunks(self.file, &Layout { count, ..layout.clone() }).unwrap_or_default()
+            self.compression.chunks(self.file, &LasLayout { count, ..layout.clone() }).unwrap_or_default()
         });
         let Some(last) = counted.last().filter(|_| counted.len() == all.len()) else { return false };
         let mut points = counted.iter().map(|chunk| chunk.points).sum::<u64>() - last.points;

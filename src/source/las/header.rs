@@ -12,14 +12,14 @@ const SMALLEST_HEADER: u16 = 227;
 
 /// The fields of the header, which the `las` crate reads and writes.
 #[derive(Clone)]
-pub struct Header {
+pub struct LasHeader {
     /// Their version is the latest whose fields the crate knows and the header has room for. The rest is padding.
     pub fields: las::raw::Header,
     /// As the file states it. The crate knows none past 4, and would skip the fields that 1.5 shares with 1.4.
     pub minor_version: u8,
 }
 
-impl Header {
+impl LasHeader {
     const MINOR_VERSION: usize = 25;
     const SIZE: usize = 94;
 
@@ -56,7 +56,7 @@ fn damaged(flaw: String) -> String {
 
 /// Where things are in a file, and how its records are to be read.
 #[derive(Clone, Debug)]
-pub struct Layout {
+pub struct LasLayout {
     pub format: u8,
     pub record_length: usize,
     pub compressed: bool,
@@ -80,9 +80,9 @@ pub struct Layout {
     pub waveforms: Option<u64>,
 }
 
-impl Layout {
+impl LasLayout {
     pub(super) fn read(file: &MappedFile) -> Result<Self, String> {
-        let Header { fields: header, minor_version } = Header::read(file)?;
+        let LasHeader { fields: header, minor_version } = LasHeader::read(file)?;
         if header.version.major != 1 {
             return Err(damaged(format!("there is no LAS version {}.{minor_version}", header.version.major)));
         }

@@ -64,7 +64,7 @@ pub(super) fn decode(
     }
 
     let wanted = if fields == Fields::All { sizes } else { &sizes[..WANTED_LAYERS] };
-    // The layers are held twice, and a batch and its buckets beside them.
+    // Decoding holds the layers twice, and a batch and its buckets beside them: about five times their size.
     if 5 * wanted.iter().sum::<usize>() as u64 > room {
         return Err(Fault::TooLarge(points));
     }

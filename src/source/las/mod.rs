@@ -13,7 +13,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 pub use decoding::Fields;
-pub use header::{Header, Layout};
+pub use header::{LasHeader, LasLayout};
 pub use vlr::{KEYS, PROJECTION, Vlr, WKT};
 
 use super::companion::{Companion, Standing};
@@ -36,7 +36,7 @@ pub const CHUNK_POINTS: usize = 50_000;
 
 pub struct LasFile {
     pub path: PathBuf,
-    pub layout: Layout,
+    pub layout: LasLayout,
     pub frame: Frame,
     compression: Option<Compression>,
     /// The number of records to read.
@@ -80,7 +80,7 @@ impl Format for LasFile {
     fn open(runtime: &Runtime, path: &Path, reading: &Reading) -> Result<Opened<Self>> {
         let warn = |kind, problem: &str| runtime.warn_about(path, kind, problem);
         let file = MappedFile::open(path).map_err(|cause| Error::unreadable(path, cause))?;
-        let layout = Layout::read(&file).map_err(|problem| Error::input(path, problem))?;
+        let layout = LasLayout::read(&file).map_err(|problem| Error::input(path, problem))?;
         let vlrs = vlr::list(&file, &layout, warn).map_err(|cause| Error::unreadable(path, cause))?;
         let crs = vlr::crs(&file, &layout, &vlrs, |kind, problem| {
             if reading.crs.is_none() {
@@ -196,7 +196,7 @@ impl LasFile {
     fn holds_exactly(&self, runtime: &Runtime, file: &MappedFile, count: u64) -> bool {
         let Some(compression) = &self.compression else { return self.layout.room_for_records() == count };
         let room = runtime.budget().worker_bytes;
-        chunks::Decoder { las: self, compression, file, fields: Fields::PositionAndClass, room }
+        chunks::ChunkDecoder { las: self, compression, file, fields: Fields::PositionAndClass, room }
             .ends_with(count)
     }
 
@@ -236,7 +236,7 @@ impl LasFile {
             }
             (_, Some(compression)) => {
                 let room = runtime.budget().worker_bytes;
-                chunks::Decoder { las: self, compression, file: &file, fields, room }.decode(part, sink)
+                chunks::ChunkDecoder { las: self, compression, file: &file, fields, room }.decode(part, sink)
             }
             (_, None) => Ok(()),
         }

@@ -6,7 +6,7 @@
 use std::io;
 use std::ops::Range;
 
-use super::Layout;
+use super::LasLayout;
 use crate::crs::{Crs, GeoKeys};
 use crate::runtime::MappedFile;
 use crate::wording::counted;
@@ -49,7 +49,11 @@ impl Vlr {
     }
 }
 
-pub fn list(file: &MappedFile, layout: &Layout, warn: impl Fn(&'static str, &str)) -> io::Result<Vec<Vlr>> {
+pub fn list(
+    file: &MappedFile,
+    layout: &LasLayout,
+    warn: impl Fn(&'static str, &str),
+) -> io::Result<Vec<Vlr>> {
     let (evlr_start, evlr_count) = layout.evlrs.unwrap_or_default();
     let mut records = Vec::new();
     for (extended, mut start, count, limit) in [
@@ -90,7 +94,7 @@ pub fn list(file: &MappedFile, layout: &Layout, warn: impl Fn(&'static str, &str
 
 /// The CRS from the WKT and the GeoTIFF keys. The one that the header names comes first, and the other fills
 /// in what that one leaves open.
-pub fn crs(file: &MappedFile, layout: &Layout, vlrs: &[Vlr], warn: impl Fn(&'static str, &str)) -> Crs {
+pub fn crs(file: &MappedFile, layout: &LasLayout, vlrs: &[Vlr], warn: impl Fn(&'static str, &str)) -> Crs {
     // A later record supersedes an earlier one.
     let payload = |user: &str, id: u16| vlrs.iter().rfind(|vlr| vlr.is(user, id))?.read(file);
     let wkt = |user: &str| {

@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use super::names::{Name, Role};
+use super::names::{ColumnRole, Name};
 
 /// The names of ∂z/∂x and of ∂z/∂y, in letters alone.
 const GRADIENT_NAMES: [[&str; 7]; 2] = [
@@ -41,14 +41,16 @@ impl Columns {
     /// Reads a header. Returns nothing if it names neither x nor y.
     pub(super) fn from_names(names: &[Name], preference: Preference) -> Result<Option<Self>, String> {
         let everything = Preference { is_filled: &|_| true, ..preference };
-        if let Some(name) = names.iter().find(|name| name.is(Role::Reversed)) {
+        if let Some(name) = names.iter().find(|name| name.is(ColumnRole::Reversed)) {
             return Err(format!("`{}` does not grow to the east or the north", name.text));
         }
         let Some([x, y]) = plan_columns(names, preference)?
             .map_or_else(|| plan_columns(names, everything), |found| Ok(Some(found)))?
         else {
             let is_plan = |name: &Name| {
-                [Role::X, Role::Y, Role::Longitude, Role::Latitude].into_iter().any(|role| name.is(role))
+                [ColumnRole::X, ColumnRole::Y, ColumnRole::Longitude, ColumnRole::Latitude]
+                    .into_iter()
+                    .any(|role| name.is(role))
             };
             return if names.iter().any(is_plan) {
                 Err("only one of x and y has a known name".into())
@@ -56,9 +58,9 @@ impl Columns {
                 Ok(None)
             };
         };
-        // Beside degrees, a Z that goes with an X and a Y may be geocentric.
+        // In a table with longitudes, columns called X, Y and Z may be geocentric, and that Z is no height.
         let is_of_other_axes = |place: usize| {
-            names[x].is(Role::Longitude)
+            names[x].is(ColumnRole::Longitude)
                 && names.iter().any(|name| name.letters() == "x")
                 && names[place].letters() == "z"
         };
@@ -77,7 +79,7 @@ impl Columns {
             &others[..],
         ) {
             (Some(found), _) => found,
-            // Of three columns, the one that is left.
+            // If only one column is left, it is z whatever its name.
             (None, &[left]) => (left, names.get(left).is_some_and(Name::mentions_depth)),
             _ => return Err("no column has a known name for z".into()),
         };
@@ -90,7 +92,8 @@ impl Columns {
     /// With the `header`'s names for the columns past those that are named, and with its units.
     pub(super) fn completed(mut self, header: &[Name]) -> Self {
         self.names.iter_mut().zip(header).for_each(|(ours, theirs)| ours.unit = ours.unit.or(theirs.unit));
-        // Only a name that leaves no doubt filters rows that the user has described without it.
+        // Where `--columns` is given, a further column that the header calls just `class` does not filter the
+        // rows.
         let is_given = !self.names.is_empty();
         let further = header.iter().skip(self.names.len());
         self.names.extend(
@@ -100,7 +103,7 @@ impl Columns {
     }
 
     /// The column with a role beside x, y and z.
-    pub(super) fn find(&self, role: Role) -> Option<usize> {
+    pub(super) fn find(&self, role: ColumnRole) -> Option<usize> {
         let ranked = self
             .names
             .iter()
@@ -123,7 +126,7 @@ impl Columns {
 }
 
 /// The filled column with the most telling name for `role`.
-fn best(names: &[Name], role: Role, preference: Preference) -> Result<Option<usize>, String> {
+fn best(names: &[Name], role: ColumnRole, preference: Preference) -> Result<Option<usize>, String> {
     let ranked = || {
         let filled =
             names.iter().enumerate().filter(|(place, name)| name.is(role) && (preference.is_filled)(*place));
@@ -140,7 +143,7 @@ fn best(names: &[Name], role: Role, preference: Preference) -> Result<Option<usi
 
 /// An easting never goes with a latitude.
 fn plan_columns(names: &[Name], preference: Preference) -> Result<Option<[usize; 2]>, String> {
-    let mut pairs = [[Role::X, Role::Y], [Role::Longitude, Role::Latitude]];
+    let mut pairs = [[ColumnRole::X, ColumnRole::Y], [ColumnRole::Longitude, ColumnRole::Latitude]];
     if preference.degrees {
         pairs.reverse();
     }
@@ -155,16 +158,16 @@ fn plan_columns(names: &[Name], preference: Preference) -> Result<Option<[usize;
 /// With whether it holds depths.
 fn z_column(names: &[Name], preference: Preference) -> Result<Option<(usize, bool)>, String> {
     // Beside a depth, an altitude is that of the vehicle over the bed.
-    let is_altitude = best(names, Role::Height, preference)
+    let is_altitude = best(names, ColumnRole::Height, preference)
         .is_ok_and(|found| found.is_some_and(|place| names[place].letters().starts_with("alt")));
     let first = if is_altitude || preference.depths {
-        [Role::Depth, Role::Height]
+        [ColumnRole::Depth, ColumnRole::Height]
     } else {
-        [Role::Height, Role::Depth]
+        [ColumnRole::Height, ColumnRole::Depth]
     };
-    for role in first.into_iter().chain([Role::OtherHeight]) {
+    for role in first.into_iter().chain([ColumnRole::OtherHeight]) {
         if let Some(place) = best(names, role, preference)? {
-            return Ok(Some((place, role == Role::Depth)));
+            return Ok(Some((place, role == ColumnRole::Depth)));
         }
     }
     Ok(None)
@@ -176,7 +179,7 @@ impl FromStr for Columns {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let names = Vec::from_iter(text.split(',').map(Name::new));
-        let names_z = names.iter().any(|name| name.is(Role::Height) || name.is(Role::Depth));
+        let names_z = names.iter().any(|name| name.is(ColumnRole::Height) || name.is(ColumnRole::Depth));
         let columns =
             Self::from_names(&names, Preference { depths: false, degrees: false, is_filled: &|_| true })?;
         let columns = columns.filter(|_| names_z || names.len() == 2);

@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use super::names::{Name, Role};
-use super::sample::{Sample, is_bulk};
+use super::names::{ColumnRole, Name};
+use super::sample::{LineSample, is_bulk};
 use crate::source::companion::Companion;
 use crate::source::words::words;
 
@@ -15,12 +15,12 @@ const EXTREMES: [&str; 12] =
     ["min", "max", "minx", "maxx", "miny", "maxy", "xmin", "xmax", "ymin", "ymax", "left", "right"];
 
 /// What the table is if it is not points, by the names of its columns and by its rows.
-pub(super) fn companion(path: &Path, sample: &Sample, names: &[Name]) -> Option<Companion> {
+pub(super) fn companion(path: &Path, sample: &LineSample, names: &[Name]) -> Option<Companion> {
     let count = |known: &[&str]| {
         names.iter().filter(|name| words(&name.text).iter().any(|word| known.contains(&&**word))).count()
     };
     // Soundings and returns may carry the attitude of their platform too.
-    let has_returns = names.iter().any(|name| name.is(Role::Depth) || name.is(Role::Class))
+    let has_returns = names.iter().any(|name| name.is(ColumnRole::Depth) || name.is(ColumnRole::Class))
         || count(&["beam", "intensity"]) > 0;
     let has_poses = count(&POSE) >= 2 || count(&ATTITUDE) >= 2 && count(&TIME) > 0;
     let is_point_file = |field: &&[u8]| {
@@ -38,7 +38,7 @@ pub(super) fn companion(path: &Path, sample: &Sample, names: &[Name]) -> Option<
             || Companion::by_path(path).is_some())
     {
         Some(Companion::Trajectory)
-    } else if count(&EXTREMES) >= 2 && !names.iter().any(|name| name.is(Role::X))
+    } else if count(&EXTREMES) >= 2 && !names.iter().any(|name| name.is(ColumnRole::X))
         || is_bulk(files.len(), sample.rows.len())
     {
         Some(Companion::TileIndex)
@@ -49,7 +49,7 @@ pub(super) fn companion(path: &Path, sample: &Sample, names: &[Name]) -> Option<
 }
 
 /// Whether a time that goes up in equal steps comes before a position and three angles.
-fn is_logged_by_the_clock(sample: &Sample) -> bool {
+fn is_logged_by_the_clock(sample: &LineSample) -> bool {
     let step = sample.first_column_step().filter(|&step| step != 1.0);
     step.is_some() && sample.width >= 7 && (1..7).all(|place| sample.is_numeric(place))
 }

@@ -173,7 +173,8 @@ impl Dialect {
         self.number(field).is_some() || is_nan(field)
     }
 
-    /// Blanks would also part a remark in a table with tabs, so for them the numbers after a word do not count.
+    /// How many numbers speak for this dialect. Between blanks, those after a word do not count: they may be part
+    /// of a remark in a table with tabs.
     fn count_telling_numbers(self, line: &[u8]) -> usize {
         let from_the_first =
             self.fields(line).map(|field| self.is_numeric(field)).skip_while(|is_number| !is_number);

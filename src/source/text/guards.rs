@@ -1,19 +1,19 @@
-//! Refuses the tables without known names that are well known not to start with x, y and z.
+//! Refuses tables without known column names whose first columns are evidently not x, y and z.
 //!
 //! Each rule goes by the bulk of the rows, so that one odd row does not turn it off.
 
 use std::collections::BTreeSet;
 
-use super::sample::{Sample, is_bulk};
+use super::sample::{LineSample, is_bulk};
 
 pub const ASK: &str = "name the columns in order with --columns, such as `_,y,x,z`";
 /// Rows with this many numbers are those of a raster.
 const MATRIX_WIDTH: usize = 32;
-/// Ten times the highest mountain in metres, and three times in feet.
+/// A value above this is no height: it is ten times the highest mountain in metres, and three times in feet.
 const NO_HEIGHT: f64 = 1e5;
 
 /// `width` is the number of columns without a known name.
-pub fn refuse_ambiguous(sample: &Sample, width: usize) -> Result<(), String> {
+pub fn refuse_ambiguous(sample: &LineSample, width: usize) -> Result<(), String> {
     let separator = sample.dialect.separator;
     let value = |row: &[&[u8]], place: usize| sample.dialect.number(row.get(place)?);
     let has_fourth_number = width > 3 && sample.is_numeric(3);
@@ -54,9 +54,9 @@ fn starts_with_two_grouped_numbers(row: &[&[u8]]) -> bool {
     numbers.next().is_some_and(is_grouped) && numbers.next().is_some_and(is_grouped)
 }
 
-/// Points have whole numbers or names, nearly all different or counting up. A grid has a whole x too, but comes
-/// back to it in each row.
-fn starts_with_point_numbers(sample: &Sample) -> bool {
+/// Whether the first column holds point numbers or names: nearly all different, or counting up. A grid has whole
+/// numbers for x too, but repeats them in each row.
+fn starts_with_point_numbers(sample: &LineSample) -> bool {
     let (dialect, total) = (sample.dialect, sample.rows.len());
     let is_label = |field: &[u8]| is_whole(field) || dialect.number(field).is_none();
     let distinct = BTreeSet::from_iter(sample.column(0)).len();

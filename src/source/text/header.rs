@@ -3,10 +3,10 @@
 use super::columns::{Columns, Preference};
 use super::dialect;
 use super::guards::ASK;
-use super::names::{Name, Role};
-use super::sample::{Sample, Sampled};
+use super::names::{ColumnRole, Name};
+use super::sample::{LineSample, Sampled};
 
-pub struct Header<'a> {
+pub struct HeaderLine<'a> {
     pub line: Sampled<'a>,
     pub names: Vec<Name>,
     /// Whether it has a name for each column, and is no remark that merely mentions some.
@@ -15,9 +15,9 @@ pub struct Header<'a> {
     pub columns: Result<Option<Columns>, String>,
 }
 
-impl<'a> Header<'a> {
+impl<'a> HeaderLine<'a> {
     /// The last line of the preamble with known names, or else the last that has a word for each column.
-    pub fn find(sample: &Sample<'a>, preference: Preference) -> Option<Self> {
+    pub fn find(sample: &LineSample<'a>, preference: Preference) -> Option<Self> {
         let (mut unknown, mut units) = (None, Vec::<Name>::new());
         for &line in sample.preamble.iter().rev() {
             let text = dialect::comment(line.text).unwrap_or(line.text);
@@ -29,7 +29,8 @@ impl<'a> Header<'a> {
             let is_whole = (sample.filled_width..=sample.width).contains(&names.len())
                 || sample.dialect.separator != b' ' && names.len() > sample.filled_width;
             if is_whole {
-                // Between blanks, a column without a unit leaves no gap to go by.
+                // In a row of units between blanks, a column without a unit leaves no gap. Units then apply only
+                // if they line up with the names, or are all the same.
                 let shared = units
                     .first()
                     .and_then(|first| first.unit)
@@ -54,10 +55,12 @@ impl<'a> Header<'a> {
                 );
                 names = words
                     .into_iter()
-                    .filter(|name| name.is_coordinate() && !name.is_misspelt() || name.is(Role::Outlier))
+                    .filter(|name| {
+                        name.is_coordinate() && !name.is_misspelt() || name.is(ColumnRole::Outlier)
+                    })
                     .collect();
             }
-            let coordinates = names.iter().filter(|name| !name.is(Role::Outlier)).count();
+            let coordinates = names.iter().filter(|name| !name.is(ColumnRole::Outlier)).count();
             let lines_up = is_whole || coordinates == 3 && names.len() == sample.filled_width;
             let is_plain = lines_up
                 && dialect::comment(line.text).is_none()
@@ -85,7 +88,7 @@ impl<'a> Header<'a> {
     }
 }
 
-fn split(sample: &Sample, line: &[u8]) -> Vec<Name> {
+fn split(sample: &LineSample, line: &[u8]) -> Vec<Name> {
     let fields =
         sample.dialect.fields(line.trim_ascii_end()).map(|field| String::from_utf8_lossy(field).into_owned());
     joined_in_brackets(fields, sample.dialect.separator == b' ')

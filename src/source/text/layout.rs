@@ -5,9 +5,9 @@
 use super::columns::Columns;
 use super::dialect::{self, Dialect};
 use super::guards::{self, ASK};
-use super::header::Header;
-use super::names::{FLAG_COLUMN, Name, Role};
-use super::sample::Sample;
+use super::header::HeaderLine;
+use super::names::{ColumnRole, FLAG_COLUMN, Name};
+use super::sample::LineSample;
 use super::tags::Tags;
 use crate::crs::Crs;
 use crate::geometry::Point;
@@ -17,7 +17,7 @@ use crate::source::batch::united;
 use crate::source::nodata::Marks;
 
 #[derive(Clone, Debug)]
-pub struct Layout {
+pub struct TableLayout {
     pub dialect: Dialect,
     pub(super) columns: Columns,
     pub(super) tags: Tags,
@@ -45,8 +45,12 @@ pub struct Layout {
     pub remarks: Vec<(&'static str, String)>,
 }
 
-impl Layout {
-    pub(super) fn new(sample: &Sample, header: Option<Header>, reading: &Reading) -> Result<Self, String> {
+impl TableLayout {
+    pub(super) fn new(
+        sample: &LineSample,
+        header: Option<HeaderLine>,
+        reading: &Reading,
+    ) -> Result<Self, String> {
         let (dialect, width, mut remarks) = (sample.dialect, sample.width, Vec::new());
         let columns = choose_columns(sample, header.as_ref(), reading, &mut remarks)?;
         if columns.is_depth && reading.z_down.is_none() && !reading.ignores_z {
@@ -59,7 +63,7 @@ impl Layout {
         let tags = if reading.ignores_z { Tags::default() } else { Tags::of(sample, &columns, &mut remarks) };
         let is_regular =
             10 * sample.rows.iter().filter(|row| row.len() == width).count() >= 7 * sample.rows.len();
-        // Blanks within a trailing remark change the count of fields, and harm nothing.
+        // If the rows end in a remark, its blanks change the number of fields, which is then no error.
         let last = width - 1 - usize::from(tags.outlier == Some(width - 1));
         let ends_in_text = dialect.separator == b' ' && !sample.is_numeric(last);
         let columns = if reading.ignores_z { columns.without_z() } else { columns };
@@ -119,7 +123,9 @@ impl Layout {
     /// Whether z is called by a word such as `elevation`.
     pub fn names_heights(&self) -> bool {
         let name = self.columns.names.get(self.columns.places[2]);
-        name.is_some_and(|name| matches!(name.role, Some((Role::Height, 1..) | (Role::OtherHeight, _))))
+        name.is_some_and(|name| {
+            matches!(name.role, Some((ColumnRole::Height, 1..) | (ColumnRole::OtherHeight, _)))
+        })
     }
 
     /// The name of the column of classes, if that does not say that they are those of LAS.
@@ -173,8 +179,8 @@ impl Layout {
 }
 
 fn choose_columns(
-    sample: &Sample,
-    header: Option<&Header>,
+    sample: &LineSample,
+    header: Option<&HeaderLine>,
     reading: &Reading,
     remarks: &mut Vec<(&'static str, String)>,
 ) -> Result<Columns, String> {
@@ -190,7 +196,9 @@ fn choose_columns(
             }));
         }
         let is_z = |name: &Name| {
-            [Role::Height, Role::OtherHeight, Role::Depth].into_iter().any(|role| name.is(role))
+            [ColumnRole::Height, ColumnRole::OtherHeight, ColumnRole::Depth]
+                .into_iter()
+                .any(|role| name.is(role))
         };
         let other = (0..names.len())
             .find(|&place| place != columns.places[2] && is_z(&names[place]) && sample.is_filled(place));
@@ -207,8 +215,8 @@ fn choose_columns(
         return Ok(columns);
     }
     let unknown = sample.filled_width
-        - names.iter().filter(|name| name.is(Role::Outlier)).count().min(sample.filled_width);
-    if let Some(Header { line, .. }) = header {
+        - names.iter().filter(|name| name.is(ColumnRole::Outlier)).count().min(sample.filled_width);
+    if let Some(HeaderLine { line, .. }) = header {
         if unknown > 3 && sample.dialect.separator != b' ' {
             return Err(format!("line {}: none of the column names is known; {ASK}", line.number));
         }

@@ -22,18 +22,18 @@ use std::path::{Path, PathBuf};
 
 pub use columns::Columns;
 use columns::Preference;
-use header::Header;
-pub use layout::Layout;
-pub use names::{FLAG_COLUMN, Name, Role};
-pub use rows::Line;
-use sample::Sample;
+use header::HeaderLine;
+pub use layout::TableLayout;
+pub use names::{ColumnRole, FLAG_COLUMN, Name};
+pub use rows::LineContent;
+use sample::LineSample;
 pub use table::Table;
 
 use super::companion::Standing;
 use super::format::{Format, Opened, Parts};
 use super::paths::{extension, without_gz};
 use super::sidecar::sidecar_crs;
-use super::stream::{self, LONGEST_LINE, Piece, Stream, failure, lines};
+use super::stream::{self, LONGEST_LINE, Stream, StreamPiece, failure, lines};
 use super::{Batch, BatchSink, Reading, Tally};
 use crate::error::{Error, Result};
 use crate::runtime::{MappedFile, Runtime};
@@ -48,20 +48,20 @@ const PROBE_BYTES: u64 = 1 << 16;
 
 pub struct TextFile {
     path: PathBuf,
-    pub layout: Layout,
+    pub layout: TableLayout,
     /// Whether the bytes on disk are the text itself.
     is_plain: bool,
     skip_bad_rows: bool,
 }
 
 /// Whole lines. Offsets count the decoded text, which for a plain file is the file.
-pub enum Rows {
+pub enum TextPart {
     Mapped(Range<u64>),
-    Inflated(Piece),
+    Inflated(StreamPiece),
 }
 
 impl Format for TextFile {
-    type Part = Rows;
+    type Part = TextPart;
 
     const EXTENSIONS: &[&str] = &["xyz", "csv", "tsv", "txt", "pts"];
     const IS_STREAMED: bool = true;
@@ -80,7 +80,7 @@ impl Format for TextFile {
         let (_, head) = stream.next_lines(HEAD_BYTES).map_err(|cause| failure(path, cause))?;
         let is_plain = stream.is_plain();
         let probes = if is_plain { probes(path).map_err(|cause| failure(path, cause))? } else { Vec::new() };
-        let Some(sample) = Sample::take(&head, &probes, reading.needed_columns()) else {
+        let Some(sample) = LineSample::take(&head, &probes, reading.needed_columns()) else {
             return Ok(Opened {
                 file: Err(Error::input(path, no_rows(&head))),
                 crs,
@@ -92,10 +92,10 @@ impl Format for TextFile {
             degrees: reading.crs.as_ref().unwrap_or(&crs).is_geographic(),
             is_filled: &|place| sample.is_filled(place),
         };
-        let header = Header::find(&sample, preference);
+        let header = HeaderLine::find(&sample, preference);
         let companion =
             content::companion(path, &sample, header.as_ref().map_or(&[], |header| &header.names));
-        let file = Layout::new(&sample, header, reading).map(|layout| Self {
+        let file = TableLayout::new(&sample, header, reading).map(|layout| Self {
             path: path.to_owned(),
             layout,
             is_plain,
@@ -110,15 +110,15 @@ impl Format for TextFile {
         })
     }
 
-    fn parts(&self) -> Result<Parts<'_, Rows>> {
+    fn parts(&self) -> Result<Parts<'_, TextPart>> {
         // A line end may lie within a quoted cell, but not that of a line which is a row by itself.
         let may_end = |line: &[u8]| self.layout.is_whole_row(line);
         if !self.is_plain {
             let pieces = Stream::pieces(&self.path, move |stream| {
-                stream.next_rows(PART_BYTES, may_end).map(|(first, bytes)| Piece { first, bytes })
+                stream.next_rows(PART_BYTES, may_end).map(|(first, bytes)| StreamPiece { first, bytes })
             })?;
             return Ok(Box::new(
-                pieces.map(|piece| piece.map(|(piece, bytes)| (Rows::Inflated(piece), bytes))),
+                pieces.map(|piece| piece.map(|(piece, bytes)| (TextPart::Inflated(piece), bytes))),
             ));
         }
         let failure = |cause| failure(&self.path, cause);
@@ -134,27 +134,27 @@ impl Format for TextFile {
             (start < file.len()).then(|| {
                 let first = std::mem::replace(&mut start, file.len());
                 start = end_after(&file, first + PART_BYTES as u64).map_err(failure)?;
-                Ok((Rows::Mapped(first..start), start - first))
+                Ok((TextPart::Mapped(first..start), start - first))
             })
         })))
     }
 
-    fn decode(&self, _: &Runtime, part: &Rows, batch: &mut Batch, sink: &mut BatchSink) -> Result<()> {
+    fn decode(&self, _: &Runtime, part: &TextPart, batch: &mut Batch, sink: &mut BatchSink) -> Result<()> {
         batch.start(None);
         self.each_line(part, |offset, line, content| {
             match content {
-                Line::Row(point, label) => {
+                LineContent::Row(point, label) => {
                     batch.push(offset, point, label, sink)?;
                     if batch.attributes.schema().has(GRADIENT) {
                         batch.attributes.set_last(GRADIENT, self.gradient(offset, line)?);
                     }
                 }
-                Line::NoData(mark) => batch.tally.count_nodata(mark, &self.layout.marks),
-                Line::Bad(flaw) => {
+                LineContent::NoData(mark) => batch.tally.count_nodata(mark, &self.layout.marks),
+                LineContent::Bad(flaw) => {
                     batch.tally.bad_rows += 1;
                     batch.tally.first_bad_row.get_or_insert((offset, flaw));
                 }
-                Line::Header | Line::Count | Line::Other => {}
+                LineContent::Header | LineContent::Count | LineContent::Other => {}
             }
             Ok(())
         })?;
@@ -174,13 +174,13 @@ impl TextFile {
     /// Passes on each line with its line end, and what it holds. Bad rows come only if they may be skipped.
     pub fn each_line(
         &self,
-        part: &Rows,
-        mut visitor: impl FnMut(u64, &[u8], Line) -> Result<()>,
+        part: &TextPart,
+        mut visitor: impl FnMut(u64, &[u8], LineContent) -> Result<()>,
     ) -> Result<()> {
         let map;
         let (mut offset, text) = match part {
-            Rows::Inflated(piece) => (piece.first, &piece.bytes[..]),
-            Rows::Mapped(range) => {
+            TextPart::Inflated(piece) => (piece.first, &piece.bytes[..]),
+            TextPart::Mapped(range) => {
                 let mapped = MappedFile::open(&self.path).and_then(|file| file.map(range.clone()));
                 map = mapped.map_err(|cause| Error::unreadable(&self.path, cause))?;
                 (range.start, &map[..])
@@ -191,7 +191,7 @@ impl TextFile {
                 _ if line.len() > LONGEST_LINE => {
                     return Err(self.error_at(offset, &stream::too_long().to_string()));
                 }
-                Line::Bad(flaw) if !self.skip_bad_rows => {
+                LineContent::Bad(flaw) if !self.skip_bad_rows => {
                     let remedy = match self.layout.is_readable {
                         true => "mend the row, or pass over such rows with --skip-bad-rows".to_owned(),
                         false => format!("hardly any row can be read, so {}", guards::ASK),

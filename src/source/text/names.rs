@@ -4,7 +4,7 @@ use crate::crs::{FOOT, US_FOOT};
 use crate::source::words::words;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Role {
+pub enum ColumnRole {
     X,
     Y,
     Longitude,
@@ -20,13 +20,13 @@ pub enum Role {
     Outlier,
 }
 
-use Role::*;
+use ColumnRole::*;
 
 /// The name of the column that cleaning adds.
 pub const FLAG_COLUMN: &str = "outlier";
 
 /// The names of each role, the more telling first.
-const NAMES: [(Role, &[&[&str]]); 9] = [
+const NAMES: [(ColumnRole, &[&[&str]]); 9] = [
     (X, &[&["x", "easting", "eastings", "east", "rechtswert", "ost", "oost", "est", "este"], &["e"]]),
     (Y, &[&["y", "northing", "northings", "north", "hochwert", "nord", "noord", "norte"], &["n"]]),
     (Longitude, &[&["lon", "long", "longitude", "lng"]]),
@@ -88,12 +88,12 @@ const UNITS: [(f64, &[&str]); 8] = [
 pub struct Name {
     pub text: String,
     /// With its rank among the names of that role.
-    pub role: Option<(Role, usize)>,
+    pub role: Option<(ColumnRole, usize)>,
     /// In metres.
     pub unit: Option<f64>,
 }
 
-/// With these, a column holds something about a coordinate and not the coordinate.
+/// A name with one of these words describes a coordinate, such as its error, and is not the coordinate.
 const NOT_COORDINATES: [&str; 10] =
     ["error", "err", "rms", "sigma", "std", "sd", "accuracy", "precision", "offset", "antenna"];
 const REVERSED: [&str; 5] = ["west", "westing", "south", "southing", "up"];
@@ -109,7 +109,8 @@ impl Name {
             Height if has(&["water"]) => (OtherHeight, 2),
             _ => found,
         });
-        // In `DEM 50 cm` the unit is that of the number, and `Fm` alone is a formation.
+        // A word counts as the column's unit only in the right place: in `DEM 50 cm` it belongs to the number, and
+        // `Fm` alone is a formation, not fathoms.
         let is_own = |place: usize| {
             let follows_number = place > 0
                 && all[place - 1].len() < 4
@@ -127,7 +128,7 @@ impl Name {
         self.is(Longitude) && has(["w", "west"]) || self.is(Latitude) && has(["s", "south"])
     }
 
-    pub fn is(&self, role: Role) -> bool {
+    pub fn is(&self, role: ColumnRole) -> bool {
         self.role.is_some_and(|(own, _)| own == role)
     }
 
@@ -171,7 +172,7 @@ fn telling(words: &[String]) -> Vec<&str> {
 }
 
 /// From the telling words of a name: those `outside` its brackets, and `all`.
-fn role(outside: &[&str], all: &[&str]) -> Option<(Role, usize)> {
+fn role(outside: &[&str], all: &[&str]) -> Option<(ColumnRole, usize)> {
     let is_axis = |word: &str| ["x", "y"].contains(&word);
     let direction = |word: &str| {
         listed(word).filter(|(role, _)| matches!(role, X | Y | Longitude | Latitude) && !is_axis(word))
@@ -201,14 +202,14 @@ fn unit(word: &str) -> Option<f64> {
     UNITS.iter().find(|(_, names)| names.contains(&word)).map(|(size, _)| *size)
 }
 
-fn listed(word: &str) -> Option<(Role, usize)> {
+fn listed(word: &str) -> Option<(ColumnRole, usize)> {
     NAMES
         .iter()
         .find_map(|(role, ranks)| Some((*role, ranks.iter().position(|names| names.contains(&word))?)))
 }
 
 /// The first letter must be right, or `weight` would be a height.
-fn misspelt(word: &str) -> Option<(Role, usize)> {
+fn misspelt(word: &str) -> Option<(ColumnRole, usize)> {
     let is_near = |name: &&str| {
         word.len() >= 5 && word.starts_with(&name[..1]) && strsim::damerau_levenshtein(word, name) == 1
     };

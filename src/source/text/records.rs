@@ -42,7 +42,7 @@ pub fn open_quote(line: &[u8]) -> Option<usize> {
     let mut from = 0;
     loop {
         let place = from + memchr::memchr(b'"', &line[from..])?;
-        // One within a cell means inches or seconds.
+        // A quote in the middle of a cell means inches or seconds of arc, and opens nothing.
         from = match place == 0 || is_separator(line[place - 1]) {
             true => closing_quote(line, place + 1).map_or(usize::MAX, |end| end + 1),
             false => place + 1,
@@ -53,16 +53,18 @@ pub fn open_quote(line: &[u8]) -> Option<usize> {
     }
 }
 
-/// `end` is that of the first line.
+/// The length of the row that `text` starts with. `end` is the end of its first line.
 fn record_length(text: &[u8], mut end: usize) -> usize {
     let (text, mut from) = (&text[..text.len().min(LONGEST_LINE.max(end))], 0);
     while let Some(open) = open_quote(&text[from..end]).map(|place| from + place) {
         let Some(close) = closing_quote(text, open + 1) else { break };
-        // A quote that stands alone in its cell says ditto, and one before a word opens the next row's cell.
+        // A quote alone in its cell is a ditto mark, and one before a word opens a cell of the next row. Neither
+        // closes this cell.
         let ends_cell =
             text.get(close + 1).is_none_or(|&byte| is_separator(byte) || byte.is_ascii_whitespace());
         let is_ditto = text[open + 1..end].trim_ascii().is_empty() && is_separator(text[close - 1]);
-        // One that was never closed is followed by a row with about as many digits as came before it.
+        // The opening quote was a stray one if the next line has about as many digits as this one had before it:
+        // that line is a row.
         let digits = |text: &[u8]| text.iter().take(open).filter(|byte| byte.is_ascii_digit()).count();
         let next_line = &text[end..end + line_length(&text[end..])];
         let is_stray = from == 0 && digits(text) >= 3 && 3 * digits(next_line) >= 2 * digits(text);

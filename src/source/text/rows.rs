@@ -1,7 +1,7 @@
 //! Reads the lines of a table by its layout.
 
 use super::dialect::{self, Scanned};
-use super::layout::Layout;
+use super::layout::TableLayout;
 use super::tags::{Tags, class, flag};
 use crate::geometry::Point;
 use crate::source::Label;
@@ -9,7 +9,7 @@ use crate::source::nodata::HUGE;
 
 /// What a line holds.
 #[derive(Debug, PartialEq)]
-pub enum Line {
+pub enum LineContent {
     /// With a label if the table has columns for one.
     Row(Point, Option<Label>),
     /// A row with this mark for its height.
@@ -22,40 +22,40 @@ pub enum Line {
     Bad(String),
 }
 
-impl Line {
+impl LineContent {
     pub fn point(&self) -> Option<Point> {
         if let Self::Row(point, _) = self { Some(*point) } else { None }
     }
 }
 
-impl Layout {
+impl TableLayout {
     /// Whether a line is a whole row by itself, so that the text may be cut after it.
     pub(super) fn is_whole_row(&self, line: &[u8]) -> bool {
         super::records::open_quote(line).is_none() && self.row(dialect::trim(line)).is_ok()
     }
 
     #[inline]
-    pub(super) fn read(&self, offset: u64, whole_line: &[u8]) -> Line {
+    pub(super) fn read(&self, offset: u64, whole_line: &[u8]) -> LineContent {
         let line = dialect::trim(whole_line);
         let is_header = || self.header.as_deref() == Some(line);
         if offset < self.first_row || dialect::comment(line).is_some() {
             return if is_header() {
-                Line::Header
+                LineContent::Header
             } else if dialect::is_count(line) {
-                Line::Count
+                LineContent::Count
             } else {
-                Line::Other
+                LineContent::Other
             };
         }
         match self.row(line) {
             Ok(row) => row,
-            Err(_) if is_header() => Line::Header,
-            Err(_) if dialect::is_blank(line) => Line::Other,
-            // Without a line end it is a last row that was cut short.
+            Err(_) if is_header() => LineContent::Header,
+            Err(_) if dialect::is_blank(line) => LineContent::Other,
+            // A lone number without a line end is no count of points, but a last row that was cut short.
             Err(_) if self.has_counts && dialect::is_count(line) && line.len() < whole_line.len() => {
-                Line::Count
+                LineContent::Count
             }
-            Err(flaw) => Line::Bad(flaw),
+            Err(flaw) => LineContent::Bad(flaw),
         }
     }
 
@@ -80,7 +80,7 @@ impl Layout {
     }
 
     #[inline(always)]
-    pub(super) fn row(&self, line: &[u8]) -> Result<Line, String> {
+    pub(super) fn row(&self, line: &[u8]) -> Result<LineContent, String> {
         let plain = self.dialect.scan_plain(line, self.columns.places);
         let Scanned { values, count, filled } = plain.map_or_else(|| self.scan(line), Ok)?;
         let (needed, width) = (self.columns.places.into_iter().max().unwrap_or(0) + 1, self.width);
@@ -100,10 +100,13 @@ impl Layout {
         }
         let [x, y, z] = values;
         if self.marks.has(z) {
-            return Ok(Line::NoData(z));
+            return Ok(LineContent::NoData(z));
         }
         let label = if self.tags == Tags::default() { None } else { Some(self.label(line)?) };
-        Ok(Line::Row(Point { x: self.signs[0] * x, y: self.signs[1] * y, z: self.signs[2] * z }, label))
+        Ok(LineContent::Row(
+            Point { x: self.signs[0] * x, y: self.signs[1] * y, z: self.signs[2] * z },
+            label,
+        ))
     }
 
     fn label(&self, line: &[u8]) -> Result<Label, String> {

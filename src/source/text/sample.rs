@@ -12,14 +12,14 @@ const STRETCH_LINES: usize = 40;
 /// A line that is not blank.
 #[derive(Clone, Copy)]
 pub struct Sampled<'a> {
-    /// From 1.
+    /// Its line number, from 1.
     pub number: usize,
     pub offset: u64,
-    /// Trimmed.
+    /// The line without its line end and trailing blanks.
     pub text: &'a [u8],
 }
 
-pub struct Sample<'a> {
+pub struct LineSample<'a> {
     pub dialect: Dialect,
     /// Titles, comments and the header.
     pub preamble: Vec<Sampled<'a>>,
@@ -39,7 +39,7 @@ pub fn is_bulk(count: usize, total: usize) -> bool {
     2 * count > total && total - count <= (total / 10).max(1)
 }
 
-impl<'a> Sample<'a> {
+impl<'a> LineSample<'a> {
     /// `head` is the start of the text, and `probes` are whole lines from further on. Returns nothing if no line has
     /// the numbers that are `needed`.
     pub fn take(head: &'a [u8], probes: &'a [u8], needed: usize) -> Option<Self> {

@@ -2,10 +2,10 @@
 
 use super::columns::Columns;
 use super::dialect::{self, Dialect};
-use super::names::Role;
-use super::sample::Sample;
+use super::names::ColumnRole;
+use super::sample::LineSample;
 
-/// Their places, from 0.
+/// The positions of those columns, from 0.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Tags {
     pub class: Option<usize>,
@@ -15,10 +15,10 @@ pub struct Tags {
 
 impl Tags {
     /// A column of other values than LAS has, such as the names of features, is no filter.
-    pub fn of(sample: &Sample, columns: &Columns, remarks: &mut Vec<(&'static str, String)>) -> Self {
-        let mut find = |role: Role, is_valid: &dyn Fn(&[u8]) -> bool, values: &str| {
+    pub fn of(sample: &LineSample, columns: &Columns, remarks: &mut Vec<(&'static str, String)>) -> Self {
+        let mut find = |role: ColumnRole, is_valid: &dyn Fn(&[u8]) -> bool, values: &str| {
             let place = columns.find(role)?;
-            let is_last = role == Role::Outlier && place + 1 == columns.names.len();
+            let is_last = role == ColumnRole::Outlier && place + 1 == columns.names.len();
             let usable = sample.rows.iter().filter(|row| {
                 if is_last { row.last() } else { row.get(place) }.is_some_and(|field| is_valid(field))
             });
@@ -35,12 +35,12 @@ impl Tags {
         let is_flag = |field: &[u8]| flag(sample.dialect, field).is_some();
         Self {
             class: find(
-                Role::Class,
+                ColumnRole::Class,
                 &|field| !field.is_empty() && class(sample.dialect, field).is_some(),
                 "LAS classes",
             ),
-            withheld: find(Role::Withheld, &is_flag, "0 and 1"),
-            outlier: find(Role::Outlier, &is_flag, "0 and 1"),
+            withheld: find(ColumnRole::Withheld, &is_flag, "0 and 1"),
+            outlier: find(ColumnRole::Outlier, &is_flag, "0 and 1"),
         }
     }
 }

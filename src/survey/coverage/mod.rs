@@ -16,8 +16,8 @@ use crate::error::Result;
 use crate::geometry::{Point, Rect};
 use crate::runtime::Runtime;
 
-/// The default gap in point spacings, the metres that it is raised to for dense data so that buildings are
-/// still filled, and the spacings that it never exceeds.
+/// The default gap in point spacings. For dense data it is raised to `BUILDING_METRES`, so that buildings are
+/// still filled, but never past `MOST_GAP_SPACINGS`.
 const GAP_SPACINGS: f64 = 64.0;
 const BUILDING_METRES: f64 = 40.0;
 const MOST_GAP_SPACINGS: f64 = 512.0;
@@ -55,7 +55,7 @@ impl Coverage {
     pub fn trace(runtime: &Runtime, cloud: &Cloud, gap: Gap, domain: &Rect) -> Result<Self> {
         let (runtime, bands) = (&runtime.within("coverage"), cloud.bands());
         let of_band = |number: usize| runtime.within(format_args!("band {number}"));
-        // The mean spacing gives pixels that are fine enough for a wide gap.
+        // A wide gap needs no fine pixels, so one mask at the mean spacing serves all the bands.
         let wide = (WIDE_SPACINGS * cloud.spacing).min(cloud.bounds().extent());
         if bands.is_empty() || matches!(gap, Gap::Fixed(width) if width >= wide) {
             return Ok(Self { masks: vec![Mask::trace(runtime, cloud, gap.among(cloud.spacing), domain)?] });
@@ -71,7 +71,8 @@ impl Coverage {
                 Gap::Local { .. } => Territory::Within(Arc::clone(&surveyed[number])),
             };
             if number == bulk {
-                // Points too scattered to be a survey get no wider gap of their own.
+                // The last band also covers points that are too scattered to belong to any, which get no wider gap
+                // of their own.
                 traced = traced.or(Territory::EVERYWHERE.except(Territory::any_of(&surveyed)));
             }
             if let Gap::Fixed(_) = gap {

@@ -35,7 +35,7 @@ struct Outline {
 
 /// The points that belong to one area.
 #[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
-pub(super) struct Tally {
+pub(super) struct AreaPoints {
     pub points: u64,
     pub bounds: Rect,
 }
@@ -86,8 +86,8 @@ fn stack(runtime: &Runtime, store: &Store, upper: &[Outline], last: Option<&Outl
     let Some(last) = zones.pop_if(|_| last.is_some()) else {
         return with_scattered_points(runtime, store, zones, rest);
     };
-    // It takes the few points beyond its area too, but those must not set its spacing.
-    let tally = Tally { points: last.points + rest.points, bounds: last.bounds.union(&rest.bounds) };
+    // The last zone also takes the few points beyond its area, but keeps the spacing that it had without them.
+    let tally = AreaPoints { points: last.points + rest.points, bounds: last.bounds.union(&rest.bounds) };
     let unbounded = Zone::new(None, last.cells, &last.above, tally);
     zones.push(Zone { spacing: last.spacing, census: last.census, filled: last.filled, ..unbounded });
     Ok(zones)
@@ -98,7 +98,7 @@ fn with_scattered_points(
     runtime: &Runtime,
     store: &Store,
     mut zones: Vec<Zone>,
-    rest: Tally,
+    rest: AreaPoints,
 ) -> Result<Vec<Zone>> {
     let areas = |zones: &[Zone]| Vec::from_iter(zones.iter().filter_map(|zone| zone.area.clone()));
     let own = Territory::EVERYWHERE.except(Territory::any_of(&areas(&zones)));
@@ -162,10 +162,10 @@ fn fewest_sparse(total: u64) -> u64 {
 }
 
 /// For each area the points in it and in none before it, and last the points in no area.
-pub(super) fn tally(runtime: &Runtime, store: &Store, areas: &[Arc<Area>]) -> Result<Vec<Tally>> {
-    let none = vec![Tally { points: 0, bounds: Rect::EMPTY }; areas.len() + 1];
-    let add = |tally: &mut Tally, points: u64, bounds: &Rect| {
-        *tally = Tally { points: tally.points + points, bounds: tally.bounds.union(bounds) };
+pub(super) fn tally(runtime: &Runtime, store: &Store, areas: &[Arc<Area>]) -> Result<Vec<AreaPoints>> {
+    let none = vec![AreaPoints { points: 0, bounds: Rect::EMPTY }; areas.len() + 1];
+    let add = |tally: &mut AreaPoints, points: u64, bounds: &Rect| {
+        *tally = AreaPoints { points: tally.points + points, bounds: tally.bounds.union(bounds) };
     };
     // The area that has all of a box, or else the first that may have a part of it.
     let first_over = |bounds: &Rect| {
@@ -190,7 +190,7 @@ pub(super) fn tally(runtime: &Runtime, store: &Store, areas: &[Arc<Area>]) -> Re
         Ok(tallies)
     };
     let mut tallies = none.clone();
-    runtime.stage("measuring", store.runs(), of_run, |more: Vec<Tally>| {
+    runtime.stage("measuring", store.runs(), of_run, |more: Vec<AreaPoints>| {
         tallies.iter_mut().zip(more).for_each(|(tally, more)| add(tally, more.points, &more.bounds));
         Ok(())
     })?;

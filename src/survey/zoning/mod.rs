@@ -12,7 +12,7 @@ mod thinning;
 
 use std::sync::Arc;
 
-use bands::Tally;
+use bands::AreaPoints;
 pub use bands::{FEWEST_DENSE, divide};
 use pyramid::Pyramid;
 
@@ -64,7 +64,7 @@ impl Zone {
     const CELL_SPACINGS: f64 = 8.0;
 
     /// A band under the denser ones `above`, with the spacing that its cells suggest.
-    fn new(area: Option<Arc<Area>>, cells: Lattice, above: &[Arc<Area>], tally: Tally) -> Self {
+    fn new(area: Option<Arc<Area>>, cells: Lattice, above: &[Arc<Area>], tally: AreaPoints) -> Self {
         let own =
             area.clone().map_or(Territory::EVERYWHERE, Territory::Within).except(Territory::any_of(above));
         Self {
@@ -85,7 +85,7 @@ impl Zone {
 
     /// The one band of an even survey.
     fn whole(store: &Store, census: Census, cells: Lattice, filled: Area) -> Self {
-        let zone = Self::new(None, cells, &[], Tally { points: store.len(), bounds: store.bounds() });
+        let zone = Self::new(None, cells, &[], AreaPoints { points: store.len(), bounds: store.bounds() });
         Self { spacing: census.spacing(), census: Some(census), filled, ..zone }
     }
 
@@ -95,7 +95,8 @@ impl Zone {
             return Ok(self);
         }
         let census = Census::of_part(runtime, store, &self.own, self.bounds, self.points)?;
-        // To a census, scattered pockets look sparser than their filled cells allow.
+        // A census takes scattered pockets of points for one sparse area. The filled cells set a limit on the
+        // spacing.
         let widest = self.cells.step[0] / 2.0;
         Ok(self.counted(census, widest))
     }
@@ -123,7 +124,8 @@ impl Zone {
             let runtime = &runtime.within(format_args!("part {number}"));
             let zone = Self::new(all.get(number).cloned(), self.cells, &all[..number], tallies[number]);
             if number == last && zone.points < FEWEST_FOR_TRIALS {
-                // It only fills the voids between the others, for which their means will do.
+                // A zone without points of its own only fills the voids between the others, for which coarser
+                // means will do.
                 let means = zone.means.scaled(4.0);
                 return Ok(Self { spacing: means.step[0], means, ..zone });
             }
@@ -202,7 +204,8 @@ impl Zone {
         let pyramid = Pyramid::count(runtime, store, &near.and(not_denser), SURVEYED)?;
         let depth_of = |step: f64| (pyramid.lattice(0).step[0] / step).log2().round().max(0.0) as u32;
         let (own, by_spacing) = (depth_of(self.cells.step[0]), depth_of(SURVEYED_SPACINGS * self.spacing));
-        // The bottom zone's cells may be too coarse for its few points, and those of others too fine.
+        // The zone's own cells may be too coarse or too fine for its points, so cells that suit its spacing are
+        // tried too.
         let coarsest = own.min(by_spacing);
         let mut surveyed = Area::empty(pyramid.lattice(coarsest));
         for depth in coarsest..=own.max(by_spacing).min(own + 1) + 1 {
