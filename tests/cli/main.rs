@@ -7,6 +7,7 @@ mod crs;
 mod density;
 mod failures;
 mod features;
+mod first_release;
 mod folders;
 mod formats;
 mod geometry;

@@ -18,8 +18,9 @@ fn corner() -> Vec<Point> {
 
 #[test]
 fn threads_and_memory_leave_the_bytes() {
-    let site = Site::with(&corner());
+    let sites = [corner(), survey()].map(|points| Site::with(&points));
     for method in METHODS {
+        let site = &sites[usize::from(method == "rbf")];
         let grid = |limits: &str| site.grid(&format!("p.las --method {method} {limits}"));
         let (small, large) = (grid("--threads 1 --memory 128M"), grid("--threads 7 --memory 4G"));
         small.assert_matches(&large);

@@ -62,6 +62,17 @@ fn every_method_is_shared_alike() {
     }
 }
 
+/// The rounds go by the names of stages. If a method renamed one, its fit would quietly fall to `plan`.
+#[test]
+fn the_shards_get_the_fit_of_every_method() {
+    let site = Site::with(&jittered([0.0; 2], 40, hills));
+    let names = METHODS.map(|method| {
+        let plan = format!("plan {method} grid p.las -o dem.tif {}", method_flags(method));
+        site.answer(&plan)["name"].as_str().unwrap().to_owned()
+    });
+    assert_eq!(names, ["fitting", "fitting", "checking", "accumulating", "triangulating", "gridding"]);
+}
+
 #[test]
 fn an_uneven_survey_is_shared_alike() {
     let site = Site::with(&crate::density::harbour());
