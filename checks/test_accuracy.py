@@ -7,12 +7,16 @@ import pytest
 from common import DATA, error_against_truth, ground, sites, succeed, write_las
 from holdout import compare, split
 from methods import ratios_to_tin, share_within
+from uneven import crop
+
+# Larger sites are cropped to this. `scripts/holdout.py` and `scripts/methods.py` score them whole.
+MOST_POINTS = 50_000
 
 
 def test_the_default_beats_a_tin_and_knows_its_uncertainty(tmp_path):
     outcomes = []
     for site in sites():
-        parts = split(ground(site))
+        parts = split(crop(ground(site), MOST_POINTS))
         outcomes.append(compare(parts, tmp_path, "--layers", "uncertainty,noise"))
         assert 0.90 <= share_within(parts, tmp_path) <= 0.98, site
     ratios = [outcome.ours / outcome.tin for outcome in outcomes]
@@ -27,8 +31,9 @@ def test_the_synthetic_survey(method, limit, survey_dem):
 
 
 @pytest.mark.parametrize("site", sites(), ids=lambda site: site.stem)
-def test_the_interpolators_stay_near_a_tin(site):
-    assert max(ratios_to_tin(site, ["hermite", "bsplash"])) <= 1.25
+def test_the_interpolators_stay_near_a_tin(site, tmp_path):
+    write_las(tmp_path / "p.las", crop(ground(site), MOST_POINTS))
+    assert max(ratios_to_tin(tmp_path / "p.las", ["hermite", "bsplash"])) <= 1.25
 
 
 def test_the_tin_of_validate_is_scipys(tmp_path):

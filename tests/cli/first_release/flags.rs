@@ -107,7 +107,7 @@ fn each_command_takes_its_flags_and_the_same_from_a_config() {
         ("info in --json", &[READING]),
         ("grid in --output out/tiles", &[&fitting, CELL, RASTER, REPORTING, WRITING, RESUMING]),
         (
-            "clean in/b.las -o out/b.xyz",
+            "clean in/a.xyz -o out/a.laz",
             &[READING, SELECTION, CLEANING, CLEANED, REPORTING, WRITING, RESUMING],
         ),
         ("fit in -o out/m.tspl", &[&fitting, REPORTING, WRITING, RESUMING]),
