@@ -75,6 +75,19 @@ impl Rect {
         self.width().max(self.height())
     }
 
+    /// How far a place is along a Z-curve through the rectangle.
+    #[inline]
+    pub fn z_order(&self, [x, y]: [f64; 2]) -> u64 {
+        let last = f64::from(u32::MAX);
+        let scale = last / self.extent();
+        // Puts a zero before each bit. The mask for a shift of s has s ones and s zeros in turn.
+        let spread = |offset: f64| {
+            let step = |bits: u64, shift: u32| (bits | bits << shift) & (u64::MAX / ((1 << shift) + 1));
+            [16, 8, 4, 2, 1].into_iter().fold(u64::from(whole_part(offset * scale, last)), step)
+        };
+        spread(x - self.west) | spread(y - self.south) << 1
+    }
+
     pub fn centre(&self) -> [f64; 2] {
         [self.west.midpoint(self.east), self.south.midpoint(self.north)]
     }

@@ -72,6 +72,7 @@ impl Batch {
     }
 
     /// Hands the batch on and starts another, if `more` points would not fit.
+    #[inline]
     pub(super) fn make_room(&mut self, more: usize, sink: &mut BatchSink) -> Result<()> {
         if self.coordinates.len() + more > BATCH_POINTS {
             sink(self)?;

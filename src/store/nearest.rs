@@ -1,8 +1,7 @@
 //! The k points of a store that are nearest to each of some places: exact, in fixed memory, at any density.
 //!
 //! The points around the places stream through a k-d tree, a batch at a time, and eight places go down the
-//! tree together. Places that may have a nearer
-//! point farther out are searched again in a wider region.
+//! tree together. Places that may have a nearer point farther out are searched again in a wider region.
 
 use std::cmp::Ordering;
 
@@ -58,7 +57,7 @@ impl Nearest {
 
     pub fn search(&mut self, store: &Store, places: &[[f64; 2]], query: Query) -> Result<()> {
         self.reset(places.len(), query.count);
-        let (mut open, mut radius) = (Vec::from_iter(0..places.len()), query.usual.min(query.reach));
+        let (mut open, mut radius) = (in_z_order(places), query.usual.min(query.reach));
         while !open.is_empty() {
             let around =
                 open.iter().fold(Rect::EMPTY, |rect, &i| rect.union(&Rect::at(places[i][0], places[i][1])));
@@ -148,6 +147,16 @@ impl Nearest {
     }
 }
 
+/// The numbers of the places along a Z-curve. Those that go down the tree together then visit the same few leaves.
+fn in_z_order(places: &[[f64; 2]]) -> Vec<usize> {
+    let around = places.iter().fold(Rect::EMPTY, |rect, &[x, y]| rect.union(&Rect::at(x, y)));
+    // The upper half of a key is the place on the curve, and the lower half the number.
+    let key = |(&place, number): (&[f64; 2], u32)| around.z_order(place) >> 32 << 32 | u64::from(number);
+    let mut keys = Vec::from_iter(places.iter().zip(0..).map(key));
+    keys.sort_unstable();
+    keys.into_iter().map(|key| key as u32 as usize).collect()
+}
+
 /// A distance within which every place in `around` has `count` points, as far as the buckets' boxes tell.
 fn sure_distance(store: &Store, around: &Rect, radius: f64, count: usize) -> Result<f64> {
     let mut least = f64::INFINITY;
@@ -228,6 +237,9 @@ impl KdTree {
                         let squared = across * across + up * up + Lanes::splat(f64::MIN_POSITIVE);
                         let mut keys =
                             squared.map(|squared| f64::from_bits(squared.to_bits() & !NUMBER_MASK | number));
+                        if !keys.is_anywhere_below(best[best.len() - 1]) {
+                            continue;
+                        }
                         for held in best.iter_mut() {
                             keep_steps_apart();
                             (*held, keys) = (held.min(keys), held.max(keys));

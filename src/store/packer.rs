@@ -91,7 +91,26 @@ impl Packer {
         shelf: &Shelf,
     ) -> Result<Option<Run>> {
         self.floats.sort(cast_slice_mut(points), attributes.schema() != Schema::NONE);
+        gather_rows(attributes, &self.floats.order, &mut self.rows);
         self.positions.clear();
+        if frame.is_none() {
+            // The sorted points are the run's positions as they stand, which saves a copy.
+            let table = Vec::from_iter(self.floats.spans.iter().map(|(span, corners)| BucketHeader {
+                bounds: Rect::around(cast_slice(corners)),
+                base: [0; 3],
+                start: 24 * span.start as u32,
+                len: span.len() as u32,
+                width: 24,
+            }));
+            return Run::shelve(
+                &table,
+                None,
+                cast_slice(&self.floats.sorted),
+                attributes.schema(),
+                &self.rows,
+                shelf,
+            );
+        }
         for (span, corners) in self.floats.spans.iter().cloned() {
             let (bounds, points) = (Rect::around(cast_slice(&corners)), &self.floats.sorted[span]);
             let is_exact = frame.is_some_and(|frame| frame.encode(points, &mut self.encoded));
@@ -100,7 +119,6 @@ impl Packer {
                 None => self.positions.push_floats(bounds, points),
             }
         }
-        gather_rows(attributes, &self.floats.order, &mut self.rows);
         let Positions { table, words } = &self.positions;
         Run::shelve(table, frame, cast_slice(words), attributes.schema(), &self.rows, shelf)
     }

@@ -5,7 +5,7 @@
 
 use super::{BATCH_POINTS, Store};
 use crate::error::Result;
-use crate::geometry::{Rect, whole_part};
+use crate::geometry::Rect;
 use crate::runtime::Runtime;
 
 /// Overlapping flight strips stack a few buckets on one place; shuffled points stack one from every run.
@@ -51,7 +51,7 @@ impl Store {
         let mut buckets: Vec<BucketPlace> = Vec::new();
         for (run_number, run) in self.runs.iter().enumerate() {
             for ((bounds, len), number) in run.boxes()?.into_iter().zip(0..) {
-                buckets.push((self.z_order(bounds.centre()), run_number as u32, number, len as u32));
+                buckets.push((self.bounds.z_order(bounds.centre()), run_number as u32, number, len as u32));
             }
         }
         buckets.sort_unstable();
@@ -82,13 +82,5 @@ impl Store {
                 })
             })
         })
-    }
-
-    fn z_order(&self, [x, y]: [f64; 2]) -> u64 {
-        let last = f64::from(u32::MAX);
-        let scale = last / self.bounds.extent();
-        let [col, row] =
-            [x - self.bounds.west, y - self.bounds.south].map(|d| u64::from(whole_part(d * scale, last)));
-        (0..32).fold(0, |code, bit| code | (col >> bit & 1) << (2 * bit) | (row >> bit & 1) << (2 * bit + 1))
     }
 }

@@ -47,16 +47,27 @@ impl Shepard {
         // Cells half as wide as a typical support, so that wide ones beside a dense patch do not fill the memory.
         let covered: f64 =
             nodes.iter().map(|node| node.support().intersection(region).extent().powi(2)).sum();
-        let cells =
-            (nodes.len() as f64).min(4.0 * nodes.len() as f64 * region.extent().powi(2) / covered) as usize;
+        let cells = (nodes.len() as f64 / 2.0)
+            .min(4.0 * nodes.len() as f64 * region.extent().powi(2) / covered) as usize;
         let bins = Bins::of_rects(region, cells, nodes.iter().map(ShepardNode::support));
         Self { nodes, local: Some((bins, 1e-3 / (spacing * spacing))) }
     }
 
+    /// Visits the nodes whose weight reaches a place, in their order.
+    #[inline(always)]
     fn each_near(&self, x: f64, y: f64, mut visit: impl FnMut(&ShepardNode)) {
-        match &self.local {
-            Some((bins, _)) => bins.at(x, y).iter().for_each(|&i| visit(&self.nodes[i as usize])),
-            None => self.nodes.iter().for_each(visit),
+        let Some((bins, _)) = &self.local else { return self.nodes.iter().for_each(visit) };
+        let mut near = [0; 64];
+        for candidates in bins.at(x, y).chunks(near.len()) {
+            // Without a branch: about half of a bin's nodes reach the place, in no order that could be predicted.
+            let mut count = 0;
+            for &number in candidates {
+                let ShepardNode { point, r } = self.nodes[number as usize];
+                near[count % near.len()] = number;
+                let squared = (x - point.x) * (x - point.x) + (y - point.y) * (y - point.y);
+                count += usize::from(squared < RADIUS_SCALES * RADIUS_SCALES * r);
+            }
+            near[..count].iter().for_each(|&number| visit(&self.nodes[number as usize]));
         }
     }
 
@@ -82,11 +93,9 @@ impl Shepard {
             let reach = RADIUS_SCALES * RADIUS_SCALES * r;
             let (taper, whole) =
                 if self.local.is_some() { (T::from(reach) - d, reach) } else { (T::from(1.0), 1.0) };
-            if taper.value() > 0.0 {
-                // The floor keeps the weight finite at the point itself.
-                let weight = ((d + 1e-26 * r) * (d + r) * whole.powi(3)).recip() * r * taper * taper * taper;
-                (weights, sum) = (weights + weight, sum + weight * (point.z - base));
-            }
+            // The floor keeps the weight finite at the point itself.
+            let weight = ((d + 1e-26 * r) * (d + r) * whole.powi(3)).recip() * r * taper * taper * taper;
+            (weights, sum) = (weights + weight, sum + weight * (point.z - base));
         });
         sum * weights.recip() + base
     }

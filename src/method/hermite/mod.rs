@@ -10,6 +10,7 @@ mod exterior;
 mod gradient;
 mod mesh;
 mod reach;
+mod scan;
 mod surface;
 #[cfg(test)]
 mod tests;

@@ -8,6 +8,7 @@ use super::cubic::{self, Corner};
 use super::exterior::{Element, Exterior};
 use super::mesh::Triangle;
 use super::reach::Reach;
+use super::scan::triangles_under;
 use crate::error::Result;
 use crate::geometry::{Point, Rect};
 use crate::numeric::{Jet, Real};
@@ -154,5 +155,16 @@ impl Patch for HermitePatch {
 
     fn height(&self, x: f64, y: f64) -> f64 {
         self.evaluate([x, y], |net| net.height(x, y))
+    }
+
+    fn grid(&self, xs: &[f64], ys: &[f64], heights: &mut Vec<f64>) {
+        let outlines = self.triangles.iter().map(|triangle| outline(&self.corners, triangle));
+        let mut under = triangles_under(outlines, xs, ys).into_iter();
+        for &y in ys {
+            heights.extend(xs.iter().map(|&x| match under.next().flatten() {
+                Some(triangle) => cubic::height(self.corners_of(triangle), [x, y], self.is_linear),
+                None => self.height(x, y),
+            }));
+        }
     }
 }

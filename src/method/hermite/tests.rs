@@ -3,7 +3,7 @@ use std::collections::BTreeSet;
 use spade::{DelaunayTriangulation, Point2, Triangulation};
 
 use super::block::StoredTile;
-use crate::geometry::Point;
+use crate::geometry::{Point, Rect};
 use crate::method::testing::*;
 use crate::method::{Method, Task};
 use crate::numeric::median;
@@ -150,4 +150,23 @@ fn points_that_share_a_place_are_merged_and_counted() {
             assert_eq!(fitted.details["points_merged"], 2);
         }
     }
+}
+
+#[test]
+fn a_grid_has_the_heights_of_its_places_one_by_one() {
+    // Points on the centres of cells, so that triangles share them, beside a void that slivers span.
+    let mut points = scatter(3000, 7, franke);
+    let on_centre = |i: i32| [i % 10, i / 10].map(|step| f64::from(step) / 32.0);
+    points.extend((0..100).map(on_centre).map(|[x, y]| Point { x, y, z: franke(x, y) }));
+    points.retain(|p| (p.x + p.y - 1.2).abs() > 0.2);
+    let surface = fit("hermite", &[], &points).surface;
+    let patch = surface.patch(&Rect::from_edges([-0.1, -0.1, 1.1, 1.1])).unwrap();
+    let xs = Vec::from_iter((-2..35).map(|i| f64::from(i) / 32.0));
+    let (ys, mut heights) = (Vec::from_iter(xs.iter().rev().copied()), Vec::new());
+    patch.grid(&xs, &ys, &mut heights);
+    assert!(
+        heights
+            .into_iter()
+            .eq(ys.iter().flat_map(|&y| xs.iter().map(move |&x| (x, y))).map(|(x, y)| patch.height(x, y)))
+    );
 }

@@ -34,7 +34,8 @@ impl TableLayout {
         super::records::open_quote(line).is_none() && self.row(dialect::trim(line)).is_ok()
     }
 
-    #[inline]
+    /// Inlined, so that a row's point reaches its batch without a detour through memory.
+    #[inline(always)]
     pub(super) fn read(&self, offset: u64, whole_line: &[u8]) -> LineContent {
         let line = dialect::trim(whole_line);
         let is_header = || self.header.as_deref() == Some(line);
@@ -81,8 +82,10 @@ impl TableLayout {
 
     #[inline(always)]
     pub(super) fn row(&self, line: &[u8]) -> Result<LineContent, String> {
-        let plain = self.dialect.scan_plain(line, self.columns.places);
-        let Scanned { values, count, filled } = plain.map_or_else(|| self.scan(line), Ok)?;
+        let Scanned { values, count, filled } = match self.dialect.scan_plain(line, self.columns.places) {
+            Some(plain) => plain,
+            None => self.scan(line)?,
+        };
         let (needed, width) = (self.columns.places.into_iter().max().unwrap_or(0) + 1, self.width);
         // A lost value shifts the columns between blanks, and a stray separator those between separators.
         let is_shifted =
