@@ -87,6 +87,8 @@ pub mod kernels;
 
 pub use clean::{Cleaning, CleaningSummary, IhoOrder, Rule, Side};
 pub use error::{Error, Result};
+#[doc(hidden)]
+pub use job::embedding;
 pub use job::{
     Accuracy, Command, Demo, Info, Model, Plan, PointCloud, Profile, Raster, RasterSummary, Report,
     Validation, Validator, clean, contour, demo, features, find_outliers, fit, grid, info, profile, render,

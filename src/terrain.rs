@@ -117,33 +117,62 @@ impl Terrain {
 
     /// The surface at each place that it covers.
     pub fn sample(&self, places: &[[f64; 2]]) -> Result<Vec<Option<Sample>>> {
+        let mut samples = vec![None; places.len()];
+        for tile in self.by_tile(places).chunk_by(|a, b| a.0 == b.0) {
+            self.sample_tile(places, tile)?
+                .into_iter()
+                .for_each(|(number, sample)| samples[number] = Some(sample));
+        }
+        Ok(samples)
+    }
+
+    /// The same on the workers. `collect` gets the number of each place that is covered, with its sample.
+    pub fn sample_on(
+        &self,
+        runtime: &Runtime,
+        places: &[[f64; 2]],
+        collect: &mut dyn FnMut(usize, Sample),
+    ) -> Result<()> {
+        /// The most places in one job, so that its samples fit in a worker's memory.
+        const JOB_PLACES: usize = 1 << 15;
+        let order = self.by_tile(places);
+        let jobs = Vec::from_iter(order.chunk_by(|a, b| a.0 == b.0).flat_map(|tile| tile.chunks(JOB_PLACES)));
+        runtime.run(
+            "sampling",
+            jobs,
+            |(): &mut (), tile| self.sample_tile(places, tile),
+            |samples| {
+                samples.into_iter().for_each(|(number, sample)| collect(number, sample));
+                Ok(())
+            },
+        )
+    }
+
+    /// The number of each place within the domain, sorted by its tile.
+    fn by_tile(&self, places: &[[f64; 2]]) -> Vec<(Tile, usize)> {
         // Tile numbers must stay far from overflowing.
         let domain = self.domain.unwrap_or(Rect::at(0.0, 0.0).grown(1e12)).closed();
         let tiling = self.surface.tiling();
         let within = places.iter().enumerate().filter(|(_, [x, y])| domain.contains(*x, *y));
-        let mut order: Vec<(Tile, usize)> =
-            within.map(|(number, &[x, y])| (tiling.at(x, y), number)).collect();
+        let mut order = Vec::from_iter(within.map(|(number, &[x, y])| (tiling.at(x, y), number)));
         order.sort_unstable();
-        let mut samples = vec![None; places.len()];
-        for tile in order.chunk_by(|a, b| a.0 == b.0) {
-            let points: Vec<Point> = tile
-                .iter()
-                .map(|&(_, number)| Point { x: places[number][0], y: places[number][1], z: 0.0 })
-                .collect();
-            let covered = self
-                .coverage
-                .as_ref()
-                .map_or_else(|| Ok(vec![true; points.len()]), |coverage| coverage.covers(&points))?;
-            if covered.contains(&true) {
-                let patch = self.surface.patch(&Rect::around(&points))?;
-                for ((&(_, number), point), _) in
-                    tile.iter().zip(&points).zip(covered).filter(|(_, covered)| *covered)
-                {
-                    samples[number] = Some(patch.sample(point.x, point.y));
-                }
-            }
+        order
+    }
+
+    fn sample_tile(&self, places: &[[f64; 2]], tile: &[(Tile, usize)]) -> Result<Vec<(usize, Sample)>> {
+        let point =
+            |&(_, number): &(Tile, usize)| Point { x: places[number][0], y: places[number][1], z: 0.0 };
+        let points = Vec::from_iter(tile.iter().map(point));
+        let covered = self
+            .coverage
+            .as_ref()
+            .map_or_else(|| Ok(vec![true; points.len()]), |coverage| coverage.covers(&points))?;
+        if !covered.contains(&true) {
+            return Ok(Vec::new());
         }
-        Ok(samples)
+        let patch = self.surface.patch(&Rect::around(&points))?;
+        let shown = tile.iter().zip(&points).zip(covered).filter(|(_, covered)| *covered);
+        Ok(shown.map(|((&(_, number), point), _)| (number, patch.sample(point.x, point.y))).collect())
     }
 }
 

@@ -4,7 +4,7 @@ use super::support::Suspect;
 use super::*;
 use crate::geometry::{Point, Rect};
 use crate::numeric::Random;
-use crate::source::{Classes, Reading};
+use crate::source::{Classes, Inputs, Reading, Rows};
 use crate::store::Schema;
 use crate::survey::SurveyScope;
 
@@ -146,7 +146,10 @@ fn judge(points: &[Point], shelf_bytes: u64) -> ([Vec<[u64; 2]>; 2], u64) {
         attributes: Schema::NONE,
     };
     let positions = points.iter().map(|point| [point.x, point.y, point.z]);
-    let survey = Survey::of_points(&runtime, positions, &Reading::default(), scope).unwrap();
+    let survey = Rows::lend(&mut { positions }, |rows| {
+        Survey::read(&runtime, &Inputs::in_memory(&runtime, rows, &Reading::default()), scope)
+    });
+    let survey = survey.unwrap();
     let (outliers, kept) = Cleaning::default().judge(&runtime, &survey, true).unwrap();
     let places = [outliers.low, outliers.high].map(|store| {
         let mut places = Vec::new();

@@ -291,6 +291,11 @@ impl Crs {
         }
     }
 
+    /// WKT, but for a system of which only the codes are known.
+    pub fn wkt_or_codes(&self) -> Option<String> {
+        self.wkt().or_else(|| self.definition())
+    }
+
     /// The whole CRS as WKT 1, if anything is known of it.
     pub fn wkt(&self) -> Option<String> {
         let name = self.horizontal_name()?;

@@ -6,7 +6,7 @@ use super::checks::{self, OutputKind};
 use super::fitting::Fit;
 use super::manifest::{Command, Request};
 use super::report::Scene;
-use super::{Job, Report};
+use super::{Job, Report, Route};
 use crate::clean::Verdicts;
 use crate::crs::Crs;
 use crate::error::{Error, Result};
@@ -102,8 +102,7 @@ impl Job<'_> {
                 (self.fit(&points, &self.choose_method()?)?, &points.survey.cloud);
             let (bounds, outliers) = (cloud.bounds().grown(cloud.spacing), points.outliers.as_ref());
             let scene = Scene { terrain: &terrain, spacing: report.point_spacing, bounds, outliers, quality };
-            illustrations =
-                self.draw(request.command.name(), &request.inputs, &request.output, scene, &mut outputs)?;
+            illustrations = self.draw(request.command.name(), Route::of(request), scene, &mut outputs)?;
         }
         self.finish(report, outputs, illustrations)
     }
@@ -221,7 +220,7 @@ impl Destination<'_> {
     /// Text has no place for a CRS, so that goes beside it.
     fn write_crs(&mut self, path: &Path, crs: &Crs) -> Result<()> {
         let is_wanted = crs.horizontal.is_some() && matches!(Target::of(path), Target::Text { .. });
-        let Some(text) = crs.wkt().or(crs.definition()).filter(|_| is_wanted) else { return Ok(()) };
+        let Some(text) = crs.wkt_or_codes().filter(|_| is_wanted) else { return Ok(()) };
         self.write(&own_sidecar(path), |mut file| {
             file.write_with(|out| writeln!(out, "{text}")).map(|()| file)
         })

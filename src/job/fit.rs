@@ -6,7 +6,7 @@ use super::checks::OutputKind;
 use super::fitting::Fit;
 use super::manifest::{Command, Request};
 use super::report::Scene;
-use super::{Job, Report};
+use super::{Job, Report, Route};
 use crate::error::Result;
 use crate::model;
 use crate::options::Options;
@@ -22,26 +22,25 @@ pub fn fit(inputs: &[impl AsRef<Path>], output: impl AsRef<Path>, options: &Opti
 }
 
 impl Job<'_> {
-    pub(super) fn fit_model(&self, request: &Request, inputs: &Inputs) -> Result<Report> {
+    pub(super) fn fit_model(&self, inputs: &Inputs, route: Route) -> Result<Fit> {
         let choice = self.choose_method()?;
         let points = self.clean_if_asked(self.read(inputs, std::slice::from_ref(&choice))?)?;
         let Fit { terrain, description, mut report, quality } = self.fit(&points, &choice)?;
-        let outliers = points.into_outliers();
+        let (outliers, mut outputs) = (points.into_outliers(), Outputs::default());
 
-        let bounds = self.bounds().unwrap_or(description.bounds.grown(description.point_spacing));
-        let mut outputs = Outputs::default();
-        report.model_bytes =
-            Some(model::write(&self.runtime, &terrain, description, &request.output, &mut outputs)?);
-        report.output.clone_from(&request.output);
+        if let Some(output) = route.output {
+            report.model_bytes =
+                Some(model::write(&self.runtime, &terrain, description.clone(), output, &mut outputs)?);
+            report.output = output.to_owned();
+        }
         let scene = Scene {
             terrain: &terrain,
             spacing: report.point_spacing,
-            bounds,
+            bounds: self.bounds().unwrap_or(description.bounds.grown(description.point_spacing)),
             outliers: outliers.as_ref(),
             quality,
         };
-        let illustrations =
-            self.draw(request.command.name(), &request.inputs, &request.output, scene, &mut outputs)?;
-        self.finish(report, outputs, illustrations)
+        let illustrations = self.draw(Command::Fit.name(), route, scene, &mut outputs)?;
+        Ok(Fit { report: self.finish(report, outputs, illustrations)?, terrain, description, quality: None })
     }
 }

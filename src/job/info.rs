@@ -6,7 +6,7 @@ use std::path::Path;
 
 use serde::Serialize;
 
-use super::{Job, Report};
+use super::{Job, Origin, Report};
 use crate::error::Result;
 use crate::model;
 use crate::options::Options;
@@ -48,13 +48,18 @@ pub struct Info {
 
 /// Reads all of `inputs`, files or folders or one model, and says what they hold.
 pub fn info(inputs: &[impl AsRef<Path>], options: &Options) -> Result<Info> {
-    if let [path] = inputs
-        && model::is_model(path.as_ref())
+    info_of(Origin::files(inputs), options)
+}
+
+/// [`info`] for files or for memory.
+pub fn info_of(origin: Origin, options: &Options) -> Result<Info> {
+    if let [path] = origin.paths()
+        && model::is_model(path)
     {
-        return describe_model(path.as_ref());
+        return describe_model(path);
     }
     let job = Job::start(options, None)?;
-    let inputs = job.open(inputs)?;
+    let inputs = job.open(origin)?;
     let tally = Tally::sum(&inputs.read(
         &job.runtime,
         Schema::NONE,
@@ -62,7 +67,7 @@ pub fn info(inputs: &[impl AsRef<Path>], options: &Options) -> Result<Info> {
         |()| Ok(ControlFlow::Continue(())),
     )?);
     Ok(Info {
-        files: inputs.files.len(),
+        files: if inputs.are_in_memory() { 0 } else { inputs.files.len() },
         points: tally.points(),
         min: tally.limits.map(|limits| limits[0]),
         max: tally.limits.map(|limits| limits[1]),

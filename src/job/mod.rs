@@ -5,25 +5,29 @@ mod choice;
 mod clean;
 mod contour;
 mod demo;
+pub mod embedding;
 mod features;
 mod fit;
 mod fitting;
 mod grid;
 mod info;
 mod manifest;
+mod outliers;
 mod page;
 mod pipeline;
 mod plan;
 mod points;
 mod profile;
+mod rasters;
 mod render;
 mod report;
 mod resume;
 mod rounds;
+mod route;
 mod sample;
 mod validate;
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -44,6 +48,7 @@ pub use sample::sample;
 pub use validate::{Accuracy, Validation, Validator, validate};
 
 use self::manifest::Request;
+use self::route::{Origin, Route};
 use crate::crs::Crs;
 use crate::error::{Error, Result};
 use crate::geometry::Rect;
@@ -107,32 +112,34 @@ impl<'a> Job<'a> {
 
     /// Opens the inputs, and finds what is wrong with the request before any point is read.
     fn check(&self, request: &Request) -> Result<Inputs> {
+        self.check_ends(request.command, Origin::files(&request.inputs), Some(&request.output))
+    }
+
+    fn check_ends(&self, command: Command, origin: Origin, output: Option<&Path>) -> Result<Inputs> {
         self.choose_method()?;
-        if request.command == Command::Grid {
+        if command == Command::Grid {
             self.check_size()?;
         }
-        let inputs = self.open(&request.inputs)?;
-        match request.command {
-            Command::Grid => self.check_rasters(inputs.paths(), &request.output)?,
-            Command::Fit => self.check_outputs(inputs.paths(), &[(&request.output, fit::MODEL)])?,
-            Command::Clean => self.check_cleaned(&inputs, &request.output)?,
+        let inputs = self.open(origin)?;
+        match (command, output) {
+            (Command::Grid, _) => self.check_rasters(inputs.paths(), output)?,
+            (_, None) => self.check_outputs(inputs.paths(), &[])?,
+            (Command::Fit, Some(output)) => self.check_outputs(inputs.paths(), &[(output, fit::MODEL)])?,
+            (Command::Clean, Some(output)) => self.check_cleaned(&inputs, output)?,
         }
         Ok(inputs)
     }
 
-    fn bounds(&self) -> Option<Rect> {
-        self.options.bounds.map(Rect::from_edges)
+    /// Passes on how a job ended. One that was stopped keeps what it has done, to be resumed from.
+    fn conclude<T>(&self, outcome: Result<T>) -> Result<T> {
+        if let (Err(Error::Cancelled), Some(journal)) = (&outcome, &self.resumable) {
+            journal.interrupt();
+        }
+        outcome
     }
 
-    fn open(&self, paths: &[impl AsRef<Path>]) -> Result<Inputs> {
-        let paths: Vec<PathBuf> = paths.iter().map(|path| path.as_ref().to_owned()).collect();
-        if let Some(path) = paths.iter().find(|path| crate::model::is_model(path)) {
-            return Err(Error::input(
-                path,
-                "is a model, and points are needed here; `render` and `sample` take models",
-            ));
-        }
-        Inputs::open(&self.runtime, &paths, &self.reading)
+    fn bounds(&self) -> Option<Rect> {
+        self.options.bounds.map(Rect::from_edges)
     }
 
     fn scope(&self) -> SurveyScope<'_> {
@@ -153,15 +160,12 @@ fn carry_out(request: &Request, options: &Options, planned: Option<resume::Plann
     let mut job = Job::start(options, Some(&request.output))?;
     let inputs = job.check(request)?;
     job.open_journal(request, &inputs, planned)?;
-    let outcome = match request.command {
-        Command::Grid => job.grid(request, &inputs).map(|(report, _)| report),
-        Command::Fit => job.fit_model(request, &inputs),
+    let route = Route::of(request);
+    job.conclude(match request.command {
+        Command::Grid => job.grid(&inputs, route).map(|(rendered, _)| rendered.report),
+        Command::Fit => job.fit_model(&inputs, route).map(|fit| fit.report),
         Command::Clean => job.clean(request, &inputs),
-    };
-    if let (Err(Error::Cancelled), Some(journal)) = (&outcome, &job.resumable) {
-        journal.interrupt();
-    }
-    outcome
+    })
 }
 
 fn parse_crs(flag: &str, text: Option<&str>) -> Result<Option<Crs>> {

@@ -1,5 +1,6 @@
 //! The report as a page to look at.
 
+use std::ffi::OsStr;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
@@ -18,8 +19,9 @@ const BARS: usize = 60;
 /// What a page shows besides the report.
 pub struct Illustrations {
     pub command: &'static str,
+    /// Empty for points in memory.
     pub inputs: Vec<PathBuf>,
-    pub output: PathBuf,
+    pub output: Option<PathBuf>,
     pub relief: Picture,
     /// If the surface has knots.
     pub knots: Option<Picture>,
@@ -38,7 +40,8 @@ pub fn write(
     options: &Options,
     illustrations: &Illustrations,
 ) -> io::Result<()> {
-    let mut page = Page::begin(out, &illustrations.output.file_name().unwrap_or_default().to_string_lossy())?;
+    let name = illustrations.output.as_deref().map(|output| output.file_name().unwrap_or_default());
+    let mut page = Page::begin(out, &name.map_or(illustrations.command.into(), OsStr::to_string_lossy))?;
     page.table("Result", &result(report))?;
     page.table("Points", &points(report))?;
     page.text("Warnings", &report.warnings)?;
@@ -83,13 +86,16 @@ pub fn write(
         page.histogram("Residual histogram", &histogram, &caption)?;
     }
     page.table("Parameters", &parameters(report))?;
-    page.text("To repeat this run", &[command(report, options, illustrations)])?;
+    if let Some(output) = illustrations.output.as_deref().filter(|_| !illustrations.inputs.is_empty()) {
+        page.text("To repeat this run", &[command(report, options, illustrations, output)])?;
+    }
     page.end()
 }
 
 fn result(report: &Report) -> TableRows {
+    let is_written = !report.output.as_os_str().is_empty();
     let mut rows = vec![
-        row("output", report.output.display()),
+        row("output", if is_written { report.output.to_string_lossy() } else { "in memory".into() }),
         row("CRS", report.crs_name.as_deref().unwrap_or("none stated")),
         row("method", format!("{}, {} coefficients", report.method, HumanCount(report.coefficients))),
         row("RMS residual", with_unit(rounded(report.rms_error), &report.z_unit)),
@@ -156,7 +162,7 @@ fn parameters(report: &Report) -> TableRows {
 }
 
 /// With every parameter as it was chosen, for a POSIX shell.
-fn command(report: &Report, options: &Options, illustrations: &Illustrations) -> String {
+fn command(report: &Report, options: &Options, illustrations: &Illustrations, output: &Path) -> String {
     // A name that starts with `-` would be read as a flag.
     let name = |path: &Path| {
         if path.to_string_lossy().starts_with('-') {
@@ -166,13 +172,7 @@ fn command(report: &Report, options: &Options, illustrations: &Illustrations) ->
         }
     };
     let mut words = vec!["terraspline".to_owned(), illustrations.command.to_owned()];
-    words.extend(
-        illustrations
-            .inputs
-            .iter()
-            .map(|path| name(path))
-            .chain(["-o".to_owned(), name(&illustrations.output)]),
-    );
+    words.extend(illustrations.inputs.iter().map(|path| name(path)).chain(["-o".to_owned(), name(output)]));
     let (mut config, command) = (options.given(Effect::shapes_outputs), illustrations.command);
     // A model's parameters are those of its fit, which `render` does not take.
     config.extend(

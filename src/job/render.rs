@@ -1,14 +1,14 @@
 //! A model in, a raster out.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
+use super::rasters::Rendered;
 use super::report::Scene;
-use super::{Job, Report};
+use super::{Job, Report, Route};
 use crate::error::{Error, Result};
-use crate::layers::{Layer, Layers};
+use crate::layers::Layers;
 use crate::model::{self, Description};
 use crate::options::Options;
-use crate::raster::RasterGrid;
 use crate::sink::Outputs;
 use crate::terrain::Terrain;
 
@@ -22,61 +22,44 @@ pub fn render(model: impl AsRef<Path>, output: impl AsRef<Path>, options: &Optio
         bounds: options.bounds.or(description.domain.map(|domain| domain.edges())),
         ..options.clone()
     };
-    let job = Job::start(options, Some(output))?;
-    let rendering = Rendering::of(&job, terrain, &description)?;
-    job.check_rasters([path], output)?;
-
-    let (mut outputs, mut report) = (Outputs::default(), Report::of_model(description));
-    let Rendering { terrain, grid } = &rendering;
-    job.write_rasters(
-        &rendering.layers(&options.layers),
-        &terrain.crs,
-        grid,
-        output,
-        &mut outputs,
-        &mut report,
-    )?;
-    let scene = Scene {
-        terrain,
-        spacing: report.point_spacing,
-        bounds: grid.bounds(),
-        outliers: None,
-        quality: None,
-    };
-    let illustrations = job.draw("render", &[path.to_owned()], output, scene, &mut outputs)?;
-    job.finish(report, outputs, illustrations)
+    let route = Route { inputs: &[path.to_owned()], output: Some(output), keeps_values: false };
+    let report = Report::of_model(description.clone());
+    Ok(Job::start(options, Some(output))?.render(terrain, &description, report, route)?.report)
 }
 
-/// A model as a job's options would have it rendered.
-pub struct Rendering {
-    terrain: Terrain,
-    pub grid: RasterGrid,
-}
-
-impl Rendering {
-    pub(super) fn of(job: &Job, mut terrain: Terrain, description: &Description) -> Result<Self> {
-        if let Some(layer) = job.options.layers.iter().find(|layer| layer.needs_points()) {
+impl Job<'_> {
+    /// `report` is that of the model's fit.
+    pub(super) fn render(
+        &self,
+        mut terrain: Terrain,
+        description: &Description,
+        report: Report,
+        route: Route,
+    ) -> Result<Rendered> {
+        let layers = &self.options.layers;
+        if let Some(layer) = layers.iter().find(|layer| layer.needs_points()) {
             return Err(Error::Usage(format!(
                 "the layer `{}` needs the points, which a model does not keep; use `grid`",
                 layer.name()
             )));
         }
-        let grid = job.raster_within(
-            job.bounds().or(description.domain),
-            &description.bounds,
-            description.point_spacing,
-        )?;
-        job.hint_at_finer_cell(&grid, description.unevenness, &description.crs);
-        terrain.coverage.take_if(|_| job.options.extrapolate);
+        let (bounds, spacing) = (self.bounds().or(description.domain), description.point_spacing);
+        let grid = self.raster_within(bounds, &description.bounds, spacing)?;
+        self.hint_at_finer_cell(&grid, description.unevenness, &description.crs);
+        self.check_rasters(route.inputs.iter().map(PathBuf::as_path), route.output)?;
+        terrain.coverage.take_if(|_| self.options.extrapolate);
         // The centres of the last column and row may lie up to half a cell past the domain.
         terrain.domain = terrain
             .domain
             .map(|domain| domain.grown((grid.cell / 2.0).min(domain.extent() / 2.0) * 0.999_999));
-        Ok(Self { terrain, grid })
-    }
 
-    pub fn layers<'a>(&'a self, layers: &'a [Layer]) -> Layers<'a> {
-        Layers { terrain: &self.terrain, layers, cloud: None, uncertainty: None }
+        let (source, mut outputs) =
+            (Layers { terrain: &terrain, layers, cloud: None, uncertainty: None }, Outputs::default());
+        let rendered = self.deliver(&source, grid, route, &mut outputs, report)?;
+        let scene =
+            Scene { terrain: &terrain, spacing, bounds: grid.bounds(), outliers: None, quality: None };
+        let illustrations = self.draw("render", route, scene, &mut outputs)?;
+        Ok(Rendered { report: self.finish(rendered.report, outputs, illustrations)?, ..rendered })
     }
 }
 

@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 use serde::Serialize;
 use serde_json::{Map, Value};
 
-use super::Job;
 use super::page::{self, Illustrations};
+use super::{Job, Route};
 use crate::clean::{CleaningSummary, Outliers};
 use crate::error::Result;
 use crate::geometry::Rect;
@@ -136,8 +136,7 @@ impl Job<'_> {
     pub(super) fn draw(
         &self,
         command: &'static str,
-        inputs: &[PathBuf],
-        output: &Path,
+        route: Route,
         scene: Scene,
         outputs: &mut Outputs,
     ) -> Result<Option<Illustrations>> {
@@ -147,7 +146,7 @@ impl Job<'_> {
         let mut relief = Picture::relief(&self.runtime, scene.terrain, &scene.bounds, scene.spacing)?;
         scene.outliers.map_or(Ok(()), |outliers| relief.mark(outliers))?;
         self.options.preview.iter().try_for_each(|path| outputs.write(path, |out| relief.write_png(out)))?;
-        let (inputs, output) = (inputs.to_vec(), output.to_owned());
+        let (inputs, output) = (route.inputs.to_vec(), route.output.map(Path::to_owned));
         if !self.writes_page() {
             return Ok(None);
         }

@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 use std::path::Path;
 
-use super::Job;
+use super::{Job, Origin};
 use crate::error::Result;
 use crate::model;
 use crate::options::Options;
@@ -26,7 +26,7 @@ pub fn sample(
     let terrain = model::open(model.as_ref())?.0;
     let mut job = Job::start(options, None)?;
     job.reading.ignores_z = true;
-    let inputs = job.open(&[places])?;
+    let inputs = job.open(Origin::files(&[places]))?;
     let has_crs = inputs.crs.horizontal.is_some() && terrain.crs.horizontal.is_some();
     let placement = has_crs
         .then(|| Placement::between(&inputs.crs.horizontal_part(), &terrain.crs.horizontal_part()))

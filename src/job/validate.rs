@@ -6,8 +6,8 @@ use std::time::Instant;
 use serde::Serialize;
 use serde_json::{Map, Value};
 
-use super::Job;
 use super::choice::MethodChoice;
+use super::{Job, Origin};
 use crate::crs::{Crs, Vertical};
 use crate::error::{Error, Result};
 use crate::geometry::{Point, Rect};
@@ -89,6 +89,17 @@ pub struct Accuracy {
 /// Withheld points share the survey's own noise and any bias that it has. Their error compares methods; it
 /// is not a certified accuracy.
 pub fn validate(inputs: &[impl AsRef<Path>], validator: &Validator, options: &Options) -> Result<Validation> {
+    let checkpoints = validator.checkpoints.as_ref().map(|path| Origin::files(&[path]));
+    validation_of(Origin::files(inputs), checkpoints, validator, options)
+}
+
+/// [`validate`] for files or for memory. `checkpoints` take the place of the validator's.
+pub fn validation_of(
+    origin: Origin,
+    checkpoints: Option<Origin>,
+    validator: &Validator,
+    options: &Options,
+) -> Result<Validation> {
     // The budget is laid out for the method that asks most of it.
     let is_global = |name: &&String| Method::named(Some(name)).is_ok_and(|method| method.is_global);
     let method = validator.methods.iter().find(is_global).or(options.method.as_ref()).cloned();
@@ -98,16 +109,10 @@ pub fn validate(inputs: &[impl AsRef<Path>], validator: &Validator, options: &Op
         return Err(Error::Usage("--holdout must be a share between 0 and 1, such as 0.1".into()));
     }
     let methods = choose_methods(&job, &validator.methods)?;
-    let inputs = job.open(inputs)?;
+    let inputs = job.open(origin)?;
     // --columns describes the input. A table of checkpoints with a header describes itself.
-    let open = |path: &PathBuf| {
-        Inputs::open(
-            &job.runtime,
-            std::slice::from_ref(path),
-            &Reading { columns: None, crs: None, ..job.reading.clone() },
-        )
-    };
-    let checkpoints = validator.checkpoints.as_ref().map(open).transpose()?;
+    let reading = Reading { columns: None, crs: None, ..job.reading.clone() };
+    let checkpoints = checkpoints.map(|origin| job.open_as(origin, &reading)).transpose()?;
 
     let mut survey = job.clean_if_asked(job.read(&inputs, &methods)?)?.survey;
     let checked;

@@ -6,6 +6,7 @@ mod uncertainty;
 
 pub use uncertainty::Uncertainty;
 
+use crate::crs::Crs;
 use crate::error::Result;
 use crate::geometry::{Rect, Window};
 use crate::raster::{Band, Bands, Overview, RasterGrid};
@@ -60,6 +61,21 @@ impl Layer {
         Self::NAMES[self as usize].0
     }
 
+    /// The heights, and then the `layers`.
+    pub(crate) fn bands(layers: &[Self], crs: &Crs) -> Vec<Band> {
+        let height = Band { unit: crs.vertical_unit_name(), overview: Overview::Mean, has_heights: true };
+        let other = |unit, overview| Band { unit, overview, has_heights: false };
+        let band = |layer: &Self| match layer {
+            Self::Slope => other(Some("degree"), Overview::Mean),
+            Self::Aspect => other(Some("degree"), Overview::First),
+            Self::Hillshade | Self::Count => other(None, Overview::RoundedMean),
+            Self::Highest => Band { overview: Overview::Highest, ..height },
+            Self::Residual | Self::Uncertainty | Self::Noise => other(height.unit, Overview::Mean),
+            _ => other(None, Overview::Mean),
+        };
+        std::iter::once(height).chain(layers.iter().map(band)).collect()
+    }
+
     pub(crate) fn needs_points(self) -> bool {
         !matches!(
             self,
@@ -99,18 +115,7 @@ impl LayerValues<'_> {
 
 impl Bands for Layers<'_> {
     fn bands(&self) -> Vec<Band> {
-        let height =
-            Band { unit: self.terrain.crs.vertical_unit_name(), overview: Overview::Mean, has_heights: true };
-        let other = |unit, overview| Band { unit, overview, has_heights: false };
-        let band = |layer: &Layer| match layer {
-            Layer::Slope => other(Some("degree"), Overview::Mean),
-            Layer::Aspect => other(Some("degree"), Overview::First),
-            Layer::Hillshade | Layer::Count => other(None, Overview::RoundedMean),
-            Layer::Highest => Band { overview: Overview::Highest, ..height },
-            Layer::Residual | Layer::Uncertainty | Layer::Noise => other(height.unit, Overview::Mean),
-            _ => other(None, Overview::Mean),
-        };
-        std::iter::once(height).chain(self.layers.iter().map(band)).collect()
+        Layer::bands(self.layers, &self.terrain.crs)
     }
 
     fn regions(&self) -> Option<Vec<Rect>> {

@@ -26,6 +26,7 @@ struct ModelFile {
     recent: Mutex<VecDeque<(usize, Arc<[u64]>)>>,
 }
 
+/// Whether the file starts as a model does.
 pub fn is_model(path: &Path) -> bool {
     path.is_file()
         && MappedFile::open(path)

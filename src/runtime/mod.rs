@@ -25,7 +25,7 @@ pub use mapping::MappedFile;
 pub use memo::{Keep, Memo, MemoReader, WithBlobs};
 pub use monitor::{Monitor, Stage, Unit};
 use shelf::{Allowance, Content};
-pub use shelf::{Blob, Shelf, View};
+pub use shelf::{Blob, Reservation, Shelf, View};
 
 use crate::error::{Error, Result};
 
@@ -88,6 +88,15 @@ impl Runtime {
     pub fn free_bytes(&self) -> u64 {
         let Allowance { limit, used } = &*self.resources.allowance;
         limit.saturating_sub(used.load(Relaxed))
+    }
+
+    /// Keeps `bytes` of that from the shelves for as long as the result lives; nothing if there are not so many.
+    pub fn reserve(&self, bytes: u64) -> Option<Reservation> {
+        Reservation::new(&self.resources.allowance, bytes)
+    }
+
+    pub fn shelved(&self) -> ShelvedBytes {
+        ShelvedBytes(Arc::clone(&self.resources.allowance.used))
     }
 
     /// A shelf for anything but a store of points.

@@ -28,11 +28,22 @@ pub(super) struct Allowance {
     pub used: Arc<AtomicU64>,
 }
 
-impl Allowance {
-    fn take(&self, bytes: usize) -> bool {
-        self.used
-            .fetch_update(Relaxed, Relaxed, |used| Some(used + bytes as u64).filter(|&sum| sum <= self.limit))
-            .is_ok()
+/// A part of an [`Allowance`], which is given back when this is dropped.
+pub struct Reservation {
+    bytes: u64,
+    used: Arc<AtomicU64>,
+}
+
+impl Reservation {
+    pub(super) fn new(Allowance { limit, used }: &Allowance, bytes: u64) -> Option<Self> {
+        let taken = used.fetch_update(Relaxed, Relaxed, |used| Some(used + bytes).filter(|sum| sum <= limit));
+        taken.ok().map(|_| Self { bytes, used: Arc::clone(used) })
+    }
+}
+
+impl Drop for Reservation {
+    fn drop(&mut self) {
+        self.used.fetch_sub(self.bytes, Relaxed);
     }
 }
 
@@ -73,28 +84,17 @@ impl Overflow {
 struct Slab {
     bytes: RwLock<MmapMut>,
     len: usize,
-    allowance: Arc<Allowance>,
+    _reservation: Reservation,
     overflow: Arc<Overflow>,
 }
 
 impl Slab {
     fn new(len: usize, Shelf { allowance, overflow, .. }: &Shelf) -> Option<Arc<Self>> {
-        let bytes = MmapMut::map_anon(len).ok().filter(|_| allowance.take(len))?;
+        let (_reservation, bytes) = (Reservation::new(allowance, len as u64)?, MmapMut::map_anon(len).ok()?);
         // Only a hint: it saves most of the page faults where the system honours it.
         #[cfg(target_os = "linux")]
         let _ = bytes.advise(memmap2::Advice::HugePage);
-        Some(Arc::new(Self {
-            bytes: RwLock::new(bytes),
-            len,
-            allowance: Arc::clone(allowance),
-            overflow: Arc::clone(overflow),
-        }))
-    }
-}
-
-impl Drop for Slab {
-    fn drop(&mut self) {
-        self.allowance.used.fetch_sub(self.len as u64, Relaxed);
+        Some(Arc::new(Self { bytes: RwLock::new(bytes), len, _reservation, overflow: Arc::clone(overflow) }))
     }
 }
 

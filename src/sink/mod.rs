@@ -16,7 +16,7 @@ use std::path::PathBuf;
 
 pub use self::flatgeobuf::FlatGeobuf;
 pub use geojson::GeoJson;
-pub use memory::BandsInMemory;
+pub use memory::{BandsInMemory, render_in_memory};
 pub use pending::{MOSAIC, Outputs, PendingFile, PendingFolder, folder_of};
 pub use preview::Picture;
 

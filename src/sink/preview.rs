@@ -1,8 +1,10 @@
 //! Small pictures of a survey.
 
 use std::io::{self, Write};
+use std::iter::repeat_n;
 
 use crate::clean::Outliers;
+use crate::crs::Crs;
 use crate::error::Result;
 use crate::geometry::{Rect, Window};
 use crate::raster::RasterGrid;
@@ -40,8 +42,30 @@ impl Picture {
         let side = (PIXELS_PER_SPACING * bounds.extent() / spacing).round().clamp(SIDE[0], SIDE[1]);
         let raster = RasterGrid::within(bounds, bounds.extent() / side)?;
         let heights = sampled(runtime, &raster, |xs, ys| terrain.heights(xs, ys))?;
+        Ok(Self::shaded(raster, &heights, &terrain.crs))
+    }
 
-        let per_cell = (terrain.crs.vertical_unit() / terrain.crs.ground_unit() / raster.cell) as f32;
+    /// The same for the heights of a raster, which is thinned or enlarged to the size of a picture.
+    pub fn of_cells(grid: &RasterGrid, heights: &[f32], crs: &Crs) -> Self {
+        let longest = grid.cols.max(grid.rows);
+        let (step, zoom) = (longest.div_ceil(SIDE[1] as usize), (SIDE[0] as usize / longest).max(1));
+        let resized = |grid: &RasterGrid, cols, rows| RasterGrid {
+            cell: grid.cell * grid.cols as f64 / cols as f64,
+            cols,
+            rows,
+            ..*grid
+        };
+        let small = resized(grid, grid.cols.div_ceil(step), grid.rows.div_ceil(step));
+        let rows = heights.chunks(grid.cols).step_by(step);
+        let picture =
+            Self::shaded(small, &Vec::from_iter(rows.flat_map(|row| row.iter().step_by(step)).copied()), crs);
+        let rows = picture.pixels.chunks(small.cols).flat_map(|row| repeat_n(row, zoom));
+        let pixels = rows.flatten().flat_map(|&pixel| repeat_n(pixel, zoom)).collect();
+        Self { raster: resized(&small, zoom * small.cols, zoom * small.rows), pixels, ..picture }
+    }
+
+    fn shaded(raster: RasterGrid, heights: &[f32], crs: &Crs) -> Self {
+        let per_cell = (crs.vertical_unit() / crs.ground_unit() / raster.cell) as f32;
         let slope = |i: usize| {
             let (col, cols) = (i % raster.cols, raster.cols);
             let height = |other: Option<usize>| {
@@ -70,11 +94,11 @@ impl Picture {
                 colour.map(|level| ((0.6 * f32::from(level) + 102.0) * (0.15 + light)) as u8);
             [red, green, blue, u8::MAX]
         };
-        Ok(Self {
+        Self {
             raster,
             pixels: (0..heights.len()).map(|i| if heights[i].is_nan() { [0; 4] } else { pixel(i) }).collect(),
             scale: Scale { gradient: colorous::VIRIDIS, range: [low, high] },
-        })
+        }
     }
 
     /// Values from 0 up in the colours of `gradient`, and NaN clear.

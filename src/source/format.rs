@@ -9,6 +9,8 @@ use crate::crs::Crs;
 use crate::error::Result;
 use crate::runtime::Runtime;
 
+const UNCLASSIFIED: u8 = 1;
+
 /// A file of one format, with its header checked. The formats that are read are listed in `registry.rs`.
 ///
 /// A file is cut into parts that decode independently, on any thread. The parts depend on the file alone, never
@@ -20,8 +22,8 @@ pub trait Format: Any + Send + Sync + Sized {
     const EXTENSIONS: &[&str];
     /// Whether it is read through a `Stream`, which undoes gzip and UTF-16.
     const IS_STREAMED: bool = false;
-    /// The LAS class that its points get when they are written as LAS and have none: unclassified.
-    const USUAL_CLASS: u8 = 1;
+    /// The LAS class that its points get when they are written as LAS and have none.
+    const USUAL_CLASS: u8 = UNCLASSIFIED;
 
     /// Whether a file that starts with these bytes is of this format, whatever its name.
     fn has_signature(start: &[u8]) -> bool;
@@ -76,6 +78,10 @@ pub struct Input {
 pub type PartDecoder<'a> = Box<dyn Fn(&Runtime, &mut Batch, &mut BatchSink) -> Result<()> + Send + 'a>;
 
 impl Input {
+    pub(super) fn new(path: PathBuf, bytes: u64, file: Box<dyn AnyFormat>) -> Self {
+        Self { path, bytes, number: 0, usual_class: UNCLASSIFIED, file }
+    }
+
     pub(super) fn open<F: Format>(
         runtime: &Runtime,
         path: &Path,
@@ -83,22 +89,17 @@ impl Input {
         reading: &Reading,
     ) -> Result<Opened<Self>> {
         let Opened { file, crs, standing } = F::open(runtime, path, reading)?;
-        let input = |file| Self {
-            path: path.to_owned(),
-            bytes,
-            number: 0,
-            usual_class: F::USUAL_CLASS,
-            file: Box::new(file),
-        };
+        let input =
+            |file| Self { usual_class: F::USUAL_CLASS, ..Self::new(path.to_owned(), bytes, Box::new(file)) };
         Ok(Opened { file: file.map(input), crs, standing })
     }
 
     /// For what only one format can do, such as being written back record by record.
-    pub fn as_format<F: Format>(&self) -> Option<&F> {
+    pub fn as_format<F: Any>(&self) -> Option<&F> {
         (&*self.file as &dyn Any).downcast_ref()
     }
 
-    pub fn is<F: Format>(&self) -> bool {
+    pub fn is<F: Any>(&self) -> bool {
         self.as_format::<F>().is_some()
     }
 
@@ -116,7 +117,7 @@ impl Input {
 }
 
 /// [`Format`] without the type of its parts, so that files of several formats go in one list.
-trait AnyFormat: Any + Send + Sync {
+pub(super) trait AnyFormat: Any + Send + Sync {
     fn decoders(&self) -> Result<Parts<'_, PartDecoder<'_>>>;
     fn is_seekable(&self) -> bool;
     fn check(&self, runtime: &Runtime, tally: &Tally) -> Result<()>;

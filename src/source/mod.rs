@@ -31,7 +31,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 pub use batch::{Batch, Label, Tally};
 pub use classes::{Classes, Selection};
 pub use format::{Format, Input, PartDecoder, each_part};
-pub use memory::{IN_MEMORY, read_memory};
+pub use memory::{RowSink, Rows};
 pub use paths::{extension, own_sidecar};
 pub use stream::read_small;
 pub use text::Columns;

@@ -70,6 +70,12 @@ impl Marks {
             || z.abs() >= self.least && (z.abs() >= HUGE || self.is_stated(z) || self.assumed.contains(&z))
     }
 
+    /// Whether a height is too small to be a mark. Unlike [`Marks::has`], this needs no branch.
+    #[inline]
+    pub fn rules_out(&self, z: f64) -> bool {
+        z.abs() < self.least
+    }
+
     /// A grid's header may give its mark with more digits than its cells do.
     pub fn is_stated(&self, z: f64) -> bool {
         self.stated

@@ -30,6 +30,28 @@ impl Frame {
         Self { shift, scale, offset }
     }
 
+    /// A frame that gives all the `sampled` positions to the bit, if one with a usual scale and a round offset does.
+    ///
+    /// Floats that another program read from LAS mostly have one, and then take a quarter of the room.
+    pub fn guess(sampled: &[[f64; 3]]) -> Option<Self> {
+        const SCALES: [f64; 8] = [1.0, 0.1, 0.01, 0.001, 0.00025, 0.0001, 1e-5, 1e-7];
+        const ROUND_NUMBERS: [f64; 7] = [1e6, 1e5, 1e4, 1e3, 100.0, 10.0, 1.0];
+        let along = |axis: usize| {
+            let values = || sampled.iter().map(|position| position[axis]);
+            let least = values().reduce(f64::min)?;
+            let offsets = || [0.0].into_iter().chain(ROUND_NUMBERS.map(|unit| (least / unit).floor() * unit));
+            let mut frames =
+                SCALES.into_iter().flat_map(|scale| offsets().map(move |offset| [scale, offset]));
+            frames.find(|&[scale, offset]| {
+                values().all(|value| {
+                    f64::from(((value - offset) / scale).round() as i32) * scale + offset == value
+                })
+            })
+        };
+        let axes = [along(0)?, along(1)?, along(2)?];
+        Some(Self { shift: [0.0; 3], scale: axes.map(|axis| axis[0]), offset: axes.map(|axis| axis[1]) })
+    }
+
     #[inline(always)]
     pub fn point(&self, integers: [i32; 3]) -> Point {
         bytemuck::cast([0, 1, 2].map(|axis| {
@@ -119,6 +141,18 @@ impl Coordinates {
         self.integers.len() + self.points.len()
     }
 
+    /// Adds positions. From the first that the frame does not give to the bit, all are held as floats.
+    pub fn extend(&mut self, points: &[Point], scratch: &mut Vec<[i32; 3]>) {
+        if let Some(frame) = self.frame {
+            if frame.encode(bytemuck::cast_slice(points), scratch) {
+                return self.integers.extend_from_slice(scratch);
+            }
+            self.points.extend(self.integers.drain(..).map(|integers| frame.point(integers)));
+            self.frame = None;
+        }
+        self.points.extend_from_slice(points);
+    }
+
     pub fn to_points(&self) -> Vec<Point> {
         self.frame.map_or_else(
             || self.points.clone(),
@@ -150,5 +184,30 @@ impl Coordinates {
         // A negative scale swaps the corners.
         let [a, b]: [[f64; 3]; 2] = bytemuck::cast(corners);
         Some([[0, 1, 2].map(|axis| a[axis].min(b[axis])), [0, 1, 2].map(|axis| a[axis].max(b[axis]))])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::numeric::Random;
+
+    #[test]
+    fn floats_from_las_are_held_as_integers_until_one_does_not_fit() {
+        let (mut random, scales) = (Random::new(1), [0.001, 0.01, 0.00025]);
+        for offsets in [[0.0; 3], [500_000.0, -4_100_000.0, 200.0]] {
+            let mut value = |axis: usize| (random.uniform() * 1e6).floor() * scales[axis] + offsets[axis];
+            let mut points =
+                Vec::from_iter((0..2000).map(|_| Point { x: value(0), y: value(1), z: value(2) }));
+            let mut coordinates = Coordinates::default();
+            coordinates.reset(Frame::guess(bytemuck::cast_slice(&points[..1000])));
+            coordinates.extend(&points, &mut Vec::new());
+            assert!(coordinates.integers.len() == 2000 && coordinates.to_points() == points);
+
+            points.push(Point { x: points[0].x.next_up(), ..points[0] });
+            coordinates.extend(&points[2000..], &mut Vec::new());
+            assert!(coordinates.frame.is_none() && coordinates.to_points() == points);
+            assert_eq!(Frame::guess(bytemuck::cast_slice(&points)), None);
+        }
     }
 }

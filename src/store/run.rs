@@ -1,6 +1,6 @@
 //! A run: one batch of points on a shelf, as a table of buckets, their positions, and their attributes.
 //!
-//! Nothing is rounded. A position from text takes 24 bytes, and one from LAS 12, or 6 where its bucket spans
+//! Nothing is rounded. A position of floats takes 24 bytes, and one from LAS 12, or 6 where its bucket spans
 //! fewer than 65,536 steps of the file's scale, as nearly all do.
 
 use bytemuck::{Pod, Zeroable, cast_slice};

@@ -10,7 +10,7 @@ use super::Account;
 use crate::error::{Error, Result};
 use crate::runtime::{Runtime, WithBlobs};
 use crate::source::text::TextFile;
-use crate::source::{Batch, Classes, IN_MEMORY, Inputs, Reading, Selection, Tally, read_memory};
+use crate::source::{Classes, Inputs, Selection, Tally};
 use crate::store::{Packer, Run, Schema, Store};
 use crate::wording::counted;
 
@@ -82,28 +82,6 @@ pub fn ingest(
     Ok((Store::new(runs.into_iter().map(|(run, _)| run).collect()), account(&tally, &selection)))
 }
 
-/// The same for points in memory, which have no classes.
-pub fn ingest_memory(
-    runtime: &Runtime,
-    points: impl Iterator<Item = [f64; 3]> + Send,
-    reading: &Reading,
-    attributes: Schema,
-) -> Result<(Store, Account)> {
-    let (shelf, mut runs) = (runtime.point_shelf(), Vec::new());
-    let pack = |packer: &mut Packer, batch: &mut Batch| {
-        packer.pack(&mut batch.coordinates, &batch.attributes, &shelf)
-    };
-    let tally = read_memory(runtime, points, reading, attributes, pack, |run| {
-        runs.extend(run);
-        runtime.budget().check_index(runs.len())
-    })?;
-    if runs.is_empty() {
-        let why = if tally.nodata > 0 { "each has a NaN or a mark for no data" } else { "there are none" };
-        return Err(Error::Data(format!("none of {IN_MEMORY} can be used: {why}")));
-    }
-    Ok((Store::new(runs), account(&tally, &Selection::new(&Classes::All, &tally))))
-}
-
 fn account(tally: &Tally, selection: &Selection) -> Account {
     let mut account = Account {
         points_read: tally.points() + tally.flagged_beams + tally.nodata + tally.bad_rows,
@@ -127,6 +105,10 @@ fn contents(tally: &Tally) -> String {
 }
 
 fn nothing_usable(inputs: &Inputs, tally: &Tally) -> Error {
+    if inputs.are_in_memory() {
+        let why = if tally.nodata > 0 { "each has a NaN or a mark for no data" } else { "there are none" };
+        return Error::Data(format!("none of the points can be used: {why}"));
+    }
     let problem = if tally.points() > 0 {
         let present = contents(tally);
         format!(

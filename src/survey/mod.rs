@@ -28,8 +28,8 @@ use crate::crs::Crs;
 use crate::error::Result;
 use crate::geometry::Rect;
 use crate::runtime::Runtime;
-use crate::source::{Classes, Inputs, Reading};
-use crate::store::{Schema, Store};
+use crate::source::{Classes, Inputs};
+use crate::store::Schema;
 
 /// Which points of the inputs are wanted, and where.
 #[derive(Clone, Copy)]
@@ -73,37 +73,11 @@ impl Account {
 }
 
 impl Survey {
+    /// Takes the points to the CRS of the output, without their strays.
     pub fn read(runtime: &Runtime, inputs: &Inputs, scope: SurveyScope) -> Result<Self> {
-        Placement::check(&inputs.crs, scope.to_crs)?;
-        let ingested = ingest(runtime, inputs, scope.classes, scope.attributes)?;
-        Self::place(runtime, ingested, &inputs.crs, inputs.names_heights(), scope)
-    }
-
-    pub fn of_points(
-        runtime: &Runtime,
-        points: impl Iterator<Item = [f64; 3]> + Send,
-        reading: &Reading,
-        scope: SurveyScope,
-    ) -> Result<Self> {
-        let crs = reading.crs.clone().unwrap_or_default();
-        Placement::check(&crs, scope.to_crs)?;
-        Self::place(
-            runtime,
-            ingest::ingest_memory(runtime, points, reading, scope.attributes)?,
-            &crs,
-            false,
-            scope,
-        )
-    }
-
-    /// Takes points in `crs` to the CRS of the output, without their strays.
-    fn place(
-        runtime: &Runtime,
-        (store, mut account): (Store, Account),
-        crs: &Crs,
-        is_named_height: bool,
-        scope: SurveyScope,
-    ) -> Result<Self> {
+        let (crs, is_named_height) = (&inputs.crs, inputs.names_heights());
+        Placement::check(crs, scope.to_crs)?;
+        let (store, mut account) = ingest(runtime, inputs, scope.classes, scope.attributes)?;
         let selected = store.len();
         // Before projecting, so that a stray neither picks the zone nor fails to project.
         let is_moved = crs.is_geographic() || scope.to_crs.is_some();

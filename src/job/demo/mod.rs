@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 
 use super::checks::{GEOTIFF, OutputKind};
 use super::manifest::{Command, Request};
-use super::{Job, Report};
+use super::rasters::Rendered;
+use super::{Job, Report, Route};
 use crate::crs::Crs;
 use crate::error::{Error, Result};
 use crate::geometry::Rect;
@@ -66,7 +67,7 @@ pub fn demo(folder: impl AsRef<Path>, points: u64, options: &Options) -> Result<
     write_survey(&job, &flight, points, &survey)?;
     let request = Request::new(Command::Grid, &[&survey], &dem);
     let job = Job::start(&options, Some(&dem))?;
-    let (report, terrain) = job.grid(&request, &job.check(&request)?)?;
+    let (Rendered { report, .. }, terrain) = job.grid(&job.check(&request)?, Route::of(&request))?;
     let is_planted =
         |&number: &u64| Flight::blunder(number).is_some() && flight.pulse(number).1 == landscape::GROUND;
     let outliers_planted = (0..points).filter(is_planted).count() as u64;

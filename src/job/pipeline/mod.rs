@@ -33,11 +33,16 @@ impl History {
         output: Option<&Path>,
         step: impl FnOnce(&Job) -> Result<T>,
     ) -> Result<(T, Self)> {
-        let options = Options { preview: None, report: None, resume: false, ..options.clone() };
+        let options = without_side_outputs(options);
         let job = Job::start_beside(&options, output, self.shelved.clone())?;
         let (result, mut warnings) = (step(&job)?, self.warnings.clone());
         warnings
             .extend(job.runtime.warnings().into_iter().filter(|warning| !self.warnings.contains(warning)));
         Ok((result, Self { shelved: self.shelved.clone(), warnings }))
     }
+}
+
+/// One `Options` serves all the steps, so those that belong to a whole command are left out.
+fn without_side_outputs(options: &Options) -> Options {
+    Options { preview: None, report: None, resume: false, ..options.clone() }
 }

@@ -1,13 +1,13 @@
 //! A fitted surface, from a cloud or from a file.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::{History, Raster};
 use crate::error::Result;
-use crate::job::Report;
 use crate::job::fit::MODEL;
 use crate::job::fitting::Fit;
-use crate::job::render::Rendering;
+use crate::job::rasters::Rendered;
+use crate::job::{Job, Report, Route};
 use crate::model::{self, Description};
 use crate::options::Options;
 use crate::sink::Outputs;
@@ -50,6 +50,11 @@ impl Model {
         let (terrain, warnings) =
             (Terrain { domain: description.domain, ..terrain }, history.warnings.clone());
         Self { terrain, description, report: Report { warnings, ..report }, history }
+    }
+
+    pub(in crate::job) fn of_job(fit: Fit, job: &Job) -> Self {
+        let history = History { shelved: job.runtime.shelved(), warnings: fit.report.warnings.clone() };
+        Self::of_fit(fit, history)
     }
 
     /// How it was fitted, and how well.
@@ -96,11 +101,27 @@ impl Model {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn render(&self, options: &Options) -> Result<Raster> {
-        let (raster, history) = self.history.step(options, None, |job| {
-            let rendering = Rendering::of(job, self.terrain.clone(), &self.description)?;
-            Raster::render(job, &rendering.layers(&options.layers), &rendering.grid, self.report.clone())
-        })?;
-        Ok(raster.after(history))
+        let (rendered, history) =
+            self.history.step(options, None, |job| self.render_with(job, Route::IN_MEMORY))?;
+        Ok(Raster::new(rendered, options, history))
+    }
+
+    pub(in crate::job) fn render_with(&self, job: &Job, route: Route) -> Result<Rendered> {
+        let report = Report { output: PathBuf::new(), model_bytes: None, ..self.report.clone() };
+        job.render(self.terrain.clone(), &self.description, report, route)
+    }
+
+    /// A job whose budget counts what the model holds.
+    pub(in crate::job) fn start_job<'a>(
+        &self,
+        options: &'a Options,
+        output: Option<&Path>,
+    ) -> Result<Job<'a>> {
+        Job::start_beside(options, output, self.history.shelved.clone())
+    }
+
+    pub(in crate::job) fn terrain(&self) -> &Terrain {
+        &self.terrain
     }
 
     /// Writes it as a `.tspl` file, which replaces another only with `options.overwrite`.

@@ -3,14 +3,12 @@
 use std::path::Path;
 
 use super::{History, Model, Raster};
-use crate::clean::{CleaningSummary, Verdict, Verdicts};
+use crate::clean::CleaningSummary;
 use crate::error::Result;
 use crate::job::points::Points;
+use crate::job::{Job, Origin, Route};
 use crate::options::Options;
-use crate::sink::BandsInMemory;
-use crate::store::attributes::RECORD;
-use crate::store::{RecordId, Schema};
-use crate::survey::{Survey, SurveyScope};
+use crate::source::Rows;
 
 /// The usable points of a survey, in the CRS of the output: the first step of the pipeline.
 ///
@@ -40,10 +38,7 @@ impl PointCloud {
         points: impl IntoIterator<Item = [f64; 3], IntoIter: Send>,
         options: &Options,
     ) -> Result<Self> {
-        let (points, history) = History::default().step(options, None, |job| {
-            Ok(job.points_of(Survey::of_points(&job.runtime, points.into_iter(), &job.reading, job.scope())?))
-        })?;
-        Ok(Self { points, history })
+        Rows::lend(&mut points.into_iter(), |rows| Self::of(Origin::Memory(rows), options))
     }
 
     /// Reads files and folders as [`grid`](crate::grid()) does.
@@ -58,9 +53,13 @@ impl PointCloud {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn read(inputs: &[impl AsRef<Path>], options: &Options) -> Result<Self> {
+        Self::of(Origin::files(inputs), options)
+    }
+
+    fn of(origin: Origin, options: &Options) -> Result<Self> {
         let (points, history) = History::default().step(options, None, |job| {
             let method = job.choose_method()?;
-            job.read(&job.open(inputs)?, &[method])
+            job.read(&job.open(origin)?, &[method])
         })?;
         Ok(Self { points, history })
     }
@@ -110,18 +109,9 @@ impl PointCloud {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn grid(&self, options: &Options) -> Result<Raster> {
-        let (raster, history) = self.history.step(options, None, |job| {
-            let grid = job.raster(&self.points.bounds_as_read, self.points.spacing_as_read)?;
-            BandsInMemory::check_size(&job.runtime, &grid, 1 + options.layers.len())?;
-            let gridding = job.fit_for_raster(self.points.clone())?;
-            Raster::render(
-                job,
-                &gridding.layers(&options.layers),
-                &gridding.grid,
-                gridding.fit.report.clone(),
-            )
-        })?;
-        Ok(raster.after(history))
+        let ((rendered, _), history) =
+            self.history.step(options, None, |job| job.grid_points(self.points.clone(), Route::IN_MEMORY))?;
+        Ok(Raster::new(rendered, options, history))
     }
 
     /// How many points are used.
@@ -171,14 +161,10 @@ pub fn find_outliers(
     points: impl IntoIterator<Item = [f64; 3], IntoIter: Send>,
     options: &Options,
 ) -> Result<Vec<bool>> {
-    let found = History::default().step(options, None, |job| {
-        let scope =
-            SurveyScope { attributes: Schema::NONE.with(RECORD), keeps_coordinates: true, ..job.scope() };
-        let survey = Survey::of_points(&job.runtime, points.into_iter(), &job.reading, scope)?;
-        let verdicts = Verdicts::of(&job.runtime, &options.cleaning.judge(&job.runtime, &survey, false)?.0)?;
-        let mut reader = verdicts.reader();
-        let is_outlier = |number| Ok(reader.verdict(RecordId::new(0, number))? != Verdict::Kept);
-        (0..survey.account.points_read).map(is_outlier).collect()
-    });
-    found.map(|(is_outlier, _)| is_outlier)
+    Rows::lend(&mut points.into_iter(), |rows| outlier_flags(rows, options))
+}
+
+fn outlier_flags(rows: Rows, options: &Options) -> Result<Vec<bool>> {
+    let step = |job: &Job| job.outlier_flags(&job.open(Origin::Memory(rows))?);
+    Ok(History::default().step(options, None, step)?.0)
 }
