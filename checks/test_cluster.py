@@ -12,7 +12,7 @@ from common import DATA, PROGRAM, ROOT, succeed
 
 FOREST = DATA / "lidar" / "forest"
 OPTIONS = ["--cell", "0.25", "--clean", "--layers", "slope"]
-ENVIRONMENT = {**os.environ, "TERRASPLINE": str(PROGRAM), "PYTHONPATH": str(ROOT / "python")}
+ENVIRONMENT = {**os.environ, "TERRASPLINE": str(PROGRAM)}
 
 
 def start(*arguments):

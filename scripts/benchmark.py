@@ -14,16 +14,21 @@ import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from timeit import timeit
 
 import laspy
 import numpy as np
 from common import PROGRAM, ROOT, SHARED, Cost, error_against_truth, measure, print_table, write_las
+from scipy.interpolate import griddata
+
+import terraspline
 
 WORK = ROOT / "target" / "benchmark"
 DEM = WORK / "dem.tif"
 ROUNDS = 3
 # The side of the survey, in metres.
 TEN_MILLION = 1581
+ONE_MILLION = 500
 # SciPy holds A and its transpose, at about 5 GB and some minutes for each million points.
 SCIPY_POINTS = 1_000_000
 
@@ -124,6 +129,35 @@ def against_tin() -> None:
         for name in ("hermite", "bsplash")
     ]
     race("10M points to a 1 m raster", [Entry("startinpy TIN", tin(), rounds=1), *exact])
+
+
+def from_python() -> None:
+    """Calls within one process, so that the arrays are there before the clock starts."""
+    source, small = survey(), laspy.read(survey(side=ONE_MILLION)).xyz
+    points = laspy.read(source).xyz
+    # Qhull loses precision far from the origin.
+    places = small[:, :2] - np.floor(small[:, :2].min(axis=0))
+    centres = tuple(np.meshgrid(*[np.arange(ONE_MILLION) + 0.5] * 2))
+    tables: dict[str, dict[str, Callable[[], object]]] = {
+        "10M points to a 1 m raster in memory": {
+            "from LAS": lambda: terraspline.grid(source, cell=1),
+            "from an array": lambda: terraspline.grid(points, cell=1),
+        },
+        "1M points from an array": {
+            "`scipy.interpolate.griddata`, linear": lambda: griddata(places, small[:, 2], centres),
+            "`terraspline.grid`": lambda: terraspline.grid(small, cell=1),
+        },
+    }
+    for title, calls in tables.items():
+        turns = [[timeit(call, number=1) for call in calls.values()] for _ in range(ROUNDS)]
+        seconds = np.min(turns, axis=0)
+        print_table(
+            [title, "seconds", "ratio"],
+            [
+                [name, f"{time:.2f}", f"{time / seconds[0]:.2f}"]
+                for name, time in zip(calls, seconds, strict=True)
+            ],
+        )
 
 
 def layers() -> None:
@@ -326,6 +360,7 @@ SECTIONS = {
     "hybrid": hybrid,
     "rbf": radial,
     "cleaning": cleaning,
+    "python": from_python,
     "layers": layers,
     "scale": scale,
     "shards": shards,

@@ -4,5 +4,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 source scripts/setup.sh
 need_packages gmt gdal-bin
-cargo build --release
+source scripts/module.sh
+cargo build --release --workspace
+lay_out_module target/release
 python scripts/benchmark.py "$@"

@@ -1,5 +1,7 @@
 """Plans a job, submits the shards of each round to Dask, and merges them."""
 
+from __future__ import annotations
+
 import json
 import os
 import shutil
@@ -8,24 +10,18 @@ import sys
 import sysconfig
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from distributed import Client, as_completed, get_worker
+from terraspline._errors import JobError as JobError
+
+# Dask takes a second to load, so each function imports it when it is called.
+if TYPE_CHECKING:
+    from distributed import Client
 
 LEAST_MEMORY = 128 * 2**20
 # The share of a worker's memory limit that its shards may use, which leaves the rest to Dask.
 MEMORY_SHARE = 0.75
 SHARDS_PER_THREAD = 2
-
-
-class JobError(RuntimeError):
-    """A step failed. `status` is the program's exit status."""
-
-    def __init__(self, message: str, status: int = 1) -> None:
-        super().__init__(message, status)
-        self.message, self.status = message, status
-
-    def __str__(self) -> str:
-        return self.message
 
 
 def program() -> str:
@@ -47,6 +43,8 @@ def step(*arguments: str) -> str:
 
 def work(job: str, shard: str, memory_is_given: bool) -> None:
     """One shard on one of a worker's threads, in that thread's part of its memory."""
+    from distributed import get_worker
+
     worker, limits = get_worker(), ["--threads=1"]
     if not memory_is_given and worker.memory_manager.memory_limit:
         memory = int(MEMORY_SHARE * worker.memory_manager.memory_limit / worker.state.nthreads)
@@ -71,6 +69,8 @@ def run(
     Without a command, or with the same one again, it goes on with what the folder holds. A shard whose worker
     dies is run again by Dask, and one that fails up to `retries` times.
     """
+    from distributed import as_completed
+
     folder, hush = str(Path(job).absolute()), ["--quiet"] if quiet else []
     planning = [*command, "--rounds"] if command else []
     while True:

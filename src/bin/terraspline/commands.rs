@@ -6,9 +6,9 @@ use std::path::PathBuf;
 use clap::{Arg, ArgAction, ArgMatches, Command, value_parser};
 use terraspline::{METHODS, Options, Result, Validator};
 
-use crate::arguments::{file, inputs, job, json, model, option, output, path, paths, value};
-use crate::summary::Outcome;
-use crate::{flags, manual, planning, summary};
+use super::arguments::{file, inputs, job, json, model, option, output, path, paths, value};
+use super::summary::Outcome;
+use super::{flags, manual, planning, summary};
 
 pub struct Spec {
     name: &'static str,
@@ -102,7 +102,7 @@ const COMMANDS: &[Spec] = &[
             ]
         },
         run: |args, options| {
-            crate::sampling::print(path(args, "model"), path(args, "points"), options)
+            super::sampling::print(path(args, "model"), path(args, "points"), options)
                 .map(|()| Outcome::Printed)
         },
     },

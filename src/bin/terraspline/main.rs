@@ -1,7 +1,10 @@
 //! The `terraspline` command: parses its arguments, calls the library, and reports.
+//!
+//! The Python module compiles this folder too, as a module of its own. So its files import from `super`, not `crate`.
 
 mod arguments;
 mod commands;
+pub(crate) mod crash;
 mod flags;
 mod manual;
 mod planning;
@@ -12,11 +15,11 @@ mod summary;
 #[path = "../../wording.rs"]
 mod wording;
 
+use std::ffi::OsString;
 use std::io::Write;
-use std::panic::{self, AssertUnwindSafe};
 use std::process::ExitCode;
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Mutex};
 
 use clap::ArgMatches;
 use progress::{Progress, printed, say};
@@ -28,22 +31,19 @@ const USAGE: u8 = 2;
 const INTERRUPTED: u8 = 130;
 
 fn main() -> ExitCode {
-    // The LAZ decoder may panic on damaged data, which the library turns into an error of its own.
-    static LAST_PANIC: Mutex<String> = Mutex::new(String::new());
-    panic::set_hook(Box::new(|panic| _ = LAST_PANIC.lock().map(|mut last| *last = panic.to_string())));
+    ExitCode::from(exit_status_of(std::env::args_os().collect()))
+}
 
-    let matches = commands::definition().get_matches();
-    let outcome = panic::catch_unwind(AssertUnwindSafe(|| run(&matches))).unwrap_or_else(|_| {
-        let panic = LAST_PANIC.lock().map(|last| last.clone()).unwrap_or_default();
-        Err(Error::Data(format!("a bug in terraspline stopped the job; please report it: {panic}")))
-    });
-    let Err(error) = outcome else { return ExitCode::SUCCESS };
+/// Does what a command line says. The first of the `words` is the program's name.
+pub fn exit_status_of(words: Vec<OsString>) -> u8 {
+    let matches = commands::definition().get_matches_from(words);
+    let Err(error) = crash::caught(|| run(&matches)) else { return 0 };
     say(&format!("error: {error}"));
-    ExitCode::from(match error {
+    match error {
         Error::Usage(_) => USAGE,
         Error::Cancelled => INTERRUPTED,
         _ => FAILURE,
-    })
+    }
 }
 
 fn run(matches: &ArgMatches) -> Result<()> {

@@ -3,8 +3,8 @@
 use clap::ArgMatches;
 use terraspline::{Command, Error, Options, Plan, Result};
 
-use crate::arguments::{path, paths, value};
-use crate::summary::{self, Outcome};
+use super::arguments::{path, paths, value};
+use super::summary::{self, Outcome};
 
 pub const PLANNED: [(&str, Command); 3] =
     [("grid", Command::Grid), ("fit", Command::Fit), ("clean", Command::Clean)];

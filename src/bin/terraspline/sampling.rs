@@ -6,7 +6,7 @@ use std::path::Path;
 
 use terraspline::{Error, Options, Result};
 
-use crate::progress::printed;
+use super::progress::printed;
 
 pub fn print(model: &Path, places: &Path, options: &Options) -> Result<()> {
     // Inputs are memory-mapped and a pipe cannot be, so standard input is copied to a temporary file.

@@ -4,7 +4,7 @@ use indicatif::{HumanBytes, HumanCount};
 use serde_json::Value;
 use terraspline::{Demo, Info, Profile, Report, Validation};
 
-use crate::wording::{counted, rounded, with_unit};
+use super::wording::{counted, rounded, with_unit};
 
 /// What a command has to say when it is done.
 pub enum Outcome {
