@@ -185,15 +185,15 @@ fn plans_of_every_format_version_open() {
 #[test]
 fn a_run_that_is_killed_again_and_again_is_resumed() {
     let (site, job) = (site(330), "grid in -o dem.tif --clean --cell 0.1 --layers slope --threads 1");
-    let log_bytes = || site.path("dem.tif.resume/log").metadata().map_or(0, |metadata| metadata.len());
-    for more in [1, 300, 3000, 3000] {
-        let (enough, started) = (log_bytes() + more, Instant::now());
+    let bytes = |file| site.path("dem.tif.resume").join(file).metadata().map_or(0, |metadata| metadata.len());
+    for (file, more) in [("log", 1), ("log", 300), ("log", 3000), ("data", 3000), ("log", 1000)] {
+        let (enough, started) = (bytes(file) + more, Instant::now());
         let mut child = site
             .command(&format!("{job} --resume --quiet"))
             .stderr(std::process::Stdio::null())
             .spawn()
             .unwrap();
-        while log_bytes() < enough {
+        while bytes(file) < enough {
             assert!(started.elapsed() < Duration::from_secs(300) && child.try_wait().unwrap().is_none());
             std::thread::sleep(Duration::from_millis(2));
         }
