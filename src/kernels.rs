@@ -18,7 +18,14 @@ const POINTS: usize = 1 << 16;
 
 /// Every kernel, ready to run.
 pub fn all() -> Vec<Bench> {
-    vec![accumulate(), fit_block(), render(), gather(), grow_qr()]
+    vec![
+        accumulate(),
+        fit_block("accumulate and solve", 0.0),
+        fit_block("the same with direction", 1.0),
+        render(),
+        gather(),
+        grow_qr(),
+    ]
 }
 
 fn points() -> Vec<Point> {
@@ -36,15 +43,15 @@ fn accumulate() -> Bench {
     ("accumulate", POINTS, Box::new(move || solver.add(&net, &points)))
 }
 
-fn fit_block() -> Bench {
+fn fit_block(name: &'static str, direction: f64) -> Bench {
     let (points, mut solver) = (points(), Solver::default());
     let fit = move || {
         let mut net = Net::zeros(UNIT, BLOCK);
         solver.begin(&net);
         solver.add(&net, &points);
-        black_box(solver.solve(&mut net, &Fairness { smoothing: 0.25, tension: 0.5, overshoot: 0.15 }));
+        black_box(solver.solve(&mut net, &Fairness { direction, overshoot: 0.15, ..Fairness::plain(0.25) }));
     };
-    ("accumulate and solve", POINTS, Box::new(fit))
+    (name, POINTS, Box::new(fit))
 }
 
 fn render() -> Bench {

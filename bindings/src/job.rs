@@ -79,17 +79,17 @@ impl Job {
         detached(py, || Ok(json(&terraspline::clean(&inputs, output, &self.options)?)))
     }
 
+    /// `split` is the share to withhold, the folds and the seed.
     fn validate(
         &self,
         py: Python,
         points: Points,
         methods: Vec<String>,
-        holdout: f64,
-        seed: u64,
+        split: (f64, usize, u64),
         checkpoints: Option<Points>,
     ) -> PyResult<String> {
         let mut validator = Validator::default();
-        (validator.methods, validator.holdout, validator.seed) = (methods, holdout, seed);
+        (validator.methods, (validator.holdout, validator.folds, validator.seed)) = (methods, split);
         let (origin, checkpoints) = (points.origin(), checkpoints.map(Points::origin));
         detached(py, || Ok(json(&embedding::validation_of(origin, checkpoints, &validator, &self.options)?)))
     }

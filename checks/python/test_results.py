@@ -153,7 +153,7 @@ def test_validate_and_info_give_the_programs_json(tmp_path):
     source, checks = write_text(tmp_path / "p.xyz", points[50:]), write_text(tmp_path / "c.xyz", points[:50])
     assert terraspline.info(points[50:]) == json.loads(succeed("info", source, "--json")) | {"files": 0}
     for keywords, flags in [
-        ({"holdout": 0.2, "seed": 3}, ["--holdout=0.2", "--seed=3"]),
+        ({"holdout": 0.2, "folds": 2, "seed": 3}, ["--holdout=0.2", "--folds=2", "--seed=3"]),
         ({"checkpoints": points[:50]}, ["--checkpoints", checks]),
     ]:
         ours = terraspline.validate(points[50:], method=["bspline", "hermite"], **keywords)

@@ -78,21 +78,25 @@ def validate(
     *,
     method: str | Sequence[str] | None = None,
     holdout: float = 0.1,
+    folds: int = 1,
     seed: int = 0,
     checkpoints: Points | None = None,
     **options: Unpack[ValidateOptions],
 ) -> dict[str, Any]:
     """Measures the error of each `method`, and of a TIN, at points that they have not seen.
 
-    Those are a share `holdout` of the points, which `seed` picks, or else the `checkpoints`. Both kinds
-    of points are an (n, 3) array, a path, or a list of paths. The result is the program's JSON, as a dict.
+    Those are a share `holdout` of the points, which `seed` picks, or else the `checkpoints`. Several
+    `folds` withhold other points in turn, and pool the errors. Both kinds of points are an (n, 3) array, a
+    path, or a list of paths. The result is the program's JSON, as a dict.
     """
     job, given = Job("validate", options), native_points(points)
-    if not isinstance(seed, numbers.Integral) or not 0 <= int(seed) < 2**64:
-        raise UsageError("`seed` must be a whole number of 0 or more")
+    for name, number, least in [("folds", folds, 1), ("seed", seed, 0)]:
+        if not isinstance(number, numbers.Integral) or not least <= int(number) < 2**64:
+            raise UsageError(f"`{name}` must be a whole number of {least} or more")
     methods = [] if method is None else as_text("method", method).replace(",", " ").split()
     checked = None if checkpoints is None else native_points(checkpoints, "checkpoints")
-    return parsed_report(job.run(lambda native: native.validate(given, methods, holdout, seed, checked)))
+    split = (holdout, folds, seed)
+    return parsed_report(job.run(lambda native: native.validate(given, methods, split, checked)))
 
 
 @with_keywords_of("info")

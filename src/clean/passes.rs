@@ -17,8 +17,8 @@ use crate::surface::Patch;
 
 /// Each pass's knot spacing, in the cells of [`PointCells`], and its fairness. Pass one has a knot for each median.
 /// Pass two follows the ground closely, but is too stiff to bend to a single point.
-const STIFF: (f64, Fairness) = (1.0, Fairness { smoothing: 0.02, tension: 0.5, overshoot: f64::INFINITY });
-const DETAILED: (f64, Fairness) = (0.8, Fairness { smoothing: 0.05, tension: 0.5, overshoot: f64::INFINITY });
+const STIFF: (f64, Fairness) = (1.0, Fairness::plain(0.02));
+const DETAILED: (f64, Fairness) = (0.8, Fairness::plain(0.05));
 /// Pass one sets points aside beyond this share of the threshold. It can be hasty, because pass two restores a good
 /// point, while an outlier that is missed bends the detailed surface towards itself.
 const SUSPICION: f64 = 0.7;

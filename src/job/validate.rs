@@ -30,13 +30,37 @@ pub struct Validator {
     pub holdout: f64,
     /// Decides which points those are.
     pub seed: u64,
+    /// How many times to withhold such a share, each time of other points. The errors are pooled.
+    pub folds: usize,
     /// A file of independent points to compare with. All the input is then fitted.
     pub checkpoints: Option<PathBuf>,
 }
 
 impl Default for Validator {
     fn default() -> Self {
-        Self { methods: Vec::new(), holdout: 0.1, seed: 0, checkpoints: None }
+        Self { methods: Vec::new(), holdout: 0.1, seed: 0, folds: 1, checkpoints: None }
+    }
+}
+
+impl Validator {
+    fn check(&self, has_checkpoints: bool) -> Result<()> {
+        if !(self.holdout > 0.0 && self.holdout < 1.0) {
+            return Err(Error::Usage("--holdout must be a share between 0 and 1, such as 0.1".into()));
+        }
+        // A share such as 0.3334 stands for a third.
+        let most = (1.001 / self.holdout) as usize;
+        if !(1..=most).contains(&self.folds) {
+            let share = self.holdout;
+            return Err(Error::Usage(format!(
+                "--folds must be from 1 to {most} with --holdout {share}, because no point is withheld twice"
+            )));
+        }
+        if has_checkpoints && self.folds > 1 {
+            return Err(Error::Usage(
+                "--folds has no effect with --checkpoints, which withholds nothing".into(),
+            ));
+        }
+        Ok(())
     }
 }
 
@@ -46,9 +70,11 @@ impl Default for Validator {
 pub struct Validation {
     /// `holdout` or `checkpoints`.
     pub against: &'static str,
-    /// The points that were fitted.
+    /// How many fits of each method the errors come from.
+    pub folds: usize,
+    /// The points that were fitted, in the first fold.
     pub points_used: u64,
-    /// The points that the surfaces were compared with.
+    /// The points that the surfaces were compared with, in all folds.
     pub points_checked: u64,
     /// Points to compare with that lie where the surface has no value.
     pub points_outside: u64,
@@ -76,11 +102,11 @@ pub struct Accuracy {
     pub p95: f64,
     /// The largest absolute error.
     pub max: f64,
-    /// The time that the fit took.
+    /// The mean time that a fit took.
     pub seconds: f64,
-    /// How many numbers describe the surface.
+    /// How many numbers describe the surface, in the first fold.
     pub coefficients: u64,
-    /// The method's parameters, as chosen.
+    /// The method's parameters, as chosen in the first fold.
     pub parameters: Map<String, Value>,
 }
 
@@ -105,37 +131,47 @@ pub fn validation_of(
     let method = validator.methods.iter().find(is_global).or(options.method.as_ref()).cloned();
     let options = &Options { method, ..options.clone() };
     let job = Job::start(options, None)?;
-    if !(validator.holdout > 0.0 && validator.holdout < 1.0) {
-        return Err(Error::Usage("--holdout must be a share between 0 and 1, such as 0.1".into()));
-    }
-    let methods = choose_methods(&job, &validator.methods)?;
+    validator.check(checkpoints.is_some())?;
+    let mut methods = choose_methods(&job, &validator.methods)?;
     let inputs = job.open(origin)?;
     // --columns describes the input. A table of checkpoints with a header describes itself.
     let reading = Reading { columns: None, crs: None, ..job.reading.clone() };
     let checkpoints = checkpoints.map(|origin| job.open_as(origin, &reading)).transpose()?;
 
     let mut survey = job.clean_if_asked(job.read(&inputs, &methods)?)?.survey;
-    let checked;
-    match &checkpoints {
-        Some(checkpoints) => checked = read_checkpoints(&job, checkpoints, &inputs, &survey.placement)?,
-        None => (survey.cloud, checked) = withhold(&job, &survey.cloud, validator)?,
+    methods.push(tin()?);
+    let mut tallies = Vec::from_iter(methods.iter().map(Tally::new));
+    let (mut points_used, mut points_offered) = (None, 0);
+    // The last fold takes the whole cloud itself, so that it is freed before the fit.
+    for (fold, whole) in std::iter::repeat_n(survey.cloud.clone(), validator.folds).enumerate() {
+        let checked;
+        match &checkpoints {
+            Some(checkpoints) => checked = read_checkpoints(&job, checkpoints, &inputs, &survey.placement)?,
+            None => (survey.cloud, checked) = withhold(&job, whole, validator, fold)?,
+        }
+        points_used.get_or_insert(survey.cloud.store.len());
+        points_offered += checked.len();
+        let coverage = job.coverage(&survey)?;
+        tallies
+            .iter_mut()
+            .try_for_each(|tally| tally.add_fold(&job, &survey, coverage.as_ref(), &checked))?;
     }
-    let coverage = job.coverage(&survey)?;
-    let mut rows = Vec::new();
-    let mut points_checked = 0;
-    for choice in &methods {
-        let (accuracy, count) = measure(&job, choice, &survey, coverage.as_ref(), &checked)?;
-        rows.push(accuracy);
-        points_checked = count;
+    let points_checked = tallies[0].errors.count;
+    if points_checked == 0 {
+        let problem = "none of the points to compare with lies on the surface; check the checkpoints' CRS and columns, or raise --holdout";
+        return Err(Error::Data(problem.into()));
     }
-    let (tin, _) = measure(&job, &tin()?, &survey, coverage.as_ref(), &checked)?;
-    rows.push(Accuracy { method: "tin".into(), parameters: Map::new(), ..tin });
+    let mut rows = Vec::from_iter(tallies.into_iter().map(|tally| tally.accuracy(validator.folds)));
+    if let Some(tin) = rows.last_mut() {
+        (tin.method, tin.parameters) = ("tin".into(), Map::new());
+    }
     let [_, z_unit] = survey.placement.crs.unit_symbols();
     Ok(Validation {
         against: if checkpoints.is_some() { "checkpoints" } else { "holdout" },
-        points_used: survey.cloud.store.len(),
+        folds: validator.folds,
+        points_used: points_used.unwrap_or(0),
         points_checked,
-        points_outside: checked.len() - points_checked,
+        points_outside: points_offered - points_checked,
         z_unit,
         methods: rows,
         warnings: job.runtime.warnings(),
@@ -166,12 +202,12 @@ fn choose_methods(job: &Job, names: &[String]) -> Result<Vec<MethodChoice>> {
 }
 
 /// Splits by position, so that the order of the points does not matter and duplicates stay together.
-fn withhold(job: &Job, cloud: &Cloud, validator: &Validator) -> Result<(Cloud, Store)> {
+fn withhold(job: &Job, cloud: Cloud, validator: &Validator, fold: usize) -> Result<(Cloud, Store)> {
     let places = cloud.lattice(cloud.spacing_range()[0] / 997.0);
     let is_withheld = |point: &Point| {
         let place = places.key(point.x, point.y);
-        (hash([validator.seed, place.col as u64, place.row as u64]) as f64)
-            < validator.holdout * u64::MAX as f64
+        let draw = hash([validator.seed, place.col as u64, place.row as u64]) as f64 / u64::MAX as f64;
+        (draw / validator.holdout) as usize == fold
     };
     let side = |withheld: bool| {
         cloud.store.selected(&job.runtime, "withholding", |point| is_withheld(point) == withheld)
@@ -200,42 +236,60 @@ fn read_checkpoints(
     store.moved(&job.runtime, "projecting", |points| own.as_ref().unwrap_or(placement).apply(points))
 }
 
-fn measure(
-    job: &Job,
-    choice: &MethodChoice,
-    survey: &Survey,
-    coverage: Option<&Coverage>,
-    checked: &Store,
-) -> Result<(Accuracy, u64)> {
-    let started = Instant::now();
-    let fitted = choice.fitter.fit(&job.task(survey, &survey.cloud))?;
-    let seconds = started.elapsed().as_secs_f64();
-    let (mut errors, quantiles) = (Errors::default(), Quantiles::new());
-    let add = |sum: &mut Errors, points: &[Point], heights: &[f64]| {
-        let covered =
-            coverage.map_or_else(|| Ok(vec![true; points.len()]), |coverage| coverage.covers(points))?;
-        for ((point, height), _) in points.iter().zip(heights).zip(covered).filter(|(_, covered)| *covered) {
-            sum.add(height - point.z);
-            quantiles.add(height - point.z);
-        }
-        Ok(())
-    };
-    let region = job.bounds().map_or(Rect::EVERYWHERE, |bounds| bounds.closed());
-    terrain::compare(&job.runtime, &*fitted.surface, checked, &region, add, |sum| errors.merge(&sum))?;
-    if errors.count == 0 {
-        let problem = "none of the points to compare with lies on the surface; check the checkpoints' CRS and columns, or raise --holdout";
-        return Err(Error::Data(problem.into()));
+/// One method's errors and time, over the folds so far.
+struct Tally<'a> {
+    choice: &'a MethodChoice,
+    errors: Errors,
+    quantiles: Quantiles,
+    seconds: f64,
+    /// Its coefficients and parameters.
+    first_fit: Option<(u64, Map<String, Value>)>,
+}
+
+impl<'a> Tally<'a> {
+    fn new(choice: &'a MethodChoice) -> Self {
+        Self { choice, errors: Errors::default(), quantiles: Quantiles::new(), seconds: 0.0, first_fit: None }
     }
-    let accuracy = Accuracy {
-        method: choice.method.name.to_owned(),
-        bias: errors.bias(),
-        rmse: errors.rms(),
-        mae: errors.mean_absolute(),
-        p95: quantiles.get(0.95).min(errors.largest),
-        max: errors.largest,
-        seconds,
-        coefficients: fitted.coefficients,
-        parameters: fitted.parameters,
-    };
-    Ok((accuracy, errors.count))
+
+    fn add_fold(
+        &mut self,
+        job: &Job,
+        survey: &Survey,
+        coverage: Option<&Coverage>,
+        checked: &Store,
+    ) -> Result<()> {
+        let started = Instant::now();
+        let fitted = self.choice.fitter.fit(&job.task(survey, &survey.cloud))?;
+        self.seconds += started.elapsed().as_secs_f64();
+        self.first_fit.get_or_insert((fitted.coefficients, fitted.parameters));
+        let Self { errors, quantiles, .. } = self;
+        let add = |sum: &mut Errors, points: &[Point], heights: &[f64]| {
+            let covered =
+                coverage.map_or_else(|| Ok(vec![true; points.len()]), |coverage| coverage.covers(points))?;
+            for ((point, height), _) in
+                points.iter().zip(heights).zip(covered).filter(|(_, covered)| *covered)
+            {
+                sum.add(height - point.z);
+                quantiles.add(height - point.z);
+            }
+            Ok(())
+        };
+        let region = job.bounds().map_or(Rect::EVERYWHERE, |bounds| bounds.closed());
+        terrain::compare(&job.runtime, &*fitted.surface, checked, &region, add, |sum| errors.merge(&sum))
+    }
+
+    fn accuracy(self, folds: usize) -> Accuracy {
+        let (errors, (coefficients, parameters)) = (self.errors, self.first_fit.unwrap_or_default());
+        Accuracy {
+            method: self.choice.method.name.to_owned(),
+            bias: errors.bias(),
+            rmse: errors.rms(),
+            mae: errors.mean_absolute(),
+            p95: self.quantiles.get(0.95).min(errors.largest),
+            max: errors.largest,
+            seconds: self.seconds / folds as f64,
+            coefficients,
+            parameters,
+        }
+    }
 }

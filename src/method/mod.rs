@@ -172,6 +172,11 @@ pub(crate) trait Fitter: Sync {
         Some(false)
     }
 
+    /// A parameter that was not given but follows from those that were, with its value. It holds in every zone.
+    fn implied(&self) -> Option<(&'static str, &'static str)> {
+        None
+    }
+
     fn fit(&self, task: &Task) -> Result<Fitted>;
 
     /// What its parameters depend on, if it fits an uneven survey zone by zone. Its method then takes [`BY_PLACE`].

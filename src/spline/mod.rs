@@ -7,9 +7,12 @@
 //!
 //! This is the `bspline` method, and without its finest level the backdrop that other methods fall back on.
 
+mod direction;
 mod means;
 mod net;
 mod overshoot;
+mod penalty;
+mod rows;
 mod solver;
 mod stencil;
 mod trend;
@@ -17,8 +20,9 @@ mod trend;
 use std::borrow::Cow;
 
 pub use net::Net;
+pub use penalty::Fairness;
 use serde::{Deserialize, Serialize};
-pub use solver::{Fairness, Solver};
+pub use solver::Solver;
 pub use trend::Trend;
 
 use crate::error::Result;

@@ -63,6 +63,16 @@ impl Ranges {
         Some(Window::spanning(key(west, south), key(east, north)))
     }
 
+    /// Sets `rows` to 1 where a cell of `active` has points, and elsewhere to 0.
+    #[inline(always)]
+    pub fn mark_occupied<'a>(&self, active: &Window, rows: impl Iterator<Item = &'a mut [f32]>) {
+        for ([cells, _], marks) in self.window.shared_rows(active).zip(rows) {
+            for (mark, [low, high]) in marks.iter_mut().zip(&self.cells[cells]) {
+                *mark = f32::from(low <= high);
+            }
+        }
+    }
+
     /// `system` holds the corrections to `net` in the window `active`.
     pub fn restrain(&self, system: &mut System, net: &Net, active: &Window, slack: f64) {
         for round in 0..=ROUNDS {

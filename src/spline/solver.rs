@@ -1,60 +1,22 @@
 //! Fits one block: accumulates AᵀA cell by cell as the points stream past, adds the penalty, and solves.
 //!
-//! The unknown is a correction c to the net that the block starts from. It minimises
-//!
-//! ```text
-//! Σ weight (residual − c)²  +  smoothing ∫ (c_xx² + 2 c_xy² + c_yy²) + tension |∇c|² + DECAY c²
-//! ```
-//!
-//! with lengths in knot spacings. Sums are kept in `f64`, which makes their order all but irrelevant. The
+//! The unknown is a correction c to the net that the block starts from. It minimises Σ weight (residual − c)² plus
+//! the [`penalty`](super::penalty). Sums are kept in `f64`, which makes their order all but irrelevant. The
 //! correction is small, so `f32` is enough to solve for it.
 
+use super::HALO;
+use super::direction::Directions;
 use super::net::{Net, basis, basis_lanes, blend};
 use super::overshoot::Ranges;
+use super::penalty::Fairness;
 use super::stencil::System;
-use super::{HALO, RATIO};
 use crate::geometry::{Key, Point, Window};
 use crate::simd::{Lanes, simd};
 
-/// The weight of the penalty on a correction's own size. It makes the correction fade over about two knots, where
-/// the level above takes over.
-const DECAY: f64 = 1.0 / 16.0;
-/// The smoothing of the coarse levels. They fit means, which have little noise, so it only tames their slopes at
-/// edges.
-const COARSE_SMOOTHING: f64 = 0.02;
 /// The diagonal is multiplied by this, to keep the matrix definite in `f32` where a million points share one cell.
 const RIDGE: f32 = 1.0 + 1e-6;
-
-/// The integrals of the products of two B-splines 0, 1 and 2 knots apart: of their values, slopes and bends.
-const VALUES: [f64; 3] = [66.0 / 120.0, 26.0 / 120.0, 1.0 / 120.0];
-const SLOPES: [f64; 3] = [1.0, -1.0 / 3.0, -1.0 / 6.0];
-const BENDS: [f64; 3] = [6.0, -4.0, 1.0];
-
-/// How a surface trades closeness to the points for smoothness.
-#[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
-pub struct Fairness {
-    pub smoothing: f64,
-    pub tension: f64,
-    /// How far a coefficient may leave the range of the heights around it; infinite for no limit.
-    pub overshoot: f64,
-}
-
-impl Fairness {
-    /// For levels that only carry means.
-    pub const BACKDROP: Self = Self { smoothing: COARSE_SMOOTHING, tension: 0.5, overshoot: 0.0 };
-
-    pub(super) fn coarser(&self, level: usize) -> Self {
-        // A cell is 16 times as large, and its one mean stands for 16 times as many points.
-        let equivalent = self.smoothing / (RATIO as f64).powi(4 * level as i32);
-        Self { smoothing: equivalent.max(COARSE_SMOOTHING), ..Self::BACKDROP }
-    }
-
-    fn penalty(&self, dx: usize, dy: usize) -> f64 {
-        let bending = BENDS[dx] * VALUES[dy] + 2.0 * SLOPES[dx] * SLOPES[dy] + VALUES[dx] * BENDS[dy];
-        let stretching = SLOPES[dx] * VALUES[dy] + VALUES[dx] * SLOPES[dy];
-        self.smoothing * (bending + self.tension * stretching + DECAY * VALUES[dx] * VALUES[dy])
-    }
-}
+/// These iterations make a pilot that shows the directions as well as a finished fit does.
+const PILOT_ITERATIONS: usize = 6;
 
 /// The sums for one column of cells and one row of coefficients.
 #[derive(Clone, Copy, Default)]
@@ -80,6 +42,7 @@ pub struct Solver {
     nodes: Vec<ColumnSums>,
     ranges: Ranges,
     system: System,
+    directions: Directions,
 }
 
 impl Solver {
@@ -132,6 +95,13 @@ impl Solver {
             #[inline(always)]
             || self.assemble(&net.window, &active, fairness),
         );
+        if fairness.direction > 0.0 {
+            self.system.improve(PILOT_ITERATIONS);
+            simd(
+                #[inline(always)]
+                || self.directions.steer(&mut self.system, net, &active, &self.ranges, fairness),
+            );
+        }
         self.system.solve();
         self.ranges.restrain(&mut self.system, net, &active, fairness.overshoot);
         let corrections = self.system.solution.values().chunks(self.system.stride);
@@ -181,12 +151,9 @@ impl Solver {
                 let sums = std::mem::take(node).right_side.0;
                 (*value, here, next) = ((sums[0] + here) as f32, sums[1] + next, sums[2]);
             }
-            let diagonal = &mut system.entries[0][0].values_mut()[span.clone()];
-            for (scale, entry) in system.preconditioner.values_mut()[span].iter_mut().zip(diagonal) {
-                *entry *= RIDGE;
-                *scale = entry.recip();
-            }
+            system.entries[0][0].values_mut()[span].iter_mut().for_each(|entry| *entry *= RIDGE);
         }
+        system.precondition();
     }
 }
 
@@ -211,7 +178,7 @@ mod tests {
                 z: random.normal(),
             })
             .collect();
-        let fairness = Fairness { smoothing: 0.1, tension: 0.7, overshoot: f64::INFINITY };
+        let fairness = Fairness { tension: 0.7, ..Fairness::plain(0.1) };
 
         let design = faer::Mat::from_fn(points.len(), window.len(), |i, j| {
             let mut single = net.clone();

@@ -1,62 +1,18 @@
 //! The banded normal equations of one block, and conjugate gradients on them.
 //!
-//! A coefficient is coupled to the 5 x 5 around it. Data and penalty are both sums of tensor products, so the
-//! entry for an offset of (dx, dy) is the same as for (dx, -dy) seen from the other corner of that rectangle.
-//! Nine arrays then hold all 25 entries, and a block stays in the second-level cache.
+//! A coefficient is coupled to the 5 x 5 around it. Two coefficients span a rectangle, and their entry is stored at its
+//! south-west corner. The data and an even penalty are sums of tensor products, so both diagonals of a rectangle have
+//! the same entry. Nine arrays then hold all 25, and a block stays in the second-level cache. A penalty with a
+//! direction needs four more.
 
+use super::rows::{LANES, PaddedRows, Vector};
 use crate::simd::{Lanes, keep_steps_apart, simd};
 
-const LANES: usize = 16;
-type Vector = Lanes<f32, LANES>;
 /// The residual falls by this factor, which leaves errors far below the noise of the data.
 const TOLERANCE: f32 = 3e-4;
 /// A squared residual below this is what rounding leaves of level ground, and cannot be brought down further.
 const ROUNDING: f32 = 1e-20;
 const MOST_ITERATIONS: usize = 400;
-
-#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
-#[repr(C, align(64))]
-struct CacheLine([f32; LANES]);
-
-/// Values in rows of whole cache lines, with zeros before and after for the stencil to reach into.
-#[derive(Default)]
-pub struct PaddedRows {
-    lines: Vec<CacheLine>,
-    margin: usize,
-}
-
-impl PaddedRows {
-    fn reset(&mut self, stride: usize, rows: usize) {
-        self.margin = 2 * stride + LANES;
-        self.lines.clear();
-        self.lines.resize((rows * stride + 2 * self.margin) / LANES, CacheLine([0.0; LANES]));
-    }
-
-    #[inline(always)]
-    fn padded(&self) -> &[f32] {
-        bytemuck::cast_slice(&self.lines)
-    }
-
-    #[inline(always)]
-    fn lines(&self) -> &[CacheLine] {
-        &self.lines[self.margin / LANES..self.lines.len() - self.margin / LANES]
-    }
-
-    #[inline(always)]
-    fn lines_mut(&mut self) -> &mut [CacheLine] {
-        let end = self.lines.len() - self.margin / LANES;
-        &mut self.lines[self.margin / LANES..end]
-    }
-
-    pub fn values(&self) -> &[f32] {
-        bytemuck::cast_slice(self.lines())
-    }
-
-    #[inline(always)]
-    pub fn values_mut(&mut self) -> &mut [f32] {
-        bytemuck::cast_slice_mut(self.lines_mut())
-    }
-}
 
 #[derive(Default)]
 pub struct System {
@@ -64,6 +20,9 @@ pub struct System {
     pub stride: usize,
     /// `entries[dy][dx]` at a coefficient couples it to the one `dx` east and `dy` north.
     pub entries: [[PaddedRows; 3]; 3],
+    /// Once the system is skewed, `falling[dy - 1][dx - 1]` has the entries of the other diagonals.
+    falling: [[PaddedRows; 2]; 2],
+    is_skewed: bool,
     pub right_side: PaddedRows,
     /// One over the diagonal. Where it is 0 the solution keeps the value that it has.
     pub preconditioner: PaddedRows,
@@ -78,7 +37,7 @@ pub struct System {
 impl System {
     pub fn reset(&mut self, cols: usize, rows: usize) {
         self.stride = (cols + 2).next_multiple_of(LANES);
-        self.has_stalled = false;
+        (self.has_stalled, self.is_skewed) = (false, false);
         let Self {
             entries, right_side, preconditioner, solution, residual, direction, product, stride, ..
         } = self;
@@ -86,21 +45,74 @@ impl System {
         entries.as_flattened_mut().iter_mut().chain(vectors).for_each(|plane| plane.reset(*stride, rows));
     }
 
+    /// Lets the two diagonals of a rectangle differ from now on.
+    pub fn skew(&mut self) {
+        for (falling, rising) in self.falling.iter_mut().zip(&self.entries[1..]) {
+            falling.iter_mut().zip(&rising[1..]).for_each(|(falling, rising)| falling.copy_from(rising));
+        }
+        self.is_skewed = true;
+    }
+
+    /// In a skewed system, the entry of the coefficients at two columns and rows, and then those of the pairs further
+    /// east. The second is not south of the first.
+    #[inline(always)]
+    pub fn couplings_mut(&mut self, south: [usize; 2], north: [usize; 2]) -> &mut [f32] {
+        let (dx, dy) = (south[0].abs_diff(north[0]), north[1] - south[1]);
+        let is_falling = dy > 0 && north[0] < south[0];
+        let entries = if is_falling { &mut self.falling[dy - 1][dx - 1] } else { &mut self.entries[dy][dx] };
+        let corner = entries.margin + south[1] * self.stride + south[0].min(north[0]);
+        &mut entries.padded_mut()[corner..]
+    }
+
+    /// Scales by the diagonal as it now is.
+    #[inline(always)]
+    pub fn precondition(&mut self) {
+        for (scale, &entry) in self.preconditioner.values_mut().iter_mut().zip(self.entries[0][0].values()) {
+            *scale = if entry > 0.0 { entry.recip() } else { 0.0 };
+        }
+    }
+
+    /// The solution times the skewed matrix times the solution.
+    #[cfg(test)]
+    pub fn energy(&mut self) -> f32 {
+        multiply::<true>(&self.entries, &self.falling, self.stride, &self.solution, &mut self.product)
+    }
+
     /// Improves the solution from where it stands.
     pub fn solve(&mut self) {
+        self.has_stalled |= !self.improve(MOST_ITERATIONS);
+    }
+
+    /// The same for at most so many iterations. Returns whether they were enough.
+    pub fn improve(&mut self, iterations: usize) -> bool {
         simd(
             #[inline(always)]
-            || self.iterate(),
-        );
+            || {
+                if self.is_skewed {
+                    self.iterate::<true>(iterations)
+                } else {
+                    self.iterate::<false>(iterations)
+                }
+            },
+        )
     }
 
     #[inline(always)]
-    fn iterate(&mut self) {
+    fn iterate<const IS_SKEWED: bool>(&mut self, iterations: usize) -> bool {
         let Self {
-            entries, right_side, preconditioner, solution, residual, direction, product, stride, ..
+            entries,
+            falling,
+            right_side,
+            preconditioner,
+            solution,
+            residual,
+            direction,
+            product,
+            stride,
+            ..
         } = self;
         let (scales, lines) = (preconditioner.lines(), preconditioner.lines().len());
-        multiply(entries, *stride, solution, product);
+        multiply::<IS_SKEWED>(entries, falling, *stride, solution, product);
         let (solution, residual) = (&mut solution.lines_mut()[..lines], &mut residual.lines_mut()[..lines]);
         let (mut goal, mut size) = (Vector::default(), Vector::default());
         for i in 0..lines {
@@ -112,7 +124,7 @@ impl System {
             size += left * left * Lanes(scales[i].0);
         }
         let (goal, mut size, mut carried) = (TOLERANCE * TOLERANCE * goal.total(), size.total(), 0.0);
-        for _ in 0..MOST_ITERATIONS {
+        for _ in 0..iterations {
             if size <= goal || !size.is_normal() {
                 break;
             }
@@ -122,7 +134,7 @@ impl System {
                 directions[i].0 =
                     (Lanes(directions[i].0) * carried + Lanes(scales[i].0) * Lanes(residual[i].0)).0;
             }
-            let curvature = multiply(entries, *stride, direction, product);
+            let curvature = multiply::<IS_SKEWED>(entries, falling, *stride, direction, product);
             if curvature <= 0.0 || !curvature.is_normal() {
                 break;
             }
@@ -138,44 +150,61 @@ impl System {
             let before = std::mem::replace(&mut size, sizes.total());
             carried = size / before;
         }
-        self.has_stalled |= size > goal && size > ROUNDING;
+        !(size > goal && size > ROUNDING)
     }
 }
 
 /// Sets `product` to the matrix times `vector`, and returns their dot product.
 #[inline(always)]
-fn multiply(
+fn multiply<const IS_SKEWED: bool>(
     entries: &[[PaddedRows; 3]; 3],
+    falling: &[[PaddedRows; 2]; 2],
     stride: usize,
     vector: &PaddedRows,
     product: &mut PaddedRows,
 ) -> f32 {
+    /// The entries that couple a row to another: straight across, and one and two columns to either side.
+    #[derive(Clone, Copy)]
+    struct Couplings<'a> {
+        own: &'a [f32],
+        west: [&'a [f32]; 2],
+        east: [&'a [f32]; 2],
+    }
     /// The five products along one row, with the entries at `at` and the vector around `centre`.
     #[inline(always)]
-    fn along_row([own, near, far]: [&[f32]; 3], at: usize, vector: &[f32], centre: usize) -> Vector {
-        let (near, far, vector) =
-            (&near[at - 1..at + LANES], &far[at - 2..at + LANES], &vector[centre - 2..centre + LANES + 2]);
-        let west = Vector::load(far) * Vector::load(vector) + Vector::load(near) * Vector::load(&vector[1..]);
-        let east = Vector::load(&near[1..]) * Vector::load(&vector[3..])
-            + Vector::load(&far[2..]) * Vector::load(&vector[4..]);
+    fn along_row(
+        Couplings { own, west, east }: Couplings,
+        at: usize,
+        vector: &[f32],
+        centre: usize,
+    ) -> Vector {
+        let vector = &vector[centre - 2..centre + LANES + 2];
+        let west = Vector::load(&west[1][at - 2..]) * Vector::load(vector)
+            + Vector::load(&west[0][at - 1..]) * Vector::load(&vector[1..]);
+        let east = Vector::load(&east[0][at..]) * Vector::load(&vector[3..])
+            + Vector::load(&east[1][at..]) * Vector::load(&vector[4..]);
         Vector::load(&own[at..]) * Vector::load(&vector[2..]) + (west + east)
     }
-    #[inline(always)]
-    fn planes([own, near, far]: &[PaddedRows; 3], len: usize) -> [&[f32]; 3] {
-        [&own.padded()[..len], &near.padded()[..len], &far.padded()[..len]]
-    }
     let (margin, vector) = (vector.margin, vector.padded());
-    let (level, one, two) = (
-        planes(&entries[0], vector.len()),
-        planes(&entries[1], vector.len()),
-        planes(&entries[2], vector.len()),
-    );
+    let len = vector.len();
+    let northward = |dy: usize| {
+        let [own, near, far] = &entries[dy];
+        let [west_near, west_far] =
+            if IS_SKEWED && dy > 0 { falling[dy - 1].each_ref() } else { [near, far] };
+        Couplings {
+            own: &own.padded()[..len],
+            west: [&west_near.padded()[..len], &west_far.padded()[..len]],
+            east: [&near.padded()[..len], &far.padded()[..len]],
+        }
+    };
+    let (level, one, two) = (northward(0), northward(1), northward(2));
+    let southward = |Couplings { own, west, east }| Couplings { own, west: east, east: west };
     let mut dots = Vector::default();
     for (line, out) in product.lines_mut().iter_mut().enumerate() {
         keep_steps_apart();
         let at = margin + line * LANES;
-        let south = along_row(two, at - 2 * stride, vector, at - 2 * stride)
-            + along_row(one, at - stride, vector, at - stride);
+        let south = along_row(southward(two), at - 2 * stride, vector, at - 2 * stride)
+            + along_row(southward(one), at - stride, vector, at - stride);
         let north = along_row(one, at, vector, at + stride) + along_row(two, at, vector, at + 2 * stride);
         let sums = along_row(level, at, vector, at) + (south + north);
         out.0 = sums.0;

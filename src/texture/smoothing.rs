@@ -76,7 +76,7 @@ fn losses(runtime: &Runtime, districts: &Districts, class: &Class) -> Result<Los
         let (withheld, fitted) = points.iter().copied().partition(is_withheld);
         let trial = Trial { region, fitted, withheld };
         Ok(SMOOTHINGS.map(|octaves| {
-            let fairness = Fairness { smoothing: octaves.exp2(), tension: 0.5, overshoot: f64::INFINITY };
+            let fairness = Fairness::plain(octaves.exp2());
             let heights = if trial.fitted.is_empty() {
                 Vec::new()
             } else {

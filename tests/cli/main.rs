@@ -5,6 +5,7 @@ mod content;
 mod contours;
 mod crs;
 mod density;
+mod direction;
 mod failures;
 mod features;
 mod first_release;

@@ -40,3 +40,22 @@ fn checkpoints_show_a_bias() {
     );
     assert!((result["methods"][0]["bias"].as_f64().unwrap() - 0.25).abs() < 0.002);
 }
+
+#[test]
+fn folds_withhold_each_point_once_and_pool_the_errors() {
+    let mut points = with_noise(jittered([0.0; 2], 60, plane), 0.01);
+    points[1830].z += 50.0;
+    let site = Site::with(&points);
+    let result = site.answer("validate p.las --holdout 0.25 --folds 4");
+    let count = |field: &str| result[field].as_u64().unwrap();
+    assert!(count("folds") == 4 && count("points_checked") + count("points_outside") == 3600);
+    // Only the fold that withholds the spike errs by all of it.
+    for row in result["methods"].as_array().unwrap() {
+        assert!((row["max"].as_f64().unwrap() - 50.0).abs() < 0.1, "{row}");
+        assert!(row["rmse"].as_f64().unwrap() > 50.0 / 60.0, "{row}");
+    }
+    assert!(site.succeed("validate p.las --folds 10").stdout.contains("in 10 folds"));
+    site.refuse("validate p.las --folds 11", 2, &["1 to 10", "--holdout 0.1"]);
+    site.refuse("validate p.las --folds 0", 2, &["1 to 10"]);
+    site.refuse("validate p.las --folds 2 --checkpoints p.las", 2, &["--folds", "--checkpoints"]);
+}

@@ -118,6 +118,9 @@ const COMMANDS: &[Spec] = &[
                 option("holdout", "SHARE", "Share of the points to withhold")
                     .default_value("0.1")
                     .value_parser(value_parser!(f64)),
+                option("folds", "N", "Withhold that many different shares in turn, and pool the errors")
+                    .default_value("1")
+                    .value_parser(value_parser!(usize)),
                 option("seed", "N", "Decides which points are withheld")
                     .default_value("0")
                     .value_parser(value_parser!(u64)),
@@ -232,6 +235,7 @@ fn validate(args: &ArgMatches, options: &Options) -> Result<Outcome> {
     let mut validator = Validator::default();
     validator.methods = args.get_many("method").into_iter().flatten().cloned().collect();
     validator.holdout = *value(args, "holdout");
+    validator.folds = *value(args, "folds");
     validator.seed = *value(args, "seed");
     validator.checkpoints = args.get_one("checkpoints").cloned();
     Ok(answer(args, &terraspline::validate(&paths(args), &validator, options)?, summary::validation))

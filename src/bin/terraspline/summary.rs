@@ -276,8 +276,9 @@ pub fn validation(validation: &Validation) -> String {
         counted(validation.points_checked, if is_holdout { "withheld point" } else { "checkpoint" });
     let [used, outside] = [validation.points_used, validation.points_outside].map(HumanCount);
     let unit = validation.z_unit.as_ref().map(|unit| format!(", in {unit},")).unwrap_or_default();
+    let folds = if validation.folds > 1 { format!(" in {} folds", validation.folds) } else { String::new() };
     lines.push(format!(
-        "\nSurface minus point{unit} at {checked}, from {used} fitted; outside the surface: {outside}."
+        "\nSurface minus point{unit} at {checked}{folds}, from {used} fitted; outside the surface: {outside}."
     ));
     if is_holdout {
         lines.push("Withheld points share the survey's noise and bias: this compares methods, and is not a certified accuracy.".into());

@@ -20,6 +20,10 @@ pub const METHOD: Method = Method {
         parameter("smoothing", "weight of the bending energy, with lengths in knots [default: by hold-out]"),
         parameter("tension", "weight of stretching against bending [default: by hold-out]"),
         parameter(
+            "direction",
+            "how strongly smoothing follows ditches, banks and kerbs, from 0 for not at all to 4 [default: by hold-out; 0 if spacing, smoothing, tension and overshoot are all given]",
+        ),
+        parameter(
             "overshoot",
             "how far the surface may leave the range of the points around it, in z units, or inf [default: three times the noise]",
         ),
@@ -47,6 +51,9 @@ const FEW_POINTS: u64 = 200_000;
 const START: [i32; 3] = [2, -3, -1];
 /// The rungs that come within 3% of the best on every real site that was tried, whole or thinned.
 const ROUGH_GROUND: [i32; 3] = [-1, -6, -1];
+/// The rungs of the direction, and the share by which each must lower the error to be worth its time.
+const DIRECTIONS: [f64; 4] = [0.0, 0.5, 1.0, 2.0];
+const DIRECTION_GAIN: f64 = 0.002;
 const FINEST_SPACINGS: f64 = 1.0 / 64.0;
 const OVERSHOOT_SIGMAS: f64 = 3.0;
 /// The noise is taken to be at least this share of the RMS error. Exact level ground has none, and a limit of 0
@@ -64,6 +71,7 @@ struct Choices {
     spacing: Option<f64>,
     smoothing: Option<f64>,
     tension: Option<f64>,
+    direction: Option<f64>,
     overshoot: Option<f64>,
 }
 
@@ -73,6 +81,7 @@ impl Choices {
             spacing: settings.length("spacing")?,
             smoothing: settings.number("smoothing", 1e-6..=1e6)?,
             tension: settings.number("tension", 0.0..=1e3)?,
+            direction: settings.number("direction", 0.0..=4.0)?,
             overshoot: settings.number("overshoot", 0.0..=f64::INFINITY)?,
         })
     }
@@ -83,23 +92,18 @@ impl Choices {
             spacing: Some(spacing),
             smoothing: Some(smoothing),
             tension: Some(tension),
+            direction: Some(direction),
             overshoot: Some(overshoot),
         } = *self
         {
-            return Ok((spacing, Fairness { smoothing, tension, overshoot }));
+            return Ok((spacing, Fairness { smoothing, tension, direction, overshoot }));
         }
         let cloud = task.cloud;
         let at = |[spacing, smoothing, tension]: [i32; 3]| {
             let spacing = self.spacing.unwrap_or(cloud.spacing * (f64::from(spacing) / 2.0).exp2());
             let smoothing = self.smoothing.unwrap_or(f64::from(smoothing).exp2());
-            (
-                spacing,
-                Fairness {
-                    smoothing,
-                    tension: self.tension.unwrap_or(f64::from(tension).exp2()),
-                    overshoot: f64::INFINITY,
-                },
-            )
+            let tension = self.tension.unwrap_or(f64::from(tension).exp2());
+            (spacing, Fairness { tension, ..Fairness::plain(smoothing) })
         };
         let trials = Trials::draw(task.runtime, cloud, Trials::USUAL)?;
         let score = |(spacing, mut fairness): (f64, Fairness)| {
@@ -126,8 +130,23 @@ impl Choices {
                 overshoot *= 4.0;
             }
         }
-        Ok(limited(overshoot))
+        let directed = |direction| Ok(score((spacing, Fairness { direction, ..fairness }))?.rms);
+        let direction = self.direction.map_or_else(|| strongest_that_gains(best.rms, directed), Ok)?;
+        Ok((spacing, Fairness { direction, overshoot, ..fairness }))
     }
+}
+
+/// Climbs [`DIRECTIONS`] from the first, whose error is `least`.
+fn strongest_that_gains(mut least: f64, error_with: impl Fn(f64) -> Result<f64>) -> Result<f64> {
+    let mut chosen = DIRECTIONS[0];
+    for &direction in &DIRECTIONS[1..] {
+        let error = error_with(direction)?;
+        if error >= (1.0 - DIRECTION_GAIN) * least {
+            break;
+        }
+        (chosen, least) = (direction, error);
+    }
+    Ok(chosen)
 }
 
 /// Takes the search over knot spacing, smoothing and tension to its end.
@@ -169,18 +188,29 @@ impl Fitter for Choices {
         Some(Sensitivity::Smoothing)
     }
 
+    /// The other four were once all that there was, and a report or a script that gives them expects that surface.
+    fn implied(&self) -> Option<(&'static str, &'static str)> {
+        let is_fixed =
+            [self.spacing, self.smoothing, self.tension, self.overshoot].iter().all(Option::is_some);
+        (is_fixed && self.direction.is_none()).then_some(("direction", "0"))
+    }
+
     fn fit(&self, task: &Task) -> Result<Fitted> {
         self.spacing.map_or(Ok(()), |spacing| task.check_step(spacing, FINEST_SPACINGS))?;
         let (spacing, fairness) = task.choose("parameters", |task| self.complete(task))?;
         let mut spline = Spline::backdrop(task.runtime, task.cloud, spacing, &fairness)?;
         let coefficients = spline.fit_points(task.runtime, task.cloud, &fairness, &task.domain())?;
-        let Fairness { smoothing, tension, overshoot } = fairness;
+        let Fairness { smoothing, tension, direction, overshoot } = fairness;
         let overshoot = super::number(overshoot);
         Ok(Fitted {
             coefficients,
-            parameters: entries(
-                json!({ "spacing": spacing, "smoothing": smoothing, "tension": tension, "overshoot": overshoot }),
-            ),
+            parameters: entries(json!({
+                "spacing": spacing,
+                "smoothing": smoothing,
+                "tension": tension,
+                "direction": direction,
+                "overshoot": overshoot,
+            })),
             details: entries(json!({})),
             tolerance: None,
             surface: Box::new(spline),

@@ -1,0 +1,204 @@
+//! What a correction c to a level costs, apart from its misfit. With lengths in knot spacings, that is
+//!
+//! ```text
+//! smoothing ∫ (c_xx² + 2 c_xy² + c_yy²) + tension |∇c|² + DECAY c²
+//! ```
+//!
+//! everywhere, and in each cell an [`Energy`] more, which may be negative.
+
+use std::sync::LazyLock;
+
+use super::RATIO;
+use super::rows::{LANES, Vector};
+use super::stencil::System;
+use crate::simd::keep_steps_apart;
+
+/// The weight of the penalty on a correction's own size. It makes the correction fade over about two knots, where
+/// the level above takes over.
+const DECAY: f64 = 1.0 / 16.0;
+/// The smoothing of the coarse levels. They fit means, which have little noise, so it only tames their slopes at
+/// edges.
+const COARSE_SMOOTHING: f64 = 0.02;
+
+/// The integrals of the products of two B-splines 0, 1 and 2 knots apart: of their values, slopes and bends.
+const VALUES: [f64; 3] = [66.0 / 120.0, 26.0 / 120.0, 1.0 / 120.0];
+const SLOPES: [f64; 3] = [1.0, -1.0 / 3.0, -1.0 / 6.0];
+const BENDS: [f64; 3] = [6.0, -4.0, 1.0];
+
+/// How a surface trades closeness to the points for smoothness.
+#[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
+pub struct Fairness {
+    pub smoothing: f64,
+    pub tension: f64,
+    /// How strongly the smoothing follows linear features; 0 for the same in every direction.
+    pub direction: f64,
+    /// How far a coefficient may leave the range of the heights around it; infinite for no limit.
+    pub overshoot: f64,
+}
+
+impl Fairness {
+    /// For levels that only carry means.
+    pub const BACKDROP: Self = Self { overshoot: 0.0, ..Self::plain(COARSE_SMOOTHING) };
+
+    /// With the tension that suits most ground, no direction and no limit.
+    pub const fn plain(smoothing: f64) -> Self {
+        Self { smoothing, tension: 0.5, direction: 0.0, overshoot: f64::INFINITY }
+    }
+
+    pub(super) fn coarser(&self, level: usize) -> Self {
+        // A cell is 16 times as large, and its one mean stands for 16 times as many points.
+        let equivalent = self.smoothing / (RATIO as f64).powi(4 * level as i32);
+        Self { smoothing: equivalent.max(COARSE_SMOOTHING), ..Self::BACKDROP }
+    }
+
+    /// What the penalty that holds everywhere adds to the entry of two coefficients so far apart.
+    pub(super) fn penalty(&self, dx: usize, dy: usize) -> f64 {
+        let bending = BENDS[dx] * VALUES[dy] + 2.0 * SLOPES[dx] * SLOPES[dy] + VALUES[dx] * BENDS[dy];
+        let stretching = SLOPES[dx] * VALUES[dy] + VALUES[dx] * SLOPES[dy];
+        self.smoothing * (bending + self.tension * stretching + DECAY * VALUES[dx] * VALUES[dy])
+    }
+}
+
+/// A derivative, by its order in x and in y.
+type Order = [usize; 2];
+const XX: Order = [2, 0];
+const YY: Order = [0, 2];
+const XY: Order = [1, 1];
+const X: Order = [1, 0];
+const Y: Order = [0, 1];
+
+/// The products of two derivatives that an [`Energy`] weighs.
+const TERMS: [[Order; 2]; 9] =
+    [[XX, XX], [YY, YY], [XY, XY], [XX, YY], [XX, XY], [YY, XY], [X, X], [Y, Y], [X, Y]];
+
+/// A direction without a sign, as the cosine and the sine of twice its angle.
+#[derive(Clone, Copy)]
+pub struct Axis(pub [Vector; 2]);
+
+/// For some cells in a row, the weight of each of [`TERMS`].
+#[derive(Clone, Copy, Default)]
+#[repr(align(64))]
+pub struct Energy([Vector; TERMS.len()]);
+
+impl Energy {
+    /// Weighs the squares of the bend along `axis`, of the slope along it, and of the slope at right angles to it.
+    #[inline(always)]
+    pub fn along(Axis([cos, sin]): Axis, bend: Vector, slope: Vector, side_slope: Vector) -> Self {
+        // The bend along the axis is xx · c_xx + yy · c_yy + sin · c_xy.
+        let (xx, yy) = ((Vector::splat(1.0) + cos) * 0.5, (Vector::splat(1.0) - cos) * 0.5);
+        Self([
+            bend * xx * xx,
+            bend * yy * yy,
+            bend * sin * sin,
+            bend * xx * yy * 2.0,
+            bend * xx * sin * 2.0,
+            bend * yy * sin * 2.0,
+            slope * xx + side_slope * yy,
+            slope * yy + side_slope * xx,
+            (slope - side_slope) * sin,
+        ])
+    }
+}
+
+/// Two of the nine coefficients over a cell, as columns and rows from the first, and what each term adds to their
+/// entry.
+struct Pair {
+    south: [usize; 2],
+    north: [usize; 2],
+    integrals: [f32; TERMS.len()],
+}
+
+static PAIRS: LazyLock<Vec<Pair>> = LazyLock::new(|| {
+    let pair = |south: [usize; 2], north: [usize; 2]| {
+        let product = |a: Order, b: Order| {
+            [0, 1]
+                .map(|axis| integral([south[axis], north[axis]], [a[axis], b[axis]]))
+                .iter()
+                .product::<f64>()
+        };
+        Pair { south, north, integrals: TERMS.map(|[a, b]| product(a, b).midpoint(product(b, a)) as f32) }
+    };
+    (0..9).flat_map(|i| (i..9).map(move |j| pair([i % 3, i / 3], [j % 3, j / 3]))).collect()
+});
+
+/// Over one cell, of the product of two of its three B-splines, each differentiated so many times.
+fn integral(splines: [usize; 2], orders: [usize; 2]) -> f64 {
+    const POLYNOMIALS: [[f64; 3]; 3] = [[0.5, -1.0, 0.5], [0.5, 1.0, -1.0], [0.0, 0.0, 0.5]];
+    let derivative = |[_, linear, square]: [f64; 3], _| [linear, 2.0 * square, 0.0];
+    let [a, b] = [0, 1].map(|i| (0..orders[i]).fold(POLYNOMIALS[splines[i]], derivative));
+    (0..3).flat_map(|i| (0..3).map(move |j| a[i] * b[j] / (i + j + 1) as f64)).sum()
+}
+
+/// Adds the `energies` of one row of cells. A cell is numbered like its first coefficient, so the last two of a row
+/// do not exist and must have no energy.
+#[inline(always)]
+pub fn add_row(system: &mut System, row: usize, energies: &[Energy]) {
+    for &Pair { south, north, integrals } in PAIRS.iter() {
+        let entries = system.couplings_mut([south[0], row + south[1]], [north[0], row + north[1]]);
+        for (entries, Energy(weights)) in entries.as_chunks_mut::<LANES>().0.iter_mut().zip(energies) {
+            keep_steps_apart();
+            let term = |i: usize| weights[i] * integrals[i];
+            let bending = (term(0) + term(1) + term(2)) + (term(3) + term(4) + term(5));
+            *entries = (Vector::load(entries) + (bending + (term(6) + term(7) + term(8)))).0;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::geometry::{Lattice, Window};
+    use crate::numeric::Random;
+    use crate::spline::Net;
+    use crate::surface::Patch;
+
+    /// Gauss's three points and weights, which integrate the products of two quadratics exactly.
+    const GAUSS: [(f64, f64); 3] =
+        [(0.112_701_665_379_258_3, 5.0 / 18.0), (0.5, 8.0 / 18.0), (0.887_298_334_620_741_7, 5.0 / 18.0)];
+
+    #[test]
+    fn the_matrix_gives_the_integral_of_an_energy_that_differs_in_every_cell() {
+        let (cols, rows, mut random) = (21, 6, Random::new(4));
+        let window = Window { col: 0, row: 0, cols, rows };
+        let mut net = Net::zeros(Lattice { origin: [-1.0; 2], step: [1.0; 2] }, window);
+        net.coefficients.iter_mut().for_each(|value| *value = random.normal());
+        let (mut system, mut expected) = (System::default(), 0.0);
+        system.reset(cols, rows);
+        system.skew();
+        for row in 0..rows - 2 {
+            let mut lines = [[Vector::default(); 5]; 2];
+            for col in 0..cols - 2 {
+                let [angle, bend, slope, side_slope] =
+                    [7.0, 1.0, 2.0, 3.0].map(|most| most * random.uniform());
+                let cell = [(2.0 * angle).cos(), (2.0 * angle).sin(), bend, slope, side_slope];
+                lines[col / LANES]
+                    .iter_mut()
+                    .zip(cell)
+                    .for_each(|(lanes, value)| lanes.0[col % LANES] = value as f32);
+                let (sin, cos) = angle.sin_cos();
+                for ((u, across), (v, up)) in GAUSS.into_iter().flat_map(|u| GAUSS.map(|v| (u, v))) {
+                    let at = net.sample(col as f64 + u, row as f64 + v);
+                    let squares = bend
+                        * (cos * cos * at.dxx + 2.0 * cos * sin * at.dxy + sin * sin * at.dyy).powi(2)
+                        + slope * (cos * at.dx + sin * at.dy).powi(2)
+                        + side_slope * (cos * at.dy - sin * at.dx).powi(2);
+                    expected += across * up * squares;
+                }
+            }
+            let energies =
+                lines.map(|[cos, sin, bend, slope, side]| Energy::along(Axis([cos, sin]), bend, slope, side));
+            add_row(&mut system, row, &energies);
+        }
+        let stride = system.stride;
+        for (values, coefficients) in
+            system.solution.values_mut().chunks_mut(stride).zip(net.coefficients.chunks(cols))
+        {
+            values.iter_mut().zip(coefficients).for_each(|(value, &coefficient)| *value = coefficient as f32);
+        }
+        assert!(
+            (f64::from(system.energy()) / expected - 1.0).abs() < 1e-5,
+            "{} against {expected}",
+            system.energy()
+        );
+    }
+}
