@@ -13,19 +13,31 @@ import subprocess
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from timeit import timeit
 
 import laspy
 import numpy as np
-from common import PROGRAM, ROOT, SHARED, Cost, error_against_truth, measure, print_table, write_las
+from common import (
+    PROGRAM,
+    ROOT,
+    SHARED,
+    Cost,
+    error_against_truth,
+    measure,
+    print_table,
+    sites,
+    succeed,
+    write_las,
+)
 from scipy.interpolate import griddata
-
-import terraspline
 
 WORK = ROOT / "target" / "benchmark"
 DEM = WORK / "dem.tif"
 ROUNDS = 3
+# Runs of well under a second need more turns to show their best.
+SHORT_ROUNDS = 9
 # The side of the survey, in metres.
 TEN_MILLION = 1581
 ONE_MILLION = 500
@@ -131,33 +143,52 @@ def against_tin() -> None:
     race("10M points to a 1 m raster", [Entry("startinpy TIN", tin(), rounds=1), *exact])
 
 
+def quickest(calls: list[Callable[[], object]], rounds: int) -> list[float]:
+    """The seconds of each call's best run. The calls take turns."""
+    return list(np.min([[timeit(call, number=1) for call in calls] for _ in range(rounds)], axis=0))
+
+
+def direction() -> None:
+    """Whole runs with default options, the cell size included."""
+    rows: list[list[object]] = []
+    for name, source in [*((site.stem, site) for site in sites()), ("synthetic, 10M points", survey())]:
+        grid = partial(succeed, "grid", source, "-o", DEM, "--overwrite")
+        plain, followed = quickest([partial(grid, "--set=direction=0"), grid], SHORT_ROUNDS)
+        rows.append([name, f"{plain:.2f}", f"{followed:.2f}", f"{followed / plain:.2f}"])
+    print_table(["site", "seconds with `direction=0`", "by default", "ratio"], rows)
+
+
 def from_python() -> None:
     """Calls within one process, so that the arrays are there before the clock starts."""
+    # Other scripts import this one, and need no built module.
+    import terraspline
+
     source, small = survey(), laspy.read(survey(side=ONE_MILLION)).xyz
     points = laspy.read(source).xyz
     # Qhull loses precision far from the origin.
     places = small[:, :2] - np.floor(small[:, :2].min(axis=0))
     centres = tuple(np.meshgrid(*[np.arange(ONE_MILLION) + 0.5] * 2))
-    tables: dict[str, dict[str, Callable[[], object]]] = {
-        "10M points to a 1 m raster in memory": {
-            "from LAS": lambda: terraspline.grid(source, cell=1),
-            "from an array": lambda: terraspline.grid(points, cell=1),
-        },
-        "1M points from an array": {
-            "`scipy.interpolate.griddata`, linear": lambda: griddata(places, small[:, 2], centres),
-            "`terraspline.grid`": lambda: terraspline.grid(small, cell=1),
-        },
-    }
-    for title, calls in tables.items():
-        turns = [[timeit(call, number=1) for call in calls.values()] for _ in range(ROUNDS)]
-        seconds = np.min(turns, axis=0)
-        print_table(
-            [title, "seconds", "ratio"],
-            [
-                [name, f"{time:.2f}", f"{time / seconds[0]:.2f}"]
-                for name, time in zip(calls, seconds, strict=True)
-            ],
-        )
+
+    def compare(title: str, calls: dict[str, Callable[[], object]], rounds: int) -> None:
+        seconds = quickest(list(calls.values()), rounds)
+        rows: list[list[object]] = [
+            [name, f"{time:.2f}", f"{time / seconds[0]:.2f}"]
+            for name, time in zip(calls, seconds, strict=True)
+        ]
+        print_table([title, "seconds", "ratio"], rows)
+
+    grid = partial(terraspline.grid, cell=1)
+    compare(
+        "10M points to a 1 m raster in memory",
+        {"from LAS": partial(grid, source), "from an array": partial(grid, points)},
+        SHORT_ROUNDS,
+    )
+    linear = partial(griddata, places, small[:, 2], centres)
+    compare(
+        "1M points from an array",
+        {"`scipy.interpolate.griddata`, linear": linear, "`terraspline.grid`": partial(grid, small)},
+        ROUNDS,
+    )
 
 
 def layers() -> None:
@@ -356,6 +387,7 @@ SECTIONS = {
     "tin": against_tin,
     "threads": threads,
     "laz": laz,
+    "direction": direction,
     "thb": adaptive,
     "hybrid": hybrid,
     "rbf": radial,

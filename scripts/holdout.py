@@ -87,7 +87,9 @@ def pooled(folds: list[Split], *options: object) -> tuple[float, float]:
     """Our RMSE and the TIN's, over the withheld points of all the folds."""
     with tempfile.TemporaryDirectory() as folder:
         outcomes = [compare(parts, Path(folder), *options) for parts in folds]
-    counts = [len(parts.withheld) * each.share_with_value for parts, each in zip(folds, outcomes, strict=True)]
+    counts = [
+        len(parts.withheld) * each.share_with_value for parts, each in zip(folds, outcomes, strict=True)
+    ]
     ours, tin = np.sqrt(np.average([[each.ours**2, each.tin**2] for each in outcomes], 0, counts))
     return ours, tin
 

@@ -1,6 +1,6 @@
 """Every method side by side: on the real sites, on the synthetic survey, and in a picture.
 
-python scripts/methods.py [table] [uncertainty] [picture]
+python scripts/methods.py [table] [uncertainty] [picture] [direction]
 """
 
 import json
@@ -102,27 +102,46 @@ def valley(x: Array, y: Array) -> Array:
     return np.asarray(hills + bank + 3 * np.exp(-((x - 30) ** 2 + (y - 35) ** 2) / 30))
 
 
+def draw_hillshades(
+    name: str, points: Array, panels: dict[str, list[object]], side: float, pixels: int
+) -> None:
+    """Writes a picture for the manual: the points gridded with each panel's options, three to a row."""
+    step, columns = pixels + 6, min(len(panels), 3)
+    sheet = Image.new("L", (columns * step - 6, len(panels) // columns * step - 6), 255)
+    raster = ["--cell", side / pixels, "--bounds", f"0,0,{side},{side}", "--layers", "hillshade"]
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = Path(temporary)
+        write_las(folder / "p.las", points)
+        for number, (label, options) in enumerate(panels.items()):
+            report_of("grid", folder / "p.las", folder / "dem.tif", *raster, *options)
+            tile = Image.fromarray(
+                np.nan_to_num(read_raster(folder / "dem.hillshade.tif")[2], nan=255).astype(np.uint8)
+            )
+            ImageDraw.Draw(tile).text((8, 6), label, fill=0, font_size=18, stroke_width=2, stroke_fill=255)
+            sheet.paste(tile, (step * (number % columns), step * (number // columns)))
+    sheet.save(ROOT / "docs" / "images" / name, optimize=True)
+
+
 def picture() -> None:
     """Points with 4 cm of noise, a void, and a tenth of the density in the east."""
     random = np.random.default_rng(1)
     x, y = 120 * random.random((2, 14_000))
     kept = (np.hypot(x - 55, y - 25) > 10) & ((x < 85) | (random.random(x.size) < 0.1))
-    sheet = Image.new("L", (3 * 306 - 6, 2 * 306 - 6), 255)
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        write_las(folder / "p.las", np.c_[x, y, valley(x, y) + random.normal(0, 0.04, x.size)][kept])
-        for number, method in enumerate(METHODS):
-            options = ["--method", method, "--cell", 0.4, "--bounds", "0,0,120,120", "--layers", "hillshade"]
-            report_of("grid", folder / "p.las", folder / "dem.tif", *options)
-            tile = Image.fromarray(
-                np.nan_to_num(read_raster(folder / "dem.hillshade.tif")[2], nan=255).astype(np.uint8)
-            )
-            ImageDraw.Draw(tile).text((8, 6), method, fill=0, font_size=18, stroke_width=2, stroke_fill=255)
-            sheet.paste(tile, (306 * (number % 3), 306 * (number // 3)))
-    sheet.save(ROOT / "docs" / "images" / "methods.png", optimize=True)
+    points = np.c_[x, y, valley(x, y) + random.normal(0, 0.04, x.size)][kept]
+    draw_hillshades("methods.png", points, {method: ["--method", method] for method in METHODS}, 120, 300)
 
 
-SECTIONS = {"table": table, "uncertainty": uncertainty, "picture": picture}
+def direction() -> None:
+    """A ditch 0.6 m deep and a bank 1.4 m high, from one point to the square metre with 3 cm of noise."""
+    random = np.random.default_rng(1)
+    x, y = 90 * random.random((2, 8_100))
+    ditch = -0.6 * np.exp(-(((x - 25 - 10 * np.sin(y / 16)) / 1.1) ** 2))
+    bank = 0.7 * np.tanh((0.6 * (x - 60) - 0.8 * (y - 45) + 3 * np.sin(x / 14)) / 0.8)
+    points = np.c_[x, y, ditch + bank + random.normal(0, 0.03, x.size)]
+    draw_hillshades("direction.png", points, {"direction=0": ["--set=direction=0"], "default": []}, 90, 450)
+
+
+SECTIONS = {"table": table, "uncertainty": uncertainty, "picture": picture, "direction": direction}
 
 if __name__ == "__main__":
     benchmark.WORK.mkdir(parents=True, exist_ok=True)

@@ -7,7 +7,12 @@ from typing import Any
 from terraspline import _native
 
 # The name of each keyword's value, as in the program's help; empty for a switch.
-VALUE_NAMES = dict(_native.options()) | {"output": "FILE", "holdout": "F", "folds": "N", "checkpoints": "FILE"}
+VALUE_NAMES = dict(_native.options()) | {
+    "output": "FILE",
+    "holdout": "F",
+    "folds": "N",
+    "checkpoints": "FILE",
+}
 
 _NUMBER = r"-?\d+(?:\.\d+)?(?:e-?\d+)?"
 _WORDS = "|".join(["all", "nan", *_native.methods()])
