@@ -51,9 +51,11 @@ const FEW_POINTS: u64 = 200_000;
 const START: [i32; 3] = [2, -3, -1];
 /// The rungs that come within 3% of the best on every real site that was tried, whole or thinned.
 const ROUGH_GROUND: [i32; 3] = [-1, -6, -1];
-/// The rungs of the direction, and the share by which each must lower the error to be worth its time.
-const DIRECTIONS: [f64; 4] = [0.0, 0.5, 1.0, 2.0];
+/// The rungs of the direction, and the share by which each further one must lower the error to be worth its time.
+const DIRECTIONS: [f64; 3] = [0.5, 1.0, 2.0];
 const DIRECTION_GAIN: f64 = 0.002;
+/// With less smoothing than this, in square point spacings, the surface follows single points: the ground is rough.
+const ROUGH_SMOOTHING: f64 = 0.18;
 const FINEST_SPACINGS: f64 = 1.0 / 64.0;
 const OVERSHOOT_SIGMAS: f64 = 3.0;
 /// The noise is taken to be at least this share of the RMS error. Exact level ground has none, and a limit of 0
@@ -131,20 +133,26 @@ impl Choices {
             }
         }
         let directed = |direction| Ok(score((spacing, Fairness { direction, ..fairness }))?.rms);
-        let direction = self.direction.map_or_else(|| strongest_that_gains(best.rms, directed), Ok)?;
+        let is_rough = fairness.smoothing * (spacing / cloud.spacing).powi(2) < ROUGH_SMOOTHING;
+        let direction = self.direction.map_or_else(|| choose_direction(best, is_rough, directed), Ok)?;
         Ok((spacing, Fairness { direction, overshoot, ..fairness }))
     }
 }
 
-/// Climbs [`DIRECTIONS`] from the first, whose error is `least`.
-fn strongest_that_gains(mut least: f64, error_with: impl Fn(f64) -> Result<f64>) -> Result<f64> {
-    let mut chosen = DIRECTIONS[0];
-    for &direction in &DIRECTIONS[1..] {
+/// Climbs [`DIRECTIONS`] from `plain`, the score without one.
+///
+/// A few points at walls decide the gain, so a sample can miss it or imagine it. On rough ground the first rung did no
+/// harm at any real site that was tried, and is taken unless it is clearly worse. On smooth ground it must be clearly
+/// better.
+fn choose_direction(plain: Score, is_rough: bool, error_with: impl Fn(f64) -> Result<f64>) -> Result<f64> {
+    let doubt = if is_rough { plain.chance / 2.0 } else { -plain.chance / 2.0 };
+    let (mut chosen, mut to_beat) = (0.0, (1.0 + doubt) * plain.rms);
+    for direction in DIRECTIONS {
         let error = error_with(direction)?;
-        if error >= (1.0 - DIRECTION_GAIN) * least {
+        if error >= to_beat {
             break;
         }
-        (chosen, least) = (direction, error);
+        (chosen, to_beat) = (direction, (1.0 - DIRECTION_GAIN) * error);
     }
     Ok(chosen)
 }
