@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 from common import DATA, error_against_truth, ground, sites, succeed, write_las
-from holdout import compare, split
+from holdout import compare, cut_discs, pooled, split
 from methods import ratios_to_tin, share_within
 from uneven import crop
 
@@ -21,8 +21,15 @@ def test_the_default_beats_a_tin_and_knows_its_uncertainty(tmp_path):
         assert 0.90 <= share_within(parts, tmp_path) <= 0.98, site
     ratios = [outcome.ours / outcome.tin for outcome in outcomes]
     assert min(outcome.share_with_value for outcome in outcomes) > 0.995
-    assert max(ratios) <= 1.02
-    assert np.exp(np.mean(np.log(ratios))) <= 0.96
+    assert max(ratios) <= 0.97
+    assert np.exp(np.mean(np.log(ratios))) <= 0.91
+
+
+@pytest.mark.parametrize(("site", "most"), [("rural", 0.92), ("steep_banks.laz", 0.97), ("forest", 1.01)])
+def test_a_direction_helps_on_worked_land_and_harms_neither_forest_nor_voids(site, most):
+    points = crop(ground(DATA / "lidar" / site), MOST_POINTS)
+    for parts, limit in [(split(points), most), (cut_discs(points, 24), 1.01)]:
+        assert pooled([parts])[0] <= limit * pooled([parts], "--set=direction=0")[0]
 
 
 @pytest.mark.parametrize(("method", "limit"), [("bspline", 0.013), ("bezier", 0.02)])

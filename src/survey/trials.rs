@@ -27,6 +27,8 @@ const GROUP: f64 = 0.1237;
 const LARGEST_ERROR: f64 = 8.0;
 /// Errors up to this many point spacings always count whole, so that small features on exact, flat ground do.
 const WHOLE_ERROR: f64 = 0.25;
+/// A score keeps this many sums apart, to tell a gain in most trials from a gain in one.
+const PARTS: usize = 24;
 
 pub struct Trial {
     pub region: Rect,
@@ -50,6 +52,8 @@ pub struct Score {
     pub noise: f64,
     /// The standard error of `rms`, as a share of it.
     pub chance: f64,
+    /// The sums of the squared errors, with the trials dealt out among them.
+    parts: [f64; PARTS],
 }
 
 pub struct Trials<'a> {
@@ -130,7 +134,20 @@ impl Score {
             .product();
         let sum_of = |power: i32| errors.iter().flatten().map(|error| square(error).powi(power)).sum::<f64>();
         let chance = sum_of(2).sqrt() / sum_of(1).max(f64::MIN_POSITIVE) / 2.0;
-        Self { rms, noise, chance }
+        let mut parts = [0.0; PARTS];
+        for (number, errors) in errors.iter().enumerate() {
+            parts[number % PARTS] += errors.iter().map(square).sum::<f64>();
+        }
+        Self { rms, noise, chance, parts }
+    }
+
+    /// The share by which two scores on the same trials may differ through the luck of the sample: two standard errors.
+    pub fn doubt_against(&self, other: &Self) -> f64 {
+        let differences: [f64; PARTS] = std::array::from_fn(|i| self.parts[i] - other.parts[i]);
+        let mean = differences.iter().sum::<f64>() / PARTS as f64;
+        let spread = differences.iter().map(|difference| (difference - mean).powi(2)).sum::<f64>().sqrt();
+        // A root moves by half the share of its square, which cancels the two.
+        spread / other.parts.iter().sum::<f64>().max(f64::MIN_POSITIVE)
     }
 }
 
@@ -198,4 +215,23 @@ fn load(cloud: &Cloud, region: &Rect, groups: &Lattice) -> Result<Vec<Point>> {
         a.y.total_cmp(&b.y).then(a.x.total_cmp(&b.x)).then(a.z.total_cmp(&b.z))
     });
     Ok(points)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_gain_in_one_trial_is_in_doubt_and_the_same_gain_in_all_is_not() {
+        let score = |error: &dyn Fn(usize) -> f64| {
+            let point = Point { x: 0.0, y: 0.0, z: 0.0 };
+            let trial = |_| Trial { region: Rect::at(0.0, 0.0), fitted: vec![point], withheld: vec![point] };
+            let trials = Vec::from_iter((0..Trials::USUAL).map(trial));
+            Score::of(&trials, (0..Trials::USUAL).map(|number| vec![error(number)]).collect(), 1.0)
+        };
+        let plain = score(&|_| 1.0);
+        let [in_one, in_all] = [score(&|number| f64::from(number != 7)), score(&|_| 0.99)];
+        assert!(in_one.rms < in_all.rms && in_one.rms > 1.0 - in_one.doubt_against(&plain));
+        assert!(in_all.doubt_against(&plain) < 1e-9);
+    }
 }

@@ -59,7 +59,8 @@ fn a_ditch_and_a_bank_come_out_truer_and_the_field_stays_as_it_was() {
 
 #[test]
 fn smooth_noisy_ground_gets_no_direction() {
-    let [chosen, plain] = both(&Site::with(&with_noise(jittered([0.0; 2], SIDE, hills), 0.05)));
+    let mounds = |x: f64, y: f64| plane(x, y) + ((x - X0) / 11.0).sin() * ((y - Y0) / 13.0).cos();
+    let [chosen, plain] = both(&Site::with(&with_noise(jittered([0.0; 2], SIDE, mounds), 0.05)));
     assert!(direction(&chosen) == 0.0 && chosen.bytes == plain.bytes);
 }
 
@@ -80,16 +81,17 @@ fn a_plane_stays_a_plane() {
 
 #[test]
 fn blocks_agree_wherever_their_borders_fall() {
-    // A point 51 knots to the south-west moves the lattice by half a block. It has the height of the plane.
+    // A point 48 knots to the south-west moves the borders by about half a block, and leaves the coarse knots.
     let points = [scattered(worked), vec![point(X0, Y0, worked)]].concat();
-    let moved = [&points[..], &[point(X0 - 38.25, Y0 - 38.25, plane)]].concat();
+    let moved = [&points[..], &[point(X0 - 36.0, Y0 - 36.0, plane)]].concat();
     let [first, second] = [points, moved].map(|points| {
         let fixed = "--set spacing=0.75 --set smoothing=0.015 --set tension=0.5 --set overshoot=inf";
         Site::with(&points).grid(&format!("p.las --cell 0.5 --keep-strays {fixed} --set direction=1"))
     });
     let inner = first.cells.iter().filter(|cell| (cell[0] - X0).min(cell[1] - Y0) > 10.0);
-    let difference = rms(inner.filter_map(|&[x, y, z]| Some(z - second.at(x, y)?)));
-    assert!(difference < 0.1 * NOISE, "{difference}");
+    let differences = Vec::from_iter(inner.filter_map(|&[x, y, z]| Some((z - second.at(x, y)?).abs())));
+    let (usual, largest) = (rms(differences.iter().copied()), differences.into_iter().fold(0.0, f64::max));
+    assert!(usual > 0.0 && usual < 0.02 * NOISE && largest < 0.5 * NOISE, "{usual} and {largest}");
 }
 
 #[test]

@@ -51,7 +51,7 @@ const FEW_POINTS: u64 = 200_000;
 const START: [i32; 3] = [2, -3, -1];
 /// The rungs that come within 3% of the best on every real site that was tried, whole or thinned.
 const ROUGH_GROUND: [i32; 3] = [-1, -6, -1];
-/// The rungs of the direction, and the share by which each further one must lower the error to be worth its time.
+/// The rungs of the direction, and the share by which each must lower the error to be worth its time.
 const DIRECTIONS: [f64; 3] = [0.5, 1.0, 2.0];
 const DIRECTION_GAIN: f64 = 0.002;
 /// With less smoothing than this, in square point spacings, the surface follows single points: the ground is rough.
@@ -132,7 +132,7 @@ impl Choices {
                 overshoot *= 4.0;
             }
         }
-        let directed = |direction| Ok(score((spacing, Fairness { direction, ..fairness }))?.rms);
+        let directed = |direction| score((spacing, Fairness { direction, ..fairness }));
         let is_rough = fairness.smoothing * (spacing / cloud.spacing).powi(2) < ROUGH_SMOOTHING;
         let direction = self.direction.map_or_else(|| choose_direction(best, is_rough, directed), Ok)?;
         Ok((spacing, Fairness { direction, overshoot, ..fairness }))
@@ -144,15 +144,18 @@ impl Choices {
 /// A few points at walls decide the gain, so a sample can miss it or imagine it. On rough ground the first rung did no
 /// harm at any real site that was tried, and is taken unless it is clearly worse. On smooth ground it must be clearly
 /// better.
-fn choose_direction(plain: Score, is_rough: bool, error_with: impl Fn(f64) -> Result<f64>) -> Result<f64> {
-    let doubt = if is_rough { plain.chance / 2.0 } else { -plain.chance / 2.0 };
-    let (mut chosen, mut to_beat) = (0.0, (1.0 + doubt) * plain.rms);
-    for direction in DIRECTIONS {
-        let error = error_with(direction)?;
-        if error >= to_beat {
+fn choose_direction(plain: Score, is_rough: bool, score_with: impl Fn(f64) -> Result<Score>) -> Result<f64> {
+    let (mut chosen, mut best) = (DIRECTIONS[0], score_with(DIRECTIONS[0])?);
+    let doubt = best.doubt_against(&plain);
+    if best.rms >= plain.rms * if is_rough { 1.0 + doubt } else { 1.0 - doubt.max(DIRECTION_GAIN) } {
+        return Ok(0.0);
+    }
+    for &direction in &DIRECTIONS[1..] {
+        let score = score_with(direction)?;
+        if score.rms >= (1.0 - DIRECTION_GAIN) * best.rms {
             break;
         }
-        (chosen, to_beat) = (direction, (1.0 - DIRECTION_GAIN) * error);
+        (chosen, best) = (direction, score);
     }
     Ok(chosen)
 }
