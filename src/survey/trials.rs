@@ -134,9 +134,11 @@ impl Score {
             .product();
         let sum_of = |power: i32| errors.iter().flatten().map(|error| square(error).powi(power)).sum::<f64>();
         let chance = sum_of(2).sqrt() / sum_of(1).max(f64::MIN_POSITIVE) / 2.0;
-        let mut parts = [0.0; PARTS];
+        let (mut parts, mut part) = ([0.0; PARTS], 0);
         for (number, errors) in errors.iter().enumerate() {
-            parts[number % PARTS] += errors.iter().map(square).sum::<f64>();
+            // The folds of one square share its ground, and so its luck.
+            part += usize::from(number > 0 && trials[number].region != trials[number - 1].region);
+            parts[part % PARTS] += errors.iter().map(square).sum::<f64>();
         }
         Self { rms, noise, chance, parts }
     }
@@ -225,7 +227,11 @@ mod tests {
     fn a_gain_in_one_trial_is_in_doubt_and_the_same_gain_in_all_is_not() {
         let score = |error: &dyn Fn(usize) -> f64| {
             let point = Point { x: 0.0, y: 0.0, z: 0.0 };
-            let trial = |_| Trial { region: Rect::at(0.0, 0.0), fitted: vec![point], withheld: vec![point] };
+            let trial = |number| Trial {
+                region: Rect::at(number as f64, 0.0),
+                fitted: vec![point],
+                withheld: vec![point],
+            };
             let trials = Vec::from_iter((0..Trials::USUAL).map(trial));
             Score::of(&trials, (0..Trials::USUAL).map(|number| vec![error(number)]).collect(), 1.0)
         };

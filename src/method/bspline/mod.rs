@@ -3,8 +3,11 @@
 //! The fit itself is in [`crate::spline`], which the other methods and the cleaning share. On real ground the
 //! best smoothing grows with the area that each point has, so an uneven survey is fitted zone by zone.
 
+mod steering;
+
 use serde_json::json;
 
+use self::steering::Steering;
 use super::search::{Search, ladder};
 use super::{BY_PLACE, Fitted, Fitter, Method, Settings, Task, entries, parameter};
 use crate::error::Result;
@@ -51,9 +54,6 @@ const FEW_POINTS: u64 = 200_000;
 const START: [i32; 3] = [2, -3, -1];
 /// The rungs that come within 3% of the best on every real site that was tried, whole or thinned.
 const ROUGH_GROUND: [i32; 3] = [-1, -6, -1];
-/// The rungs of the direction, and the share by which each must lower the error to be worth its time.
-const DIRECTIONS: [f64; 3] = [0.5, 1.0, 2.0];
-const DIRECTION_GAIN: f64 = 0.002;
 /// With less smoothing than this, in square point spacings, the surface follows single points: the ground is rough.
 const ROUGH_SMOOTHING: f64 = 0.18;
 const FINEST_SPACINGS: f64 = 1.0 / 64.0;
@@ -132,32 +132,13 @@ impl Choices {
                 overshoot *= 4.0;
             }
         }
-        let directed = |direction| score((spacing, Fairness { direction, ..fairness }));
+        let [close, smoothing, tension] = ROUGH_GROUND;
+        let (_, usual) = at([search.rungs[0], smoothing + close - search.rungs[0], tension]);
+        let steering = Steering { found: fairness, usual, score: |fairness| score((spacing, fairness)) };
         let is_rough = fairness.smoothing * (spacing / cloud.spacing).powi(2) < ROUGH_SMOOTHING;
-        let direction = self.direction.map_or_else(|| choose_direction(best, is_rough, directed), Ok)?;
-        Ok((spacing, Fairness { direction, overshoot, ..fairness }))
+        let direction = self.direction.map_or_else(|| steering.direction(best, is_rough), Ok)?;
+        Ok((spacing, Fairness { overshoot, ..steering.fairness(direction)? }))
     }
-}
-
-/// Climbs [`DIRECTIONS`] from `plain`, the score without one.
-///
-/// A few points at walls decide the gain, so a sample can miss it or imagine it. On rough ground the first rung did no
-/// harm at any real site that was tried, and is taken unless it is clearly worse. On smooth ground it must be clearly
-/// better.
-fn choose_direction(plain: Score, is_rough: bool, score_with: impl Fn(f64) -> Result<Score>) -> Result<f64> {
-    let (mut chosen, mut best) = (DIRECTIONS[0], score_with(DIRECTIONS[0])?);
-    let doubt = best.doubt_against(&plain);
-    if best.rms >= plain.rms * if is_rough { 1.0 + doubt } else { 1.0 - doubt.max(DIRECTION_GAIN) } {
-        return Ok(0.0);
-    }
-    for &direction in &DIRECTIONS[1..] {
-        let score = score_with(direction)?;
-        if score.rms >= (1.0 - DIRECTION_GAIN) * best.rms {
-            break;
-        }
-        (chosen, best) = (direction, score);
-    }
-    Ok(chosen)
 }
 
 /// Takes the search over knot spacing, smoothing and tension to its end.
