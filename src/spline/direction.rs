@@ -21,6 +21,9 @@ const TENSION: f32 = 4.0;
 /// Where fewer of the cells around than this have points, the strength falls in proportion. In a void nothing would
 /// stop the tension within a block's halo, and blocks would disagree.
 const OCCUPIED: f32 = 1.0 / 8.0;
+/// What a cell without points counts for in the mean slope. Were it more, a steep ramp across a void would tilt that
+/// mean, and the ground beside it would seem to be a feature.
+const EMPTY_WEIGHT: f32 = 0.01;
 /// Keeps level ground from dividing by 0. Its square is still a normal `f32`.
 const TINY: f32 = 1e-18;
 
@@ -29,13 +32,14 @@ const TINY: f32 = 1e-18;
 pub struct Directions {
     pilot: PaddedRows,
     slope: [PaddedRows; 2],
-    mean_slope: [PaddedRows; 2],
+    /// The mean of the slopes times their weights.
+    weighted_slope: [PaddedRows; 2],
     /// The length of the relief.
     relief: PaddedRows,
     mean_relief: PaddedRows,
     /// The mean of the reliefs with their angles doubled, so that the two sides of a ditch add up.
     mean_axis: [PaddedRows; 2],
-    /// The share of the cells around that have points.
+    /// At first 1 where a cell has points, and then the share of such cells around.
     occupied: PaddedRows,
     blur: Blur,
     energies: Vec<Energy>,
@@ -55,10 +59,10 @@ impl Directions {
         let (stride, rows) = (system.stride, active.rows - 2);
         self.reset(active, stride);
         self.take_pilot(system, net, active);
-        self.measure_slopes(stride, rows);
-        self.measure_relief(stride, rows);
         ranges.mark_occupied(active, self.occupied.values_mut().chunks_mut(stride));
+        self.measure_slopes(stride, rows);
         self.blur.apply(&mut self.occupied);
+        self.measure_relief(stride, rows);
         system.skew();
         for row in 0..rows {
             for line in 0..stride / LANES {
@@ -71,9 +75,9 @@ impl Directions {
     }
 
     fn reset(&mut self, active: &Window, stride: usize) {
-        let Self { pilot, slope, relief, mean_axis, occupied, .. } = self;
+        let Self { pilot, slope, weighted_slope, relief, mean_axis, occupied, .. } = self;
         pilot.reset(stride, active.rows);
-        for values in slope.iter_mut().chain(mean_axis).chain([relief, occupied]) {
+        for values in slope.iter_mut().chain(weighted_slope).chain(mean_axis).chain([relief, occupied]) {
             values.reset(stride, active.rows - 2);
         }
         self.blur.reset(active.cols - 2, active.rows - 2, stride);
@@ -103,10 +107,15 @@ impl Directions {
                 let rise = |from: usize| self.pilot.load(from + 2 * forward) - self.pilot.load(from);
                 let slope = rise(at + sideways) * 6.0 + (rise(at) + rise(at + 2 * sideways));
                 self.slope[axis].store(at, slope);
+                self.weighted_slope[axis].store(at, slope * self.weight(at));
             }
-            self.mean_slope[axis].copy_from(&self.slope[axis]);
-            self.blur.apply(&mut self.mean_slope[axis]);
+            self.blur.apply(&mut self.weighted_slope[axis]);
         }
+    }
+
+    #[inline(always)]
+    fn weight(&self, at: usize) -> Vector {
+        self.occupied.load(at) + Vector::splat(EMPTY_WEIGHT)
     }
 
     /// A relief counts by its length. By its square, a bank would set the direction far out into the field beside it.
@@ -114,8 +123,8 @@ impl Directions {
     fn measure_relief(&mut self, stride: usize, rows: usize) {
         for at in (0..rows * stride).step_by(LANES) {
             keep_steps_apart();
-            let x = self.slope[0].load(at) - self.mean_slope[0].load(at);
-            let y = self.slope[1].load(at) - self.mean_slope[1].load(at);
+            let x = self.slope[0].load(at) - self.weighted_slope[0].load(at) / self.weight(at);
+            let y = self.slope[1].load(at) - self.weighted_slope[1].load(at) / self.weight(at);
             let relief = length(x, y);
             self.relief.store(at, relief);
             self.mean_axis[0].store(at, (x * x - y * y) / relief);

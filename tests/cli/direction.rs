@@ -137,3 +137,17 @@ fn a_report_that_names_no_direction_repeats_its_run_without_one() {
         assert!(site.grid("p.las --config again.json").bytes == dem.bytes);
     }
 }
+
+#[test]
+fn a_drop_across_a_void_draws_no_streaks_on_the_ground_above() {
+    let mounds = |x: f64, y: f64| 0.3 * (0.9 * (x - X0)).sin() * (0.9 * (y - Y0)).cos();
+    let points = scattered(|x, y| if x < X0 + 80.0 { -30.0 } else { mounds(x, y) });
+    let site = Site::with(&Vec::from_iter(points.into_iter().filter(|p| (p.x - X0 - 80.0).abs() > 4.0)));
+    let [followed, plain] = [1, 0].map(|direction| {
+        let fixed = "--set spacing=0.75 --set smoothing=0.015 --set tension=0.5 --set overshoot=0.1";
+        let dem = site.grid(&format!("p.las --cell 0.5 {fixed} --set direction={direction}"));
+        let beside = dem.cells.iter().filter(|cell| (86.0..90.0).contains(&(cell[0] - X0)));
+        rms(beside.map(|&[x, y, z]| z - mounds(x, y)))
+    });
+    assert!(followed < 1.1 * plain, "{followed} against {plain}");
+}
