@@ -52,7 +52,7 @@ pub struct Score {
     pub noise: f64,
     /// The standard error of `rms`, as a share of it.
     pub chance: f64,
-    /// The sums of the squared errors, with the trials dealt out among them.
+    /// The weighted sums of squared errors, with the trials dealt out among them.
     parts: [f64; PARTS],
 }
 
@@ -138,7 +138,7 @@ impl Score {
         for (number, errors) in errors.iter().enumerate() {
             // The folds of one square share its ground, and so its luck.
             part += usize::from(number > 0 && trials[number].region != trials[number - 1].region);
-            parts[part % PARTS] += errors.iter().map(square).sum::<f64>();
+            parts[part % PARTS] += errors.iter().map(square).sum::<f64>() / (errors.len() as f64).sqrt();
         }
         Self { rms, noise, chance, parts }
     }

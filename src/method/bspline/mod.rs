@@ -54,7 +54,9 @@ const FEW_POINTS: u64 = 200_000;
 const START: [i32; 3] = [2, -3, -1];
 /// The rungs that come within 3% of the best on every real site that was tried, whole or thinned.
 const ROUGH_GROUND: [i32; 3] = [-1, -6, -1];
-/// With less smoothing than this, in square point spacings, the surface follows single points: the ground is rough.
+/// On closer knots and with less smoothing than these, with lengths in point spacings, the surface follows single
+/// points: the ground is rough.
+const ROUGH_KNOTS: f64 = 2.4;
 const ROUGH_SMOOTHING: f64 = 0.18;
 const FINEST_SPACINGS: f64 = 1.0 / 64.0;
 const OVERSHOOT_SIGMAS: f64 = 3.0;
@@ -135,7 +137,8 @@ impl Choices {
         let [close, smoothing, tension] = ROUGH_GROUND;
         let (_, usual) = at([search.rungs[0], smoothing + close - search.rungs[0], tension]);
         let steering = Steering { found: fairness, usual, score: |fairness| score((spacing, fairness)) };
-        let is_rough = fairness.smoothing * (spacing / cloud.spacing).powi(2) < ROUGH_SMOOTHING;
+        let knots = spacing / cloud.spacing;
+        let is_rough = knots < ROUGH_KNOTS && fairness.smoothing * knots * knots < ROUGH_SMOOTHING;
         let direction = self.direction.map_or_else(|| steering.direction(best, is_rough), Ok)?;
         Ok((spacing, Fairness { overshoot, ..steering.fairness(direction)? }))
     }

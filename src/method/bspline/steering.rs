@@ -8,10 +8,11 @@ use crate::spline::Fairness;
 use crate::survey::Score;
 
 const DIRECTIONS: [f64; 3] = [0.5, 1.0, 2.0];
-/// The share by which each of those must lower the error to be worth its time.
+/// The share by which each further rung must lower the error.
 const LEAST_GAIN: f64 = 0.002;
-/// This much is worth having even if one trial alone shows it.
-const AMPLE_GAIN: f64 = 0.015;
+/// On smooth ground, a gain below the first share is not worth its time. One above the second is, even if a single
+/// trial shows it.
+const SMOOTH_GAINS: [f64; 2] = [0.005, 0.015];
 /// A smoothing is soft below this share of the usual one.
 const SOFT: f64 = 0.3;
 
@@ -24,13 +25,17 @@ pub struct Steering<F> {
 
 impl<F: Fn(Fairness) -> Result<Score>> Steering<F> {
     /// `plain` is the score without a direction. The first rung did no harm on any rough site that was tried, so
-    /// there it is taken unless it is clearly worse. On smooth ground it must be clearly better.
+    /// there it is taken unless it is clearly worse, and no better on ordinary ground. On smooth ground it must be
+    /// clearly better.
     pub fn direction(&self, plain: Score, is_rough: bool) -> Result<f64> {
         let score_with = |direction| (self.score)(Fairness { direction, ..self.found });
         let (mut chosen, mut best) = (DIRECTIONS[0], score_with(DIRECTIONS[0])?);
         let doubt = best.doubt_against(&plain);
-        let allowance = if is_rough { doubt } else { -doubt.clamp(LEAST_GAIN, AMPLE_GAIN) };
-        if best.rms >= (1.0 + allowance) * plain.rms {
+        let is_taken = match is_rough {
+            true => best.rms < (1.0 + doubt) * plain.rms || best.noise < plain.noise,
+            false => best.rms < (1.0 - doubt.clamp(SMOOTH_GAINS[0], SMOOTH_GAINS[1])) * plain.rms,
+        };
+        if !is_taken {
             return Ok(0.0);
         }
         for &direction in &DIRECTIONS[1..] {
