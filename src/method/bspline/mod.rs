@@ -125,8 +125,9 @@ impl Choices {
         let limited = |overshoot| (spacing, Fairness { overshoot, ..fairness });
         let mut overshoot =
             self.overshoot.unwrap_or(OVERSHOOT_SIGMAS * best.noise.max(LEAST_NOISE * best.rms));
+        let is_exact = best.noise < SMOOTH_NOISE * spacing;
         // On smooth data with next to no noise, a tight limit would flatten every crest.
-        if self.overshoot.is_none() && best.noise < SMOOTH_NOISE * spacing {
+        if self.overshoot.is_none() && is_exact {
             for _ in 0..MOST_LOOSENINGS {
                 if score(limited(overshoot / 4.0))?.rms <= (1.0 + LIMIT_LOSS) * best.rms {
                     break;
@@ -136,6 +137,8 @@ impl Choices {
         }
         let [close, smoothing, tension] = ROUGH_GROUND;
         let (_, usual) = at([search.rungs[0], smoothing + close - search.rungs[0], tension]);
+        // Exact points need little smoothing in any case. More would spread a shore's ripples over the water.
+        let usual = if is_exact { fairness } else { usual };
         let steering = Steering { found: fairness, usual, score: |fairness| score((spacing, fairness)) };
         let knots = spacing / cloud.spacing;
         let is_rough = knots < ROUGH_KNOTS && fairness.smoothing * knots * knots < ROUGH_SMOOTHING;
