@@ -15,6 +15,11 @@ pub struct Point {
 }
 
 impl Point {
+    #[inline(always)]
+    pub fn place(&self) -> [f64; 2] {
+        [self.x, self.y]
+    }
+
     /// A key that is equal for points with exactly the same x and y.
     #[inline]
     pub fn place_bits(&self) -> [u64; 2] {
@@ -43,6 +48,15 @@ impl Rect {
 
     pub fn edges(&self) -> [f64; 4] {
         [self.west, self.south, self.east, self.north]
+    }
+
+    pub fn of_corners([west, south]: [f64; 2], [east, north]: [f64; 2]) -> Self {
+        Self { west, south, east, north }
+    }
+
+    /// As an R-tree takes it.
+    pub fn envelope(&self) -> rstar::AABB<[f64; 2]> {
+        rstar::AABB::from_corners([self.west, self.south], [self.east, self.north])
     }
 
     pub fn at(x: f64, y: f64) -> Self {
@@ -223,6 +237,17 @@ impl Window {
     #[inline(always)]
     pub fn index(&self, key: Key) -> usize {
         (key.row - self.row) as usize * self.cols + (key.col - self.col) as usize
+    }
+
+    /// The inverse of [`Window::index`].
+    #[inline(always)]
+    pub fn key(&self, index: usize) -> Key {
+        Key::new(self.col + (index % self.cols) as i64, self.row + (index / self.cols) as i64)
+    }
+
+    pub fn shrunk(&self, by: usize) -> Self {
+        let (col, row) = (self.col + by as i64, self.row + by as i64);
+        Self { col, row, cols: self.cols - 2 * by, rows: self.rows - 2 * by }
     }
 
     pub fn grown(&self, by: usize) -> Self {

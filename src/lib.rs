@@ -31,6 +31,8 @@ mod geometry;
 
 mod area;
 
+mod outline;
+
 mod raster;
 
 mod runtime;
@@ -43,6 +45,8 @@ mod numeric;
 
 mod source;
 
+mod vector;
+
 mod survey;
 
 mod surface;
@@ -54,6 +58,8 @@ mod texture;
 mod blend;
 
 mod method;
+
+mod shapes;
 
 mod clean;
 

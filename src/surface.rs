@@ -1,6 +1,7 @@
 //! What every method produces: a surface that can be loaded and evaluated piece by piece.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -9,6 +10,7 @@ use crate::encoding;
 use crate::error::Result;
 use crate::geometry::{Point, Rect};
 use crate::numeric::Jet;
+use crate::outline::Lines;
 use crate::runtime::Blocks;
 use crate::store::Tiling;
 
@@ -69,6 +71,8 @@ pub struct Saved {
     pub layers: Vec<Blocks>,
     /// Whether it is several surfaces of the method, blended.
     pub is_blend: bool,
+    /// The lines that it was fitted with. They are the terrain's to save, and are handed back for loading.
+    pub breaklines: Arc<Lines>,
 }
 
 impl Saved {
@@ -77,7 +81,7 @@ impl Saved {
     }
 
     pub fn of_bytes(shape: Vec<u8>, layers: Vec<Blocks>) -> Self {
-        Self { shape, layers, is_blend: false }
+        Self { shape, layers, is_blend: false, breaklines: Arc::default() }
     }
 
     pub fn shape<T: DeserializeOwned>(&self) -> Option<T> {

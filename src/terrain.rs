@@ -4,10 +4,13 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
 
+use crate::area::Overlap;
 use crate::crs::Crs;
 use crate::error::Result;
 use crate::geometry::{Key, Point, Rect, Window};
+use crate::outline::Polygons;
 use crate::runtime::{Keep, Runtime};
+use crate::shapes::Shapes;
 use crate::store::{Store, Tile};
 use crate::surface::{Patch, Sample, Surface};
 use crate::survey::Coverage;
@@ -17,6 +20,8 @@ pub struct Terrain {
     pub surface: Arc<dyn Surface>,
     /// None if the surface is extrapolated everywhere.
     pub coverage: Option<Coverage>,
+    /// The surface has them applied already. Water adds to the coverage, and a boundary cuts it.
+    pub shapes: Shapes,
     pub crs: Crs,
     /// The bounds that the fit was limited to, where they do not limit the output already.
     pub domain: Option<Rect>,
@@ -29,12 +34,31 @@ impl Terrain {
             Some(coverage) => coverage.mask(xs, ys)?,
             None => vec![true; xs.len() * ys.len()],
         };
+        let (region, places) = crossings(xs, ys);
+        self.shapes.amend_coverage(&region, places, &mut mask);
         if let Some(domain) = self.domain.map(|domain| domain.closed()) {
             mask.iter_mut()
                 .enumerate()
                 .for_each(|(i, covered)| *covered &= domain.contains(xs[i % xs.len()], ys[i / xs.len()]));
         }
         Ok(mask)
+    }
+
+    /// Whether each point has a value, if it is within the domain. They should lie close together.
+    pub fn covers(&self, points: &[Point]) -> Result<Vec<bool>> {
+        let mut covered = match &self.coverage {
+            Some(coverage) => coverage.covers(points)?,
+            None => vec![true; points.len()],
+        };
+        if !self.shapes.is_empty() {
+            self.shapes.amend_coverage(&Rect::around(points), points.iter().map(Point::place), &mut covered);
+        }
+        Ok(covered)
+    }
+
+    /// Rectangles that hold all the values; nothing if any place may have one.
+    pub fn regions(&self) -> Option<Vec<Rect>> {
+        self.shapes.amend_regions(self.coverage.as_ref().map(|coverage| coverage.regions().collect()))
     }
 
     /// The tiles that may have values within `bounds`. `tiles_of` gives those that a rectangle touches.
@@ -46,7 +70,7 @@ impl Terrain {
     ) -> Result<Vec<Key>> {
         /// A bare key takes this much less room than an entry of a tile index.
         const KEYS_PER_ENTRY: usize = 4;
-        let regions = self.coverage.as_ref().map_or(vec![bounds], |coverage| coverage.regions().collect());
+        let regions = self.regions().unwrap_or(vec![bounds]);
         let mut tiles = BTreeSet::new();
         for window in regions.iter().map(tiles_of) {
             runtime.budget().check_index(tiles.len().saturating_add(window.len()) / KEYS_PER_ENTRY)?;
@@ -81,9 +105,7 @@ impl Terrain {
                     } else if tiling.is_split(Tile { depth, key: tiles.key(part.xs[0], part.ys[0]) }) {
                         open.push((depth + 1, cols.clone(), rows.clone()));
                     } else {
-                        let region = Rect::at(part.xs[0], part.ys[0])
-                            .union(&Rect::at(xs[cols.end - 1], ys[rows.end - 1]));
-                        visit(&*self.surface.patch(&region)?, &part);
+                        visit(&*self.surface.patch(&crossings(part.xs, part.ys).0)?, &part);
                     }
                 }
             }
@@ -163,10 +185,7 @@ impl Terrain {
         let point =
             |&(_, number): &(Tile, usize)| Point { x: places[number][0], y: places[number][1], z: 0.0 };
         let points = Vec::from_iter(tile.iter().map(point));
-        let covered = self
-            .coverage
-            .as_ref()
-            .map_or_else(|| Ok(vec![true; points.len()]), |coverage| coverage.covers(&points))?;
+        let covered = self.covers(&points)?;
         if !covered.contains(&true) {
             return Ok(Vec::new());
         }
@@ -174,6 +193,12 @@ impl Terrain {
         let shown = tile.iter().zip(&points).zip(covered).filter(|(_, covered)| *covered);
         Ok(shown.map(|((&(_, number), point), _)| (number, patch.sample(point.x, point.y))).collect())
     }
+}
+
+/// The rectangle around the crossings of a grid, and those row by row.
+pub fn crossings<'a>(xs: &'a [f64], ys: &'a [f64]) -> (Rect, impl Iterator<Item = [f64; 2]> + Clone + 'a) {
+    let region = Rect::at(xs[0], ys[0]).union(&Rect::at(xs[xs.len() - 1], ys[ys.len() - 1]));
+    (region, ys.iter().flat_map(move |&y| xs.iter().map(move |&x| [x, y])))
 }
 
 /// The crossings of a grid that lie in one tile.
@@ -215,26 +240,33 @@ fn spans(values: &[f64], span: Range<usize>, tile: impl Fn(f64) -> i64) -> Vec<R
         .collect()
 }
 
-/// Goes through the points within `region` tile by tile, with the surface's height under each.
+/// Goes through the points within `region` and `clip` tile by tile, with the surface's height under each.
 /// Each tile's points are folded into a `Sum`, and the sums are passed to `collect` in order.
 pub fn compare<Sum: Default + Keep>(
     runtime: &Runtime,
     surface: &dyn Surface,
     store: &Store,
-    region: &Rect,
+    (region, clip): (&Rect, Option<&Polygons>),
     fold: impl Fn(&mut Sum, &[Point], &[f64]) -> Result<()> + Sync,
     mut collect: impl FnMut(Sum),
 ) -> Result<()> {
     let (tiling, region) = (surface.tiling(), region.intersection(&store.bounds().closed()));
     let tiles = tiling.leaves(store.tiles(runtime, "tiles to check", &tiling.roots)?, &region);
     let within = tiles.into_iter().map(|tile| tiling.rect(tile).intersection(&region));
-    let parts: Vec<Rect> = within.filter(|part| part.width() > 0.0 && part.height() > 0.0).collect();
+    let overlap = |part: &Rect| clip.map_or(Overlap::All, |clip| clip.overlap(part));
+    let is_shown = |part: &Rect| part.width() > 0.0 && part.height() > 0.0 && overlap(part) != Overlap::None;
     runtime.stage(
         "checking",
-        parts,
-        |heights: &mut Vec<f64>, part| {
+        Vec::from_iter(within.filter(is_shown)),
+        |(heights, shown): &mut (Vec<f64>, Vec<Point>), part| {
             let (patch, mut sum, mut outcome) = (surface.patch(&part)?, Sum::default(), Ok(()));
+            let clip = clip.filter(|_| overlap(&part) == Overlap::Part).map(|clip| clip.local(&part));
             store.visit(&part, |points| {
+                let points = clip.as_ref().map_or(points, |clip| {
+                    shown.clear();
+                    shown.extend(points.iter().filter(|point| clip.at(point.x, point.y).is_some()));
+                    shown
+                });
                 heights.clear();
                 patch.heights(points, heights);
                 if outcome.is_ok() {

@@ -84,7 +84,8 @@ impl Blend {
         let sheets: Vec<SavedSheet> = saved.shape()?;
         let sheet = |(area, shape, layers): SavedSheet| {
             let layers = (layers <= saved.layers.len()).then(|| saved.layers.drain(..layers).collect())?;
-            Some(Sheet { area: area.map(Arc::new), surface: load(Saved::of_bytes(shape, layers))? })
+            let own = Saved { breaklines: Arc::clone(&saved.breaklines), ..Saved::of_bytes(shape, layers) };
+            Some(Sheet { area: area.map(Arc::new), surface: load(own)? })
         };
         let sheets: Vec<Sheet> = sheets.into_iter().map(sheet).collect::<Option<_>>()?;
         (!sheets.is_empty()).then(|| Self::new(sheets))

@@ -22,6 +22,7 @@ pub use verdicts::Verdicts;
 
 use crate::error::Result;
 use crate::numeric::{self, Errors};
+use crate::outline::Lines;
 use crate::runtime::{Runtime, Shelf, WithBlobs};
 use crate::store::{BATCH_POINTS, Packer, PointList, Run, Store};
 use crate::survey::Survey;
@@ -90,6 +91,7 @@ impl Cleaning {
         &self,
         runtime: &Runtime,
         survey: &Survey,
+        breaklines: &Lines,
         keep_survivors: bool,
     ) -> Result<(Outliers, Store)> {
         let (runtime, crs) = (&runtime.within("cleaning"), &survey.placement.crs);
@@ -100,6 +102,7 @@ impl Cleaning {
         }
         let rules = |tile: &CleaningTile| Rules {
             cleaning: self,
+            breaklines,
             spacing: tile.cloud.spacing,
             z_unit: crs.vertical_unit(),
             z_per_xy: crs.ground_unit() / crs.vertical_unit(),
@@ -110,7 +113,7 @@ impl Cleaning {
             runtime.stage(
                 "measuring errors",
                 &tiles,
-                |judge: &mut Judge, tile| judge.plain_errors(tile),
+                |judge: &mut Judge, tile| judge.plain_errors(tile, breaklines),
                 |errors| {
                     all.merge(&errors);
                     Ok(())

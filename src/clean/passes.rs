@@ -11,6 +11,7 @@ use super::{Verdict, noise};
 use crate::error::Result;
 use crate::geometry::{Lattice, Point};
 use crate::numeric::{self, Errors};
+use crate::outline::Lines;
 use crate::spline::{self, Fairness, Net, Solver};
 use crate::store::{PointList, Row};
 use crate::surface::Patch;
@@ -43,6 +44,8 @@ const LEVEL_SLOPE: f64 = 0.02;
 /// A median is a spike if it lies this many times the spread of the middle third outside that third. On a slope the
 /// spread is wide, so a summit or an edge of the data stays.
 const SPIKE_SPREADS: f64 = 2.0;
+/// A point is beside a breakline within this many point spacings.
+const BY_LINE: f64 = 1.5;
 /// The tile's noise is the median of one estimate in this many. Neighbouring points share theirs anyway.
 const NOISE_STRIDE: usize = 7;
 
@@ -98,7 +101,7 @@ impl Judge {
         if rms.is_none() && is_judged {
             self.pass_one(rules);
         }
-        let net = self.pass_two();
+        let net = self.pass_two(rules.breaklines);
         let verdict = |point: &Point, residual: f64, is_outlier: bool| match is_outlier
             && is_judged
             && rules.may_reject(point.z, residual)
@@ -155,12 +158,12 @@ impl Judge {
     }
 
     /// The errors in the tile's core of one detailed fit to all the points.
-    pub fn plain_errors(&mut self, tile: &CleaningTile) -> Result<Errors> {
+    pub fn plain_errors(&mut self, tile: &CleaningTile, breaklines: &Lines) -> Result<Errors> {
         let mut errors = Errors::default();
         if self.load(tile)? == 0 {
             return Ok(errors);
         }
-        self.pass_two();
+        self.pass_two(breaklines);
         let in_core = self.cells.points.iter().zip(&self.residuals).filter(|(point, _)| tile.judges(point));
         in_core.for_each(|(_, &residual)| errors.add(residual));
         Ok(errors)
@@ -185,9 +188,16 @@ impl Judge {
         Ok(count)
     }
 
-    fn fit(&mut self, (cells, fairness): (f64, Fairness)) -> Net {
+    fn fit(&mut self, (cells, fairness): (f64, Fairness), breaklines: &Lines) -> Net {
         let knots: Lattice = self.cells.lattice.scaled(cells);
-        spline::fit_in_memory(&mut self.solver, &self.chosen, &self.cells.bounds, knots, &fairness)
+        spline::fit_in_memory(
+            &mut self.solver,
+            &self.chosen,
+            &self.cells.bounds,
+            knots,
+            &fairness,
+            breaklines,
+        )
     }
 
     fn measure(&mut self, net: &Net) {
@@ -203,7 +213,7 @@ impl Judge {
     fn pass_one(&mut self, rules: &Rules) {
         let floor = rules.floor(self.cells.spacing);
         self.choose_medians(floor, rules.z_per_xy);
-        let net = self.fit(STIFF);
+        let net = self.fit(STIFF, rules.breaklines);
         self.measure(&net);
         for index in 0..self.cells.points.len() {
             let threshold = SUSPICION * (rules.sigmas() * self.sigmas[index]).max(floor);
@@ -254,7 +264,7 @@ impl Judge {
         }
     }
 
-    fn pass_two(&mut self) -> Net {
+    fn pass_two(&mut self, breaklines: &Lines) -> Net {
         let survivors = self
             .cells
             .points
@@ -263,7 +273,7 @@ impl Judge {
             .filter(|(_, verdict)| **verdict != FirstVerdict::SetAside);
         self.chosen.clear();
         self.chosen.extend(survivors.map(|(point, _)| point));
-        let net = self.fit(DETAILED);
+        let net = self.fit(DETAILED, breaklines);
         self.measure(&net);
         net
     }
@@ -294,7 +304,16 @@ impl Judge {
 
     fn suspect(&self, index: usize, threshold: f64, spacing: f64, rules: &Rules) -> Suspect<'_> {
         let (near, residuals) = (&self.near[..], &self.residuals[..]);
-        Suspect { near, residuals, residual: residuals[index], threshold, spacing, z_per_xy: rules.z_per_xy }
+        let is_by_line = rules.breaklines.come_within(BY_LINE * spacing, self.cells.points[index].place());
+        Suspect {
+            near,
+            residuals,
+            residual: residuals[index],
+            threshold,
+            spacing,
+            z_per_xy: rules.z_per_xy,
+            is_by_line,
+        }
     }
 }
 

@@ -1,5 +1,7 @@
 //! What the user may say about which points are outliers.
 
+use crate::outline::Lines;
+
 /// The threshold at a strictness of 1, in robust standard deviations. Real ground has long tails, so the
 /// usual 3 would take over half a percent of it.
 const SIGMAS: f64 = 4.0;
@@ -103,6 +105,7 @@ impl Rule {
 /// The rules in the units of one survey.
 pub(super) struct Rules<'a> {
     pub cleaning: &'a Cleaning,
+    pub breaklines: &'a Lines,
     /// Metres in a unit of z.
     pub z_unit: f64,
     /// Units of z in one of x and y.

@@ -48,6 +48,8 @@ const ON_ONE_SIDE: f64 = 0.3;
 /// `PLANE_MISSES` times the point's distance from it.
 const PLANE_SCATTERS: f64 = 3.0;
 const PLANE_MISSES: f64 = 2.0;
+/// The level neighbours that a point beside a breakline needs. One might be another outlier.
+const WALL_POINTS: usize = 2;
 
 pub struct Suspect<'a> {
     pub near: &'a [NearbyPoint],
@@ -58,11 +60,21 @@ pub struct Suspect<'a> {
     pub spacing: f64,
     /// Units of z in one of x and y.
     pub z_per_xy: f64,
+    /// Whether a breakline runs beside it.
+    pub is_by_line: bool,
 }
 
 impl Suspect<'_> {
     pub fn is_supported(&self) -> bool {
-        self.is_on_an_object() || self.continues_a_plane()
+        self.is_on_a_wall() || self.is_on_an_object() || self.continues_a_plane()
+    }
+
+    /// Beside a breakline, the company of a few level neighbours is enough. The top of a wall may be a single row of
+    /// points, and a line that is drawn a little off leaves some on its wrong side.
+    fn is_on_a_wall(&self) -> bool {
+        self.is_by_line
+            && self.near.iter().filter(|neighbour| neighbour.rise.abs() < self.threshold).count()
+                >= WALL_POINTS
     }
 
     /// A boulder, a wreck, a pit: a patch of points that stand off together, with no ground among them.

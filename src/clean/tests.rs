@@ -32,6 +32,7 @@ fn is_supported(points: &[Point]) -> bool {
     let mut near = Vec::new();
     let spacing = cells.around(index, &mut near);
     Suspect {
+        is_by_line: false,
         near: &near,
         residuals: &residuals,
         residual: residuals[index],
@@ -104,7 +105,7 @@ fn the_noise_follows_each_half_of_a_tile_and_ignores_outliers() {
 }
 
 fn rules(cleaning: &Cleaning, z_unit: f64, spacing: f64) -> Rules<'_> {
-    Rules { cleaning, z_unit, z_per_xy: 1.0, spacing }
+    Rules { cleaning, breaklines: Box::leak(Box::default()), z_unit, z_per_xy: 1.0, spacing }
 }
 
 #[test]
@@ -137,6 +138,7 @@ fn a_side_and_an_iho_order_spare_points() {
 fn judge(points: &[Point], shelf_bytes: u64) -> ([Vec<[u64; 2]>; 2], u64) {
     let runtime = Runtime::for_tests(shelf_bytes);
     let scope = SurveyScope {
+        wants_water: false,
         classes: &Classes::All,
         to_crs: None,
         bounds: None,
@@ -150,7 +152,7 @@ fn judge(points: &[Point], shelf_bytes: u64) -> ([Vec<[u64; 2]>; 2], u64) {
         Survey::read(&runtime, &Inputs::in_memory(&runtime, rows, &Reading::default()), scope)
     });
     let survey = survey.unwrap();
-    let (outliers, kept) = Cleaning::default().judge(&runtime, &survey, true).unwrap();
+    let (outliers, kept) = Cleaning::default().judge(&runtime, &survey, &Default::default(), true).unwrap();
     let places = [outliers.low, outliers.high].map(|store| {
         let mut places = Vec::new();
         store.visit(&Rect::EVERYWHERE, |some| places.extend(some.iter().map(Point::place_bits))).unwrap();

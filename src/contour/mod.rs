@@ -56,8 +56,13 @@ mod tests {
     #[test]
     fn the_contours_of_a_cone_are_one_closed_circle_each_at_any_tile_size() {
         let surface = fit("bspline", &[], &scatter(5000, 1, |x, y| 1.0 - (x - 0.5).hypot(y - 0.5))).surface;
-        let terrain =
-            Terrain { surface: surface.into(), coverage: None, crs: Default::default(), domain: None };
+        let terrain = Terrain {
+            surface: surface.into(),
+            coverage: None,
+            shapes: Default::default(),
+            crs: Default::default(),
+            domain: None,
+        };
         let raster = RasterGrid::within(&Rect::from_edges([0.0, 0.0, 1.0, 1.0]), 0.01).unwrap();
         for side in [1, 3, 17, 64, 200] {
             let (tiles, mut lines) = (raster.all().blocks(side).keys().collect(), Vec::new());

@@ -194,7 +194,7 @@ impl Vertical {
         self.name == ELLIPSOIDAL
     }
 
-    pub(super) fn agrees_with(&self, other: &Self) -> bool {
+    pub fn agrees_with(&self, other: &Self) -> bool {
         let is_same_datum = || match (self.datum.or(self.epsg), other.datum.or(other.epsg)) {
             (None, None) => plain(&self.name) == plain(&other.name),
             (ours, theirs) => ours == theirs,

@@ -97,7 +97,7 @@ impl Job<'_> {
         let mut illustrations = None;
         if self.draws() {
             // The ground that is left, with the outliers on it.
-            let points = points.with_survivors(self, survivors)?;
+            let points = points.with_only(&self.runtime.within("survivors"), survivors)?;
             let (Fit { terrain, quality, .. }, cloud) =
                 (self.fit(&points, &self.choose_method()?)?, &points.survey.cloud);
             let (bounds, outliers) = (cloud.bounds().grown(cloud.spacing), points.outliers.as_ref());

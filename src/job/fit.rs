@@ -24,7 +24,7 @@ pub fn fit(inputs: &[impl AsRef<Path>], output: impl AsRef<Path>, options: &Opti
 impl Job<'_> {
     pub(super) fn fit_model(&self, inputs: &Inputs, route: Route) -> Result<Fit> {
         let choice = self.choose_method()?;
-        let points = self.clean_if_asked(self.read(inputs, std::slice::from_ref(&choice))?)?;
+        let points = self.prepare(self.read(inputs, std::slice::from_ref(&choice))?)?;
         let Fit { terrain, description, mut report, quality } = self.fit(&points, &choice)?;
         let (outliers, mut outputs) = (points.into_outliers(), Outputs::default());
 

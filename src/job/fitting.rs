@@ -4,19 +4,20 @@ use serde_json::{Value, json};
 
 use super::choice::MethodChoice;
 use super::points::Points;
+use super::shaping::Shaping;
 use super::{Job, Report};
 use crate::crs::Crs;
 use crate::error::{Error, Result};
 use crate::geometry::{Point, Rect};
 use crate::layers::Uncertainty;
-use crate::method::Task;
+use crate::method::{Fitted, Task};
 use crate::model::Description;
 use crate::numeric::{Errors, HeightRange, Scatter};
 use crate::options::Effect;
 use crate::quality::{Quality, TileQuality};
 use crate::runtime::Runtime;
+use crate::shapes::Shapes;
 use crate::store::attributes::GRADIENT;
-use crate::surface::Surface;
 use crate::survey::{Cloud, Coverage, Gap, Survey, Zone};
 use crate::terrain::{self, Terrain};
 use crate::wording::{rounded, with_unit};
@@ -30,6 +31,17 @@ pub struct Fit {
     pub quality: Option<Quality>,
 }
 
+/// What a method is given, and where its surface will be shown.
+pub struct Groundwork {
+    /// With the stations of the shapes.
+    cloud: Cloud,
+    max_gap: Gap,
+    /// None if the surface is to be extrapolated.
+    coverage: Option<Coverage>,
+    shapes: Shapes,
+    crs: Crs,
+}
+
 /// How a surface lies to its points.
 struct Findings {
     errors: Errors,
@@ -41,12 +53,7 @@ struct Findings {
 }
 
 impl Job<'_> {
-    /// The task of fitting `cloud`, which is the survey's or a part of it.
-    pub(super) fn task<'t>(&'t self, survey: &'t Survey, cloud: &'t Cloud) -> Task<'t> {
-        Task { runtime: &self.runtime, cloud, bounds: self.bounds(), max_gap: self.max_gap(survey) }
-    }
-
-    fn max_gap(&self, Survey { cloud, placement, .. }: &Survey) -> Gap {
+    pub(super) fn max_gap(&self, Survey { cloud, placement, .. }: &Survey) -> Gap {
         let local = Gap::Local { unit: placement.crs.ground_unit() };
         match self.options.max_gap.filter(|_| !self.options.local_gap) {
             None if !cloud.bands().is_empty() => local,
@@ -56,16 +63,53 @@ impl Job<'_> {
         }
     }
 
-    /// The coverage, unless the surface is to be extrapolated.
-    pub(super) fn coverage(&self, survey: &Survey) -> Result<Option<Coverage>> {
-        let (cloud, max_gap) = (&survey.cloud, self.max_gap(survey));
+    pub(super) fn lay_groundwork(&self, survey: &Survey, shaping: &Shaping) -> Result<Groundwork> {
+        let (cloud, max_gap) = (survey.cloud.with_more(&shaping.stations), self.max_gap(survey));
         // A last column of cells may reach past the bounds.
-        let domain = self.bounds().map_or(Rect::EVERYWHERE, |bounds| {
-            bounds.grown(self.options.cell.unwrap_or(2.0 * cloud.spacing))
-        });
+        let margin = self.options.cell.unwrap_or(2.0 * cloud.spacing);
+        let limits = self.bounds().into_iter().chain(shaping.shapes.clip.as_ref().map(|clip| clip.bounds()));
+        let domain = limits.fold(Rect::EVERYWHERE, |domain, limit| domain.intersection(&limit.grown(margin)));
         let coverage =
-            (!self.options.extrapolate).then(|| Coverage::trace(&self.runtime, cloud, max_gap, &domain));
-        coverage.transpose()
+            (!self.options.extrapolate).then(|| Coverage::trace(&self.runtime, &cloud, max_gap, &domain));
+        let (coverage, bounds) = (coverage.transpose()?, cloud.bounds());
+        // Outside the domain nothing was traced, and all of the points' bounds count as data.
+        let covers = |places: &[Point]| {
+            let mut covered =
+                coverage.as_ref().map_or(Ok(vec![true; places.len()]), |coverage| coverage.covers(places))?;
+            for (covered, &Point { x, y, .. }) in covered.iter_mut().zip(places) {
+                *covered = bounds.contains(x, y) && (*covered || !domain.contains(x, y));
+            }
+            Ok(covered)
+        };
+        let shapes = shaping.shapes.drawn_out(cloud.spacing, covers)?;
+        Ok(Groundwork { cloud, max_gap, coverage, shapes, crs: survey.placement.crs.clone() })
+    }
+
+    /// The terrain, and what else the method has to say of its fit.
+    pub(super) fn terrain(
+        &self,
+        runtime: &Runtime,
+        groundwork: &Groundwork,
+        choice: &MethodChoice,
+    ) -> Result<(Terrain, Fitted<()>)> {
+        let Groundwork { cloud, max_gap, coverage, shapes, crs } = groundwork;
+        let breaklines =
+            if choice.method.takes_breaklines { &shapes.breaklines } else { &Default::default() };
+        let task = Task {
+            runtime,
+            cloud,
+            bounds: self.bounds(),
+            clip: shapes.clip.as_deref(),
+            max_gap: *max_gap,
+            breaklines,
+        };
+        let Fitted { surface, coefficients, parameters, tolerance, details } = choice.fitter.fit(&task)?;
+        let (surface, coverage, shapes) =
+            (shapes.applied_to(surface).into(), coverage.clone(), shapes.clone());
+        Ok((
+            Terrain { surface, coverage, shapes, crs: crs.clone(), domain: None },
+            Fitted { surface: (), coefficients, parameters, tolerance, details },
+        ))
     }
 
     pub(super) fn fit(&self, points: &Points, choice: &MethodChoice) -> Result<Fit> {
@@ -77,17 +121,26 @@ impl Job<'_> {
                     .into(),
             ));
         }
-        let coverage = self.coverage(survey)?;
+        let groundwork = self.lay_groundwork(survey, &points.shaping)?;
         let domain = self.bounds().map_or(Rect::EVERYWHERE, |bounds| bounds.closed());
-        if coverage.as_ref().is_some_and(|coverage| !coverage.regions().any(|region| region.meets(&domain))) {
+        let regions = groundwork.coverage.as_ref().map(|coverage| coverage.regions().collect());
+        if groundwork
+            .shapes
+            .amend_regions(regions)
+            .is_some_and(|regions| !regions.iter().any(|region| region.meets(&domain)))
+        {
+            let limits =
+                [(self.options.bounds.is_some(), "--bounds"), (self.options.clip.is_some(), "--clip")];
+            let limits =
+                Vec::from_iter(limits.into_iter().filter_map(|(is_given, flag)| is_given.then_some(flag)))
+                    .join(" and ");
             let [west, south, east, north] = cloud.bounds().edges();
             return Err(Error::Data(format!(
-                "no points lie within --bounds; they span {west},{south},{east},{north} in {crs}"
+                "no points lie within {limits}; they span {west},{south},{east},{north} in {crs}"
             )));
         }
-        let fitted =
-            choice.fitter.fit(&Task { runtime: &self.runtime.within("fit"), ..self.task(survey, cloud) })?;
-        let findings = self.examine(&*fitted.surface, cloud, &domain)?;
+        let (terrain, fitted) = self.terrain(&self.runtime.within("fit"), &groundwork, choice)?;
+        let findings = self.examine(&terrain, cloud, &domain)?;
         let errors = findings.errors;
         if points.outliers.is_none() {
             self.hint_at_cleaning(&findings, crs);
@@ -95,13 +148,14 @@ impl Job<'_> {
         let mut report = Report {
             method: choice.method.name.to_owned(),
             coefficients: fitted.coefficients,
-            details: fitted.details,
+            details: fitted.details.into_iter().chain(points.shaping.details.clone()).collect(),
             seconds: self.started.elapsed().as_secs_f64(),
             ..points.report(&errors)
         };
         report.parameters.extend(self.options.given(|effect| effect == Effect::Surface));
         if errors.count < cloud.store.len() {
-            report.points_dropped.insert("outside_bounds".into(), cloud.store.len() - errors.count);
+            let reason = if terrain.shapes.clip.is_some() { "outside_clip" } else { "outside_bounds" };
+            report.points_dropped.insert(reason.into(), cloud.store.len() - errors.count);
         }
         let (gap, bulk) = (self.max_gap(survey), cloud.bands().get(Zone::bulk(cloud.bands())));
         let chosen = [
@@ -113,7 +167,7 @@ impl Job<'_> {
         report.parameters.extend(fitted.tolerance.map(|tolerance| named(("tolerance", json!(tolerance)))));
         report.parameters.extend(chosen.into_iter().filter(|(_, value)| !value.is_null()).map(named));
         Ok(Fit {
-            terrain: Terrain { surface: fitted.surface.into(), coverage, crs: crs.clone(), domain: None },
+            terrain,
             description: self.describe(points, &report, findings.heights),
             report,
             quality: findings.quality,
@@ -160,7 +214,7 @@ impl Job<'_> {
         }
     }
 
-    fn examine(&self, surface: &dyn Surface, cloud: &Cloud, domain: &Rect) -> Result<Findings> {
+    fn examine(&self, terrain: &Terrain, cloud: &Cloud, domain: &Rect) -> Result<Findings> {
         let mapped = self.bounds().unwrap_or(cloud.bounds());
         let mut quality = self.writes_page().then(|| Quality::new(&mapped, cloud.spacing)).transpose()?;
         let (pixels, mut errors, mut range) =
@@ -176,9 +230,9 @@ impl Job<'_> {
         };
         terrain::compare(
             &self.runtime,
-            surface,
+            &*terrain.surface,
             &cloud.store,
-            domain,
+            (domain, terrain.shapes.clip.as_deref()),
             add,
             |(more, heights, sizes, tally)| {
                 errors.merge(&more);
@@ -198,10 +252,21 @@ impl Job<'_> {
     }
 
     /// Fits the survey, or a sample of it, once more without some of its points.
-    pub(super) fn calibrate(&self, survey: &Survey, choice: &MethodChoice) -> Result<Uncertainty> {
+    pub(super) fn calibrate(
+        &self,
+        Points { survey, shaping, .. }: &Points,
+        choice: &MethodChoice,
+    ) -> Result<Uncertainty> {
+        let (max_gap, breaklines) = (self.max_gap(survey), &shaping.shapes.breaklines);
         let fit = |runtime: &Runtime, cloud: &Cloud| {
-            let task =
-                Task { runtime: &runtime.without_warnings(), bounds: None, ..self.task(survey, cloud) };
+            let task = Task {
+                runtime: &runtime.without_warnings(),
+                cloud,
+                bounds: None,
+                clip: None,
+                max_gap,
+                breaklines,
+            };
             Ok(choice.fitter.fit(&task)?.surface)
         };
         let (sensitivity, is_global) = (choice.fitter.sensitivity(), choice.method.is_global);

@@ -42,13 +42,14 @@ impl Job<'_> {
 
     pub(super) fn grid_points(&self, points: Points, route: Route) -> Result<(Rendered, Terrain)> {
         let (choice, layers) = (self.choose_method()?, &self.options.layers);
+        self.check_takes_breaklines(&choice)?;
         let grid = self.raster(&points.bounds_as_read, points.spacing_as_read)?;
         self.check_room(&grid, route)?;
-        let points = self.clean_if_asked(points)?;
+        let points = self.prepare(points)?;
         let survey = &points.survey;
         self.hint_at_finer_cell(&grid, survey.cloud.unevenness(), &survey.placement.crs);
         let needs_calibration = layers.iter().any(|layer| layer.needs_calibration());
-        let uncertainty = needs_calibration.then(|| self.calibrate(survey, &choice)).transpose()?;
+        let uncertainty = needs_calibration.then(|| self.calibrate(&points, &choice)).transpose()?;
         let Fit { terrain, report, quality, .. } = self.fit(&points, &choice)?;
 
         // The points go as soon as nothing needs them, which leaves their memory to the raster.

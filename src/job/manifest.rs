@@ -10,6 +10,7 @@ use crate::crs::Crs;
 use crate::error::{Error, Result};
 use crate::options::{Config, Effect, FileUse, OptionSpec, Options};
 use crate::source::Inputs;
+use crate::vector::Address;
 
 pub const FILE: &str = "job.json";
 const FORMAT: u32 = 1;
@@ -91,9 +92,10 @@ pub fn make_paths_absolute(config: &mut Config) -> Vec<PathBuf> {
         };
         let (Some(Value::String(text)), Some(file)) = (value, file) else { continue };
         let path = absolute(Path::new(text));
-        if file == FileUse::Written || path.is_file() {
+        let read = if file == FileUse::Read { Address::of(&path).files() } else { Vec::new() };
+        if file == FileUse::Written || !read.is_empty() {
             *text = path.to_string_lossy().into_owned();
-            inputs.extend((file == FileUse::Read).then_some(path));
+            inputs.extend(read);
         }
     }
     inputs

@@ -25,10 +25,11 @@ mod resume;
 mod rounds;
 mod route;
 mod sample;
+mod shaping;
 mod validate;
 
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
 pub use clean::clean;
@@ -54,6 +55,7 @@ use crate::error::{Error, Result};
 use crate::geometry::Rect;
 use crate::method::Method;
 use crate::options::Options;
+use crate::outline::Lines;
 use crate::runtime::{Budget, ResumableJournal, Runtime, ShelvedBytes};
 use crate::source::{Inputs, Reading, read_small};
 use crate::store::Schema;
@@ -67,6 +69,8 @@ struct Job<'a> {
     resumable: Option<Arc<ResumableJournal>>,
     reading: Reading,
     to_crs: Option<Crs>,
+    layers: shaping::ReadLayers,
+    breaklines: OnceLock<Arc<Lines>>,
     started: Instant,
 }
 
@@ -82,6 +86,8 @@ impl<'a> Job<'a> {
         options.check()?;
         let is_global = Method::named(options.method.as_deref()).is_ok_and(|method| method.is_global);
         let budget = Budget::new(options.memory, options.threads, is_global)?;
+        // A block that is cut all over has several times the unknowns.
+        let budget = if options.breaklines.is_some() { budget.with_double_shares() } else { budget };
         let columns = options
             .columns
             .as_ref()
@@ -107,7 +113,8 @@ impl<'a> Job<'a> {
                 .filter_map(Crs::misquotation)
                 .for_each(|problem| runtime.warn(format!("{flag}: {problem}")));
         }
-        Ok(Self { options, runtime, resumable: None, reading, to_crs, started })
+        let (layers, breaklines) = Default::default();
+        Ok(Self { options, runtime, resumable: None, reading, to_crs, layers, breaklines, started })
     }
 
     /// Opens the inputs, and finds what is wrong with the request before any point is read.
@@ -116,7 +123,10 @@ impl<'a> Job<'a> {
     }
 
     fn check_ends(&self, command: Command, origin: Origin, output: Option<&Path>) -> Result<Inputs> {
-        self.choose_method()?;
+        let choice = self.choose_method()?;
+        if command != Command::Clean {
+            self.check_takes_breaklines(&choice)?;
+        }
         if command == Command::Grid {
             self.check_size()?;
         }
@@ -127,6 +137,7 @@ impl<'a> Job<'a> {
             (Command::Fit, Some(output)) => self.check_outputs(inputs.paths(), &[(output, fit::MODEL)])?,
             (Command::Clean, Some(output)) => self.check_cleaned(&inputs, output)?,
         }
+        self.check_layers(command)?;
         Ok(inputs)
     }
 
@@ -151,6 +162,7 @@ impl<'a> Job<'a> {
             keep_strays: self.options.keep_strays,
             is_sign_stated: self.options.z_down.is_some(),
             keeps_coordinates: false,
+            wants_water: self.options.water.is_some(),
         }
     }
 }

@@ -19,7 +19,9 @@ impl Job<'_> {
             inputs,
             SurveyScope { attributes, keeps_coordinates: true, ..self.scope() },
         )?;
-        let verdicts = Verdicts::of(runtime, &self.options.cleaning.judge(runtime, &survey, false)?.0)?;
+        let (outliers, _) =
+            self.options.cleaning.judge(runtime, &survey, &*self.breaklines(&survey)?, false)?;
+        let verdicts = Verdicts::of(runtime, &outliers)?;
         let mut reader = verdicts.reader();
         let mut is_outlier = |record| Ok(reader.verdict(record)? != Verdict::Kept);
         if inputs.are_in_memory() {

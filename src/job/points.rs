@@ -3,12 +3,14 @@
 use serde_json::json;
 
 use super::choice::MethodChoice;
+use super::shaping::Shaping;
 use super::{Job, Report};
 use crate::clean::Outliers;
 use crate::error::{Error, Result};
 use crate::geometry::Rect;
 use crate::numeric::Errors;
 use crate::options::{Config, Effect};
+use crate::runtime::Runtime;
 use crate::source::text::TextFile;
 use crate::source::{Input, Inputs};
 use crate::store::attributes::GRADIENT;
@@ -21,6 +23,8 @@ pub struct Points {
     pub survey: Survey,
     /// If it has been cleaned.
     pub outliers: Option<Outliers>,
+    /// Empty until the points are prepared for a fit.
+    pub shaping: Shaping,
     /// The bounds before cleaning. They set the default raster, so that cleaning does not change it.
     pub bounds_as_read: Rect,
     pub spacing_as_read: f64,
@@ -65,7 +69,14 @@ impl Job<'_> {
             Config::from_iter((!classes.is_empty()).then(|| ("classes".into(), json!(classes))));
         parameters.extend(self.options.given(|effect| effect == Effect::Surface));
         let (bounds_as_read, spacing_as_read) = (survey.cloud.bounds(), survey.cloud.spacing);
-        Points { survey, outliers: None, bounds_as_read, spacing_as_read, parameters }
+        Points {
+            survey,
+            outliers: None,
+            shaping: Shaping::default(),
+            bounds_as_read,
+            spacing_as_read,
+            parameters,
+        }
     }
 
     pub(super) fn clean_if_asked(&self, points: Points) -> Result<Points> {
@@ -78,13 +89,14 @@ impl Job<'_> {
 
     pub(super) fn remove_outliers(&self, mut points: Points) -> Result<Points> {
         let survivors = self.find_outliers(&mut points, true)?;
-        points.with_survivors(self, survivors)
+        points.with_only(&self.runtime.within("survivors"), survivors)
     }
 
     /// Notes the outliers in `points`, and returns the other points if those are wanted.
     pub(super) fn find_outliers(&self, points: &mut Points, wants_survivors: bool) -> Result<Store> {
+        let breaklines = self.breaklines(&points.survey)?;
         let (outliers, survivors) =
-            self.options.cleaning.judge(&self.runtime, &points.survey, wants_survivors)?;
+            self.options.cleaning.judge(&self.runtime, &points.survey, &breaklines, wants_survivors)?;
         points.survey.account.drop_points("outlier", outliers.count());
         points.parameters.insert("clean".into(), true.into());
         points.parameters.extend(self.options.values(|effect| effect == Effect::Cleaning));
@@ -94,12 +106,12 @@ impl Job<'_> {
 }
 
 impl Points {
-    pub(super) fn with_survivors(self, job: &Job, survivors: Store) -> Result<Self> {
+    pub(super) fn with_only(self, runtime: &Runtime, left: Store) -> Result<Self> {
         // The old cloud is dropped first, so that its memory is free for sorting the new one.
-        let Survey { cloud, placement, account } = self.survey;
+        let Survey { cloud, placement, account, water } = self.survey;
         drop(cloud);
-        let cloud = Cloud::new(&job.runtime.within("survivors"), survivors)?;
-        Ok(Self { survey: Survey { cloud, placement, account }, ..self })
+        let cloud = Cloud::new(runtime, left)?;
+        Ok(Self { survey: Survey { cloud, placement, account, water }, ..self })
     }
 
     /// Lets the other points go.

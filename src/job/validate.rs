@@ -7,6 +7,9 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 
 use super::choice::MethodChoice;
+use super::fitting::Groundwork;
+use super::manifest::Command;
+use super::points::Points;
 use super::{Job, Origin};
 use crate::crs::{Crs, Vertical};
 use crate::error::{Error, Result};
@@ -17,7 +20,7 @@ use crate::numeric::{Errors, Quantiles};
 use crate::options::Options;
 use crate::source::{Inputs, Reading};
 use crate::store::{Schema, Store};
-use crate::survey::{self, Cloud, Coverage, Placement, Survey};
+use crate::survey::{self, Cloud, Placement};
 use crate::terrain;
 
 /// What [`validate`] compares, and against which points.
@@ -133,12 +136,14 @@ pub fn validation_of(
     let job = Job::start(options, None)?;
     validator.check(checkpoints.is_some())?;
     let mut methods = choose_methods(&job, &validator.methods)?;
+    methods.iter().try_for_each(|choice| job.check_takes_breaklines(choice))?;
     let inputs = job.open(origin)?;
+    job.check_layers(Command::Fit)?;
     // --columns describes the input. A table of checkpoints with a header describes itself.
     let reading = Reading { columns: None, crs: None, ..job.reading.clone() };
     let checkpoints = checkpoints.map(|origin| job.open_as(origin, &reading)).transpose()?;
 
-    let mut survey = job.clean_if_asked(job.read(&inputs, &methods)?)?.survey;
+    let Points { mut survey, shaping, .. } = job.prepare(job.read(&inputs, &methods)?)?;
     methods.push(tin()?);
     let mut tallies = Vec::from_iter(methods.iter().map(Tally::new));
     let (mut points_used, mut points_offered) = (None, 0);
@@ -151,10 +156,8 @@ pub fn validation_of(
         }
         points_used.get_or_insert(survey.cloud.store.len());
         points_offered += checked.len();
-        let coverage = job.coverage(&survey)?;
-        tallies
-            .iter_mut()
-            .try_for_each(|tally| tally.add_fold(&job, &survey, coverage.as_ref(), &checked))?;
+        let groundwork = job.lay_groundwork(&survey, &shaping)?;
+        tallies.iter_mut().try_for_each(|tally| tally.add_fold(&job, &groundwork, &checked))?;
     }
     let points_checked = tallies[0].errors.count;
     if points_checked == 0 {
@@ -222,7 +225,8 @@ fn read_checkpoints(
     inputs: &Inputs,
     placement: &Placement,
 ) -> Result<Store> {
-    let (store, account) = survey::ingest(&job.runtime, checkpoints, &job.options.classes, Schema::NONE)?;
+    let (store, account, _) =
+        survey::ingest(&job.runtime, checkpoints, &job.options.classes, Schema::NONE, false)?;
     let has_own_crs = checkpoints.crs.horizontal.is_some() && inputs.crs.horizontal.is_some();
     // With the unit of z spelt out, so that checkpoints in another are refused.
     let unit = Crs { vertical: Some(Vertical::in_unit(placement.crs.vertical_unit())), ..Crs::default() };
@@ -251,21 +255,14 @@ impl<'a> Tally<'a> {
         Self { choice, errors: Errors::default(), quantiles: Quantiles::new(), seconds: 0.0, first_fit: None }
     }
 
-    fn add_fold(
-        &mut self,
-        job: &Job,
-        survey: &Survey,
-        coverage: Option<&Coverage>,
-        checked: &Store,
-    ) -> Result<()> {
+    fn add_fold(&mut self, job: &Job, groundwork: &Groundwork, checked: &Store) -> Result<()> {
         let started = Instant::now();
-        let fitted = self.choice.fitter.fit(&job.task(survey, &survey.cloud))?;
+        let (terrain, fitted) = job.terrain(&job.runtime, groundwork, self.choice)?;
         self.seconds += started.elapsed().as_secs_f64();
         self.first_fit.get_or_insert((fitted.coefficients, fitted.parameters));
         let Self { errors, quantiles, .. } = self;
         let add = |sum: &mut Errors, points: &[Point], heights: &[f64]| {
-            let covered =
-                coverage.map_or_else(|| Ok(vec![true; points.len()]), |coverage| coverage.covers(points))?;
+            let covered = terrain.covers(points)?;
             for ((point, height), _) in
                 points.iter().zip(heights).zip(covered).filter(|(_, covered)| *covered)
             {
@@ -275,7 +272,8 @@ impl<'a> Tally<'a> {
             Ok(())
         };
         let region = job.bounds().map_or(Rect::EVERYWHERE, |bounds| bounds.closed());
-        terrain::compare(&job.runtime, &*fitted.surface, checked, &region, add, |sum| errors.merge(&sum))
+        let shown = (&region, terrain.shapes.clip.as_deref());
+        terrain::compare(&job.runtime, &*terrain.surface, checked, shown, add, |sum| errors.merge(&sum))
     }
 
     fn accuracy(self, folds: usize) -> Accuracy {

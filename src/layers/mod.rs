@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::geometry::{Rect, Window};
 use crate::raster::{Band, Bands, Overview, RasterGrid};
 use crate::survey::Cloud;
-use crate::terrain::Terrain;
+use crate::terrain::{Terrain, crossings};
 
 /// A further raster beside the heights.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -119,7 +119,7 @@ impl Bands for Layers<'_> {
     }
 
     fn regions(&self) -> Option<Vec<Rect>> {
-        Some(self.terrain.coverage.as_ref()?.regions().collect())
+        self.terrain.regions()
     }
 
     fn render(&self, raster: &RasterGrid, window: &Window) -> Result<Vec<Vec<f32>>> {
@@ -138,6 +138,15 @@ impl Bands for Layers<'_> {
         if let Some(cloud) = self.cloud {
             points::fill_cells(&mut layer_values, terrain, &cloud.store, raster, window)?;
             points::fill_neighbourhoods(&mut layer_values, cloud, self.uncertainty, [&xs, &ys])?;
+            let ((region, places), mut is_within) = (crossings(&xs, &ys), vec![true; window.len()]);
+            terrain.shapes.cut_to_boundary(&region, places, &mut is_within);
+            for values in &mut layer_values.values {
+                values
+                    .iter_mut()
+                    .zip(&is_within)
+                    .filter(|(_, is_within)| !**is_within)
+                    .for_each(|(value, _)| *value = f32::NAN);
+            }
         }
         Ok(std::iter::once(layer_values.heights).chain(layer_values.values).collect())
     }

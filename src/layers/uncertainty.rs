@@ -191,7 +191,7 @@ impl Calibration {
             sum.add_all(points, heights);
             Ok(())
         };
-        terrain::compare(runtime, &*surface, &fitted.store, &Rect::EVERYWHERE, add, |sum| {
+        terrain::compare(runtime, &*surface, &fitted.store, (&Rect::EVERYWHERE, None), add, |sum| {
             residuals.merge(&sum)
         })?;
         Ok(Self::likeliest(&cases(runtime, &*surface, &fitted, withheld)?, residuals.mean_absolute()))

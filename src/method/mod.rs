@@ -17,13 +17,17 @@ pub(crate) mod testing;
 mod thb;
 mod zoned;
 
+use std::sync::Arc;
+
 use serde_json::{Map, Value, json};
 pub use settings::Settings;
 use zoned::{BY_PLACE, Zoned};
 
+use crate::area::Overlap;
 use crate::blend::Blend;
 use crate::error::{Error, Result};
 use crate::geometry::{Lattice, Rect};
+use crate::outline::{Lines, Polygons};
 use crate::runtime::{Keep, Runtime};
 use crate::spline::{self, Fairness, Spline};
 use crate::surface::{Saved, Surface};
@@ -47,6 +51,8 @@ pub struct Method {
     pub is_adaptive: bool,
     /// Whether it solves one system for the whole survey, which needs a share of the memory.
     pub(crate) is_global: bool,
+    /// Whether its surface can step and kink at lines.
+    pub(crate) takes_breaklines: bool,
     /// Checks the parameters, before any point is read.
     configure: fn(&Settings) -> Result<Box<dyn Fitter>>,
     /// Makes a surface again from what it saved.
@@ -107,14 +113,24 @@ pub(crate) struct Task<'a> {
     pub cloud: &'a Cloud,
     /// The bounds that the user gave. The surface may be rough outside them.
     pub bounds: Option<Rect>,
+    /// The polygons that the output is cut to. It may be rough outside them too.
+    pub clip: Option<&'a Polygons>,
     /// The widest void that will be shown.
     pub max_gap: Gap,
+    /// Empty for a method that does not take them.
+    pub breaklines: &'a Arc<Lines>,
 }
 
 impl Task<'_> {
     fn domain(&self) -> Rect {
         // A raster's last column and row may reach past the bounds.
-        self.bounds.map_or(Rect::EVERYWHERE, |bounds| bounds.grown(bounds.extent() / 2.0))
+        let bounds = self.bounds.map_or(Rect::EVERYWHERE, |bounds| bounds.grown(bounds.extent() / 2.0));
+        self.clip.map_or(bounds, |clip| bounds.intersection(&clip.bounds().grown(self.cloud.spacing)))
+    }
+
+    /// Whether the clip leaves any of a region.
+    fn shows(&self, region: &Rect) -> bool {
+        self.clip.is_none_or(|clip| clip.overlap(region) != Overlap::None)
     }
 
     /// Works out a parameter from the points as a stage of its own, so that only one machine has to.
@@ -143,13 +159,21 @@ impl Task<'_> {
         );
         self.choose("noise", |task| {
             let trials = Trials::draw(task.runtime, task.cloud, Trials::USUAL)?;
-            Ok(trials.score(|solver, trial| Ok(spline::predict(solver, trial, knots, &fairness)))?.noise)
+            Ok(trials
+                .score(|solver, trial| Ok(spline::predict(solver, trial, knots, &fairness, self.breaklines)))?
+                .noise)
         })
     }
 
     /// A smooth surface through the means of cells of `step`, for where a method has no points to go by.
     fn backdrop(&self, step: f64) -> Result<Spline> {
-        Spline::backdrop(self.runtime, self.cloud, step / spline::RATIO as f64, &Fairness::BACKDROP)
+        Spline::backdrop(
+            self.runtime,
+            self.cloud,
+            step / spline::RATIO as f64,
+            &Fairness::BACKDROP,
+            self.breaklines,
+        )
     }
 
     /// Refuses a lattice finer than `finest` point spacings. That is a mistaken unit, and would run for days.
@@ -185,8 +209,8 @@ pub(crate) trait Fitter: Sync {
     }
 }
 
-pub(crate) struct Fitted {
-    pub surface: Box<dyn Surface>,
+pub(crate) struct Fitted<S = Box<dyn Surface>> {
+    pub surface: S,
     pub coefficients: u64,
     /// Every parameter as it was used. Setting them gives the same surface again.
     pub parameters: Map<String, Value>,

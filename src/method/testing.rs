@@ -62,7 +62,17 @@ pub fn with_task<R>(
         tolerance: None,
     };
     settings.tolerance = settings.values.remove("tolerance").map(|text| text.parse().unwrap());
-    test(&Task { runtime: &runtime, cloud: &cloud, bounds: None, max_gap: Gap::Fixed(0.0) }, &settings)
+    test(
+        &Task {
+            runtime: &runtime,
+            cloud: &cloud,
+            bounds: None,
+            clip: None,
+            max_gap: Gap::Fixed(0.0),
+            breaklines: &Default::default(),
+        },
+        &settings,
+    )
 }
 
 pub fn fit(method: &str, settings: &[(&str, &str)], points: &[Point]) -> Fitted {

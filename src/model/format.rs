@@ -7,8 +7,8 @@ use crate::geometry::Key;
 
 /// As in PNG, the line ends and the high bit reveal a file that was damaged by a transfer in text mode.
 pub const MAGIC: &[u8; 8] = b"\x89TSPL\r\n\x1a";
-/// Version 2 adds blends and further masks. A model without those is written as version 1, which more releases read.
-pub const VERSION: u32 = 2;
+/// Version 2 adds blends and further masks, and version 3 shapes and smoother voids.
+pub const VERSION: u32 = 3;
 pub const HEADER_BYTES: u64 = 12;
 pub const TRAILER_BYTES: u64 = 28;
 /// The limit on one unpacked stretch of bytes. No tile comes near it, and the directory only with a hundred
@@ -30,7 +30,8 @@ pub struct Extent {
 pub struct Directory {
     /// JSON, so that later versions can add to it.
     pub description: String,
-    /// Whatever the method needs besides its tiles, in its own encoding.
+    /// Whatever the method needs besides its tiles, in its own encoding. From version 3 on, the breaklines, the water
+    /// and the boundary come before that.
     pub shape: Vec<u8>,
     /// The coverage, and then the method's own.
     pub layers: Vec<StoredLayer>,

@@ -10,6 +10,7 @@ use crate::encoding;
 use crate::error::{Error, Result};
 use crate::method::Method;
 use crate::runtime::{Archive, Blocks, MappedFile, locked};
+use crate::shapes::Shapes;
 use crate::surface::Saved;
 use crate::survey::{Coverage, Mask};
 use crate::terrain::Terrain;
@@ -90,12 +91,21 @@ pub fn open(path: &Path) -> Result<(Terrain, Description)> {
     let coverage = description
         .coverage
         .map(|pixels| Coverage { masks: [vec![Mask { pixels, blocks: first }], further].concat() });
-    let saved = Saved { shape: directory.shape, layers: layers.collect(), is_blend: description.blend };
-    let surface = method.load(saved).ok_or_else(bad_directory)?;
+    let mut shape = &directory.shape[..];
+    let shapes: Shapes = if version >= 3 {
+        encoding::decode_next(&mut shape).ok_or_else(bad_directory)?
+    } else {
+        Shapes::default()
+    };
+    let breaklines = Arc::clone(&shapes.breaklines);
+    let saved =
+        Saved { shape: shape.to_vec(), layers: layers.collect(), is_blend: description.blend, breaklines };
+    let surface = shapes.applied_to(method.load(saved).ok_or_else(bad_directory)?);
     Ok((
         Terrain {
             surface: surface.into(),
             coverage,
+            shapes,
             crs: description.crs.clone(),
             domain: description.domain,
         },

@@ -23,14 +23,14 @@ pub fn write(
     description.coverage = masks.first().map(|mask| mask.pixels);
     description.further_coverage = masks.iter().skip(1).map(|mask| mask.pixels).collect();
     description.blend = saved.is_blend;
-    let version = if saved.is_blend || masks.len() > 1 { VERSION } else { 1 };
+    let shape = [encoding::encode(&terrain.shapes), saved.shape].concat();
     let mut all = Vec::from_iter(masks.iter().map(|mask| mask.blocks.clone()));
     all.resize(masks.len().max(1), Blocks::default());
     let coverage_layers = all.len();
     all.extend(saved.layers);
     runtime.begin("saving", all.iter().map(|blocks| blocks.keys().len() as u64).sum(), Unit::Tiles);
 
-    file.write_with(|out| out.write_all(&[&MAGIC[..], &version.to_le_bytes()].concat()))?;
+    file.write_with(|out| out.write_all(&[&MAGIC[..], &VERSION.to_le_bytes()].concat()))?;
     let mut offset = HEADER_BYTES;
     let mut append = |(stored, bytes): (Vec<u8>, usize)| {
         let extent = Extent::of(offset, &stored, bytes);
@@ -53,7 +53,7 @@ pub fn write(
         layers.push(StoredLayer { width: width as u8, tiles });
     }
     let description = serde_json::to_string(&description).expect("a description has text keys only");
-    let directory = encoding::encode(&Directory { description, shape: saved.shape, layers });
+    let directory = encoding::encode(&Directory { description, shape, layers });
     let extent = append((format::pack(&directory, 1), directory.len()))?;
     file.write_with(|out| out.write_all(&extent.as_trailer()))?;
     outputs.add(file);

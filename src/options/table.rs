@@ -114,6 +114,20 @@ define_options! {
             "Give each part of an uneven survey the default gap for its own point spacing [default: on, unless --max-gap is given]")
             .effect(Chosen),
 
+        /// A file of lines at which the surface may kink or step. It passes through those that have heights.
+        ///
+        /// This and the next two take GeoJSON, Shapefile, GeoPackage, FlatGeobuf or DXF. `site.gpkg:walls` names a layer.
+        breaklines: Option<PathBuf> = option("FILE", "Shapes", SURVEYING,
+            "Lines where the surface may kink or step; with heights, it passes through them. A .geojson, .shp, .gpkg, .fgb or .dxf file, or FILE:LAYER [default: none]"),
+
+        /// A file of polygons whose surface is water.
+        water: Option<PathBuf> = option("FILE", "Shapes", FITTING,
+            "Polygons whose surface is level water, at their own height or at that of their shore [default: none]"),
+
+        /// A file of polygons outside which the output has no value. Points outside still inform the fit.
+        clip: Option<PathBuf> = option("FILE", "Shapes", FITTING,
+            "Polygons outside which the output is nodata; points outside still inform the fit [default: none]"),
+
         /// The height between contours.
         interval: Option<f64> = option("D", "Contours", &["contour"],
             "Height between contours, in z units [default: a round number that gives about 20]")

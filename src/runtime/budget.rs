@@ -60,6 +60,19 @@ impl Budget {
         (bytes > self.solver_bytes).then(|| (FIXED + 2 * bytes).div_ceil(MIB))
     }
 
+    /// The memory in MiB that an index of `bytes` needs, if that is more than there is.
+    pub fn memory_for_index(&self, bytes: usize) -> Option<u64> {
+        (bytes as u64 > self.index_bytes).then(|| (bytes as u64).saturating_mul(8).div_ceil(MIB))
+    }
+
+    /// The same memory, for workers that each need twice the usual share. There may then be fewer of them.
+    pub fn with_double_shares(self) -> Self {
+        let free = self.shelf_bytes + self.workers as u64 * self.worker_bytes;
+        let workers = (self.workers as u64).min(free * 3 / 4 / (2 * PER_WORKER)).max(1);
+        let worker_bytes = self.worker_bytes.max(2 * PER_WORKER).min(free);
+        Self { workers: workers as usize, worker_bytes, shelf_bytes: free - workers * worker_bytes, ..self }
+    }
+
     /// [`Budget::check_index`] for an index of `bytes`.
     pub fn check_index_bytes(&self, bytes: usize) -> Result<()> {
         self.check_index(bytes / PER_INDEX_ENTRY as usize)
@@ -67,11 +80,9 @@ impl Budget {
 
     /// Refuses a stage whose list of tiles alone would break the budget.
     pub fn check_index(&self, tiles: usize) -> Result<()> {
-        let bytes = (tiles as u64).saturating_mul(PER_INDEX_ENTRY);
-        if bytes <= self.index_bytes {
+        let Some(least) = self.memory_for_index(tiles.saturating_mul(PER_INDEX_ENTRY as usize)) else {
             return Ok(());
-        }
-        let least = bytes.saturating_mul(8).div_ceil(MIB);
+        };
         Err(Error::Data(format!(
             "the job has at least {tiles} tiles, whose index needs --memory {least}M or more; \
              raise it, or choose a coarser --cell or smaller --bounds"

@@ -46,7 +46,8 @@ pub struct Directions {
 }
 
 impl Directions {
-    /// The `system`'s solution is the pilot's correction to `net`, in the window `active`.
+    /// The `system`'s solution is the pilot's correction to `net`, in the window `active`. The cells that are `cut` show
+    /// no feature and get no direction: a breakline says all there is to say of them.
     #[inline(always)]
     pub fn steer(
         &mut self,
@@ -54,15 +55,17 @@ impl Directions {
         net: &Net,
         active: &Window,
         ranges: &Ranges,
+        cut: &[[usize; 2]],
         fairness: &Fairness,
     ) {
         let (stride, rows) = (system.stride, active.rows - 2);
         self.reset(active, stride);
         self.take_pilot(system, net, active);
         ranges.mark_occupied(active, self.occupied.values_mut().chunks_mut(stride));
-        self.measure_slopes(stride, rows);
+        clear(&mut self.occupied, cut);
+        self.measure_slopes(stride, rows, cut);
         self.blur.apply(&mut self.occupied);
-        self.measure_relief(stride, rows);
+        self.measure_relief(stride, rows, cut);
         system.skew();
         for row in 0..rows {
             for line in 0..stride / LANES {
@@ -100,7 +103,7 @@ impl Directions {
 
     /// At the centre of each cell, times a constant.
     #[inline(always)]
-    fn measure_slopes(&mut self, stride: usize, rows: usize) {
+    fn measure_slopes(&mut self, stride: usize, rows: usize, cut: &[[usize; 2]]) {
         for (axis, [forward, sideways]) in [[1, stride], [stride, 1]].into_iter().enumerate() {
             for at in (0..rows * stride).step_by(LANES) {
                 keep_steps_apart();
@@ -109,6 +112,7 @@ impl Directions {
                 self.slope[axis].store(at, slope);
                 self.weighted_slope[axis].store(at, slope * self.weight(at));
             }
+            clear(&mut self.weighted_slope[axis], cut);
             self.blur.apply(&mut self.weighted_slope[axis]);
         }
     }
@@ -120,7 +124,7 @@ impl Directions {
 
     /// A relief counts by its length. By its square, a bank would set the direction far out into the field beside it.
     #[inline(always)]
-    fn measure_relief(&mut self, stride: usize, rows: usize) {
+    fn measure_relief(&mut self, stride: usize, rows: usize, cut: &[[usize; 2]]) {
         for at in (0..rows * stride).step_by(LANES) {
             keep_steps_apart();
             let x = self.slope[0].load(at) - self.weighted_slope[0].load(at) / self.weight(at);
@@ -130,9 +134,11 @@ impl Directions {
             self.mean_axis[0].store(at, (x * x - y * y) / relief);
             self.mean_axis[1].store(at, x * y * 2.0 / relief);
         }
+        clear(&mut self.relief, cut);
         self.mean_relief.copy_from(&self.relief);
         let [cos, sin] = &mut self.mean_axis;
         for values in [cos, sin, &mut self.mean_relief] {
+            clear(values, cut);
             self.blur.apply(values);
         }
     }
@@ -159,6 +165,10 @@ impl Directions {
             strength * (smoothing * TENSION),
         )
     }
+}
+
+fn clear(values: &mut PaddedRows, cut: &[[usize; 2]]) {
+    cut.iter().for_each(|&[_, at]| values.values_mut()[at] = 0.0);
 }
 
 #[inline(always)]

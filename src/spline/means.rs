@@ -1,14 +1,17 @@
 //! The mean position and height of the points in each quarter of a cell: the data of the coarse levels.
 //! Four means to a knot give a level the slope at the edge of the data, which one would not.
+//! Each side of a breakline has its own means.
 
 use std::collections::BTreeSet;
 
 use bytemuck::{Pod, Zeroable};
 
+use super::cut::{MOST_PIECES, Pieces};
 use super::trend::Moments;
 use super::{Net, RATIO, Solver};
 use crate::error::Result;
 use crate::geometry::{Key, Lattice, Locator, Point, Window};
+use crate::outline::Lines;
 use crate::runtime::{Blocks, Runtime};
 use crate::simd::Lanes;
 use crate::survey::Cloud;
@@ -34,12 +37,17 @@ pub(super) struct Means {
 }
 
 impl Means {
-    pub fn of_points(runtime: &Runtime, cloud: &Cloud, knots: &Lattice) -> Result<(Self, Moments)> {
+    pub fn of_points(
+        runtime: &Runtime,
+        cloud: &Cloud,
+        knots: &Lattice,
+        lines: &Lines,
+    ) -> Result<(Self, Moments)> {
         let lattice = knots.scaled((SPLIT as f64).recip());
         let keys = cloud.store.blocks(runtime, "blocks to average", &lattice, SIDE, 0)?;
         let none = Moments::about(cloud.bounds().centre());
         let average = |(): &mut (), key: Key, means: &mut Vec<Mean>| {
-            let (mut sums, mut moments) = (CellSums::new(lattice, key.cells(SIDE)), none);
+            let (mut sums, mut moments) = (CellSums::new(lattice, key.cells(SIDE), Some(lines)), none);
             cloud.store.visit(&lattice.rect(&key.cells(SIDE)), |points| sums.add_points(points))?;
             means.extend(sums.means());
             means.iter().for_each(|mean| moments.add_weighted(&mean.point, mean.count));
@@ -59,7 +67,7 @@ impl Means {
         Ok((Self { lattice, blocks }, moments))
     }
 
-    pub fn coarsened(&self, runtime: &Runtime) -> Result<Self> {
+    pub fn coarsened(&self, runtime: &Runtime, lines: Option<&Lines>) -> Result<Self> {
         let lattice = self.lattice.scaled(RATIO as f64);
         let keys: BTreeSet<Key> = self.blocks.keys().map(|key| key.block(RATIO)).collect();
         let blocks = Blocks::build(
@@ -67,7 +75,7 @@ impl Means {
             "averaging",
             &Vec::from_iter(keys),
             |(): &mut (), key, means: &mut Vec<Mean>| {
-                let mut sums = CellSums::new(lattice, key.cells(SIDE));
+                let mut sums = CellSums::new(lattice, key.cells(SIDE), lines);
                 for finer in key.cells(RATIO).keys() {
                     self.blocks
                         .read(finer, |means: &[Mean]| means.iter().for_each(|mean| sums.add_mean(mean)))?;
@@ -97,8 +105,13 @@ impl Means {
     }
 }
 
-pub(super) fn of_slice(points: &[Point], lattice: &Lattice, cells: &Window) -> Vec<Mean> {
-    let mut sums = CellSums::new(lattice.scaled((SPLIT as f64).recip()), cells.split(SPLIT));
+pub(super) fn of_slice(
+    points: &[Point],
+    lattice: &Lattice,
+    cells: &Window,
+    lines: Option<&Lines>,
+) -> Vec<Mean> {
+    let mut sums = CellSums::new(lattice.scaled((SPLIT as f64).recip()), cells.split(SPLIT), lines);
     sums.add_points(points);
     sums.means().collect()
 }
@@ -109,44 +122,79 @@ pub(super) fn add_to(solver: &mut Solver, net: &Net, means: &[Mean]) {
     solver.add_weighted(net, &points, |index| means[index].count / (means[index].count + 2.0));
 }
 
-/// For each cell, the sums of the fractions within it, of z, and of 1.
+/// For each piece of each cell, the sums of the fractions within the cell, of z, and of 1.
 struct CellSums {
     lattice: Lattice,
     window: Window,
     locator: Locator,
-    cells: Vec<Lanes<f64, 4>>,
+    pieces: Option<Pieces>,
+    /// Those of the whole cells, and then those of the pieces of each cut one.
+    sums: Vec<Lanes<f64, 4>>,
+}
+
+/// Where the sums are for the fractions `within` of a cell.
+#[inline(always)]
+fn slot(pieces: &Pieces, cell: usize, within: [f64; 2]) -> usize {
+    match pieces.cut_at(cell) {
+        cut if pieces.count(cut) > 1 => {
+            pieces.window.len() + cut as usize * MOST_PIECES + pieces.piece_at(cut, within)
+        }
+        _ => cell,
+    }
 }
 
 impl CellSums {
-    fn new(lattice: Lattice, window: Window) -> Self {
+    fn new(lattice: Lattice, window: Window, lines: Option<&Lines>) -> Self {
+        let pieces = lines.and_then(|lines| Pieces::new(lines, &lattice, window));
+        let count = window.len() + pieces.as_ref().map_or(0, |pieces| pieces.cut_cells().len() * MOST_PIECES);
         Self {
             lattice,
             window,
             locator: lattice.locator(&window),
-            cells: vec![Lanes::default(); window.len()],
+            pieces,
+            sums: vec![Lanes::default(); count],
         }
     }
 
     fn add_points(&mut self, points: &[Point]) {
-        let cells = &mut self.cells[..];
-        self.locator.each_place(
-            points,
-            #[inline(always)]
-            move |cell, [u, v], point| cells[cell] += Lanes([u, v, point.z, 1.0]),
-        );
+        let sums = &mut self.sums[..];
+        match &self.pieces {
+            None => self.locator.each_place(
+                points,
+                #[inline(always)]
+                move |cell, [u, v], point| sums[cell] += Lanes([u, v, point.z, 1.0]),
+            ),
+            Some(pieces) => self.locator.each_place(
+                points,
+                #[inline(always)]
+                move |cell, [u, v], point| sums[slot(pieces, cell, [u, v])] += Lanes([u, v, point.z, 1.0]),
+            ),
+        }
     }
 
     fn add_mean(&mut self, mean: &Mean) {
         let ((col, u), (row, v)) = (self.locator.along(0, mean.point.x), self.locator.along(1, mean.point.y));
-        self.cells[row * self.window.cols + col] += Lanes([u, v, mean.point.z, 1.0]) * mean.count;
+        let cell = row * self.window.cols + col;
+        let slot = self.pieces.as_ref().map_or(cell, |pieces| slot(pieces, cell, [u, v]));
+        self.sums[slot] += Lanes([u, v, mean.point.z, 1.0]) * mean.count;
     }
 
     fn means(&self) -> impl Iterator<Item = Mean> {
-        self.window.keys().zip(&self.cells).filter(|(_, sums)| sums.0[3] > 0.0).map(
-            |(key, &Lanes([u, v, z, count]))| {
-                let [x, y] = self.lattice.position(key.col as f64 + u / count, key.row as f64 + v / count);
-                Mean { point: Point { x, y, z: z / count }, count }
-            },
-        )
+        let cut = self.pieces.iter().flat_map(Pieces::cut_cells).flat_map(|key| [key; MOST_PIECES]);
+        let occupied = self
+            .window
+            .keys()
+            .chain(cut)
+            .zip(&self.sums)
+            .enumerate()
+            .filter(|(_, (_, sums))| sums.0[3] > 0.0);
+        occupied.filter_map(|(number, (key, &Lanes([u, v, z, count])))| {
+            let within = [u / count, v / count];
+            // The mean of a piece that lies around a bend may be across the line.
+            let is_astray = |pieces| slot(pieces, self.window.index(key), within) != number;
+            let [x, y] = self.lattice.position(key.col as f64 + within[0], key.row as f64 + within[1]);
+            (!self.pieces.as_ref().is_some_and(is_astray))
+                .then_some(Mean { point: Point { x, y, z: z / count }, count })
+        })
     }
 }

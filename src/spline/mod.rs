@@ -7,18 +7,24 @@
 //!
 //! This is the `bspline` method, and without its finest level the backdrop that other methods fall back on.
 
+mod block;
+mod cut;
 mod direction;
+mod in_memory;
 mod means;
 mod net;
 mod overshoot;
 mod penalty;
+mod refine;
 mod rows;
 mod solver;
 mod stencil;
 mod trend;
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
+pub use in_memory::{fit_in_memory, predict};
 pub use net::Net;
 pub use penalty::Fairness;
 use serde::{Deserialize, Serialize};
@@ -26,11 +32,13 @@ pub use solver::Solver;
 pub use trend::Trend;
 
 use crate::error::Result;
-use crate::geometry::{Key, Lattice, Point, Rect, Window};
+use crate::geometry::{Key, Lattice, Rect, Window};
+use crate::outline::Lines;
 use crate::runtime::{Blocks, Runtime};
 use crate::store::Tiling;
 use crate::surface::{Patch, Saved, Surface};
-use crate::survey::{Cloud, Trial};
+use crate::survey::Cloud;
+use cut::Cuts;
 use means::Means;
 
 /// The ratio of the knot spacings of neighbouring levels.
@@ -41,6 +49,8 @@ pub const CORE: usize = 102;
 const HALO: usize = 12;
 /// A level with no more cells than this across the data needs only the plane above it.
 const TOP_CELLS: f64 = 8.0;
+/// Breaklines cut this many of the finest levels. The last spans the widest void that is filled by default.
+const CUT_LEVELS: usize = 4;
 
 /// All of a spline but its coefficients.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -54,34 +64,61 @@ impl SplineShape {
     fn lattice(&self, level: usize) -> Lattice {
         self.knots.scaled((RATIO as f64).powi(level as i32))
     }
+
+    fn cuts(&self, breaklines: &Lines, level: usize, window: &Window) -> Option<Arc<Cuts>> {
+        Cuts::new(cutting(breaklines, level)?, &self.lattice(level), window).map(Arc::new)
+    }
+
+    /// What the coarsest level starts from.
+    fn top(&self, level: usize, window: Window, cuts: Option<Arc<Cuts>>) -> Net {
+        Net::sampled(&self.trend, self.lattice(level), window).cut(cuts)
+    }
+}
+
+/// The lines, if they cut a level.
+fn cutting(breaklines: &Lines, level: usize) -> Option<&Lines> {
+    (level < CUT_LEVELS).then_some(breaklines)
 }
 
 #[derive(Clone)]
 pub struct Spline {
     pub shape: SplineShape,
-    /// From the finest. A block is `f32`: a base height; the column, row, width and height of a window within
-    /// the block; and that window's coefficients above the base. Elsewhere a level adds nothing to the one above.
+    /// From the finest, in the form of [`block`]. Where a level has no coefficients, it adds nothing to the one above.
     pub levels: Vec<Blocks>,
+    breaklines: Arc<Lines>,
+    /// Whether a level starts from the one above as [`refine`] has it. Before model format 3, it took plain samples.
+    is_smoothed: bool,
 }
 
 impl Spline {
     /// The coarse levels for knots `knots` apart: a smooth surface through the means of cells four times that.
-    pub fn backdrop(runtime: &Runtime, cloud: &Cloud, knots: f64, fairness: &Fairness) -> Result<Self> {
+    pub fn backdrop(
+        runtime: &Runtime,
+        cloud: &Cloud,
+        knots: f64,
+        fairness: &Fairness,
+        breaklines: &Arc<Lines>,
+    ) -> Result<Self> {
         let (runtime, knots) = (&runtime.within("backdrop"), cloud.lattice(knots));
         let on_level = |level: usize| runtime.within(format_args!("level {level}"));
         let depth = coarse_levels(&cloud.bounds(), &knots);
-        let (means, moments) = Means::of_points(runtime, cloud, &knots.scaled(RATIO as f64))?;
+        let (means, moments) = Means::of_points(runtime, cloud, &knots.scaled(RATIO as f64), breaklines)?;
         let mut pyramid = vec![means];
         while pyramid.len() < depth {
-            pyramid.push(pyramid[pyramid.len() - 1].coarsened(&on_level(pyramid.len() + 1))?);
+            let level = pyramid.len() + 1;
+            pyramid.push(pyramid[level - 2].coarsened(&on_level(level), cutting(breaklines, level))?);
         }
         let trend = moments.trend(
             &cloud.bounds(),
             cloud.spacing,
             knots.step[0] * (RATIO as f64).powi(depth.max(1) as i32),
         );
-        let mut spline =
-            Self { shape: SplineShape { knots, trend }, levels: vec![Blocks::default(); depth + 1] };
+        let mut spline = Self {
+            shape: SplineShape { knots, trend },
+            levels: vec![Blocks::default(); depth + 1],
+            breaklines: Arc::clone(breaklines),
+            is_smoothed: true,
+        };
         for (level, means) in (1..depth + 1).zip(pyramid).rev() {
             let keys = means.blocks_near(CORE, HALO);
             let fit = |solver: &mut Solver, key, block: &mut Vec<f32>| {
@@ -98,7 +135,7 @@ impl Spline {
         Ok(spline)
     }
 
-    /// Fits the finest level to the points, in the blocks that `domain` needs. Returns how many of its
+    /// Fits the finest level to the points, in the blocks that `domain` needs and that are `wanted`. Returns how many of its
     /// coefficients bear on the points' bounds there.
     pub fn fit_points(
         &mut self,
@@ -106,10 +143,14 @@ impl Spline {
         cloud: &Cloud,
         fairness: &Fairness,
         domain: &Rect,
+        is_wanted: impl Fn(&Rect) -> bool,
     ) -> Result<u64> {
         let knots = self.shape.knots;
         let mut keys = cloud.store.blocks(runtime, "blocks to fit", &knots, CORE, HALO)?;
-        keys.retain(|key| knots.rect(&key.cells(CORE).grown(2)).meets(domain));
+        keys.retain(|key| {
+            let reach = knots.rect(&key.cells(CORE).grown(2));
+            reach.meets(domain) && is_wanted(&reach)
+        });
         let (coarse, store, fairness) = (self.clone(), cloud.store.clone(), *fairness);
         let fit = move |solver: &mut Solver, key, block: &mut Vec<f32>| {
             let feed = |solver: &mut Solver, net: &Net| {
@@ -136,29 +177,20 @@ impl Spline {
         block: &mut Vec<f32>,
     ) -> Result<Solved> {
         let core = key.cells(CORE);
-        let mut net = self.inherited(level, core.grown(HALO))?;
+        let window = core.grown(HALO);
+        let mut net = self.inherited(level, window, self.shape.cuts(&self.breaklines, level, &window))?;
         solver.begin(&net);
         feed(solver, &net)?;
         let kept = solver.solve(&mut net, fairness).map(|active| active.intersection(&core));
         let kept = kept.unwrap_or_default();
-        if !kept.is_empty() {
-            let base = net.coefficients[net.window.index(kept.first())] as f32;
-            block.extend([
-                base,
-                (kept.col - core.col) as f32,
-                (kept.row - core.row) as f32,
-                kept.cols as f32,
-                kept.rows as f32,
-            ]);
-            for [row, _] in net.window.shared_rows(&kept) {
-                block.extend(net.coefficients[row].iter().map(|value| (value - f64::from(base)) as f32));
-            }
-        }
+        block::store(&net, &core, &kept, block);
         Ok(Solved { kept, has_stalled: !kept.is_empty() && solver.has_stalled() })
     }
 
     pub fn load(saved: Saved) -> Option<Self> {
-        Some(Self { shape: saved.shape()?, levels: Some(saved.layers).filter(|levels| !levels.is_empty())? })
+        let (shape, is_smoothed) = saved.shape().or_else(|| Some((saved.shape()?, false)))?;
+        let levels = Some(saved.layers).filter(|levels| !levels.is_empty())?;
+        Some(Self { shape, levels, breaklines: saved.breaklines, is_smoothed })
     }
 
     /// The backdrop that another surface was saved with.
@@ -176,9 +208,10 @@ impl Spline {
     }
 
     fn level_net(&self, level: usize, window: Window) -> Result<Net> {
-        let mut net = Net::zeros(self.shape.lattice(level), window);
+        let cuts = self.shape.cuts(&self.breaklines, level, &window);
+        let mut net = Net::zeros(self.shape.lattice(level), window).cut(cuts.clone());
         if self.paste(level, &mut net)? < window.len() {
-            net = self.inherited(level, window)?;
+            net = self.inherited(level, window, cuts)?;
             self.paste(level, &mut net)?;
         }
         Ok(net)
@@ -186,36 +219,27 @@ impl Spline {
 
     /// Copies in the coefficients that a level has stored, and counts them.
     fn paste(&self, level: usize, net: &mut Net) -> Result<usize> {
-        let (window, mut pasted) = (net.window, 0);
-        for key in window.blocks(CORE).keys() {
-            self.levels[level].read(key, |block: &[f32]| {
-                let Some((&[base, col, row, cols, rows], values)) = block.split_first_chunk() else { return };
-                let core = key.cells(CORE);
-                let kept = Window {
-                    col: core.col + col as i64,
-                    row: core.row + row as i64,
-                    cols: cols as usize,
-                    rows: rows as usize,
-                };
-                for [ours, theirs] in window.shared_rows(&kept) {
-                    pasted += ours.len();
-                    net.coefficients[ours]
-                        .iter_mut()
-                        .zip(&values[theirs])
-                        .for_each(|(value, &stored)| *value = f64::from(base) + f64::from(stored));
-                }
-            })?;
+        let mut pasted = 0;
+        for key in net.window.blocks(CORE).keys() {
+            pasted += self.levels[level]
+                .read(key, |stored| block::paste(stored, &key.cells(CORE), net))?
+                .unwrap_or(0);
         }
         Ok(pasted)
     }
 
     /// What a level starts from: the level above, sampled at its knots.
-    fn inherited(&self, level: usize, window: Window) -> Result<Net> {
-        let lattice = self.shape.lattice(level);
+    fn inherited(&self, level: usize, window: Window, cuts: Option<Arc<Cuts>>) -> Result<Net> {
         if level + 1 == self.levels.len() {
-            return Ok(Net::sampled(&self.shape.trend, lattice, window));
+            return Ok(self.shape.top(level, window, cuts));
         }
-        Ok(Net::sampled(&self.level_net(level + 1, window.blocks(RATIO).grown(1))?, lattice, window))
+        let (above, lattice) =
+            (self.level_net(level + 1, refine::window_above(&window))?, self.shape.lattice(level));
+        Ok(if self.is_smoothed {
+            above.refined(lattice, window, cuts)
+        } else {
+            Net::sampled(&above, lattice, window)
+        })
     }
 }
 
@@ -229,7 +253,7 @@ impl Surface for Spline {
     }
 
     fn save(&self) -> Saved {
-        Saved::new(&self.shape, self.levels.clone())
+        Saved::new(&(&self.shape, self.is_smoothed), self.levels.clone())
     }
 }
 
@@ -254,52 +278,4 @@ impl Solved {
 
 fn coarse_levels(bounds: &Rect, knots: &Lattice) -> usize {
     (bounds.extent() / knots.step[0] / TOP_CELLS).log(RATIO as f64).ceil().max(0.0) as usize
-}
-
-/// The same fit in one piece, for a few points in memory. The net covers `region`.
-pub fn fit_in_memory(
-    solver: &mut Solver,
-    points: &[Point],
-    region: &Rect,
-    knots: Lattice,
-    fairness: &Fairness,
-) -> Net {
-    fit_under(solver, points, region, knots, fairness, |trend| trend)
-}
-
-fn fit_under(
-    solver: &mut Solver,
-    points: &[Point],
-    region: &Rect,
-    knots: Lattice,
-    fairness: &Fairness,
-    top: fn(Trend) -> Trend,
-) -> Net {
-    // Enough that holding the correction to 0 at the rim hardly matters within the region.
-    const RIM: usize = 4;
-    let depth = coarse_levels(region, &knots);
-    let top_step = knots.step[0] * (RATIO as f64).powi(depth as i32);
-    let shape = SplineShape { knots, trend: top(Trend::of(points, region, top_step)) };
-    let window = |level: usize| shape.lattice(level).window(region).grown(RIM);
-    let mut net = Net::sampled(&shape.trend, shape.lattice(depth), window(depth));
-    for level in (1..=depth).rev() {
-        solver.begin(&net);
-        means::add_to(solver, &net, &means::of_slice(points, &net.lattice, &net.cells()));
-        solver.solve(&mut net, &fairness.coarser(level));
-        net = Net::sampled(&net, shape.lattice(level - 1), window(level - 1));
-    }
-    solver.begin(&net);
-    solver.add(&net, points);
-    solver.solve(&mut net, fairness);
-    net
-}
-
-/// The heights at a trial's withheld points, from a fit to its others.
-pub fn predict(solver: &mut Solver, trial: &Trial, knots: Lattice, fairness: &Fairness) -> Vec<f64> {
-    let mut heights = Vec::new();
-    // Start from a level plane. A plane fitted to this trial would absorb its slope, and make high tension look
-    // better than it is on the whole survey.
-    fit_under(solver, &trial.fitted, &trial.region, knots, fairness, Trend::levelled)
-        .heights(&trial.withheld, &mut heights);
-    heights
 }

@@ -1,6 +1,9 @@
 //! A window of uniform quadratic B-spline coefficients. Each sits at the centre of its cell, and reaches
 //! over the eight cells around it.
 
+use std::sync::Arc;
+
+use super::cut::{Cuts, Element};
 use crate::geometry::{Lattice, Locator, Point, Window};
 use crate::simd::{Lanes, simd};
 use crate::surface::{Patch, Sample};
@@ -9,8 +12,10 @@ use crate::surface::{Patch, Sample};
 pub struct Net {
     pub lattice: Lattice,
     pub window: Window,
-    /// Row by row, with one spare value so that the last coefficient can be read as part of a vector.
+    /// Row by row, with one spare value so that the last coefficient can be read as part of a vector. The further
+    /// copies of the `cuts` follow.
     pub coefficients: Vec<f64>,
+    pub(super) cuts: Option<Arc<Cuts>>,
     /// Over the cells, but with the row length of the coefficients: a cell's index is its first coefficient's.
     pub(super) locator: Locator,
 }
@@ -42,7 +47,7 @@ fn dot(weights: [f64; 3], values: &[f64]) -> f64 {
 
 impl Net {
     pub fn zeros(lattice: Lattice, window: Window) -> Self {
-        Self::new(lattice, window, vec![0.0; window.len() + 1])
+        Self::new(lattice, window, vec![0.0; window.len() + 1], None)
     }
 
     /// Takes the heights of `surface` at the knots as coefficients: exact for planes, a little smoother otherwise.
@@ -51,21 +56,63 @@ impl Net {
         let mut coefficients = Vec::with_capacity(window.len() + 1);
         surface.grid(&xs, &ys, &mut coefficients);
         coefficients.push(0.0);
-        Self::new(lattice, window, coefficients)
+        Self::new(lattice, window, coefficients, None)
     }
 
-    fn new(lattice: Lattice, window: Window, coefficients: Vec<f64>) -> Self {
+    pub(super) fn new(
+        lattice: Lattice,
+        window: Window,
+        coefficients: Vec<f64>,
+        cuts: Option<Arc<Cuts>>,
+    ) -> Self {
         Self {
             lattice,
             window,
             coefficients,
-            locator: lattice.locator(&cells_of(&window)).with_row_length(window.cols),
+            cuts,
+            locator: lattice.locator(&window.shrunk(1)).with_row_length(window.cols),
         }
+    }
+
+    /// Adds further copies, which have the values of their originals.
+    pub(super) fn cut(mut self, cuts: Option<Arc<Cuts>>) -> Self {
+        for copy in cuts.iter().flat_map(|cuts| &cuts.copies) {
+            self.coefficients.push(self.coefficients[copy.original]);
+        }
+        Self { cuts, ..self }
+    }
+
+    /// The cell of a place, and the fractions within it.
+    #[inline(always)]
+    pub(super) fn locate(&self, x: f64, y: f64) -> (usize, [f64; 2]) {
+        let ((col, u), (row, v)) = (self.locator.along(0, x), self.locator.along(1, y));
+        (row * self.window.cols + col, [u, v])
+    }
+
+    #[inline(always)]
+    fn element_at(&self, cell: usize, within: [f64; 2]) -> Option<&Element> {
+        self.cuts.as_ref().and_then(|cuts| Some(&cuts.elements[cuts.element_at(cell, within)?]))
+    }
+
+    /// Combines the coefficients that hold at the fractions `within` of a cell.
+    #[inline(always)]
+    pub(super) fn combine_at(&self, cell: usize, within: [f64; 2], across: [f64; 3], up: [f64; 3]) -> f64 {
+        match self.element_at(cell, within) {
+            Some(element) => self.combine_in(element, across, up),
+            None => self.combine(cell, across, up),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn combine_in(&self, element: &Element, across: [f64; 3], up: [f64; 3]) -> f64 {
+        let value = |i: usize| self.coefficients[element.coefficients[i] as usize];
+        let row = |first: usize| dot(across, &[value(first), value(first + 1), value(first + 2)]);
+        dot(up, &[row(0), row(3), row(6)])
     }
 
     /// The cells in which the surface is defined: all but the rim.
     pub fn cells(&self) -> Window {
-        cells_of(&self.window)
+        self.window.shrunk(1)
     }
 
     /// Combines the nine coefficients from `first` on.
@@ -80,21 +127,21 @@ impl Net {
     }
 }
 
-fn cells_of(window: &Window) -> Window {
-    Window { col: window.col + 1, row: window.row + 1, cols: window.cols - 2, rows: window.rows - 2 }
-}
-
 impl Patch for Net {
     fn sample(&self, x: f64, y: f64) -> Sample {
-        let ((col, u), (row, v)) = (self.locator.along(0, x), self.locator.along(1, y));
-        let [across, up] = [u, v].map(|t| [basis(t), [t - 1.0, 1.0 - 2.0 * t, t], [1.0, -2.0, 1.0]]);
-        let order = |i: usize, j: usize| self.combine(row * self.window.cols + col, across[i], up[j]);
+        let (cell, within) = self.locate(x, y);
+        let [across, up] = within.map(|t| [basis(t), [t - 1.0, 1.0 - 2.0 * t, t], [1.0, -2.0, 1.0]]);
+        let element = self.element_at(cell, within);
+        let order = |i: usize, j: usize| match element {
+            Some(element) => self.combine_in(element, across[i], up[j]),
+            None => self.combine(cell, across[i], up[j]),
+        };
         Sample::from_derivatives(order).per_unit(self.lattice.step)
     }
 
     fn height(&self, x: f64, y: f64) -> f64 {
-        let ((col, u), (row, v)) = (self.locator.along(0, x), self.locator.along(1, y));
-        self.combine(row * self.window.cols + col, basis(u), basis(v))
+        let (cell, [u, v]) = self.locate(x, y);
+        self.combine_at(cell, [u, v], basis(u), basis(v))
     }
 
     fn knot_spacing(&self, _x: f64, _y: f64) -> Option<f64> {
@@ -102,6 +149,13 @@ impl Patch for Net {
     }
 
     fn heights(&self, points: &[Point], heights: &mut Vec<f64>) {
+        if self.cuts.is_some() {
+            return self.locator.each_place(
+                points,
+                #[inline(always)]
+                |cell, [u, v], _| heights.push(self.combine_at(cell, [u, v], basis(u), basis(v))),
+            );
+        }
         let start = heights.len();
         heights.resize(start + points.len(), 0.0);
         let (heights, coefficients, cols, mut index) =
@@ -118,7 +172,7 @@ impl Patch for Net {
 
     // The tensor product lets each row of the grid share one blend of three rows of coefficients.
     fn grid(&self, xs: &[f64], ys: &[f64], heights: &mut Vec<f64>) {
-        let cols = self.window.cols;
+        let (cols, start) = (self.window.cols, heights.len());
         let columns: Vec<(usize, [f64; 3])> =
             xs.iter().map(|&x| self.locator.along(0, x)).map(|(col, u)| (col, basis(u))).collect();
         let mut blended = vec![0.0; cols];
@@ -135,5 +189,14 @@ impl Patch for Net {
                 }
             },
         );
+        let Some(cuts) = &self.cuts else { return };
+        for (&y, heights) in ys.iter().zip(heights[start..].chunks_mut(xs.len())) {
+            let first = self.locator.along(1, y).0 * cols;
+            for ((&x, height), _) in
+                xs.iter().zip(heights).zip(&columns).filter(|(_, (col, _))| !cuts.is_plain(first + col))
+            {
+                *height = self.height(x, y);
+            }
+        }
     }
 }

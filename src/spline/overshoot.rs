@@ -63,6 +63,11 @@ impl Ranges {
         Some(Window::spanning(key(west, south), key(east, north)))
     }
 
+    #[inline(always)]
+    pub fn has_points(&self, cell: usize) -> bool {
+        self.cells[cell][0] <= self.cells[cell][1]
+    }
+
     /// Sets `rows` to 1 where a cell of `active` has points, and elsewhere to 0.
     #[inline(always)]
     pub fn mark_occupied<'a>(&self, active: &Window, rows: impl Iterator<Item = &'a mut [f32]>) {
@@ -82,7 +87,7 @@ impl Ranges {
                 .values_mut()
                 .chunks_mut(system.stride)
                 .zip(system.preconditioner.values_mut().chunks_mut(system.stride));
-            for (row, (corrections, scales)) in rows.enumerate() {
+            for (row, (corrections, scales)) in rows.take(active.rows).enumerate() {
                 // Only a correction larger than the slack needs a check, since the starting value is always
                 // allowed.
                 for (col, correction) in

@@ -53,10 +53,32 @@ impl Fairness {
 
     /// What the penalty that holds everywhere adds to the entry of two coefficients so far apart.
     pub(super) fn penalty(&self, dx: usize, dy: usize) -> f64 {
-        let bending = BENDS[dx] * VALUES[dy] + 2.0 * SLOPES[dx] * SLOPES[dy] + VALUES[dx] * BENDS[dy];
-        let stretching = SLOPES[dx] * VALUES[dy] + VALUES[dx] * SLOPES[dy];
-        self.smoothing * (bending + self.tension * stretching + DECAY * VALUES[dx] * VALUES[dy])
+        let integrals = |apart: usize| [VALUES[apart], SLOPES[apart], BENDS[apart]];
+        self.energy(integrals(dx), integrals(dy))
     }
+
+    /// The share of one cell in that penalty.
+    pub(super) fn cell_penalty(&self) -> CellMatrix {
+        let of_pair = |splines| [0, 1, 2].map(|order| integral(splines, [order; 2]));
+        let integrals = [[0, 0], [0, 1], [0, 2], [1, 1], [1, 2], [2, 2]].map(of_pair);
+        integrals.map(|up| integrals.map(|across| self.energy(across, up)))
+    }
+
+    /// From the integrals of the values, the slopes and the bends of two B-splines, along x and along y.
+    fn energy(&self, [value_x, slope_x, bend_x]: [f64; 3], [value_y, slope_y, bend_y]: [f64; 3]) -> f64 {
+        let bending = bend_x * value_y + 2.0 * slope_x * slope_y + value_x * bend_y;
+        let stretching = slope_x * value_y + value_x * slope_y;
+        self.smoothing * (bending + self.tension * stretching + DECAY * value_x * value_y)
+    }
+}
+
+/// The entries of the nine coefficients over a cell, by the [`pair`] of their rows and then that of their columns.
+pub type CellMatrix = [[f64; 6]; 6];
+
+/// The number of a pair of a cell's three B-splines, in the order 00, 01, 02, 11, 12, 22.
+#[inline(always)]
+pub const fn pair(a: usize, b: usize) -> usize {
+    [[0, 1, 2], [1, 3, 4], [2, 4, 5]][a][b]
 }
 
 /// A derivative, by its order in x and in y.

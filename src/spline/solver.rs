@@ -5,10 +5,11 @@
 //! correction is small, so `f32` is enough to solve for it.
 
 use super::HALO;
+use super::cut::CutEquations;
 use super::direction::Directions;
 use super::net::{Net, basis, basis_lanes, blend};
 use super::overshoot::Ranges;
-use super::penalty::Fairness;
+use super::penalty::{CellMatrix, Fairness, pair};
 use super::stencil::System;
 use crate::geometry::{Key, Point, Window};
 use crate::simd::{Lanes, simd};
@@ -43,6 +44,7 @@ pub struct Solver {
     ranges: Ranges,
     system: System,
     directions: Directions,
+    cut: CutEquations,
 }
 
 impl Solver {
@@ -51,6 +53,7 @@ impl Solver {
             self.nodes.resize(net.window.len(), ColumnSums::default());
         }
         self.ranges.reset(net);
+        net.cuts.iter().for_each(|cuts| self.cut.begin(cuts));
     }
 
     /// The points must lie in the net's cells.
@@ -60,18 +63,47 @@ impl Solver {
 
     #[inline(always)]
     pub fn add_weighted(&mut self, net: &Net, points: &[Point], weight: impl Fn(usize) -> f64) {
+        let Self { nodes, ranges, cut, .. } = self;
+        match &net.cuts {
+            None => Self::accumulate(nodes, ranges, net, points, weight, |_, _, _, _| false),
+            Some(cuts) => Self::accumulate(
+                nodes,
+                ranges,
+                net,
+                points,
+                weight,
+                #[inline(always)]
+                |cell, within, z, weight| cut.take(net, cuts, cell, within, z, weight),
+            ),
+        }
+    }
+
+    /// `is_taken` is offered each point first: its cell, its fractions within that, its height and its weight.
+    #[inline(always)]
+    fn accumulate(
+        nodes: &mut [ColumnSums],
+        ranges: &mut Ranges,
+        net: &Net,
+        points: &[Point],
+        weight: impl Fn(usize) -> f64,
+        mut is_taken: impl FnMut(usize, [f64; 2], f64, f64) -> bool,
+    ) {
         let (cols, mut index) = (net.window.cols, 0);
-        let (nodes, coefficients, mut ranges) =
-            (&mut self.nodes[..], &net.coefficients[..], self.ranges.recorder());
+        let (coefficients, mut ranges) = (&net.coefficients[..], ranges.recorder());
         net.locator.each_place(
             points,
             #[inline(always)]
             move |first, [u, v], point| {
+                let weight = weight(index);
+                index += 1;
+                ranges(first, point.z);
+                if is_taken(first, [u, v], point.z, weight) {
+                    return;
+                }
                 let (across, up) = (basis_lanes(u), basis(v));
                 let residual = point.z - (blend(&coefficients[first..], cols, up) * across).sum();
                 let (products, right_side) = (basis_products(u), across * residual);
-                let [south, middle, north] =
-                    [weight(index) * up[0], weight(index) * up[1], weight(index) * up[2]];
+                let [south, middle, north] = [weight * up[0], weight * up[1], weight * up[2]];
                 let nodes = &mut nodes[first..][..2 * cols + 1];
                 nodes[0].products[0] += products * (south * up[0]);
                 nodes[0].products[1] += products * (south * up[1]);
@@ -82,8 +114,6 @@ impl Solver {
                 nodes[cols].right_side += right_side * middle;
                 nodes[2 * cols].products[0] += products * (north * up[2]);
                 nodes[2 * cols].right_side += right_side * north;
-                ranges(first, point.z);
-                index += 1;
             },
         );
     }
@@ -91,19 +121,37 @@ impl Solver {
     /// Adds the correction to `net`. Returns the window that it covers, unless there were no points.
     pub fn solve(&mut self, net: &mut Net, fairness: &Fairness) -> Option<Window> {
         let active = self.ranges.occupied()?.grown(HALO).intersection(&net.window);
+        let cuts = net.cuts.clone();
+        self.system.reset(active.cols, active.rows + cuts.as_ref().map_or(0, |cuts| cuts.rows(active.cols)));
+        let cut = cuts
+            .as_ref()
+            .map_or(Vec::new(), |cuts| cuts.active_cells(&net.window, &active, self.system.stride));
         simd(
             #[inline(always)]
-            || self.assemble(&net.window, &active, fairness),
+            || {
+                let cuts = cuts.as_ref().map(|cuts| (cuts, fairness.cell_penalty()));
+                cuts.iter().for_each(|(_, penalty)| self.take_out(&cut, net.window.cols, penalty));
+                self.assemble(&net.window, &active, fairness);
+                if let Some((cuts, penalty)) = &cuts {
+                    self.cut.assemble(&mut self.system, net, cuts, &active, penalty);
+                }
+                self.system.entries[0][0].values_mut().iter_mut().for_each(|entry| *entry *= RIDGE);
+                self.system.precondition();
+            },
         );
         if fairness.direction > 0.0 {
             self.system.improve(PILOT_ITERATIONS);
             simd(
                 #[inline(always)]
-                || self.directions.steer(&mut self.system, net, &active, &self.ranges, fairness),
+                || self.directions.steer(&mut self.system, net, &active, &self.ranges, &cut, fairness),
             );
         }
         self.system.solve();
         self.ranges.restrain(&mut self.system, net, &active, fairness.overshoot);
+        if let Some(cuts) = &cuts {
+            self.cut.fill_empty_sides(&mut self.system, net, cuts, &active, &self.ranges);
+            CutEquations::correct(&self.system, net, &active);
+        }
         let corrections = self.system.solution.values().chunks(self.system.stride);
         for ([row, _], corrections) in net.window.shared_rows(&active).zip(corrections) {
             net.coefficients[row]
@@ -119,11 +167,20 @@ impl Solver {
         self.system.has_stalled
     }
 
+    /// Cancels the `penalty` of the cells that are `cut`, whose elements each bring their own.
+    fn take_out(&mut self, cut: &[[usize; 2]], cols: usize, penalty: &CellMatrix) {
+        for &[cell, _] in cut {
+            for (south, north) in (0..3).flat_map(|south| (south..3).map(move |north| (south, north))) {
+                let sums = &mut self.nodes[cell + south * cols].products[north - south].0;
+                sums.iter_mut().zip(penalty[pair(south, north)]).for_each(|(sum, entry)| *sum -= entry);
+            }
+        }
+    }
+
     /// Gathers each coefficient's entries from the three columns of cells under it, and clears the sums.
     #[inline(always)]
     fn assemble(&mut self, window: &Window, active: &Window, fairness: &Fairness) {
         let system = &mut self.system;
-        system.reset(active.cols, active.rows);
         let penalty = [0, 1, 2].map(|dy| [0, 1, 2].map(|dx| fairness.penalty(dx, dy)));
         for row in 0..active.rows {
             let nodes =
@@ -147,13 +204,11 @@ impl Solver {
                 }
             }
             let (mut here, mut next) = (0.0, 0.0);
-            for (value, node) in system.right_side.values_mut()[span.clone()].iter_mut().zip(nodes) {
+            for (value, node) in system.right_side.values_mut()[span].iter_mut().zip(nodes) {
                 let sums = std::mem::take(node).right_side.0;
                 (*value, here, next) = ((sums[0] + here) as f32, sums[1] + next, sums[2]);
             }
-            system.entries[0][0].values_mut()[span].iter_mut().for_each(|entry| *entry *= RIDGE);
         }
-        system.precondition();
     }
 }
 

@@ -5,6 +5,7 @@
 //! the same entry. Nine arrays then hold all 25, and a block stays in the second-level cache. A penalty with a
 //! direction needs four more.
 
+use super::cut::Batch;
 use super::rows::{LANES, PaddedRows, Vector};
 use crate::simd::{Lanes, keep_steps_apart, simd};
 
@@ -23,6 +24,8 @@ pub struct System {
     /// Once the system is skewed, `falling[dy - 1][dx - 1]` has the entries of the other diagonals.
     falling: [[PaddedRows; 2]; 2],
     is_skewed: bool,
+    /// The entries of the cells beside breaklines, which the stencil cannot hold.
+    pub batches: Vec<Batch>,
     pub right_side: PaddedRows,
     /// One over the diagonal. Where it is 0 the solution keeps the value that it has.
     pub preconditioner: PaddedRows,
@@ -38,6 +41,7 @@ impl System {
     pub fn reset(&mut self, cols: usize, rows: usize) {
         self.stride = (cols + 2).next_multiple_of(LANES);
         (self.has_stalled, self.is_skewed) = (false, false);
+        self.batches.clear();
         let Self {
             entries, right_side, preconditioner, solution, residual, direction, product, stride, ..
         } = self;
@@ -72,10 +76,22 @@ impl System {
         }
     }
 
+    /// Sets an unknown to a value that later solves keep.
+    pub fn fix(&mut self, unknown: usize, value: f32) {
+        (self.solution.values_mut()[unknown], self.preconditioner.values_mut()[unknown]) = (value, 0.0);
+    }
+
     /// The solution times the skewed matrix times the solution.
     #[cfg(test)]
     pub fn energy(&mut self) -> f32 {
-        multiply::<true>(&self.entries, &self.falling, self.stride, &self.solution, &mut self.product)
+        multiply::<true>(
+            &self.entries,
+            &self.falling,
+            &self.batches,
+            self.stride,
+            &self.solution,
+            &mut self.product,
+        )
     }
 
     /// Improves the solution from where it stands.
@@ -102,6 +118,7 @@ impl System {
         let Self {
             entries,
             falling,
+            batches,
             right_side,
             preconditioner,
             solution,
@@ -112,7 +129,7 @@ impl System {
             ..
         } = self;
         let (scales, lines) = (preconditioner.lines(), preconditioner.lines().len());
-        multiply::<IS_SKEWED>(entries, falling, *stride, solution, product);
+        multiply::<IS_SKEWED>(entries, falling, batches, *stride, solution, product);
         let (solution, residual) = (&mut solution.lines_mut()[..lines], &mut residual.lines_mut()[..lines]);
         let (mut goal, mut size) = (Vector::default(), Vector::default());
         for i in 0..lines {
@@ -134,7 +151,7 @@ impl System {
                 directions[i].0 =
                     (Lanes(directions[i].0) * carried + Lanes(scales[i].0) * Lanes(residual[i].0)).0;
             }
-            let curvature = multiply::<IS_SKEWED>(entries, falling, *stride, direction, product);
+            let curvature = multiply::<IS_SKEWED>(entries, falling, batches, *stride, direction, product);
             if curvature <= 0.0 || !curvature.is_normal() {
                 break;
             }
@@ -159,6 +176,7 @@ impl System {
 fn multiply<const IS_SKEWED: bool>(
     entries: &[[PaddedRows; 3]; 3],
     falling: &[[PaddedRows; 2]; 2],
+    batches: &[Batch],
     stride: usize,
     vector: &PaddedRows,
     product: &mut PaddedRows,
@@ -209,6 +227,10 @@ fn multiply<const IS_SKEWED: bool>(
         let sums = along_row(level, at, vector, at) + (south + north);
         out.0 = sums.0;
         dots += sums * Vector::load(&vector[at..]);
+    }
+    for batch in batches {
+        keep_steps_apart();
+        dots += batch.multiply(&vector[margin..], product.values_mut());
     }
     dots.total()
 }

@@ -122,7 +122,7 @@ impl FrameDecoder {
 }
 
 /// Positions as their file has them. Integers take half the room of floats.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Coordinates {
     /// With a frame the positions are in `integers`, without one in `points`.
     pub frame: Option<Frame>,

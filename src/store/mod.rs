@@ -20,8 +20,8 @@ mod tiling;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use rstar::RTree;
 use rstar::primitives::{GeomWithData, Rectangle};
-use rstar::{AABB, RTree};
 
 pub use attributes::{Attributes, RecordId, Row, Schema};
 pub use bins::{Bins, Groups};
@@ -55,7 +55,7 @@ pub struct Store {
 impl Store {
     pub fn new(runs: Vec<Run>) -> Self {
         let boxes =
-            runs.iter().enumerate().map(|(i, run)| GeomWithData::new(envelope(&run.bounds).into(), i));
+            runs.iter().enumerate().map(|(i, run)| GeomWithData::new(run.bounds.envelope().into(), i));
         Self {
             tree: Arc::new(RTree::bulk_load(boxes.collect())),
             bounds: runs.iter().fold(Rect::EMPTY, |bounds, run| bounds.union(&run.bounds)),
@@ -156,7 +156,7 @@ impl Store {
 
     fn runs_meeting(&self, region: &Rect) -> impl Iterator<Item = &Run> {
         let mut hits: Vec<usize> =
-            self.tree.locate_in_envelope_intersecting(envelope(region)).map(|hit| hit.data).collect();
+            self.tree.locate_in_envelope_intersecting(region.envelope()).map(|hit| hit.data).collect();
         hits.sort_unstable();
         hits.into_iter().map(|i| &self.runs[i])
     }
@@ -237,10 +237,6 @@ impl Store {
         };
         Self::new((0..).step_by(batch).zip(points.chunks(batch)).filter_map(pack).collect())
     }
-}
-
-fn envelope(rect: &Rect) -> AABB<[f64; 2]> {
-    AABB::from_corners([rect.west, rect.south], [rect.east, rect.north])
 }
 
 #[cfg(test)]

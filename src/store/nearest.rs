@@ -86,6 +86,31 @@ impl Nearest {
         Ok(())
     }
 
+    /// The same for any number of places in a row along some lines. `take` gets the number and the neighbours of each.
+    pub fn each_along(
+        &mut self,
+        store: &Store,
+        places: &[Point],
+        query: Query,
+        mut take: impl FnMut(usize, &[Neighbour]),
+    ) -> Result<()> {
+        /// A search reads all the points in the box around its places, so that is kept to so many usual distances.
+        const SIDE: f64 = 16.0;
+        let mut first = 0;
+        while let Some(start) = places.get(first) {
+            let square = Rect::at(start.x, start.y).grown(SIDE * query.usual).closed();
+            let near = places[first..]
+                .iter()
+                .take(Self::PLACES)
+                .take_while(|place| square.contains(place.x, place.y));
+            let near = Vec::from_iter(near.map(Point::place));
+            self.search(store, &near, query)?;
+            (0..near.len()).for_each(|place| take(first + place, self.of(place)));
+            first += near.len();
+        }
+        Ok(())
+    }
+
     /// The same among a few points in memory.
     pub fn search_among(&mut self, points: &[Point], places: &[[f64; 2]], count: usize) {
         self.reset(places.len(), count);

@@ -69,6 +69,14 @@ impl Cloud {
         }
     }
 
+    /// With made-up points within its bounds, which leave its spacing and its bands as they are.
+    pub fn with_more(&self, more: &Store) -> Self {
+        Self {
+            store: if more.len() > 0 { self.store.with(more.clone()) } else { self.store.clone() },
+            ..self.clone()
+        }
+    }
+
     /// The bands of density from the densest, if there are several.
     pub fn bands(&self) -> &[Zone] {
         if self.bands.len() > 1 { &self.bands } else { &[] }

@@ -8,19 +8,24 @@ use std::sync::{PoisonError, RwLock};
 
 use super::Account;
 use crate::error::{Error, Result};
-use crate::runtime::{Runtime, WithBlobs};
+use crate::runtime::{Runtime, Shelf, WithBlobs};
 use crate::source::text::TextFile;
-use crate::source::{Classes, Inputs, Selection, Tally};
-use crate::store::{Packer, Run, Schema, Store};
+use crate::source::{Batch, Classes, Inputs, Label, Selection, Tally};
+use crate::store::{Attributes, Packer, Run, Schema, Store};
 use crate::wording::counted;
 
+/// The classes of the water's surface: from topographic and from bathymetric LiDAR.
+const WATER: [u8; 2] = [9, 41];
+
+/// The last store has the points that are classed as water, if `wants_water`, whether or not they pass the filter.
 pub fn ingest(
     runtime: &Runtime,
     inputs: &Inputs,
     classes: &Classes,
     attributes: Schema,
-) -> Result<(Store, Account)> {
-    let shelf = runtime.point_shelf();
+    wants_water: bool,
+) -> Result<(Store, Account, Store)> {
+    let (shelf, water_shelf, mut water) = (runtime.point_shelf(), runtime.point_shelf(), Vec::new());
     let trial_shelf = RwLock::new(Some(runtime.point_shelf()));
     // Each run, and whether it is on trial.
     let mut runs: Vec<(Run, bool)> = Vec::new();
@@ -31,6 +36,7 @@ pub fn ingest(
         |packer: &mut Packer, batch| {
             let has_ground = Selection::has_ground(&batch.tally);
             let on_trial = *classes == Classes::Automatic && !has_ground && !batch.tally.labels.is_empty();
+            let on_water = if wants_water { pack_water(packer, batch, &water_shelf)? } else { None };
             Selection::new(classes, &batch.tally).filter(batch);
             let run = match on_trial {
                 false => packer.pack(&mut batch.coordinates, &batch.attributes, &shelf)?,
@@ -39,9 +45,13 @@ pub fn ingest(
                     None => None,
                 },
             };
-            Ok(WithBlobs((on_trial, has_ground), Vec::from_iter(run)))
+            Ok(WithBlobs(
+                (on_trial, has_ground, on_water.is_some()),
+                run.into_iter().chain(on_water).collect(),
+            ))
         },
-        |WithBlobs((on_trial, has_ground), run)| {
+        |WithBlobs((on_trial, has_ground, has_water), mut run): WithBlobs<_, Run>| {
+            water.extend(run.pop_if(|_| has_water));
             if has_ground && !std::mem::replace(&mut found_ground, true) {
                 *trial_shelf.write().unwrap_or_else(PoisonError::into_inner) = None;
                 runs.retain(|(_, on_trial)| !on_trial);
@@ -79,7 +89,21 @@ pub fn ingest(
         }
     }
     runtime.say_gathered();
-    Ok((Store::new(runs.into_iter().map(|(run, _)| run).collect()), account(&tally, &selection)))
+    Ok((
+        Store::new(runs.into_iter().map(|(run, _)| run).collect()),
+        account(&tally, &selection),
+        Store::new(water),
+    ))
+}
+
+fn pack_water(packer: &mut Packer, batch: &Batch, shelf: &Shelf) -> Result<Option<Run>> {
+    let labels = WATER.map(|class| Label::new(class, false));
+    if !labels.iter().any(|label| batch.tally.labels.contains_key(label)) {
+        return Ok(None);
+    }
+    let mut coordinates = batch.coordinates.clone();
+    coordinates.retain(|index| labels.contains(&batch.labels[index]));
+    packer.pack(&mut coordinates, &Attributes::default(), shelf)
 }
 
 fn account(tally: &Tally, selection: &Selection) -> Account {

@@ -29,7 +29,7 @@ use crate::error::Result;
 use crate::geometry::Rect;
 use crate::runtime::Runtime;
 use crate::source::{Classes, Inputs};
-use crate::store::Schema;
+use crate::store::{Schema, Store};
 
 /// Which points of the inputs are wanted, and where.
 #[derive(Clone, Copy)]
@@ -44,6 +44,7 @@ pub struct SurveyScope<'a> {
     pub is_sign_stated: bool,
     /// Whether the outputs keep the coordinates of the inputs, so that a projection is only for judging them.
     pub keeps_coordinates: bool,
+    pub wants_water: bool,
 }
 
 #[derive(Clone)]
@@ -51,6 +52,8 @@ pub struct Survey {
     pub cloud: Cloud,
     pub placement: Arc<Placement>,
     pub account: Account,
+    /// The points that are classed as water, if they were wanted. They tell its level, and are not fitted.
+    pub water: Store,
 }
 
 /// What became of the points.
@@ -77,7 +80,8 @@ impl Survey {
     pub fn read(runtime: &Runtime, inputs: &Inputs, scope: SurveyScope) -> Result<Self> {
         let (crs, is_named_height) = (&inputs.crs, inputs.names_heights());
         Placement::check(crs, scope.to_crs)?;
-        let (store, mut account) = ingest(runtime, inputs, scope.classes, scope.attributes)?;
+        let (store, mut account, mut water) =
+            ingest(runtime, inputs, scope.classes, scope.attributes, scope.wants_water)?;
         let selected = store.len();
         // Before projecting, so that a stray neither picks the zone nor fails to project.
         let is_moved = crs.is_geographic() || scope.to_crs.is_some();
@@ -90,10 +94,13 @@ impl Survey {
             let moved = store.moved(runtime, "projecting", |points| placement.apply(points))?;
             drop(store);
             store = without_strays("as projected", moved, scope.bounds)?;
+            if water.len() > 0 {
+                water = water.moved(runtime, "projecting water", |points| placement.apply(points))?;
+            }
         }
         account.drop_points("stray", selected - store.len());
         let cloud = Cloud::new(&runtime.within("survey"), store)?;
         plausibility::hint_at_degrees(runtime, &cloud, &placement.crs);
-        Ok(Self { cloud, placement: Arc::new(placement), account })
+        Ok(Self { cloud, placement: Arc::new(placement), account, water })
     }
 }

@@ -125,6 +125,10 @@ impl Placement {
         Ok(())
     }
 
+    pub fn projector(&self) -> Option<&Projector> {
+        self.projector.as_ref()
+    }
+
     pub fn moves_points(&self) -> bool {
         self.projector.is_some() || self.negates_z
     }

@@ -73,6 +73,20 @@ fn zones(report: &Report) -> String {
     )
 }
 
+/// The breaklines, and the bodies of water with the range of their levels.
+fn shapes(report: &Report) -> String {
+    let segments = report.details.get("breakline_segments").and_then(Value::as_u64);
+    let bodies = report.details.get("water").and_then(Value::as_array).map_or(&[][..], Vec::as_slice);
+    let levels = bodies.iter().filter_map(|body| body["levels"][0].as_f64().zip(body["levels"][1].as_f64()));
+    let water = [("lake", true), ("river", false)].into_iter().filter_map(|(kind, is_flat)| {
+        let of_kind = levels.clone().filter(|(low, high)| (low == high) == is_flat);
+        let (low, high) = of_kind.clone().reduce(|all, one| (all.0.min(one.0), all.1.max(one.1)))?;
+        let range = if low == high { format!("{low:.2}") } else { format!("{low:.2} to {high:.2}") };
+        Some(format!("{} at {}", counted(of_kind.count() as u64, kind), with_unit(range, &report.z_unit)))
+    });
+    joined(segments.map(|count| counted(count, "breakline segment")).into_iter().chain(water))
+}
+
 fn model(report: &Report) -> String {
     report
         .model_bytes
@@ -127,6 +141,7 @@ pub fn report(report: &Report) -> String {
                 .unwrap_or_default(),
         ),
         ("cleaning", cleaning.unwrap_or_default()),
+        ("shapes", shapes(report)),
         ("method", method(report)),
         ("zones", zones(report)),
         ("model", model(report)),

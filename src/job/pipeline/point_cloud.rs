@@ -92,7 +92,8 @@ impl PointCloud {
     pub fn fit(&self, options: &Options) -> Result<Model> {
         let (fit, history) = self.history.step(options, None, |job| {
             let method = job.choose_method()?;
-            job.fit(&job.clean_if_asked(self.points.clone())?, &method)
+            job.check_takes_breaklines(&method)?;
+            job.fit(&job.prepare(self.points.clone())?, &method)
         })?;
         Ok(Model::of_fit(fit, history))
     }

@@ -201,7 +201,14 @@ fn predict(builder: &NetBuilder, (scratch, solver): &mut (Scratch, Solver), tria
     scratch.index.fill_from(&index_lattice, index_window, &trial.fitted);
     let knots = Lattice { step: [backdrop_knots(&lattice); 2], ..lattice };
     let region = builder.backdrop_for(&owners(&cells)).union(&trial.region);
-    let backdrop = spline::fit_in_memory(solver, &trial.fitted, &region, knots, &Fairness::BACKDROP);
+    let backdrop = spline::fit_in_memory(
+        solver,
+        &trial.fitted,
+        &region,
+        knots,
+        &Fairness::BACKDROP,
+        &Default::default(),
+    );
     let (mut net, mut heights) = (Vec::new(), Vec::new());
     builder.build(scratch, &backdrop, &owners(&cells), &mut net);
     BezierNet::new(builder.local.recipe.degree, &lattice, &cells, net).heights(&trial.withheld, &mut heights);

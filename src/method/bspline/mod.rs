@@ -34,6 +34,7 @@ pub const METHOD: Method = Method {
     ],
     is_adaptive: false,
     is_global: false,
+    takes_breaklines: true,
     configure: |settings| Ok(Box::new(Choices::read(settings)?)),
     load: |saved| Some(Box::new(Spline::load(saved)?)),
 };
@@ -114,7 +115,7 @@ impl Choices {
             let tried = spacing.clamp(TRIAL_SPACINGS[0] * cloud.spacing, TRIAL_SPACINGS[1] * cloud.spacing);
             fairness.smoothing *= (spacing / tried).powi(2);
             trials.score(|solver: &mut Solver, trial| {
-                Ok(spline::predict(solver, trial, cloud.lattice(tried), &fairness))
+                Ok(spline::predict(solver, trial, cloud.lattice(tried), &fairness, task.breaklines))
             })
         };
         let limits =
@@ -186,7 +187,7 @@ impl Fitter for Choices {
         Some(Sensitivity::Smoothing)
     }
 
-    /// The other four were once all that there was, and a report or a script that gives them expects that surface.
+    /// Release 0.1.0 had only the other four, and a report or a script that gives them expects that surface.
     fn implied(&self) -> Option<(&'static str, &'static str)> {
         let is_fixed =
             [self.spacing, self.smoothing, self.tension, self.overshoot].iter().all(Option::is_some);
@@ -196,8 +197,11 @@ impl Fitter for Choices {
     fn fit(&self, task: &Task) -> Result<Fitted> {
         self.spacing.map_or(Ok(()), |spacing| task.check_step(spacing, FINEST_SPACINGS))?;
         let (spacing, fairness) = task.choose("parameters", |task| self.complete(task))?;
-        let mut spline = Spline::backdrop(task.runtime, task.cloud, spacing, &fairness)?;
-        let coefficients = spline.fit_points(task.runtime, task.cloud, &fairness, &task.domain())?;
+        let mut spline = Spline::backdrop(task.runtime, task.cloud, spacing, &fairness, task.breaklines)?;
+        let coefficients =
+            spline.fit_points(task.runtime, task.cloud, &fairness, &task.domain(), |region| {
+                task.shows(region)
+            })?;
         let Fairness { smoothing, tension, direction, overshoot } = fairness;
         let overshoot = super::number(overshoot);
         Ok(Fitted {

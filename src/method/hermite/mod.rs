@@ -48,6 +48,7 @@ pub const METHOD: Method = Method {
     ],
     is_adaptive: false,
     is_global: false,
+    takes_breaklines: false,
     configure: |settings| Ok(Box::new(Choices::read(settings)?)),
     load: HermiteSurface::load,
 };

@@ -68,6 +68,7 @@ pub const METHOD: Method = Method {
     ],
     is_adaptive: true,
     is_global: true,
+    takes_breaklines: false,
     configure: |settings| Ok(Box::new(Choices::read(settings)?)),
     load: RbfSurface::load,
 };

@@ -54,6 +54,7 @@ pub const METHOD: Method = Method {
     ],
     is_adaptive: true,
     is_global: false,
+    takes_breaklines: false,
     configure: |settings| Ok(Box::new(Choices::read(settings)?)),
     load: Hierarchy::load,
 };

@@ -1,0 +1,56 @@
+//! Lists of segments by cell, for inner loops.
+
+use crate::geometry::{Window, floor};
+
+/// Hands `visit` the index of each cell of `window` that a segment comes within `margin` of, along either axis. The
+/// `ends` and the margin are in cells. Whether a cell is visited does not depend on the window.
+#[inline]
+pub fn each_cell_near([from, to]: [[f64; 2]; 2], margin: f64, window: &Window, mut visit: impl FnMut(usize)) {
+    let ([south, north], last) = (if from[1] <= to[1] { [from, to] } else { [to, from] }, window.last());
+    let slant = (north[0] - south[0]) / (north[1] - south[1]);
+    for row in floor(south[1] - margin).max(window.row)..=floor(north[1] + margin).min(last.row) {
+        let [low, high] = [row as f64 - margin, (row + 1) as f64 + margin];
+        let x_at = |y: f64| south[0] + (y - south[1]) * slant;
+        let a = if low > south[1] && slant.is_finite() { x_at(low) } else { south[0] };
+        let b = if high < north[1] && slant.is_finite() { x_at(high) } else { north[0] };
+        let start = (row - window.row) * window.cols as i64 - window.col;
+        for col in floor(a.min(b) - margin).max(window.col)..=floor(a.max(b) + margin).min(last.col) {
+            visit((start + col) as usize);
+        }
+    }
+}
+
+/// Numbers that are sorted into bins. Within a bin they keep their order.
+pub struct Binned {
+    starts: Vec<u32>,
+    members: Vec<u32>,
+}
+
+impl Binned {
+    /// Each entry is a bin, and a number to put in it.
+    pub fn new(bins: usize, entries: &[[u32; 2]]) -> Self {
+        let (mut starts, mut members) = (vec![0; bins + 2], vec![0; entries.len()]);
+        entries.iter().for_each(|&[bin, _]| starts[bin as usize + 2] += 1);
+        (2..starts.len()).for_each(|bin| starts[bin] += starts[bin - 1]);
+        for &[bin, member] in entries {
+            let next = &mut starts[bin as usize + 1];
+            members[*next as usize] = member;
+            *next += 1;
+        }
+        Self { starts, members }
+    }
+
+    /// The segments with these ends, by their numbers, in each cell that [`each_cell_near`] finds.
+    pub fn by_cell(ends: impl Iterator<Item = [[f64; 2]; 2]>, margin: f64, window: &Window) -> Self {
+        let mut entries = Vec::new();
+        for (ends, number) in ends.zip(0..) {
+            each_cell_near(ends, margin, window, |cell| entries.push([cell as u32, number]));
+        }
+        Self::new(window.len(), &entries)
+    }
+
+    #[inline(always)]
+    pub fn get(&self, bin: usize) -> &[u32] {
+        &self.members[self.starts[bin] as usize..self.starts[bin + 1] as usize]
+    }
+}

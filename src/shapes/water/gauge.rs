@@ -1,0 +1,144 @@
+//! Finds the level of one body of water, from readings along its shore and on its surface.
+
+use super::Level;
+use super::profile::{Reading, Source, level_of};
+use super::river::River;
+use crate::error::Result;
+use crate::geometry::{Point, Rect};
+use crate::numeric::{hash, quantile};
+use crate::outline::{Polygons, Segment, length, signed_area};
+use crate::spline::Trend;
+use crate::store::{Nearest, Neighbour, Query, Store};
+use crate::surface::Patch;
+
+/// A shore gets vertices this many to the mean width, and this many point spacings apart at most.
+const VERTICES_PER_WIDTH: f64 = 8.0;
+const VERTEX_SPACINGS: f64 = 2.0;
+/// Limits that keep one body within a worker's memory.
+const MOST_VERTICES: f64 = 40_000.0;
+const MOST_RETURNS: usize = 1 << 14;
+/// The height of the land at a vertex is that of the plane through this many points.
+const NEIGHBOURS: usize = 6;
+/// A vertex is read if land is within this many point spacings, or as near as it is to the better vertices.
+const NEAR_SPACINGS: f64 = 3.0;
+/// The least squared perimeter over area of a river whose heights come from points. It is five times as long as wide.
+const SLENDER: f64 = 28.8;
+
+pub struct Gauge<'a> {
+    pub land: &'a Store,
+    /// The points on the water.
+    pub returns: &'a Store,
+    pub spacing: f64,
+    pub gap: f64,
+    /// In the unit of z.
+    pub metre: f64,
+}
+
+impl Gauge<'_> {
+    /// The level within `rings`, of which the first is the outer one, and the rings at that level.
+    pub fn measure(&self, nearest: &mut Nearest, rings: &[Vec<Point>]) -> Result<(Level, Vec<Vec<Point>>)> {
+        let flat = |z: f64| {
+            (
+                Level::Flat(z),
+                rings.iter().map(|ring| ring.iter().map(|&vertex| Point { z, ..vertex }).collect()).collect(),
+            )
+        };
+        let mut given = rings[0].iter().map(|vertex| vertex.z).filter(|z| !z.is_nan());
+        let first = given.next();
+        if let Some(z) = first.filter(|&z| given.all(|other| other == z)) {
+            return Ok(flat(z));
+        }
+        let perimeter: f64 = rings.iter().map(|ring| length(ring)).sum();
+        let area = 2.0 * signed_area(&rings[0]).abs()
+            - rings.iter().map(|ring| signed_area(ring).abs()).sum::<f64>();
+        let step = (2.0 * area / perimeter / VERTICES_PER_WIDTH).min(VERTEX_SPACINGS * self.spacing);
+        let dense =
+            Vec::from_iter(rings.iter().map(|ring| divided(ring, step.max(perimeter / MOST_VERTICES))));
+        let (vertices, polygon) = (dense.concat(), Polygons::single(rings.to_vec()));
+        let readings = match first {
+            Some(_) => read_vertices(&vertices),
+            None => [self.read_land(nearest, &vertices)?, self.read_returns(nearest, &vertices, &polygon)?]
+                .concat(),
+        };
+        let Some(level) = level_of(&readings, self.metre) else { return Ok((Level::Unknown, Vec::new())) };
+        let may_fall = first.is_some() || length(&rings[0]).powi(2) >= SLENDER * area;
+        Ok(match may_fall.then(|| River::new(dense, &polygon, &readings, self.metre)).flatten() {
+            Some((river, rings)) => (Level::Falling(river), rings),
+            None => flat(level.z),
+        })
+    }
+
+    fn read_land(&self, nearest: &mut Nearest, vertices: &[Point]) -> Result<Vec<Reading>> {
+        let query = Query { count: NEIGHBOURS, reach: self.gap, usual: NEAR_SPACINGS * self.spacing };
+        let (mut readings, mut distances) = (Vec::new(), Vec::new());
+        nearest.each_along(self.land, vertices, query, |vertex, found| {
+            if let Some(first) = found.first() {
+                distances.push(first.squared_distance.sqrt());
+                readings.push(Reading { vertex, z: land_at(&vertices[vertex], found), source: Source::Land });
+            }
+        })?;
+        let near =
+            (2.0 * quantile(&mut distances.clone(), 0.25).unwrap_or(0.0)).max(NEAR_SPACINGS * self.spacing);
+        Ok(readings
+            .into_iter()
+            .zip(distances)
+            .filter(|&(_, distance)| distance <= near)
+            .map(|pair| pair.0)
+            .collect())
+    }
+
+    /// A return counts for the vertex that is nearest to it, which is about level with it in a river.
+    fn read_returns(
+        &self,
+        nearest: &mut Nearest,
+        vertices: &[Point],
+        polygon: &Polygons,
+    ) -> Result<Vec<Reading>> {
+        let region = Rect::around(vertices);
+        let (local, rank) = (polygon.local(&region), |point: &Point| hash(point.place_bits()));
+        let (mut returns, mut limit) = (Vec::<Point>::new(), u64::MAX);
+        self.returns.visit(&region, |points| {
+            returns.extend(
+                points.iter().filter(|point| rank(point) <= limit && local.at(point.x, point.y).is_some()),
+            );
+            while returns.len() > MOST_RETURNS {
+                limit /= 2;
+                returns.retain(|point| rank(point) < limit);
+            }
+        })?;
+        returns.sort_unstable_by(|a, b| rank(a).cmp(&rank(b)).then(a.z.total_cmp(&b.z)));
+        // A neighbour comes back as a point, so its z carries its number.
+        let numbered =
+            Vec::from_iter(vertices.iter().zip(0..).map(|(&vertex, z)| Point { z: f64::from(z), ..vertex }));
+        nearest.search_among(&numbered, &Vec::from_iter(returns.iter().map(Point::place)), 1);
+        let read = |(number, point): (usize, &Point)| Reading {
+            vertex: nearest.of(number)[0].point.z as usize,
+            z: point.z,
+            source: Source::Return,
+        };
+        Ok(returns.iter().enumerate().map(read).collect())
+    }
+}
+
+fn read_vertices(vertices: &[Point]) -> Vec<Reading> {
+    let with_heights = vertices.iter().enumerate().filter(|(_, vertex)| !vertex.z.is_nan());
+    with_heights.map(|(vertex, &Point { z, .. })| Reading { vertex, z, source: Source::Given }).collect()
+}
+
+/// The bank goes on down to the shore, but by no more than it falls among these points.
+fn land_at(vertex: &Point, found: &[Neighbour]) -> f64 {
+    let points = Vec::from_iter(found.iter().map(|neighbour| neighbour.point));
+    let (low, high) =
+        points.iter().fold((f64::MAX, f64::MIN), |(low, high), point| (low.min(point.z), high.max(point.z)));
+    Trend::of(&points, &Rect::around(&points), 0.0).height(vertex.x, vertex.y).clamp(low - (high - low), high)
+}
+
+/// The vertices of a ring and more between them, at most `step` apart, without the one that closes it.
+fn divided(ring: &[Point], step: f64) -> Vec<Point> {
+    let parts = |side: &[Point]| {
+        let segment = Segment { from: side[0], to: side[1], line: 0, number: 0 };
+        let count = (segment.length() / step).ceil();
+        std::iter::once(side[0]).chain((1..count as u32).map(move |part| segment.at(f64::from(part) / count)))
+    };
+    ring.windows(2).flat_map(parts).collect()
+}

@@ -1,0 +1,165 @@
+//! Lakes and rivers: their polygons, and the level of the water in each.
+
+mod channels;
+mod gauge;
+mod profile;
+mod river;
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use self::gauge::Gauge;
+use self::river::River;
+use super::layer::Placed;
+use crate::area::Overlap;
+use crate::error::{Error, Result};
+use crate::geometry::{Point, Rect};
+use crate::outline::{Lines, LocalPolygons, Polygons, Segment};
+use crate::runtime::Runtime;
+use crate::store::{Nearest, Store};
+use crate::surface::Sample;
+use crate::survey::Survey;
+use crate::wording::counted;
+
+/// A shore within this many point spacings of a breakline is a wall, and the land does not come down to the water.
+const WALL_SPACINGS: f64 = 0.5;
+
+#[derive(Serialize, Deserialize)]
+pub struct Water {
+    pub polygons: Polygons,
+    levels: Vec<Level>,
+    /// The rings at the height of the water, as far as the land is to meet it.
+    pub shore: Lines,
+}
+
+#[derive(Serialize, Deserialize)]
+enum Level {
+    /// The polygon has no heights, and no point is near it.
+    Unknown,
+    Flat(f64),
+    Falling(River),
+}
+
+/// Water as a job finds it.
+pub struct Flood {
+    pub water: Water,
+    /// The points that are not on it.
+    pub land: Store,
+    /// For the report: the feature and the lowest and highest level of each body.
+    pub summary: Value,
+}
+
+impl Placed {
+    /// `gap` is how far from a shore the points may be that tell its height.
+    pub fn water(self, runtime: &Runtime, survey: &Survey, breaklines: &Lines, gap: f64) -> Result<Flood> {
+        let (runtime, path, cloud) = (&runtime.within("water"), self.path.clone(), &survey.cloud);
+        let (polygons, features) = self.polygons(true);
+        let land = select(runtime, "finding land", &cloud.store, &polygons, false)?;
+        if land.len() < 3 {
+            return Err(Error::input(&path, "its polygons cover all the points, and leave no land to fit"));
+        }
+        let lacks_heights =
+            polygons.rings.paths().iter().any(|ring| ring.iter().all(|vertex| vertex.z.is_nan()));
+        let returns = match lacks_heights {
+            true => {
+                select(runtime, "finding returns", &cloud.store.with(survey.water.clone()), &polygons, true)?
+            }
+            false => Store::new(Vec::new()),
+        };
+        let metre = survey.placement.crs.vertical_unit().recip();
+        let gauge = Gauge { land: &land, returns: &returns, spacing: cloud.spacing, gap, metre };
+        let (mut levels, mut shore) = (Vec::new(), Vec::new());
+        let measure = |nearest: &mut Nearest, body| {
+            gauge.measure(nearest, &polygons.rings.paths()[polygons.rings_of(body)])
+        };
+        runtime.stage(
+            "levelling water",
+            0..polygons.len(),
+            measure,
+            |(level, rings): (Level, Vec<Vec<Point>>)| {
+                levels.push(level);
+                rings.iter().for_each(|ring| {
+                    add_without_walls(&mut shore, ring, breaklines, WALL_SPACINGS * cloud.spacing)
+                });
+                Ok(())
+            },
+        )?;
+
+        let unknown = (0..levels.len()).filter(|&body| matches!(levels[body], Level::Unknown));
+        let shown = |&body: &usize| {
+            Rect::around(&polygons.rings.paths()[polygons.rings_of(body).start]).meets(&cloud.bounds())
+        };
+        if let unknown @ [first, ..] = &Vec::from_iter(unknown.filter(shown))[..] {
+            runtime.warn(format!(
+                "{}: the level is not known for {}, such as feature {}, with no heights and no points near",
+                path.display(),
+                counted(unknown.len() as u64, "polygon"),
+                features[*first]
+            ));
+        }
+        let described = levels.iter().zip(features).filter_map(|(level, feature)| match level {
+            Level::Unknown => None,
+            Level::Flat(z) => Some(json!({ "feature": feature, "levels": [z, z] })),
+            Level::Falling(river) => Some(json!({ "feature": feature, "levels": river.range() })),
+        });
+        let summary = described.collect();
+        Ok(Flood { water: Water { polygons, levels, shore: Lines::new(shore) }, land, summary })
+    }
+}
+
+/// The points that are within the polygons, or those that are not.
+fn select(runtime: &Runtime, stage: &str, store: &Store, polygons: &Polygons, within: bool) -> Result<Store> {
+    let kept = |rect: &Rect| match polygons.overlap(rect) {
+        Overlap::Part => Overlap::Part,
+        overlap if (overlap == Overlap::All) == within => Overlap::All,
+        _ => Overlap::None,
+    };
+    store.filtered(runtime, stage, kept, |rect| {
+        let local = polygons.local(rect);
+        move |point: &Point| local.at(point.x, point.y).is_some() == within
+    })
+}
+
+fn add_without_walls(shore: &mut Vec<Vec<Point>>, ring: &[Point], breaklines: &Lines, tolerance: f64) {
+    let is_wall = |side: &[Point]| {
+        let segment = Segment { from: side[0], to: side[1], line: 0, number: 0 };
+        [0.5, 0.0, 1.0].into_iter().all(|share| breaklines.come_within(tolerance, segment.at(share).place()))
+    };
+    let mut start = 0;
+    for end in ring
+        .windows(2)
+        .enumerate()
+        .filter(|(_, side)| is_wall(side))
+        .map(|(end, _)| end)
+        .chain([ring.len() - 1])
+    {
+        shore.extend((end > start).then(|| ring[start..=end].to_vec()));
+        start = end + 1;
+    }
+}
+
+/// The water within one region.
+pub struct LocalWater<'a> {
+    polygons: LocalPolygons,
+    levels: &'a [Level],
+}
+
+impl Water {
+    /// Nothing if there is none in `region`.
+    pub fn local(&self, region: &Rect) -> Option<LocalWater<'_>> {
+        let is_wet = self.polygons.overlap(region) != Overlap::None;
+        is_wet.then(|| LocalWater { polygons: self.polygons.local(region), levels: &self.levels })
+    }
+}
+
+impl LocalWater<'_> {
+    /// The surface of the water at a place, if there is water and its level is known.
+    #[inline]
+    pub fn sample(&self, x: f64, y: f64) -> Option<Sample> {
+        match &self.levels[self.polygons.at(x, y)?] {
+            Level::Unknown => None,
+            Level::Flat(z) => Some(Sample { z: *z, ..Sample::default() }),
+            Level::Falling(river) => river.sample(x, y),
+        }
+    }
+}

@@ -1,0 +1,45 @@
+//! The matrices of some elements side by side, so that they are multiplied in SIMD.
+
+use crate::simd::Lanes;
+use crate::spline::penalty::{CellMatrix, pair};
+use crate::spline::rows::{LANES, Vector};
+
+#[derive(Clone, Default)]
+#[repr(align(64))]
+pub struct Batch {
+    entries: [[Vector; 6]; 6],
+    /// Where each element's unknowns are in the system.
+    unknowns: [[u32; LANES]; 9],
+}
+
+impl Batch {
+    /// The diagonal is left out. It belongs with that of the stencil, where the preconditioner finds it.
+    #[inline(always)]
+    pub fn set(&mut self, lane: usize, unknowns: [usize; 9], matrix: &CellMatrix) {
+        for (entries, row) in self.entries.iter_mut().zip(matrix) {
+            entries.iter_mut().zip(row).for_each(|(entries, &entry)| entries.0[lane] = entry as f32);
+        }
+        self.unknowns.iter_mut().zip(unknowns).for_each(|(lanes, unknown)| lanes[lane] = unknown as u32);
+    }
+
+    /// Adds the matrices times `vector` to `product`, and returns what that adds to their dot product.
+    #[inline(always)]
+    pub fn multiply(&self, vector: &[f32], product: &mut [f32]) -> Vector {
+        let mut values = [Vector::default(); 9];
+        for (values, unknowns) in values.iter_mut().zip(&self.unknowns) {
+            *values = Lanes(std::array::from_fn(|lane| vector[unknowns[lane] as usize]));
+        }
+        let mut dots = Vector::default();
+        for (i, unknowns) in self.unknowns.iter().enumerate() {
+            let mut sums = Vector::default();
+            for (j, &values) in values.iter().enumerate() {
+                if i != j {
+                    sums += self.entries[pair(i / 3, j / 3)][pair(i % 3, j % 3)] * values;
+                }
+            }
+            dots += sums * values[i];
+            unknowns.iter().zip(sums.0).for_each(|(&unknown, sum)| product[unknown as usize] += sum);
+        }
+        dots
+    }
+}

@@ -1,0 +1,240 @@
+//! What the elements add to the normal equations of a block.
+//!
+//! Each element has the penalty of a whole cell, however small its piece, so slivers do not make the system ill
+//! conditioned. The further copies are unknowns in rows of their own, after those of the lattice.
+
+use super::{Batch, Cuts, Element};
+use crate::geometry::{Key, Window};
+use crate::spline::net::{Net, basis};
+use crate::spline::overshoot::Ranges;
+use crate::spline::penalty::{CellMatrix, pair};
+use crate::spline::rows::LANES;
+use crate::spline::stencil::System;
+
+/// A point beside a line is taken for one from across it, and left out, if it misses its own side by this many knots
+/// and by this many times as much as the other. Lines are rarely drawn as exactly as points are measured.
+const STRAY_KNOTS: f64 = 0.25;
+const STRAY_RATIO: f64 = 4.0;
+/// Each round spreads the news of a point by two cells. With the two that the point itself reaches, that makes half
+/// of a block's halo.
+const ROUNDS: u8 = 2;
+
+#[derive(Clone, Default)]
+struct Sums {
+    products: CellMatrix,
+    right_side: [[f64; 3]; 3],
+}
+
+/// A worker's buffers.
+#[derive(Default)]
+pub struct CutEquations {
+    sums: Vec<Sums>,
+    /// For each coefficient of the net, the round in which a point on its own side reached it.
+    reached: Vec<u8>,
+}
+
+#[inline(always)]
+fn products([a, b, c]: [f64; 3]) -> [f64; 6] {
+    [a * a, a * b, a * c, b * b, b * c, c * c]
+}
+
+/// Where the coefficients of a net are among the unknowns of its `active` window.
+struct Unknowns<'a> {
+    window: &'a Window,
+    active: &'a Window,
+    stride: usize,
+}
+
+impl Unknowns<'_> {
+    /// Two rows of zeros keep the stencil from reaching the copies.
+    const GAP: usize = 2;
+
+    fn of(&self, coefficient: usize) -> Option<usize> {
+        match coefficient.checked_sub(self.window.len() + 1) {
+            Some(copy) => Some((self.active.rows + Self::GAP) * self.stride + copy),
+            None => self.in_rows(self.window.key(coefficient), 0),
+        }
+    }
+
+    /// For a coefficient that has `spare` more to its east and north.
+    fn in_rows(&self, Key { col, row }: Key, spare: usize) -> Option<usize> {
+        let (col, row) =
+            (usize::try_from(col - self.active.col).ok()?, usize::try_from(row - self.active.row).ok()?);
+        (col + spare < self.active.cols && row + spare < self.active.rows).then_some(row * self.stride + col)
+    }
+
+    /// That of a cell's first coefficient, if all its nine are active.
+    fn of_cell(&self, cell: u32) -> Option<usize> {
+        self.in_rows(self.window.key(cell as usize), 2)
+    }
+}
+
+impl Cuts {
+    /// How many rows the copies add to a system with rows of `cols` unknowns or more.
+    pub fn rows(&self, cols: usize) -> usize {
+        Unknowns::GAP + self.copies.len().div_ceil(cols)
+    }
+
+    /// The cells of the `active` window that are not plain, by their place in the net and in the system.
+    pub fn active_cells(&self, window: &Window, active: &Window, stride: usize) -> Vec<[usize; 2]> {
+        let unknowns = Unknowns { window, active, stride };
+        let cells = self.elements.chunk_by(|a, b| a.cell == b.cell).map(|elements| elements[0].cell);
+        cells.filter_map(|cell| Some([cell as usize, unknowns.of_cell(cell)?])).collect()
+    }
+}
+
+impl CutEquations {
+    pub fn begin(&mut self, cuts: &Cuts) {
+        self.sums.clear();
+        self.sums.resize(cuts.elements.len(), Sums::default());
+    }
+
+    /// Takes a point at the fractions `within` of a cell, unless the cell is plain.
+    #[inline(always)]
+    pub fn take(
+        &mut self,
+        net: &Net,
+        cuts: &Cuts,
+        cell: usize,
+        within: [f64; 2],
+        z: f64,
+        weight: f64,
+    ) -> bool {
+        let Some(number) = cuts.element_at(cell, within) else { return false };
+        let [across, up] = [basis(within[0]), basis(within[1])];
+        let residual_in = |element: &Element| z - net.combine_in(element, across, up);
+        let residual = residual_in(&cuts.elements[number]);
+        let suits_better = |other| STRAY_RATIO * residual_in(other).abs() < residual.abs();
+        if residual.abs() > STRAY_KNOTS * net.lattice.step[0]
+            && cuts.elements_in(cell).iter().any(suits_better)
+        {
+            return true;
+        }
+        let (sums, along) = (&mut self.sums[number], products(across).map(|product| weight * product));
+        for (row, factor) in sums.products.iter_mut().zip(products(up)) {
+            row.iter_mut().zip(along).for_each(|(sum, product)| *sum += factor * product);
+        }
+        for (row, up) in sums.right_side.iter_mut().zip(up) {
+            row.iter_mut().zip(across).for_each(|(sum, across)| *sum += weight * residual * up * across);
+        }
+        true
+    }
+
+    /// Adds the elements, each with the `penalty` of one cell.
+    #[inline(always)]
+    pub fn assemble(
+        &self,
+        system: &mut System,
+        net: &Net,
+        cuts: &Cuts,
+        active: &Window,
+        penalty: &CellMatrix,
+    ) {
+        let (unknowns, mut count) = (Unknowns { window: &net.window, active, stride: system.stride }, 0);
+        for (element, sums) in cuts.elements.iter().zip(&self.sums) {
+            let Some(first) = unknowns.of_cell(element.cell) else { continue };
+            let own = std::array::from_fn(|i| match element.coefficients[i] as usize {
+                copy if copy >= cuts.first_copy => unknowns.of(copy).unwrap_or(first),
+                _ => first + i / 3 * system.stride + i % 3,
+            });
+            let mut matrix = sums.products;
+            matrix
+                .as_flattened_mut()
+                .iter_mut()
+                .zip(penalty.as_flattened())
+                .for_each(|(sum, more)| *sum += more);
+            for (i, &unknown) in own.iter().enumerate() {
+                system.entries[0][0].values_mut()[unknown] +=
+                    matrix[pair(i / 3, i / 3)][pair(i % 3, i % 3)] as f32;
+                system.right_side.values_mut()[unknown] += sums.right_side[i / 3][i % 3] as f32;
+            }
+            if count % LANES == 0 {
+                system.batches.push(Batch::default());
+            }
+            system.batches[count / LANES].set(count % LANES, own, &matrix);
+            count += 1;
+        }
+    }
+
+    /// A side with no points near would keep the rough shape of the coarser levels, which may be metres off. So it
+    /// gets the correction of the other side. That keeps any step which the coarser levels have found.
+    pub fn fill_empty_sides(
+        &mut self,
+        system: &mut System,
+        net: &Net,
+        cuts: &Cuts,
+        active: &Window,
+        ranges: &Ranges,
+    ) {
+        self.spread(net, cuts, ranges);
+        let (unknowns, mut is_filled) =
+            (Unknowns { window: &net.window, active, stride: system.stride }, false);
+        for (original, copies) in cuts.copied().filter(|(original, _)| unknowns.of(*original).is_some()) {
+            let with_points = |are_wanted: bool| {
+                let all = std::iter::once(original).chain(copies.clone());
+                let (reached, unknowns) = (&self.reached, &unknowns);
+                all.filter(move |&copy| (reached[copy] != u8::MAX) == are_wanted)
+                    .filter_map(|copy| unknowns.of(copy))
+            };
+            let informed = with_points(true).count();
+            if (1..=copies.len()).contains(&informed) {
+                let sum: f32 = with_points(true).map(|unknown| system.solution.values()[unknown]).sum();
+                with_points(false).for_each(|unknown| system.fix(unknown, sum / informed as f32));
+                is_filled = true;
+            }
+        }
+        if is_filled {
+            system.solve();
+        }
+    }
+
+    /// Works out `reached`. Slivers are reached but pass nothing on, so a narrow strip follows its sides and not its
+    /// far ends.
+    fn spread(&mut self, net: &Net, cuts: &Cuts, ranges: &Ranges) {
+        let Self { sums, reached } = self;
+        let (cols, cells) = (net.window.cols, net.cells());
+        let plain = || {
+            let all = (0..cells.rows).flat_map(|row| row * cols..row * cols + cells.cols);
+            all.filter(|&cell| cuts.is_plain(cell))
+        };
+        let under = |cell: usize| std::array::from_fn(|i| (cell + i / 3 * cols + i % 3) as u32);
+        let mark = |reached: &mut [u8], coefficients: [u32; 9], round: u8| {
+            coefficients.iter().for_each(|&i| reached[i as usize] = reached[i as usize].min(round));
+        };
+        let is_before = |reached: &[u8], coefficients: [u32; 9], round: u8| {
+            coefficients.iter().any(|&i| reached[i as usize] < round)
+        };
+        reached.clear();
+        reached.resize(net.coefficients.len(), u8::MAX);
+        plain().filter(|&cell| ranges.has_points(cell)).for_each(|cell| mark(reached, under(cell), 0));
+        for (element, _) in cuts.elements.iter().zip(sums).filter(|(_, sums)| sums.products[3][3] > 0.0) {
+            mark(reached, element.coefficients, 0);
+        }
+        for round in 1..=ROUNDS + 1 {
+            let mut is_done = true;
+            for element in &cuts.elements {
+                match is_before(reached, element.coefficients, round) {
+                    true => {
+                        mark(reached, element.coefficients, if element.is_wide { round } else { ROUNDS + 1 })
+                    }
+                    false => is_done = false,
+                }
+            }
+            if is_done || round > ROUNDS {
+                return;
+            }
+            for cell in plain() {
+                if is_before(reached, under(cell), round) {
+                    mark(reached, under(cell), round);
+                }
+            }
+        }
+    }
+
+    /// Adds the corrections of the copies to `net`.
+    pub fn correct(system: &System, net: &mut Net, active: &Window) {
+        let corrections = &system.solution.values()[(active.rows + Unknowns::GAP) * system.stride..];
+        let copies = &mut net.coefficients[net.window.len() + 1..];
+        copies.iter_mut().zip(corrections).for_each(|(value, &correction)| *value += f64::from(correction));
+    }
+}

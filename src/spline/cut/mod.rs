@@ -1,0 +1,177 @@
+//! Lets a spline step or kink at breaklines, by the virtual nodes of Molino, Bao and Fedkiw (2004).
+//!
+//! Lines divide a cell into *pieces*. Where they part the nine cells that a coefficient reaches over, each part gets
+//! its own *copy* of the coefficient. An *element* is a piece with its nine coefficients. So each side has a spline
+//! of its own, which runs on under the line unseen, and a step closes over the last two cells of its line.
+//!
+//! All of this follows from the lines and the lattice alone, and is worked out again wherever it is needed. A model
+//! keeps only the values of the copies, in their order, so a change to these rules is a change of its format.
+
+mod batch;
+mod equations;
+mod pieces;
+
+pub use batch::Batch;
+pub use equations::CutEquations;
+pub use pieces::{MOST_PIECES, Pieces};
+
+use crate::geometry::{Key, Lattice, Window};
+use crate::outline::Lines;
+
+const NONE: u32 = u32::MAX;
+/// The cells around a coefficient as columns and rows from their south-west corner, from the nearest.
+const AROUND: [[usize; 2]; 9] = [[1, 1], [0, 1], [2, 1], [1, 0], [1, 2], [0, 0], [2, 0], [0, 2], [2, 2]];
+/// Their neighbours: the pairs from west to east, and those from south to north.
+const NEIGHBOURS: [[[usize; 2]; 6]; 2] =
+    [[[5, 3], [3, 6], [1, 0], [0, 2], [7, 4], [4, 8]], [[5, 1], [1, 7], [3, 0], [0, 4], [6, 2], [2, 8]]];
+
+/// A piece of a cell that is cut, or a whole cell that has a copy among its coefficients.
+pub struct Element {
+    /// The cell, numbered like its first coefficient.
+    pub cell: u32,
+    /// Where its coefficients are in the net, row by row.
+    pub coefficients: [u32; 9],
+    /// The number of its cell among those that are cut.
+    cut: u32,
+    is_wide: bool,
+}
+
+/// A further copy of a coefficient. The first belongs to the side that the centre of its cell is on.
+pub struct FurtherCopy {
+    pub original: usize,
+    /// A place on its side of the lines, near the coefficient.
+    pub witness: [f64; 2],
+}
+
+/// How lines cut a window of coefficients.
+pub struct Cuts {
+    pieces: Pieces,
+    /// For each cell its first element, if it has any.
+    first_elements: Vec<u32>,
+    pub elements: Vec<Element>,
+    /// In the order of their originals. A net keeps their values from `first_copy` on.
+    pub copies: Vec<FurtherCopy>,
+    pub first_copy: usize,
+}
+
+impl Cuts {
+    /// Nothing if no cell is cut.
+    pub fn new(lines: &Lines, lattice: &Lattice, window: &Window) -> Option<Self> {
+        let pieces = Pieces::new(lines, lattice, window.grown(1))?;
+        let (links, mut is_near) = (pieces.links(), vec![false; window.len()]);
+        for cell in pieces.cut_cells() {
+            window.shared_rows(&cell.cells(1).grown(1)).for_each(|[row, _]| is_near[row].fill(true));
+        }
+        let (first_elements, first_copy) = (vec![NONE; window.len()], window.len() + 1);
+        let mut cuts = Self { pieces, first_elements, elements: Vec::new(), copies: Vec::new(), first_copy };
+        for (key, _) in window.keys().zip(is_near).filter(|(_, is_near)| *is_near) {
+            cuts.copy_coefficient(key, &links, lattice, window);
+        }
+        Some(cuts)
+    }
+
+    /// Gives each part of the cells around a coefficient a copy of its own.
+    fn copy_coefficient(&mut self, key: Key, links: &[[u16; 2]], lattice: &Lattice, window: &Window) {
+        let (corner, cols) = (self.pieces.window.index(Key::new(key.col - 1, key.row - 1)), window.cols + 2);
+        let cells = AROUND.map(|[col, row]| corner + row * cols + col);
+        let mut parts = Parts::apart();
+        for (axis, pairs) in NEIGHBOURS.iter().enumerate() {
+            for &[ours, theirs] in pairs {
+                let mut bits = links[cells[ours]][axis];
+                while bits != 0 {
+                    let bit = bits.trailing_zeros() as usize;
+                    parts.join(
+                        ours * MOST_PIECES + bit / MOST_PIECES,
+                        theirs * MOST_PIECES + bit % MOST_PIECES,
+                    );
+                    bits &= bits - 1;
+                }
+            }
+        }
+        let (inner, mut copy_of_part) = (window.shrunk(1), [0; 9 * MOST_PIECES]);
+        for (number, [col, row]) in AROUND.into_iter().enumerate() {
+            let (cut, cell) = (
+                self.pieces.cut_at(cells[number]),
+                Key::new(key.col + col as i64 - 1, key.row + row as i64 - 1),
+            );
+            for piece in 0..self.pieces.count(cut) {
+                let member = number * MOST_PIECES + piece;
+                let part = parts.first_of(member);
+                if part == 0 {
+                    continue;
+                } else if part == member {
+                    copy_of_part[part] = (self.first_copy + self.copies.len()) as u32;
+                    let [u, v] = self.pieces.witness(cut, piece);
+                    let witness = lattice.position(cell.col as f64 + u, cell.row as f64 + v);
+                    self.copies.push(FurtherCopy { original: window.index(key), witness });
+                }
+                if inner.contains(cell) {
+                    let first = self.elements_of(window.index(cell) - window.cols - 1, cut, window.cols);
+                    self.elements[first + piece].coefficients[8 - 3 * row - col] = copy_of_part[part];
+                }
+            }
+        }
+    }
+
+    /// The first element of a cell. They are made when they are first asked for.
+    fn elements_of(&mut self, cell: usize, cut: u32, cols: usize) -> usize {
+        if self.first_elements[cell] == NONE {
+            self.first_elements[cell] = self.elements.len() as u32;
+            let coefficients = std::array::from_fn(|i| (cell + i / 3 * cols + i % 3) as u32);
+            for piece in 0..self.pieces.count(cut) {
+                let is_wide = self.pieces.is_wide(cut, piece);
+                self.elements.push(Element { cell: cell as u32, coefficients, cut, is_wide });
+            }
+        }
+        self.first_elements[cell] as usize
+    }
+
+    #[inline(always)]
+    pub fn is_plain(&self, cell: usize) -> bool {
+        self.first_elements[cell] == NONE
+    }
+
+    /// The number of the element at the fractions `within` of a cell, unless the cell is plain.
+    #[inline(always)]
+    pub fn element_at(&self, cell: usize, within: [f64; 2]) -> Option<usize> {
+        let first = self.first_elements[cell] as usize;
+        (!self.is_plain(cell)).then(|| first + self.pieces.piece_at(self.elements[first].cut, within))
+    }
+
+    /// The elements of a cell that is not plain.
+    fn elements_in(&self, cell: usize) -> &[Element] {
+        let first = self.first_elements[cell] as usize;
+        &self.elements[first..][..self.pieces.count(self.elements[first].cut)]
+    }
+
+    /// Each coefficient that has further copies, with where they are in the net.
+    pub fn copied(&self) -> impl Iterator<Item = (usize, std::ops::Range<usize>)> {
+        self.copies.chunk_by(|a, b| a.original == b.original).scan(self.first_copy, |next, copies| {
+            *next += copies.len();
+            Some((copies[0].original, *next - copies.len()..*next))
+        })
+    }
+}
+
+/// The pieces around a coefficient in sets that hang together. Each piece points to an earlier one of its set.
+struct Parts([u8; 9 * MOST_PIECES]);
+
+impl Parts {
+    fn apart() -> Self {
+        Self(std::array::from_fn(|piece| piece as u8))
+    }
+
+    #[inline]
+    fn first_of(&self, mut piece: usize) -> usize {
+        while usize::from(self.0[piece]) != piece {
+            piece = self.0[piece].into();
+        }
+        piece
+    }
+
+    #[inline]
+    fn join(&mut self, a: usize, b: usize) {
+        let (a, b) = (self.first_of(a), self.first_of(b));
+        self.0[a.max(b)] = a.min(b) as u8;
+    }
+}
