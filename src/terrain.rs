@@ -260,7 +260,8 @@ pub fn compare<Sum: Default + Keep>(
         Vec::from_iter(within.filter(is_shown)),
         |(heights, shown): &mut (Vec<f64>, Vec<Point>), part| {
             let (patch, mut sum, mut outcome) = (surface.patch(&part)?, Sum::default(), Ok(()));
-            let clip = clip.filter(|_| overlap(&part) == Overlap::Part).map(|clip| clip.local(&part));
+            let clip =
+                clip.filter(|_| overlap(&part) == Overlap::Part).map(|clip| clip.local(&part, usize::MAX));
             store.visit(&part, |points| {
                 let points = clip.as_ref().map_or(points, |clip| {
                     shown.clear();

@@ -1,11 +1,20 @@
 //! Lists of segments by cell, for inner loops.
 
-use crate::geometry::{Window, floor};
+use crate::geometry::{Key, Window, floor};
 
 /// Hands `visit` the index of each cell of `window` that a segment comes within `margin` of, along either axis. The
 /// `ends` and the margin are in cells. Whether a cell is visited does not depend on the window.
 #[inline]
 pub fn each_cell_near([from, to]: [[f64; 2]; 2], margin: f64, window: &Window, mut visit: impl FnMut(usize)) {
+    let is_within = |axis: usize, cell: i64| {
+        from[axis].min(to[axis]) - margin > cell as f64
+            && from[axis].max(to[axis]) + margin < (cell + 1) as f64
+    };
+    // Most segments are short beside a coarse cell.
+    let home = Key::new(floor(from[0]), floor(from[1]));
+    if is_within(0, home.col) & is_within(1, home.row) {
+        return window.contains(home).then(|| window.index(home)).into_iter().for_each(visit);
+    }
     let ([south, north], last) = (if from[1] <= to[1] { [from, to] } else { [to, from] }, window.last());
     let slant = (north[0] - south[0]) / (north[1] - south[1]);
     for row in floor(south[1] - margin).max(window.row)..=floor(north[1] + margin).min(last.row) {

@@ -69,10 +69,21 @@ impl Lines {
         segments.filter(|segment| segment.bounds().meets(region))
     }
 
+    /// The numbers of lines, each with those of some of its segments. They are in order, and hold all the segments
+    /// whose boxes meet `region`.
+    pub fn stretches_near(&self, region: &Rect) -> Vec<(usize, Range<usize>)> {
+        let hits = self.tree.locate_in_envelope_intersecting(region.envelope());
+        let mut stretches = Vec::from_iter(hits.map(|stretch| stretch.data.clone()));
+        stretches.sort_unstable_by_key(|(line, numbers)| (*line, numbers.start));
+        stretches
+    }
+
     /// The segments whose boxes meet `region`, in the order of their lines and along each.
     pub fn near(&self, region: &Rect) -> Vec<Segment> {
-        let mut segments = Vec::from_iter(self.each_near(region));
-        segments.sort_unstable_by_key(|segment| (segment.line, segment.number));
+        let mut segments = Vec::new();
+        for (line, numbers) in self.stretches_near(region) {
+            segments.extend(self.segments_of(line, numbers).filter(|segment| segment.bounds().meets(region)));
+        }
         segments
     }
 

@@ -3,8 +3,6 @@
 //! A place is in a polygon if a ray from it crosses the rings an odd number of times. So a ring may run either way
 //! round, and touch or cross itself.
 
-use std::ops::Range;
-
 use rstar::RTree;
 use rstar::primitives::{GeomWithData, Rectangle};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -15,6 +13,7 @@ use crate::geometry::{Lattice, Locator, Point, Rect, Window};
 
 /// The most bins along a side of [`LocalPolygons`].
 const MOST_BINS: usize = 128;
+const PLACES_PER_BIN: usize = 4;
 /// One ring lies in another if all of about this many of its vertices do.
 const PROBES: usize = 64;
 
@@ -79,10 +78,7 @@ impl Polygons {
     /// Whether a ring lies in a polygon of one ring. It may touch that, but not run all along it.
     fn encloses(&self, polygon: usize, ring: &[Point]) -> bool {
         let touching = 1e-6 * Rect::around(ring).extent();
-        let is_touching = |&&Point { x, y, .. }: &&Point| {
-            let near = self.rings.near(&Rect::at(x, y).grown(touching));
-            near.iter().any(|segment| segment.line == polygon && segment.distance([x, y]) <= touching)
-        };
+        let is_touching = |vertex: &Point| self.has_rim_within(polygon, touching, vertex.place());
         let mut probes =
             ring.iter().step_by(ring.len().div_ceil(PROBES)).filter(|vertex| !is_touching(vertex)).peekable();
         probes.peek().is_some() && probes.all(|vertex| self.has_within(polygon, vertex.place()))
@@ -92,10 +88,17 @@ impl Polygons {
         self.boxes.size()
     }
 
-    /// The numbers of a polygon's rings.
-    pub fn rings_of(&self, polygon: usize) -> Range<usize> {
+    /// The outer ring of a polygon, and then its holes.
+    pub fn rings_of(&self, polygon: usize) -> &[Vec<Point>] {
         let first_of = |polygon: usize| self.owners.partition_point(|&owner| owner < polygon);
-        first_of(polygon)..first_of(polygon + 1)
+        &self.rings.paths()[first_of(polygon)..first_of(polygon + 1)]
+    }
+
+    /// Whether a ring of the polygon comes within a distance of a place.
+    pub fn has_rim_within(&self, polygon: usize, distance: f64, [x, y]: [f64; 2]) -> bool {
+        let is_near =
+            |segment: Segment| self.owners[segment.line] == polygon && segment.distance([x, y]) <= distance;
+        self.rings.each_near(&Rect::at(x, y).grown(distance)).any(is_near)
     }
 
     /// The box around each polygon.
@@ -108,7 +111,7 @@ impl Polygons {
     }
 
     /// The polygons whose boxes meet `region`, in their order.
-    fn near(&self, region: &Rect) -> Vec<usize> {
+    pub fn near(&self, region: &Rect) -> Vec<usize> {
         let hits = self.boxes.locate_in_envelope_intersecting(region.envelope());
         let mut polygons = Vec::from_iter(hits.map(|entry| entry.data));
         polygons.sort_unstable();
@@ -125,7 +128,7 @@ impl Polygons {
         segments
     }
 
-    pub fn has_within(&self, polygon: usize, [x, y]: [f64; 2]) -> bool {
+    fn has_within(&self, polygon: usize, [x, y]: [f64; 2]) -> bool {
         let segments = self.to_the_west(&Rect::at(x, y));
         segments.iter().filter(|segment| segment.line == polygon && is_passed(segment, x, y)).count() % 2 == 1
     }
@@ -140,11 +143,11 @@ impl Polygons {
         }
     }
 
-    /// Prepares for many places in `region`.
-    pub fn local(&self, region: &Rect) -> LocalPolygons {
+    /// Prepares for about so many `places` in `region`.
+    pub fn local(&self, region: &Rect, places: usize) -> LocalPolygons {
         let segments = self.to_the_west(region);
-        let side = (4 * segments.iter().filter(|segment| segment.bounds().meets(region)).count())
-            .clamp(1, MOST_BINS);
+        let within = segments.iter().filter(|segment| segment.bounds().meets(region)).count();
+        let side = (4 * within).min((places / PLACES_PER_BIN).isqrt()).clamp(1, MOST_BINS);
         let step = [region.width(), region.height()].map(|length| (length / side as f64).max(1e-9));
         let lattice = Lattice { origin: [region.west, region.south], step };
         let window = Window { col: 0, row: 0, cols: side, rows: side };
@@ -205,15 +208,17 @@ pub struct LocalPolygons {
 
 impl LocalPolygons {
     /// The first polygon that holds a place of the region.
-    #[inline]
+    #[inline(always)]
     pub fn at(&self, x: f64, y: f64) -> Option<usize> {
         match self.bins[self.locator.index(x, y)] {
             Bin::Whole(polygon) => polygon.map(|polygon| polygon as usize),
-            Bin::Crossed => {
-                let in_row = self.rows.get(self.locator.along(1, y).0);
-                first_around(in_row.iter().map(|&number| &self.segments[number as usize]), x, y)
-            }
+            Bin::Crossed => self.by_ray(x, y),
         }
+    }
+
+    fn by_ray(&self, x: f64, y: f64) -> Option<usize> {
+        let in_row = self.rows.get(self.locator.along(1, y).0);
+        first_around(in_row.iter().map(|&number| &self.segments[number as usize]), x, y)
     }
 }
 
@@ -260,7 +265,7 @@ mod tests {
         for _ in 0..200 {
             let [x, y] = centre.map(|along| along + 300.0 * (random.uniform() - 0.5));
             let region = Rect::at(x, y).grown(100.0 * random.uniform().powi(3));
-            let (local, overlap) = (polygons.local(&region), polygons.overlap(&region));
+            let (local, overlap) = (polygons.local(&region, 10_000), polygons.overlap(&region));
             for _ in 0..100 {
                 let place = [region.west, region.south].map(|edge| edge + region.width() * random.uniform());
                 let outside = [to_pond(place), to_lake(place).max(-to_island(place)), to_beside(place)];

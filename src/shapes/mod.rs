@@ -42,7 +42,7 @@ impl Shapes {
         places: impl Iterator<Item = [f64; 2]> + Clone,
         covered: &mut [bool],
     ) {
-        if let Some(water) = self.water.as_ref().and_then(|water| water.local(region)) {
+        if let Some(water) = self.water.as_ref().and_then(|water| water.local(region, covered.len())) {
             for (covered, [x, y]) in covered.iter_mut().zip(places.clone()).filter(|(covered, _)| !**covered)
             {
                 *covered = water.sample(x, y).is_some();
@@ -62,7 +62,7 @@ impl Shapes {
             Overlap::All => {}
             Overlap::None => covered.fill(false),
             Overlap::Part => {
-                let local = clip.local(region);
+                let local = clip.local(region, covered.len());
                 covered
                     .iter_mut()
                     .zip(places)

@@ -49,7 +49,7 @@ impl Pins {
     }
 
     /// Whether the surface is moved at a place.
-    #[inline]
+    #[inline(always)]
     pub fn reach(&self, x: f64, y: f64) -> bool {
         self.around(x, y).iter().any(|&number| self.holds(&self.segments[number as usize], [x, y]))
     }

@@ -11,6 +11,9 @@ use crate::numeric::Jet;
 use crate::store::Tiling;
 use crate::surface::{Patch, Sample, Saved, Surface};
 
+/// About how many places of a patch are asked for.
+const PLACES: usize = 1 << 16;
+
 struct Shaped {
     fitted: Box<dyn Surface>,
     shapes: Shapes,
@@ -31,7 +34,7 @@ impl Surface for Shaped {
         let (Shapes { breaklines, water, reach, .. }, fitted) = (&self.shapes, self.fitted.patch(region)?);
         let lines = Pins::new(breaklines, region, *reach);
         let shore = water.as_ref().and_then(|water| Pins::new(&water.shore, region, *reach));
-        Ok(match water.as_ref().and_then(|water| water.local(region)) {
+        Ok(match water.as_ref().and_then(|water| water.local(region, PLACES)) {
             None if lines.is_none() && shore.is_none() => fitted,
             water => Box::new(ShapedPatch { fitted, lines, shore, water }),
         })
@@ -51,7 +54,7 @@ struct ShapedPatch<'a> {
 
 impl ShapedPatch<'_> {
     /// Changes the `height` that was fitted at a place.
-    #[inline]
+    #[inline(always)]
     fn amend(&self, x: f64, y: f64, height: &mut f64) {
         if let Some(water) = self.water.as_ref().and_then(|water| water.sample(x, y)) {
             *height = water.z;

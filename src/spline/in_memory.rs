@@ -51,7 +51,8 @@ fn fit_under(
     fairness: &Fairness,
     breaklines: &Lines,
 ) -> Net {
-    let depth = coarse_levels(region, &shape.knots);
+    let (depth, none) = (coarse_levels(region, &shape.knots), Lines::default());
+    let breaklines = if breaklines.meet(region) { breaklines } else { &none };
     let window = |level: usize| shape.lattice(level).window(region).grown(RIM);
     let cuts = |level: usize| shape.cuts(breaklines, level, &window(level));
     let mut net = shape.top(depth, window(depth), cuts(depth));

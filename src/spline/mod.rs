@@ -125,7 +125,7 @@ impl Spline {
                 let feed = |solver: &mut Solver, net: &Net| {
                     means.visit(&net.cells(), |some| means::add_to(solver, net, some))
                 };
-                spline.fit_block(solver, level, key, &fairness.coarser(level), feed, block)
+                spline.fit_block(solver, (level, key), &cloud.bounds(), &fairness.coarser(level), feed, block)
             };
             spline.levels[level] =
                 Blocks::build_with_figures(&on_level(level), "filling voids", &keys, fit, |_, solved| {
@@ -156,7 +156,7 @@ impl Spline {
             let feed = |solver: &mut Solver, net: &Net| {
                 store.visit(&knots.rect(&net.cells()), |points| solver.add(net, points))
             };
-            coarse.fit_block(solver, 0, key, &fairness, feed, block)
+            coarse.fit_block(solver, (0, key), &store.bounds(), &fairness, feed, block)
         };
         let (needed, mut count) = (knots.window(&cloud.bounds().intersection(domain)).grown(1), 0);
         self.levels[0] = Blocks::build_on_demand(runtime, "fitting", &keys, fit, |solved: Solved| {
@@ -166,18 +166,22 @@ impl Spline {
         Ok(count)
     }
 
-    /// `feed` gives the solver its data.
+    /// `feed` gives the solver its data, which lie within `bounds`.
     fn fit_block(
         &self,
         solver: &mut Solver,
-        level: usize,
-        key: Key,
+        (level, key): (usize, Key),
+        bounds: &Rect,
         fairness: &Fairness,
         feed: impl FnOnce(&mut Solver, &Net) -> Result<()>,
         block: &mut Vec<f32>,
     ) -> Result<Solved> {
         let core = key.cells(CORE);
-        let window = core.grown(HALO);
+        // No correction reaches further from the data, and the levels above would have to be made up there.
+        let window = core.grown(HALO).intersection(&self.shape.lattice(level).window(bounds).grown(HALO + 1));
+        if window.intersection(&core).is_empty() {
+            return Ok(Solved::default());
+        }
         let mut net = self.inherited(level, window, self.shape.cuts(&self.breaklines, level, &window))?;
         solver.begin(&net);
         feed(solver, &net)?;
@@ -258,7 +262,7 @@ impl Surface for Spline {
 }
 
 /// How the fit of one block went.
-#[derive(Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 struct Solved {
     /// The coefficients that the block stores.
     kept: Window,

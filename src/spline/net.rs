@@ -91,7 +91,28 @@ impl Net {
 
     #[inline(always)]
     fn element_at(&self, cell: usize, within: [f64; 2]) -> Option<&Element> {
-        self.cuts.as_ref().and_then(|cuts| Some(&cuts.elements[cuts.element_at(cell, within)?]))
+        let cuts = self.cuts.as_ref()?;
+        Some(&cuts.elements[cuts.element_at(cell, within)?])
+    }
+
+    /// The `heights` under the points as if no cell were cut. `note` gets the index, the cell and the fractions of each.
+    #[inline(always)]
+    fn fill_plain(
+        &self,
+        points: &[Point],
+        heights: &mut [f64],
+        mut note: impl FnMut(usize, usize, [f64; 2]),
+    ) {
+        let (coefficients, cols, mut index) = (&self.coefficients[..], self.window.cols, 0);
+        self.locator.each_place(
+            points,
+            #[inline(always)]
+            move |first, [u, v], _| {
+                heights[index] = (blend(&coefficients[first..], cols, basis(v)) * basis_lanes(u)).sum();
+                note(index, first, [u, v]);
+                index += 1;
+            },
+        );
     }
 
     /// Combines the coefficients that hold at the fractions `within` of a cell.
@@ -149,25 +170,24 @@ impl Patch for Net {
     }
 
     fn heights(&self, points: &[Point], heights: &mut Vec<f64>) {
-        if self.cuts.is_some() {
-            return self.locator.each_place(
-                points,
-                #[inline(always)]
-                |cell, [u, v], _| heights.push(self.combine_at(cell, [u, v], basis(u), basis(v))),
-            );
-        }
         let start = heights.len();
         heights.resize(start + points.len(), 0.0);
-        let (heights, coefficients, cols, mut index) =
-            (&mut heights[start..], &self.coefficients[..], self.window.cols, 0);
-        self.locator.each_place(
+        let heights = &mut heights[start..];
+        let Some(cuts) = &self.cuts else { return self.fill_plain(points, heights, |_, _, _| {}) };
+        let (is_plain, mut others) = (cuts.plain_cells(), Vec::new());
+        self.fill_plain(
             points,
+            heights,
             #[inline(always)]
-            move |first, [u, v], _| {
-                heights[index] = (blend(&coefficients[first..], cols, basis(v)) * basis_lanes(u)).sum();
-                index += 1;
+            |index, cell, within| {
+                if !is_plain(cell) {
+                    others.push((index, cell, within));
+                }
             },
         );
+        for (index, cell, [u, v]) in others {
+            heights[index] = self.combine_at(cell, [u, v], basis(u), basis(v));
+        }
     }
 
     // The tensor product lets each row of the grid share one blend of three rows of coefficients.
@@ -191,11 +211,12 @@ impl Patch for Net {
         );
         let Some(cuts) = &self.cuts else { return };
         for (&y, heights) in ys.iter().zip(heights[start..].chunks_mut(xs.len())) {
-            let first = self.locator.along(1, y).0 * cols;
-            for ((&x, height), _) in
-                xs.iter().zip(heights).zip(&columns).filter(|(_, (col, _))| !cuts.is_plain(first + col))
-            {
-                *height = self.height(x, y);
+            let (row, v) = self.locator.along(1, y);
+            let up = basis(v);
+            for ((&x, height), &(col, across)) in xs.iter().zip(heights).zip(&columns) {
+                if !cuts.is_plain(row * cols + col) {
+                    *height = self.combine_at(row * cols + col, [self.locator.along(0, x).1, v], across, up);
+                }
             }
         }
     }

@@ -57,6 +57,12 @@ impl Fairness {
         self.energy(integrals(dx), integrals(dy))
     }
 
+    /// What a coefficient with no point under it has on its diagonal besides. A high tension would carry a correction
+    /// far into a void, past the halo, and the blocks would show. This lets it fade as it does at the usual tension.
+    pub(super) fn void_penalty(&self) -> f64 {
+        self.smoothing * DECAY * (self.tension / Self::BACKDROP.tension - 1.0).max(0.0)
+    }
+
     /// The share of one cell in that penalty.
     pub(super) fn cell_penalty(&self) -> CellMatrix {
         let of_pair = |splines| [0, 1, 2].map(|order| integral(splines, [order; 2]));

@@ -5,7 +5,7 @@
 //! correction is small, so `f32` is enough to solve for it.
 
 use super::HALO;
-use super::cut::CutEquations;
+use super::cut::{CutEquations, PlacedPoint};
 use super::direction::Directions;
 use super::net::{Net, basis, basis_lanes, blend};
 use super::overshoot::Ranges;
@@ -64,18 +64,26 @@ impl Solver {
     #[inline(always)]
     pub fn add_weighted(&mut self, net: &Net, points: &[Point], weight: impl Fn(usize) -> f64) {
         let Self { nodes, ranges, cut, .. } = self;
-        match &net.cuts {
-            None => Self::accumulate(nodes, ranges, net, points, weight, |_, _, _, _| false),
-            Some(cuts) => Self::accumulate(
-                nodes,
-                ranges,
-                net,
-                points,
-                weight,
-                #[inline(always)]
-                |cell, within, z, weight| cut.take(net, cuts, cell, within, z, weight),
-            ),
-        }
+        let Some(cuts) = &net.cuts else {
+            return Self::accumulate(nodes, ranges, net, points, weight, |_, _, _, _| false);
+        };
+        let (is_plain, waiting) = (cuts.plain_cells(), &mut cut.waiting);
+        Self::accumulate(
+            nodes,
+            ranges,
+            net,
+            points,
+            weight,
+            #[inline(always)]
+            move |cell, within, z, weight| {
+                let is_taken = !is_plain(cell);
+                if is_taken {
+                    waiting.push(PlacedPoint { cell, within, z, weight });
+                }
+                is_taken
+            },
+        );
+        cut.add_waiting(net, cuts);
     }
 
     /// `is_taken` is offered each point first: its cell, its fractions within that, its height and its weight.
@@ -182,6 +190,7 @@ impl Solver {
     fn assemble(&mut self, window: &Window, active: &Window, fairness: &Fairness) {
         let system = &mut self.system;
         let penalty = [0, 1, 2].map(|dy| [0, 1, 2].map(|dx| fairness.penalty(dx, dy)));
+        let void_penalty = fairness.void_penalty();
         for row in 0..active.rows {
             let nodes =
                 &mut self.nodes[window.index(Key::new(active.col, active.row + row as i64))..][..active.cols];
@@ -197,7 +206,9 @@ impl Solver {
                 let (mut own_here, mut own_next, mut near_here) = (0.0, 0.0, 0.0);
                 for i in 0..nodes.len() {
                     let sums = &nodes[i].products[dy].0;
-                    own[i] = (penalty[0] + sums[0] + own_here) as f32;
+                    let is_in_void = dy == 0 && sums[0] + own_here == 0.0;
+                    own[i] = (penalty[0] + sums[0] + own_here + if is_in_void { void_penalty } else { 0.0 })
+                        as f32;
                     near[i] = (penalty[1] + sums[1] + near_here) as f32;
                     far[i] = (penalty[2] + sums[2]) as f32;
                     (own_here, own_next, near_here) = (sums[3] + own_next, sums[5], sums[4]);

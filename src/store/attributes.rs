@@ -25,9 +25,11 @@ pub const LINE: Attribute<u32> = Attribute::numbered(4);
 pub const PING: Attribute<u32> = Attribute::numbered(5);
 /// The number of the beam within its ping, from 0.
 pub const BEAM: Attribute<u16> = Attribute::numbered(6);
+/// The mark of a point that was made up, on a line with heights. No run mixes such points with others.
+pub const STATION: Attribute<()> = Attribute::numbered(7);
 
 /// The bytes in each attribute, by its number.
-const WIDTHS: [usize; 7] = [8, 16, 1, 2, 4, 4, 2];
+const WIDTHS: [usize; 8] = [8, 16, 1, 2, 4, 4, 2, 0];
 
 impl<T> Attribute<T> {
     const fn numbered(number: usize) -> Self {

@@ -1,5 +1,6 @@
 //! Stores that are made from another. Points keep their attributes, and take no more room than they did.
 
+use super::attributes::STATION;
 use super::{Packer, PointList, Run, Store};
 use crate::area::{Overlap, Territory};
 use crate::error::Result;
@@ -11,6 +12,21 @@ impl Store {
     pub fn near(&self, regions: &[Rect]) -> Self {
         let is_near = |run: &&Run| regions.iter().any(|region| region.meets(&run.bounds));
         Self::new(self.runs.iter().filter(is_near).cloned().collect())
+    }
+
+    /// The same points, marked as stations.
+    pub fn as_stations(&self) -> Self {
+        let mut runs = self.runs.to_vec();
+        runs.iter_mut().for_each(|run| run.schema = run.schema.with(STATION));
+        Self::new(runs)
+    }
+
+    /// Its points but the stations, which must not choose parameters.
+    pub fn measured(&self) -> Self {
+        match self.runs.iter().any(|run| run.schema.has(STATION)) {
+            true => Self::new(self.runs.iter().filter(|run| !run.schema.has(STATION)).cloned().collect()),
+            false => self.clone(),
+        }
     }
 
     /// A store of these points and those of `other`.

@@ -46,7 +46,7 @@ pub struct Store {
     tree: Arc<RTree<GeomWithData<Rectangle<[f64; 2]>, usize>>>,
     bounds: Rect,
     len: u64,
-    /// All the attributes that any run has.
+    /// All the attributes that any run of measured points has.
     schema: Schema,
     /// That of the first run that has one. It mostly suits the others too, since files tend to share a scale.
     frame: Option<Frame>,
@@ -60,7 +60,10 @@ impl Store {
             tree: Arc::new(RTree::bulk_load(boxes.collect())),
             bounds: runs.iter().fold(Rect::EMPTY, |bounds, run| bounds.union(&run.bounds)),
             len: runs.iter().map(|run| run.len as u64).sum(),
-            schema: runs.iter().fold(Schema::NONE, |schema, run| schema.union(run.schema)),
+            schema: runs
+                .iter()
+                .filter(|run| !run.schema.has(attributes::STATION))
+                .fold(Schema::NONE, |schema, run| schema.union(run.schema)),
             frame: runs.iter().find_map(|run| run.frame),
             runs: runs.into(),
         }

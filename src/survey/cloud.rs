@@ -69,10 +69,10 @@ impl Cloud {
         }
     }
 
-    /// With made-up points within its bounds, which leave its spacing and its bands as they are.
+    /// With stations within its bounds, which leave its spacing and its bands as they are.
     pub fn with_more(&self, more: &Store) -> Self {
         Self {
-            store: if more.len() > 0 { self.store.with(more.clone()) } else { self.store.clone() },
+            store: if more.len() > 0 { self.store.with(more.as_stations()) } else { self.store.clone() },
             ..self.clone()
         }
     }

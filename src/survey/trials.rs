@@ -7,6 +7,7 @@ use super::zoning::FEWEST_FOR_TRIALS;
 use crate::error::Result;
 use crate::geometry::{Key, Lattice, Point, Rect};
 use crate::numeric::{hash, quantile, robust_sigma};
+use crate::outline::Lines;
 use crate::runtime::Runtime;
 
 /// The side of a trial and the rim of further points to fit, in point spacings.
@@ -27,6 +28,8 @@ const GROUP: f64 = 0.1237;
 const LARGEST_ERROR: f64 = 8.0;
 /// Errors up to this many point spacings always count whole, so that small features on exact, flat ground do.
 const WHOLE_ERROR: f64 = 0.25;
+/// This many times as many squares are looked at to find some without a breakline.
+const CANDIDATES: usize = 8;
 /// A score keeps this many sums apart, to tell a gain in most trials from a gain in one.
 const PARTS: usize = 24;
 
@@ -68,13 +71,34 @@ impl<'a> Trials<'a> {
     pub const USUAL: usize = 48;
 
     pub fn draw(runtime: &'a Runtime, cloud: &Cloud, count: usize) -> Result<Self> {
+        Self::draw_between(runtime, cloud, count, &Lines::default())
+    }
+
+    /// Keeps clear of `breaklines` if they leave room, since a trial that they cut takes several times as long.
+    pub fn draw_between(
+        runtime: &'a Runtime,
+        cloud: &Cloud,
+        count: usize,
+        breaklines: &Lines,
+    ) -> Result<Self> {
+        let cloud = &Cloud { store: cloud.store.measured(), ..cloud.clone() };
         // So that the cost of a survey follows its points, and not the number of its zones.
         let affordable = (cloud.points_owned / POINTS_PER_TRIAL) as usize;
         let fewest = if cloud.points_owned < FEWEST_FOR_TRIALS { FOLDS / 2 } else { 4 * FOLDS };
         let count = if cloud.is_zone { count.min(affordable.max(fewest)) } else { count };
         runtime.begin("choosing parameters", 0, crate::runtime::Unit::Tiles);
         let (squares, groups) = (cloud.lattice(SIDE * cloud.spacing), cloud.lattice(GROUP * cloud.spacing));
-        let keys = pick_squares(runtime, cloud, &squares, count)?;
+        let mut keys = pick_squares(runtime, cloud, &squares, count)?;
+        let is_clear = |key: &Key| !breaklines.meet(&squares.rect(&key.cells(1)).grown(RIM * cloud.spacing));
+        if !keys.iter().all(is_clear) {
+            let mut clear = Vec::from_iter(
+                pick_squares(runtime, cloud, &squares, CANDIDATES * count)?.into_iter().filter(is_clear),
+            );
+            clear.sort_by_key(|key| (!keys.contains(key), hash([key.col as u64, key.row as u64])));
+            if 3 * clear.len() >= keys.len() {
+                keys = clear.into_iter().take(count).collect();
+            }
+        }
         let folds = (count / keys.len().max(1)).clamp(1, FOLDS);
         let trials = runtime.map(keys, |_: &mut (), key| {
             let core = squares.rect(&key.cells(1));

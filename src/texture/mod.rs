@@ -57,7 +57,8 @@ pub fn zones(runtime: &Runtime, cloud: &Cloud, sensitivity: Sensitivity) -> Resu
 
 /// The areas to take out of a band, from the top. What is left of it is one more zone.
 fn areas(runtime: &Runtime, cloud: &Cloud, band: &Zone, sensitivity: Sensitivity) -> Result<Vec<Area>> {
-    let (districts, mut classes) = (Districts::measure(runtime, &cloud.store, band)?, Vec::new());
+    let store = cloud.store.measured();
+    let (districts, mut classes) = (Districts::measure(runtime, &store, band)?, Vec::new());
     let sites = classes::sites(&districts);
     for site in &sites {
         let of_site = Class::all_of(&districts, site, sensitivity.alike());

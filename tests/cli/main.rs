@@ -1,5 +1,7 @@
 //! Drives the real program in scratch folders. Inputs are written and rasters read by other crates than ours.
 
+mod boundaries;
+mod breaklines;
 mod clean;
 mod content;
 mod contours;
@@ -29,4 +31,6 @@ mod support;
 mod tables;
 mod text;
 mod validate;
+mod vectors;
 mod walkthroughs;
+mod water;

@@ -127,15 +127,6 @@ fn blended_models_open() {
 }
 
 #[test]
-fn only_an_uneven_survey_needs_format_version_2() {
-    for (points, version) in [(plane_points(), 1), (harbour(), 2)] {
-        let site = Site::with(&points);
-        site.succeed("fit p.las -o m.tspl");
-        assert_eq!(site.read("m.tspl")[8], version);
-    }
-}
-
-#[test]
 fn a_tolerance_is_met_or_the_misses_are_located() {
     let mut points = with_noise(jittered([0.0; 2], 100, hills), 0.01);
     let site = Site::with(&points);

@@ -3,7 +3,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use las::point::{Classification, Format};
-use serde_json::Value;
+use serde_json::{Value, json};
 use tiff::decoder::{Decoder, DecodingResult};
 use tiff::tags::Tag;
 
@@ -74,6 +74,17 @@ pub fn with_noise(mut points: Vec<Point>, sigma: f64) -> Vec<Point> {
     let mut random = Random(11);
     points.iter_mut().for_each(|p| p.z = point(0.0, 0.0, |_, _| p.z + sigma * random.normal()).z);
     points
+}
+
+/// A closed ring around a place that is relative to (X0, Y0).
+pub fn circle([x, y]: [f64; 2], radius: f64, z: f64) -> Vec<[f64; 3]> {
+    let angles = (0..=180).map(|step| f64::from(2 * (step % 180)).to_radians());
+    angles.map(|angle| [x + radius * angle.cos(), y + radius * angle.sin(), z]).collect()
+}
+
+/// The distance of a place on the map from one that is relative to (X0, Y0).
+pub fn distance([x, y]: [f64; 2], [from_x, from_y]: [f64; 2]) -> f64 {
+    (x - X0 - from_x).hypot(y - Y0 - from_y)
 }
 
 pub fn rows(points: &[Point], row: impl Fn(&Point) -> String) -> String {
@@ -148,6 +159,19 @@ impl Site {
             .collect();
         names.sort();
         names
+    }
+
+    /// GeoJSON with a feature of this `kind` for each path. Vertices are relative to (X0, Y0), and NaN is no height.
+    pub fn shapes(&self, name: &str, kind: &str, paths: &[Vec<[f64; 3]>]) {
+        let position =
+            |&[x, y, z]: &[f64; 3]| if z.is_nan() { vec![X0 + x, Y0 + y] } else { vec![X0 + x, Y0 + y, z] };
+        let feature = |path: &Vec<[f64; 3]>| {
+            let line = Value::from_iter(path.iter().map(position));
+            let coordinates = if kind == "Polygon" { json!([line]) } else { line };
+            json!({ "type": "Feature", "properties": {}, "geometry": { "type": kind, "coordinates": coordinates } })
+        };
+        let features = Value::from_iter(paths.iter().map(feature));
+        self.write(name, json!({ "type": "FeatureCollection", "features": features }).to_string());
     }
 
     /// Point format 6 in EPSG:32633; compressed if the name says so.

@@ -110,7 +110,7 @@ impl Choices {
             let tension = self.tension.unwrap_or(f64::from(tension).exp2());
             (spacing, Fairness { tension, ..Fairness::plain(smoothing) })
         };
-        let trials = Trials::draw(task.runtime, cloud, Trials::USUAL)?;
+        let trials = Trials::draw_between(task.runtime, cloud, Trials::USUAL, task.breaklines)?;
         let score = |(spacing, mut fairness): (f64, Fairness)| {
             let tried = spacing.clamp(TRIAL_SPACINGS[0] * cloud.spacing, TRIAL_SPACINGS[1] * cloud.spacing);
             fairness.smoothing *= (spacing / tried).powi(2);

@@ -54,8 +54,9 @@ pub fn triangulate(
             mesh.try_add_constraint(from, to);
         }
     }
-    let (local, on_map) =
-        (polygon.local(&bounds), |place: Point2<f64>| [place.x + origin[0], place.y + origin[1]]);
+    let (local, on_map) = (polygon.local(&bounds, vertices.len()), |place: Point2<f64>| {
+        [place.x + origin[0], place.y + origin[1]]
+    });
     let is_within = |&[x, y]: &[f64; 2]| bounds.contains(x, y) && local.at(x, y).is_some();
     // Three vertices of one straight side may make a triangle through rounding alone.
     let has_area = |face: &spade::handles::FaceHandle<_, Vertex, _, _, _>| {

@@ -35,19 +35,13 @@ pub struct Gauge<'a> {
 }
 
 impl Gauge<'_> {
-    /// The level within `rings`, of which the first is the outer one, and the rings at that level.
+    /// The level within `rings`, of which the first is the outer one, and for a river its rings at that level.
     pub fn measure(&self, nearest: &mut Nearest, rings: &[Vec<Point>]) -> Result<(Level, Vec<Vec<Point>>)> {
-        let flat = |z: f64| {
-            (
-                Level::Flat(z),
-                rings.iter().map(|ring| ring.iter().map(|&vertex| Point { z, ..vertex }).collect()).collect(),
-            )
-        };
-        let mut given = rings[0].iter().map(|vertex| vertex.z).filter(|z| !z.is_nan());
-        let first = given.next();
-        if let Some(z) = first.filter(|&z| given.all(|other| other == z)) {
+        let flat = |z: f64| (Level::Flat(z), Vec::new());
+        if let Some(z) = stated_level(&rings[0]) {
             return Ok(flat(z));
         }
+        let has_heights = rings[0].iter().any(|vertex| !vertex.z.is_nan());
         let perimeter: f64 = rings.iter().map(|ring| length(ring)).sum();
         let area = 2.0 * signed_area(&rings[0]).abs()
             - rings.iter().map(|ring| signed_area(ring).abs()).sum::<f64>();
@@ -55,13 +49,13 @@ impl Gauge<'_> {
         let dense =
             Vec::from_iter(rings.iter().map(|ring| divided(ring, step.max(perimeter / MOST_VERTICES))));
         let (vertices, polygon) = (dense.concat(), Polygons::single(rings.to_vec()));
-        let readings = match first {
-            Some(_) => read_vertices(&vertices),
-            None => [self.read_land(nearest, &vertices)?, self.read_returns(nearest, &vertices, &polygon)?]
+        let readings = match has_heights {
+            true => read_vertices(&vertices),
+            false => [self.read_land(nearest, &vertices)?, self.read_returns(nearest, &vertices, &polygon)?]
                 .concat(),
         };
         let Some(level) = level_of(&readings, self.metre) else { return Ok((Level::Unknown, Vec::new())) };
-        let may_fall = first.is_some() || length(&rings[0]).powi(2) >= SLENDER * area;
+        let may_fall = has_heights || length(&rings[0]).powi(2) >= SLENDER * area;
         Ok(match may_fall.then(|| River::new(dense, &polygon, &readings, self.metre)).flatten() {
             Some((river, rings)) => (Level::Falling(river), rings),
             None => flat(level.z),
@@ -95,7 +89,8 @@ impl Gauge<'_> {
         polygon: &Polygons,
     ) -> Result<Vec<Reading>> {
         let region = Rect::around(vertices);
-        let (local, rank) = (polygon.local(&region), |point: &Point| hash(point.place_bits()));
+        let (local, rank) =
+            (polygon.local(&region, vertices.len()), |point: &Point| hash(point.place_bits()));
         let (mut returns, mut limit) = (Vec::<Point>::new(), u64::MAX);
         self.returns.visit(&region, |points| {
             returns.extend(
@@ -118,6 +113,12 @@ impl Gauge<'_> {
         };
         Ok(returns.iter().enumerate().map(read).collect())
     }
+}
+
+/// The height of a ring, if it has only one.
+pub fn stated_level(ring: &[Point]) -> Option<f64> {
+    let mut heights = ring.iter().map(|vertex| vertex.z).filter(|z| !z.is_nan());
+    heights.next().filter(|&z| heights.all(|other| other == z))
 }
 
 fn read_vertices(vertices: &[Point]) -> Vec<Reading> {

@@ -8,13 +8,13 @@ mod river;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use self::gauge::Gauge;
+use self::gauge::{Gauge, stated_level};
 use self::river::River;
 use super::layer::Placed;
 use crate::area::Overlap;
 use crate::error::{Error, Result};
 use crate::geometry::{Point, Rect};
-use crate::outline::{Lines, LocalPolygons, Polygons, Segment};
+use crate::outline::{Lines, LocalPolygons, Polygons, Segment, signed_area};
 use crate::runtime::Runtime;
 use crate::store::{Nearest, Store};
 use crate::surface::Sample;
@@ -23,6 +23,10 @@ use crate::wording::counted;
 
 /// A shore within this many point spacings of a breakline is a wall, and the land does not come down to the water.
 const WALL_SPACINGS: f64 = 0.5;
+/// Lakes are one if their shores come within a point spacing, and their levels within this many metres.
+const SAME_LEVEL: f64 = 0.15;
+/// About how many points of a store are tested together.
+const BUCKET_POINTS: usize = 1000;
 
 #[derive(Serialize, Deserialize)]
 pub struct Water {
@@ -68,27 +72,36 @@ impl Placed {
         };
         let metre = survey.placement.crs.vertical_unit().recip();
         let gauge = Gauge { land: &land, returns: &returns, spacing: cloud.spacing, gap, metre };
-        let (mut levels, mut shore) = (Vec::new(), Vec::new());
-        let measure = |nearest: &mut Nearest, body| {
-            gauge.measure(nearest, &polygons.rings.paths()[polygons.rings_of(body)])
-        };
+        let (mut levels, mut banks) = (Vec::new(), Vec::new());
+        let measure = |nearest: &mut Nearest, body| gauge.measure(nearest, polygons.rings_of(body));
         runtime.stage(
             "levelling water",
             0..polygons.len(),
             measure,
             |(level, rings): (Level, Vec<Vec<Point>>)| {
                 levels.push(level);
-                rings.iter().for_each(|ring| {
-                    add_without_walls(&mut shore, ring, breaklines, WALL_SPACINGS * cloud.spacing)
-                });
+                banks.extend(rings);
                 Ok(())
             },
         )?;
+        join_lakes(&polygons, &mut levels, cloud.spacing, SAME_LEVEL * metre);
+        for (body, level) in levels.iter().enumerate() {
+            if let &Level::Flat(z) = level {
+                banks.extend(
+                    polygons
+                        .rings_of(body)
+                        .iter()
+                        .map(|ring| ring.iter().map(|&vertex| Point { z, ..vertex }).collect()),
+                );
+            }
+        }
+        let mut shore = Vec::new();
+        banks
+            .iter()
+            .for_each(|ring| add_without_walls(&mut shore, ring, breaklines, WALL_SPACINGS * cloud.spacing));
 
         let unknown = (0..levels.len()).filter(|&body| matches!(levels[body], Level::Unknown));
-        let shown = |&body: &usize| {
-            Rect::around(&polygons.rings.paths()[polygons.rings_of(body).start]).meets(&cloud.bounds())
-        };
+        let shown = |&body: &usize| Rect::around(&polygons.rings_of(body)[0]).meets(&cloud.bounds());
         if let unknown @ [first, ..] = &Vec::from_iter(unknown.filter(shown))[..] {
             runtime.warn(format!(
                 "{}: the level is not known for {}, such as feature {}, with no heights and no points near",
@@ -107,6 +120,29 @@ impl Placed {
     }
 }
 
+/// A lake that is drawn in several polygons gets one level: one that is stated, or else that of its largest part.
+fn join_lakes(polygons: &Polygons, levels: &mut [Level], reach: f64, tolerance: f64) {
+    let outer = |body: usize| &polygons.rings_of(body)[0];
+    let mut is_settled = Vec::from_iter((0..levels.len()).map(|body| stated_level(outer(body)).is_some()));
+    let mut order = Vec::from_iter(0..levels.len());
+    order.sort_by_cached_key(|&body| (is_settled[body], signed_area(outer(body)).abs().to_bits()));
+    while let Some(body) = order.pop() {
+        let Level::Flat(level) = levels[body] else { continue };
+        is_settled[body] = true;
+        for other in polygons.near(&Rect::around(outer(body)).grown(reach)) {
+            let is_alike =
+                matches!(levels[other], Level::Flat(theirs) if (theirs - level).abs() <= tolerance);
+            let touches = |ours: usize, theirs: usize| {
+                outer(ours).iter().any(|vertex| polygons.has_rim_within(theirs, reach, vertex.place()))
+            };
+            if !is_settled[other] && is_alike && (touches(other, body) || touches(body, other)) {
+                (levels[other], is_settled[other]) = (Level::Flat(level), true);
+                order.push(other);
+            }
+        }
+    }
+}
+
 /// The points that are within the polygons, or those that are not.
 fn select(runtime: &Runtime, stage: &str, store: &Store, polygons: &Polygons, within: bool) -> Result<Store> {
     let kept = |rect: &Rect| match polygons.overlap(rect) {
@@ -115,7 +151,7 @@ fn select(runtime: &Runtime, stage: &str, store: &Store, polygons: &Polygons, wi
         _ => Overlap::None,
     };
     store.filtered(runtime, stage, kept, |rect| {
-        let local = polygons.local(rect);
+        let local = polygons.local(rect, BUCKET_POINTS);
         move |point: &Point| local.at(point.x, point.y).is_some() == within
     })
 }
@@ -146,15 +182,15 @@ pub struct LocalWater<'a> {
 
 impl Water {
     /// Nothing if there is none in `region`.
-    pub fn local(&self, region: &Rect) -> Option<LocalWater<'_>> {
+    pub fn local(&self, region: &Rect, places: usize) -> Option<LocalWater<'_>> {
         let is_wet = self.polygons.overlap(region) != Overlap::None;
-        is_wet.then(|| LocalWater { polygons: self.polygons.local(region), levels: &self.levels })
+        is_wet.then(|| LocalWater { polygons: self.polygons.local(region, places), levels: &self.levels })
     }
 }
 
 impl LocalWater<'_> {
     /// The surface of the water at a place, if there is water and its level is known.
-    #[inline]
+    #[inline(always)]
     pub fn sample(&self, x: f64, y: f64) -> Option<Sample> {
         match &self.levels[self.polygons.at(x, y)?] {
             Level::Unknown => None,

@@ -29,17 +29,33 @@ impl Batch {
         for (values, unknowns) in values.iter_mut().zip(&self.unknowns) {
             *values = Lanes(std::array::from_fn(|lane| vector[unknowns[lane] as usize]));
         }
+        let rows = [
+            self.row::<0>(&values),
+            self.row::<1>(&values),
+            self.row::<2>(&values),
+            self.row::<3>(&values),
+            self.row::<4>(&values),
+            self.row::<5>(&values),
+            self.row::<6>(&values),
+            self.row::<7>(&values),
+            self.row::<8>(&values),
+        ];
         let mut dots = Vector::default();
-        for (i, unknowns) in self.unknowns.iter().enumerate() {
-            let mut sums = Vector::default();
-            for (j, &values) in values.iter().enumerate() {
-                if i != j {
-                    sums += self.entries[pair(i / 3, j / 3)][pair(i % 3, j % 3)] * values;
-                }
-            }
-            dots += sums * values[i];
-            unknowns.iter().zip(sums.0).for_each(|(&unknown, sum)| product[unknown as usize] += sum);
+        for ((unknowns, sums), values) in self.unknowns.iter().zip(&rows).zip(values) {
+            dots += *sums * values;
+            unknowns.iter().zip(&sums.0).for_each(|(&unknown, sum)| product[unknown as usize] += sum);
         }
         dots
+    }
+
+    /// With the row a constant, the places of its entries are known when this is compiled.
+    #[inline(always)]
+    fn row<const ROW: usize>(&self, values: &[Vector; 9]) -> Vector {
+        let mut sums = Vector::default();
+        for other in 1..9 {
+            let col = (ROW + other) % 9;
+            sums += self.entries[pair(ROW / 3, col / 3)][pair(ROW % 3, col % 3)] * values[col];
+        }
+        sums
     }
 }

@@ -5,7 +5,8 @@
 
 use super::{Batch, Cuts, Element};
 use crate::geometry::{Key, Window};
-use crate::spline::net::{Net, basis};
+use crate::simd::{Lanes, simd};
+use crate::spline::net::{Net, basis, basis_lanes};
 use crate::spline::overshoot::Ranges;
 use crate::spline::penalty::{CellMatrix, pair};
 use crate::spline::rows::LANES;
@@ -19,15 +20,36 @@ const STRAY_RATIO: f64 = 4.0;
 /// of a block's halo.
 const ROUNDS: u8 = 2;
 
+/// An element's [`CellMatrix`] and its right side, in whole vectors.
 #[derive(Clone, Default)]
+#[repr(C, align(64))]
 struct Sums {
-    products: CellMatrix,
-    right_side: [[f64; 3]; 3],
+    first_columns: [Lanes<f64, 4>; 6],
+    right_side: [Lanes<f64, 4>; 3],
+    last_columns: [Lanes<f64, 2>; 6],
+}
+
+impl Sums {
+    #[inline(always)]
+    fn product(&self, row: usize, col: usize) -> f64 {
+        if col < 4 { self.first_columns[row].0[col] } else { self.last_columns[row].0[col - 4] }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct PlacedPoint {
+    pub cell: usize,
+    /// Its fractions of the cell.
+    pub within: [f64; 2],
+    pub z: f64,
+    pub weight: f64,
 }
 
 /// A worker's buffers.
 #[derive(Default)]
 pub struct CutEquations {
+    /// The points in cells that are not plain. They wait so that the loop over the others stays tight.
+    pub waiting: Vec<PlacedPoint>,
     sums: Vec<Sums>,
     /// For each coefficient of the net, the round in which a point on its own side reached it.
     reached: Vec<u8>,
@@ -89,18 +111,21 @@ impl CutEquations {
         self.sums.resize(cuts.elements.len(), Sums::default());
     }
 
-    /// Takes a point at the fractions `within` of a cell, unless the cell is plain.
+    pub fn add_waiting(&mut self, net: &Net, cuts: &Cuts) {
+        simd(
+            #[inline(always)]
+            || {
+                for number in 0..self.waiting.len() {
+                    self.add(net, cuts, self.waiting[number]);
+                }
+            },
+        );
+        self.waiting.clear();
+    }
+
     #[inline(always)]
-    pub fn take(
-        &mut self,
-        net: &Net,
-        cuts: &Cuts,
-        cell: usize,
-        within: [f64; 2],
-        z: f64,
-        weight: f64,
-    ) -> bool {
-        let Some(number) = cuts.element_at(cell, within) else { return false };
+    fn add(&mut self, net: &Net, cuts: &Cuts, PlacedPoint { cell, within, z, weight }: PlacedPoint) {
+        let Some(number) = cuts.element_at(cell, within) else { return };
         let [across, up] = [basis(within[0]), basis(within[1])];
         let residual_in = |element: &Element| z - net.combine_in(element, across, up);
         let residual = residual_in(&cuts.elements[number]);
@@ -108,16 +133,16 @@ impl CutEquations {
         if residual.abs() > STRAY_KNOTS * net.lattice.step[0]
             && cuts.elements_in(cell).iter().any(suits_better)
         {
-            return true;
+            return;
         }
-        let (sums, along) = (&mut self.sums[number], products(across).map(|product| weight * product));
-        for (row, factor) in sums.products.iter_mut().zip(products(up)) {
-            row.iter_mut().zip(along).for_each(|(sum, product)| *sum += factor * product);
+        let (sums, [a, b, c, d, e, f], factors) = (&mut self.sums[number], products(across), products(up));
+        for (row, factor) in factors.into_iter().enumerate() {
+            sums.first_columns[row] += Lanes([a, b, c, d]) * (weight * factor);
+            sums.last_columns[row] += Lanes([e, f]) * (weight * factor);
         }
-        for (row, up) in sums.right_side.iter_mut().zip(up) {
-            row.iter_mut().zip(across).for_each(|(sum, across)| *sum += weight * residual * up * across);
+        for (sum, up) in sums.right_side.iter_mut().zip(up) {
+            *sum += basis_lanes(within[0]) * (weight * residual * up);
         }
-        true
     }
 
     /// Adds the elements, each with the `penalty` of one cell.
@@ -137,16 +162,13 @@ impl CutEquations {
                 copy if copy >= cuts.first_copy => unknowns.of(copy).unwrap_or(first),
                 _ => first + i / 3 * system.stride + i % 3,
             });
-            let mut matrix = sums.products;
-            matrix
-                .as_flattened_mut()
-                .iter_mut()
-                .zip(penalty.as_flattened())
-                .for_each(|(sum, more)| *sum += more);
+            let matrix: CellMatrix = std::array::from_fn(|row| {
+                std::array::from_fn(|col| sums.product(row, col) + penalty[row][col])
+            });
             for (i, &unknown) in own.iter().enumerate() {
                 system.entries[0][0].values_mut()[unknown] +=
                     matrix[pair(i / 3, i / 3)][pair(i % 3, i % 3)] as f32;
-                system.right_side.values_mut()[unknown] += sums.right_side[i / 3][i % 3] as f32;
+                system.right_side.values_mut()[unknown] += sums.right_side[i / 3].0[i % 3] as f32;
             }
             if count % LANES == 0 {
                 system.batches.push(Batch::default());
@@ -191,7 +213,7 @@ impl CutEquations {
     /// Works out `reached`. Slivers are reached but pass nothing on, so a narrow strip follows its sides and not its
     /// far ends.
     fn spread(&mut self, net: &Net, cuts: &Cuts, ranges: &Ranges) {
-        let Self { sums, reached } = self;
+        let Self { sums, reached, .. } = self;
         let (cols, cells) = (net.window.cols, net.cells());
         let plain = || {
             let all = (0..cells.rows).flat_map(|row| row * cols..row * cols + cells.cols);
@@ -207,7 +229,7 @@ impl CutEquations {
         reached.clear();
         reached.resize(net.coefficients.len(), u8::MAX);
         plain().filter(|&cell| ranges.has_points(cell)).for_each(|cell| mark(reached, under(cell), 0));
-        for (element, _) in cuts.elements.iter().zip(sums).filter(|(_, sums)| sums.products[3][3] > 0.0) {
+        for (element, _) in cuts.elements.iter().zip(sums).filter(|(_, sums)| sums.product(3, 3) > 0.0) {
             mark(reached, element.coefficients, 0);
         }
         for round in 1..=ROUNDS + 1 {

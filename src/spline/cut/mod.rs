@@ -9,21 +9,19 @@
 
 mod batch;
 mod equations;
+mod parts;
 mod pieces;
+mod strokes;
 
 pub use batch::Batch;
-pub use equations::CutEquations;
+pub use equations::{CutEquations, PlacedPoint};
 pub use pieces::{MOST_PIECES, Pieces};
 
+use self::parts::{AROUND, Links, Part};
 use crate::geometry::{Key, Lattice, Window};
 use crate::outline::Lines;
 
 const NONE: u32 = u32::MAX;
-/// The cells around a coefficient as columns and rows from their south-west corner, from the nearest.
-const AROUND: [[usize; 2]; 9] = [[1, 1], [0, 1], [2, 1], [1, 0], [1, 2], [0, 0], [2, 0], [0, 2], [2, 2]];
-/// Their neighbours: the pairs from west to east, and those from south to north.
-const NEIGHBOURS: [[[usize; 2]; 6]; 2] =
-    [[[5, 3], [3, 6], [1, 0], [0, 2], [7, 4], [4, 8]], [[5, 1], [1, 7], [3, 0], [0, 4], [6, 2], [2, 8]]];
 
 /// A piece of a cell that is cut, or a whole cell that has a copy among its coefficients.
 pub struct Element {
@@ -58,62 +56,60 @@ impl Cuts {
     /// Nothing if no cell is cut.
     pub fn new(lines: &Lines, lattice: &Lattice, window: &Window) -> Option<Self> {
         let pieces = Pieces::new(lines, lattice, window.grown(1))?;
-        let (links, mut is_near) = (pieces.links(), vec![false; window.len()]);
+        let (links, mut is_near) = (Links::new(&pieces), vec![false; window.len()]);
         for cell in pieces.cut_cells() {
             window.shared_rows(&cell.cells(1).grown(1)).for_each(|[row, _]| is_near[row].fill(true));
         }
-        let (first_elements, first_copy) = (vec![NONE; window.len()], window.len() + 1);
-        let mut cuts = Self { pieces, first_elements, elements: Vec::new(), copies: Vec::new(), first_copy };
+        let (first_elements, first_copy, count) =
+            (vec![NONE; window.len()], window.len() + 1, pieces.cut_cells().len());
+        let mut cuts = Self {
+            pieces,
+            first_elements,
+            elements: Vec::with_capacity(4 * count),
+            copies: Vec::with_capacity(3 * count),
+            first_copy,
+        };
+        let mut parts = Vec::new();
         for (key, _) in window.keys().zip(is_near).filter(|(_, is_near)| *is_near) {
-            cuts.copy_coefficient(key, &links, lattice, window);
+            let corner = cuts.pieces.window.index(Key::new(key.col - 1, key.row - 1));
+            let cells = AROUND.map(|[col, row]| corner + row * (window.cols + 2) + col);
+            links.further_parts(&cuts.pieces, &cells, &mut parts);
+            parts.iter().for_each(|&members| cuts.add_copy(key, &cells, members, lattice, window));
         }
         Some(cuts)
     }
 
-    /// Gives each part of the cells around a coefficient a copy of its own.
-    fn copy_coefficient(&mut self, key: Key, links: &[[u16; 2]], lattice: &Lattice, window: &Window) {
-        let (corner, cols) = (self.pieces.window.index(Key::new(key.col - 1, key.row - 1)), window.cols + 2);
-        let cells = AROUND.map(|[col, row]| corner + row * cols + col);
-        let mut parts = Parts::apart();
-        for (axis, pairs) in NEIGHBOURS.iter().enumerate() {
-            for &[ours, theirs] in pairs {
-                let mut bits = links[cells[ours]][axis];
-                while bits != 0 {
-                    let bit = bits.trailing_zeros() as usize;
-                    parts.join(
-                        ours * MOST_PIECES + bit / MOST_PIECES,
-                        theirs * MOST_PIECES + bit % MOST_PIECES,
-                    );
-                    bits &= bits - 1;
-                }
+    /// Gives one part of the `cells` around a coefficient a copy of it.
+    fn add_copy(
+        &mut self,
+        key: Key,
+        cells: &[usize; 9],
+        mut members: Part,
+        lattice: &Lattice,
+        window: &Window,
+    ) {
+        let (copy, inner, first_member) =
+            ((self.first_copy + self.copies.len()) as u32, window.shrunk(1), members);
+        while members != 0 {
+            let member = members.trailing_zeros() as usize;
+            let (around, piece) = (member / MOST_PIECES, member % MOST_PIECES);
+            let ([col, row], cut) = (AROUND[around], self.pieces.cut_at(cells[around]));
+            let cell = Key::new(key.col + col as i64 - 1, key.row + row as i64 - 1);
+            if members == first_member {
+                let [u, v] = self.pieces.witness(cut, piece);
+                let witness = lattice.position(cell.col as f64 + u, cell.row as f64 + v);
+                self.copies.push(FurtherCopy { original: window.index(key), witness });
             }
-        }
-        let (inner, mut copy_of_part) = (window.shrunk(1), [0; 9 * MOST_PIECES]);
-        for (number, [col, row]) in AROUND.into_iter().enumerate() {
-            let (cut, cell) = (
-                self.pieces.cut_at(cells[number]),
-                Key::new(key.col + col as i64 - 1, key.row + row as i64 - 1),
-            );
-            for piece in 0..self.pieces.count(cut) {
-                let member = number * MOST_PIECES + piece;
-                let part = parts.first_of(member);
-                if part == 0 {
-                    continue;
-                } else if part == member {
-                    copy_of_part[part] = (self.first_copy + self.copies.len()) as u32;
-                    let [u, v] = self.pieces.witness(cut, piece);
-                    let witness = lattice.position(cell.col as f64 + u, cell.row as f64 + v);
-                    self.copies.push(FurtherCopy { original: window.index(key), witness });
-                }
-                if inner.contains(cell) {
-                    let first = self.elements_of(window.index(cell) - window.cols - 1, cut, window.cols);
-                    self.elements[first + piece].coefficients[8 - 3 * row - col] = copy_of_part[part];
-                }
+            if inner.contains(cell) {
+                let first = self.elements_of(window.index(cell) - window.cols - 1, cut, window.cols);
+                self.elements[first + piece].coefficients[8 - 3 * row - col] = copy;
             }
+            members &= members - 1;
         }
     }
 
     /// The first element of a cell. They are made when they are first asked for.
+    #[inline]
     fn elements_of(&mut self, cell: usize, cut: u32, cols: usize) -> usize {
         if self.first_elements[cell] == NONE {
             self.first_elements[cell] = self.elements.len() as u32;
@@ -131,11 +127,20 @@ impl Cuts {
         self.first_elements[cell] == NONE
     }
 
+    /// [`Cuts::is_plain`] for inner loops, which keep what it needs in registers.
+    #[inline(always)]
+    pub fn plain_cells(&self) -> impl Fn(usize) -> bool {
+        let first_elements = &self.first_elements[..];
+        #[inline(always)]
+        move |cell| first_elements[cell] == NONE
+    }
+
     /// The number of the element at the fractions `within` of a cell, unless the cell is plain.
     #[inline(always)]
     pub fn element_at(&self, cell: usize, within: [f64; 2]) -> Option<usize> {
         let first = self.first_elements[cell] as usize;
-        (!self.is_plain(cell)).then(|| first + self.pieces.piece_at(self.elements[first].cut, within))
+        let cut = self.elements.get(first)?.cut;
+        Some(first + self.pieces.piece_at(cut, within))
     }
 
     /// The elements of a cell that is not plain.
@@ -150,28 +155,5 @@ impl Cuts {
             *next += copies.len();
             Some((copies[0].original, *next - copies.len()..*next))
         })
-    }
-}
-
-/// The pieces around a coefficient in sets that hang together. Each piece points to an earlier one of its set.
-struct Parts([u8; 9 * MOST_PIECES]);
-
-impl Parts {
-    fn apart() -> Self {
-        Self(std::array::from_fn(|piece| piece as u8))
-    }
-
-    #[inline]
-    fn first_of(&self, mut piece: usize) -> usize {
-        while usize::from(self.0[piece]) != piece {
-            piece = self.0[piece].into();
-        }
-        piece
-    }
-
-    #[inline]
-    fn join(&mut self, a: usize, b: usize) {
-        let (a, b) = (self.first_of(a), self.first_of(b));
-        self.0[a.max(b)] = a.min(b) as u8;
     }
 }

@@ -5,15 +5,17 @@
 //! lines may cross, touch and coincide. Pieces of neighbouring cells meet at *gates*: the parts of a side between
 //! two chains.
 
-use std::f64::consts::SQRT_2;
 use std::ops::Range;
 
 use super::NONE;
-use crate::geometry::{Key, Lattice, Window, floor};
-use crate::outline::{Binned, Lines, Segment, is_closed, minus, straddles};
+use super::strokes::Stroke;
+use crate::geometry::{Key, Lattice, Window};
+use crate::outline::{Binned, Lines, cross, minus, straddles};
 
 /// Enough for two lines that cross, or three side by side. A cell with more is left whole, which bounds the memory.
 pub const MOST_PIECES: usize = 4;
+/// More than this hardly ever make so few pieces.
+const MOST_CHAINS: u32 = 6;
 /// A shorter gate, as a share of the side, is a gap between lines that coincide but for rounding.
 const SHORTEST_GATE: f64 = 1e-6;
 /// A piece with no gate this long is a sliver.
@@ -40,6 +42,36 @@ struct Piece {
     witness: [f64; 2],
 }
 
+/// A strip that holds the only chain of a cell. Outside it, one product tells the piece.
+#[derive(Clone, Copy)]
+struct Strip {
+    /// The distance from its middle is this times u, v and 1. It is positive towards the second piece.
+    line: [f32; 3],
+    half_width: f32,
+}
+
+impl Strip {
+    /// For a cell that is whole, and for one that has no such strip.
+    const WHOLE: Self = Self { line: [0.0, 0.0, -1.0], half_width: 0.0 };
+    const NONE: Self = Self { line: [0.0; 3], half_width: f32::INFINITY };
+
+    /// For a chain that enters its cell and leaves it at these two places, as fractions of the cell.
+    fn new(edges: &[Edge], [from, to]: [[f64; 2]; 2]) -> Self {
+        let [x, y] = minus(to, from);
+        let per_length = (x * x + y * y).sqrt().recip();
+        let distance = |place: [f64; 2]| cross([x, y], minus(place, from)) * per_length;
+        let bends = edges.iter().flat_map(|edge| edge.ends).filter(|[u, v]| u.abs().max(v.abs()) <= 0.5);
+        // The margin is for the rounding to `f32`.
+        let half_width = bends.map(|[u, v]| distance([u + 0.5, v + 0.5]).abs()).fold(0.0, f64::max) + 1e-5;
+        let centre = distance([0.5; 2]);
+        if centre.abs() <= half_width || !centre.is_finite() {
+            return Self::NONE;
+        }
+        let line = [-y, x, cross(from, [x, y])].map(|factor| (-centre.signum() * factor * per_length) as f32);
+        Self { line, half_width: half_width as f32 }
+    }
+}
+
 struct CutCell {
     key: Key,
     edges: Range<usize>,
@@ -47,6 +79,8 @@ struct CutCell {
     gates: [usize; 5],
     pieces: [Piece; MOST_PIECES],
     count: usize,
+    /// Whether just one chain cuts it.
+    is_halved: bool,
 }
 
 pub struct Pieces {
@@ -54,58 +88,33 @@ pub struct Pieces {
     /// For each cell, its number among those that are cut.
     numbers: Vec<u32>,
     cells: Vec<CutCell>,
+    /// One for each of those, and last one for all the others.
+    strips: Vec<Strip>,
     edges: Vec<Edge>,
     gates: Vec<Gate>,
-}
-
-/// A segment in cells of the lattice.
-struct Stroke {
-    segment: Segment,
-    ends: [[f64; 2]; 2],
-    /// Whether it is the first of its line, and whether the last.
-    is_outermost: [bool; 2],
-    is_in_ring: bool,
-}
-
-impl Stroke {
-    /// A line does not cut the cell that it ends in. So its ends are drawn out into the next cell, which also closes
-    /// the gap where it stops just short of another line.
-    fn new(segment: Segment, lines: &Lines, lattice: &Lattice) -> Self {
-        let path = &lines.paths()[segment.line];
-        let (is_outermost, is_in_ring) =
-            ([segment.number == 0, segment.number + 2 == path.len()], is_closed(path));
-        let mut ends = [segment.from, segment.to].map(|end| lattice.local(end.x, end.y));
-        let [x, y] = minus(ends[1], ends[0]);
-        for (end, sign) in
-            [(0, -1.0), (1, 1.0)].into_iter().filter(|&(end, _)| is_outermost[end] && !is_in_ring)
-        {
-            let by = sign * SQRT_2 / (x * x + y * y).sqrt().max(f64::MIN_POSITIVE);
-            ends[end] = [ends[end][0] + by * x, ends[end][1] + by * y];
-        }
-        Self { segment, ends, is_outermost, is_in_ring }
-    }
-
-    fn has_end_in(&self, end: usize, cell: Key) -> bool {
-        Key::new(floor(self.ends[end][0]), floor(self.ends[end][1])) == cell
-    }
 }
 
 impl Pieces {
     /// Nothing if no cell of the window is cut.
     pub fn new(lines: &Lines, lattice: &Lattice, window: Window) -> Option<Self> {
-        let segments =
-            Some(lines.near(&lattice.rect(&window.grown(2)))).filter(|segments| !segments.is_empty())?;
-        let strokes =
-            Vec::from_iter(segments.into_iter().map(|segment| Stroke::new(segment, lines, lattice)));
+        let strokes = Some(Stroke::all_in(lines, lattice, &window)).filter(|strokes| !strokes.is_empty())?;
         let by_cell = Binned::by_cell(strokes.iter().map(|stroke| stroke.ends), 1e-9, &window);
         let numbers = vec![NONE; window.len()];
-        let mut pieces = Self { window, numbers, cells: Vec::new(), edges: Vec::new(), gates: Vec::new() };
+        let mut pieces = Self {
+            window,
+            numbers,
+            cells: Vec::new(),
+            strips: Vec::new(),
+            edges: Vec::new(),
+            gates: Vec::new(),
+        };
         let mut crossings = Vec::new();
         for (index, key) in window.keys().enumerate().filter(|(index, _)| !by_cell.get(*index).is_empty()) {
             let (first_edge, first_gate) = (pieces.edges.len(), pieces.gates.len());
             let chains = pieces.add_chains(key, by_cell.get(index), &strokes);
             match chains.and_then(|edges| pieces.divide(key, edges, &mut crossings)) {
-                Some(cell) => {
+                Some((cell, strip)) => {
+                    pieces.strips.push(strip);
                     pieces.numbers[index] = pieces.cells.len() as u32;
                     pieces.cells.push(cell);
                 }
@@ -115,18 +124,16 @@ impl Pieces {
                 }
             }
         }
+        pieces.strips.push(Strip::WHOLE);
         Some(pieces).filter(|pieces| !pieces.cells.is_empty())
     }
 
-    /// Adds the edges of a cell's chains, unless there are more chains than bits.
+    /// Adds the edges of a cell's chains, unless there are too many.
     fn add_chains(&mut self, cell: Key, members: &[u32], strokes: &[Stroke]) -> Option<Range<usize>> {
         let (stroke, centre) =
             (|&number: &u32| &strokes[number as usize], [cell.col as f64 + 0.5, cell.row as f64 + 0.5]);
-        let continues = |a: &u32, b: &u32| {
-            let (before, after) = (&stroke(a).segment, &stroke(b).segment);
-            (before.line, before.number + 1) == (after.line, after.number) && stroke(b).has_end_in(0, cell)
-        };
-        let (first_edge, mut bits, mut start_of_ring) = (self.edges.len(), 0..u16::BITS, 0);
+        let continues = |a: &u32, b: &u32| a + 1 == *b && stroke(b).goes_on && stroke(b).has_end_in(0, cell);
+        let (first_edge, mut bits, mut start_of_ring) = (self.edges.len(), 0..MOST_CHAINS, 0);
         for chain in members.chunk_by(continues) {
             let outer = [stroke(&chain[0]), stroke(&chain[chain.len() - 1])];
             let [starts_here, ends_here] =
@@ -147,11 +154,17 @@ impl Pieces {
     }
 
     /// Adds the gates of a cell, and returns it if it has two pieces or more, but not too many.
-    fn divide(&mut self, key: Key, edges: Range<usize>, crossings: &mut Vec<f64>) -> Option<CutCell> {
+    fn divide(
+        &mut self,
+        key: Key,
+        edges: Range<usize>,
+        crossings: &mut Vec<f64>,
+    ) -> Option<(CutCell, Strip)> {
         let chains = &self.edges[edges.clone()];
         // The first piece is that of the centre, even if it has no gate.
         let mut pieces = [Piece { witness: [0.5; 2], ..Piece::default() }; MOST_PIECES];
         let (mut gates, mut count) = ([self.gates.len(); 5], 1);
+        let (mut doors, mut door_count) = ([[0.0; 2]; 2], 0);
         for (side, (across, level)) in [(0, -0.5), (0, 0.5), (1, -0.5), (1, 0.5)].into_iter().enumerate() {
             crossings.clear();
             for Edge { ends: [from, to], .. } in chains {
@@ -162,12 +175,16 @@ impl Pieces {
                 }
             }
             crossings.sort_unstable_by(f64::total_cmp);
+            let on_side = |along: f64| if across == 0 { [level + 0.5, along] } else { [along, level + 0.5] };
+            for &along in crossings.iter() {
+                (doors[door_count % 2], door_count) = (on_side(along), door_count + 1);
+            }
             let mut start = 0.0;
             for end in crossings.iter().copied().chain([1.0]) {
                 let (width, along) = (end - start, start.midpoint(end));
                 start = end;
                 if width >= SHORTEST_GATE {
-                    let witness = if across == 0 { [level + 0.5, along] } else { [along, level + 0.5] };
+                    let witness = on_side(along);
                     let signature = signature(chains, witness);
                     let piece =
                         (0..count).find(|&piece| pieces[piece].signature == signature).unwrap_or(count);
@@ -179,7 +196,9 @@ impl Pieces {
             }
             gates[side + 1] = self.gates.len();
         }
-        (count > 1).then_some(CutCell { key, edges, gates, pieces, count })
+        let is_halved = (count, door_count) == (2, 2);
+        let strip = if is_halved { Strip::new(chains, doors) } else { Strip::NONE };
+        (count > 1).then_some((CutCell { key, edges, gates, pieces, count, is_halved }, strip))
     }
 
     pub fn cut_cells(&self) -> impl ExactSizeIterator<Item = Key> {
@@ -202,15 +221,29 @@ impl Pieces {
         self.cell(cut).map_or(1, |cell| cell.count)
     }
 
-    /// The piece at the fractions `within` of a cell. A part that lines shut off from all the sides goes with the
-    /// piece that the fewest lines part it from.
+    /// Whether a cell is whole, or cut by just one chain.
+    #[inline(always)]
+    pub fn is_simple(&self, cut: u32) -> bool {
+        self.cell(cut).is_none_or(|cell| cell.is_halved)
+    }
+
+    /// The piece at the fractions `within` of a cell.
     #[inline(always)]
     pub fn piece_at(&self, cut: u32, within: [f64; 2]) -> usize {
+        let Strip { line, half_width } = self.strips[(cut as usize).min(self.cells.len())];
+        let distance = line[0] * within[0] as f32 + line[1] * within[1] as f32 + line[2];
+        if distance.abs() > half_width {
+            usize::from(distance > 0.0)
+        } else {
+            self.piece_by_signature(cut, within)
+        }
+    }
+
+    /// A part that lines shut off from all the sides goes with the piece that the fewest lines part it from.
+    #[inline(never)]
+    fn piece_by_signature(&self, cut: u32, within: [f64; 2]) -> usize {
         let Some(cell) = self.cell(cut) else { return 0 };
         let found = signature(&self.edges[cell.edges.clone()], within);
-        if cell.count == 2 && cell.pieces[1].signature.is_power_of_two() {
-            return usize::from(found & cell.pieces[1].signature != 0);
-        }
         (0..cell.count).min_by_key(|&piece| (cell.pieces[piece].signature ^ found).count_ones()).unwrap_or(0)
     }
 
