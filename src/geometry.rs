@@ -397,6 +397,16 @@ impl Locator {
         self.along(1, y).0 * self.cols + self.along(0, x).0
     }
 
+    /// Passes on the number of each crossing of `xs` and `ys`, row by row, with the index of its cell.
+    #[inline(always)]
+    pub fn each_crossing(&self, xs: &[f64], ys: &[f64], mut visitor: impl FnMut(usize, usize)) {
+        let cols = Vec::from_iter(xs.iter().map(|&x| self.along(0, x).0));
+        for (row, &y) in ys.iter().enumerate() {
+            let first = self.along(1, y).0 * self.cols;
+            cols.iter().enumerate().for_each(|(number, col)| visitor(row * xs.len() + number, first + col));
+        }
+    }
+
     /// Passes on each point with the index of its cell.
     #[inline(always)]
     pub fn each_cell(&self, points: &[Point], mut visitor: impl FnMut(usize, &Point)) {

@@ -95,7 +95,7 @@ impl Cleaning {
         keep_survivors: bool,
     ) -> Result<(Outliers, Store)> {
         let (runtime, crs) = (&runtime.within("cleaning"), &survey.placement.crs);
-        let bands = tiles::bands(runtime, &survey.cloud)?;
+        let bands = tiles::bands(runtime, &survey.cloud, breaklines)?;
         let mut tiles = Vec::new();
         for (number, band) in bands.iter().enumerate() {
             tiles.extend(tiles::cut(&runtime.within(format_args!("tiles of band {number}")), band)?);

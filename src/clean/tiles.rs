@@ -5,6 +5,7 @@
 use crate::area::{Overlap, Territory};
 use crate::error::Result;
 use crate::geometry::{Point, Rect};
+use crate::outline::Lines;
 use crate::runtime::Runtime;
 use crate::store::Tiling;
 use crate::survey::Cloud;
@@ -30,11 +31,11 @@ impl CleaningTile<'_> {
 }
 
 /// The survey as clouds of about one density each, which between them own every point once.
-pub fn bands(runtime: &Runtime, cloud: &Cloud) -> Result<Vec<Cloud>> {
+pub fn bands(runtime: &Runtime, cloud: &Cloud, breaklines: &Lines) -> Result<Vec<Cloud>> {
     let mut clouds = Vec::new();
     for (number, band) in cloud.bands().iter().enumerate().filter(|(_, band)| band.points > 0) {
         let runtime = &runtime.within(format_args!("band {number}"));
-        match band.cloud(runtime, cloud)? {
+        match band.cloud(runtime, cloud, breaklines)? {
             Some(part) => clouds.push(part),
             None => clouds.push(cloud.as_band(runtime, band, band.spacing)?),
         }

@@ -273,6 +273,7 @@ impl Job<'_> {
         let uncertainty = Uncertainty::calibrate(
             &self.runtime.within("uncertainty"),
             &survey.cloud,
+            breaklines,
             sensitivity,
             is_global,
             fit,

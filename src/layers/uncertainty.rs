@@ -11,6 +11,7 @@ use crate::area::Territory;
 use crate::error::Result;
 use crate::geometry::{Lattice, Point, Rect};
 use crate::numeric::{Errors, hash};
+use crate::outline::Lines;
 use crate::runtime::Runtime;
 use crate::store::{Nearest, Neighbour, Query, Store};
 use crate::surface::Surface;
@@ -123,6 +124,7 @@ impl Uncertainty {
     pub fn calibrate(
         runtime: &Runtime,
         cloud: &Cloud,
+        breaklines: &Lines,
         sensitivity: Option<Sensitivity>,
         is_global: bool,
         fit: impl Fn(&Runtime, &Cloud) -> Result<Box<dyn Surface>>,
@@ -137,7 +139,7 @@ impl Uncertainty {
         let mut calibrations = Vec::new();
         for (number, zone) in zones.iter().enumerate().filter(|(_, zone)| zone.is_measured()) {
             let calibration = runtime.remember(&format!("calibration of zone {number}"), |runtime| {
-                zone.cloud(runtime, cloud)?
+                zone.cloud(runtime, cloud, breaklines)?
                     .map(|part| Calibration::of(runtime, &part, is_global, &fit))
                     .transpose()
             })?;

@@ -124,13 +124,13 @@ pub(crate) struct Task<'a> {
 impl Task<'_> {
     fn domain(&self) -> Rect {
         // A raster's last column and row may reach past the bounds.
-        let bounds = self.bounds.map_or(Rect::EVERYWHERE, |bounds| bounds.grown(bounds.extent() / 2.0));
-        self.clip.map_or(bounds, |clip| bounds.intersection(&clip.bounds().grown(self.cloud.spacing)))
+        let limits = self.bounds.into_iter().chain(self.clip.map(Polygons::bounds));
+        limits.fold(Rect::EVERYWHERE, |domain, limit| domain.intersection(&limit.grown(limit.extent() / 2.0)))
     }
 
-    /// Whether the clip leaves any of a region.
+    /// Whether any of a region may be shown.
     fn shows(&self, region: &Rect) -> bool {
-        self.clip.is_none_or(|clip| clip.overlap(region) != Overlap::None)
+        region.meets(&self.domain()) && self.clip.is_none_or(|clip| clip.overlap(region) != Overlap::None)
     }
 
     /// Works out a parameter from the points as a stage of its own, so that only one machine has to.
@@ -159,9 +159,7 @@ impl Task<'_> {
         );
         self.choose("noise", |task| {
             let trials = Trials::draw(task.runtime, task.cloud, Trials::USUAL)?;
-            Ok(trials
-                .score(|solver, trial| Ok(spline::predict(solver, trial, knots, &fairness, self.breaklines)))?
-                .noise)
+            Ok(trials.score(|solver, trial| Ok(spline::predict(solver, trial, knots, &fairness)))?.noise)
         })
     }
 

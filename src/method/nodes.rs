@@ -104,7 +104,10 @@ impl Nodes {
             .domain()
             .grown(influence)
             .intersection(&self.store.bounds().grown(self.tiling.roots.step[0] / 1e3));
-        Ok(self.tiling.leaves(roots, &wanted).into_iter().map(Tile::address).collect())
+        let is_shown = |tile: &Tile| {
+            task.clip.is_none() || task.shows(&self.tiling.rect(*tile).grown(influence.min(1e12)))
+        };
+        Ok(self.tiling.leaves(roots, &wanted).into_iter().filter(is_shown).map(Tile::address).collect())
     }
 
     /// The counts among a zone's own points.

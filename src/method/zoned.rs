@@ -83,12 +83,14 @@ impl Fitter for Zoned {
         let (bulk, mut fits) = (Zone::bulk(&zones), Vec::new());
         for (number, zone) in zones.iter().enumerate().filter(|&(number, _)| number != bulk) {
             let runtime = &of_zone(number);
-            if let Some(cloud) = &zone.cloud(runtime, task.cloud)? {
+            if let Some(cloud) = &zone.cloud(runtime, task.cloud, task.breaklines)? {
                 fits.push((number, self.others.fit(&Task { runtime, cloud, ..*task })?));
             }
         }
         // The bulk stands for the whole survey: it is fitted last, under the task's own name, and gives the parameters.
-        let Some(cloud) = zones[bulk].cloud(&of_zone(bulk), task.cloud)? else { return self.bulk.fit(task) };
+        let Some(cloud) = zones[bulk].cloud(&of_zone(bulk), task.cloud, task.breaklines)? else {
+            return self.bulk.fit(task);
+        };
         let mut whole = self.bulk.fit(&Task { cloud: &cloud, ..*task })?;
 
         let mut summaries =

@@ -1,6 +1,6 @@
 //! Lists of segments by cell, for inner loops.
 
-use crate::geometry::{Key, Window, floor};
+use crate::geometry::{Key, Locator, Point, Window, floor};
 
 /// Hands `visit` the index of each cell of `window` that a segment comes within `margin` of, along either axis. The
 /// `ends` and the margin are in cells. Whether a cell is visited does not depend on the window.
@@ -61,5 +61,31 @@ impl Binned {
     #[inline(always)]
     pub fn get(&self, bin: usize) -> &[u32] {
         &self.members[self.starts[bin] as usize..self.starts[bin + 1] as usize]
+    }
+}
+
+/// The bins of a region in which something may be, to pass over the others quickly.
+pub struct Sieve {
+    pub locator: Locator,
+    pub is_set: Vec<bool>,
+}
+
+impl Sieve {
+    /// Sets the `marks` of the points that it lets through.
+    pub fn mark_points(&self, points: &[Point], marks: &mut [bool]) {
+        let (is_set, mut number) = (&self.is_set[..], 0);
+        self.locator.each_cell(
+            points,
+            #[inline(always)]
+            move |bin, _| {
+                marks[number] |= is_set[bin];
+                number += 1;
+            },
+        );
+    }
+
+    /// The same for the crossings of a grid, row by row.
+    pub fn mark_grid(&self, xs: &[f64], ys: &[f64], marks: &mut [bool]) {
+        self.locator.each_crossing(xs, ys, |number, bin| marks[number] |= self.is_set[bin]);
     }
 }

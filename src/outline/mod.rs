@@ -6,7 +6,7 @@ mod segment;
 
 use std::ops::Range;
 
-pub use bins::{Binned, each_cell_near};
+pub use bins::{Binned, Sieve, each_cell_near};
 pub use polygons::{LocalPolygons, Polygons, signed_area};
 use rstar::RTree;
 use rstar::primitives::{GeomWithData, Rectangle};

@@ -7,9 +7,9 @@ use rstar::RTree;
 use rstar::primitives::{GeomWithData, Rectangle};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::{Binned, Lines, Segment, cross, each_cell_near, minus};
+use super::{Binned, Lines, Segment, Sieve, cross, each_cell_near, minus};
 use crate::area::Overlap;
-use crate::geometry::{Lattice, Locator, Point, Rect, Window};
+use crate::geometry::{Lattice, Point, Rect, Window};
 
 /// The most bins along a side of [`LocalPolygons`].
 const MOST_BINS: usize = 128;
@@ -34,7 +34,10 @@ pub fn signed_area(ring: &[Point]) -> f64 {
 /// Whether a ray from the place to the west crosses the segment.
 #[inline(always)]
 fn is_passed(Segment { from, to, .. }: &Segment, x: f64, y: f64) -> bool {
-    (from.y > y) != (to.y > y) && from.x + (y - from.y) / (to.y - from.y) * (to.x - from.x) <= x
+    // From its southern end, so that polygons which share the segment agree on it.
+    let (south, north) = if from.y < to.y { (from, to) } else { (to, from) };
+    ((from.y > y) != (to.y > y))
+        & ((y - south.y) * (north.x - south.x) <= (x - south.x) * (north.y - south.y))
 }
 
 impl Polygons {
@@ -107,7 +110,8 @@ impl Polygons {
     }
 
     pub fn bounds(&self) -> Rect {
-        self.regions().fold(Rect::EMPTY, |all, region| all.union(&region))
+        let envelope = self.boxes.root().envelope();
+        Rect::of_corners(envelope.lower(), envelope.upper())
     }
 
     /// The polygons whose boxes meet `region`, in their order.
@@ -172,7 +176,8 @@ impl Polygons {
                 col += stretch.len();
             }
         }
-        LocalPolygons { locator: lattice.locator(&window), bins, rows, segments }
+        let is_set = bins.iter().map(|bin| *bin != Bin::Whole(None)).collect();
+        LocalPolygons { sieve: Sieve { locator: lattice.locator(&window), is_set }, bins, rows, segments }
     }
 }
 
@@ -199,7 +204,7 @@ enum Bin {
 
 /// The polygons within one region.
 pub struct LocalPolygons {
-    locator: Locator,
+    pub sieve: Sieve,
     bins: Vec<Bin>,
     /// The segments that a ray from each row of bins may cross.
     rows: Binned,
@@ -210,14 +215,14 @@ impl LocalPolygons {
     /// The first polygon that holds a place of the region.
     #[inline(always)]
     pub fn at(&self, x: f64, y: f64) -> Option<usize> {
-        match self.bins[self.locator.index(x, y)] {
+        match self.bins[self.sieve.locator.index(x, y)] {
             Bin::Whole(polygon) => polygon.map(|polygon| polygon as usize),
             Bin::Crossed => self.by_ray(x, y),
         }
     }
 
     fn by_ray(&self, x: f64, y: f64) -> Option<usize> {
-        let in_row = self.rows.get(self.locator.along(1, y).0);
+        let in_row = self.rows.get(self.sieve.locator.along(1, y).0);
         first_around(in_row.iter().map(|&number| &self.segments[number as usize]), x, y)
     }
 }

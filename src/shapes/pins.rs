@@ -3,9 +3,9 @@
 //! A fit comes close to them already. What it misses at the nearest point of a line is added in full on the line, and
 //! fades out over a short reach.
 
-use crate::geometry::{Lattice, Locator, Point, Rect};
+use crate::geometry::{Lattice, Point, Rect};
 use crate::numeric::Real;
-use crate::outline::{Binned, Lines, Segment};
+use crate::outline::{Binned, Lines, Segment, Sieve};
 
 /// The most bins along a side of a region.
 const MOST_BINS: f64 = 256.0;
@@ -17,7 +17,7 @@ pub struct Pins {
     segments: Vec<Segment>,
     /// Those within reach of each bin.
     bins: Binned,
-    locator: Locator,
+    pub sieve: Sieve,
     reach: f64,
 }
 
@@ -30,22 +30,19 @@ impl Pins {
         let lattice = Lattice { origin: [region.west, region.south], step: [step; 2] };
         let (window, local) = (lattice.window(region), |end: Point| lattice.local(end.x, end.y));
         let ends = segments.iter().map(|segment| [segment.from, segment.to].map(local));
-        Some(Self {
-            bins: Binned::by_cell(ends, reach / step, &window),
-            segments,
-            locator: lattice.locator(&window),
-            reach,
-        })
+        let bins = Binned::by_cell(ends, reach / step, &window);
+        let is_set = (0..window.len()).map(|bin| !bins.get(bin).is_empty()).collect();
+        Some(Self { bins, segments, sieve: Sieve { locator: lattice.locator(&window), is_set }, reach })
     }
 
     #[inline]
     fn around(&self, x: f64, y: f64) -> &[u32] {
-        self.bins.get(self.locator.index(x, y))
+        self.bins.get(self.sieve.locator.index(x, y))
     }
 
     #[inline]
     fn holds(&self, segment: &Segment, place: [f64; 2]) -> bool {
-        segment.has_heights() && segment.distance(place) < self.reach
+        segment.has_heights() & (segment.distance(place) < self.reach)
     }
 
     /// Whether the surface is moved at a place.

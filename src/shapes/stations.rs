@@ -8,8 +8,8 @@ use crate::runtime::Runtime;
 use crate::store::{Nearest, PointList, Query, Store};
 use crate::survey::Cloud;
 
-/// Stations are this many point spacings apart, which is about the closest that knots are.
-const SPACINGS: f64 = 0.7;
+/// Stations are this many point spacings apart.
+const SPACINGS: f64 = 1.0;
 /// They are set further apart if there would be more of them than this, and than points.
 const MANY: u64 = 200_000;
 /// Each side of a breakline has its own stations, this share of their distance off the line.

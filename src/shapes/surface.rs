@@ -8,6 +8,7 @@ use super::water::LocalWater;
 use crate::error::Result;
 use crate::geometry::{Point, Rect};
 use crate::numeric::Jet;
+use crate::outline::Sieve;
 use crate::store::Tiling;
 use crate::surface::{Patch, Sample, Saved, Surface};
 
@@ -53,8 +54,12 @@ struct ShapedPatch<'a> {
 }
 
 impl ShapedPatch<'_> {
+    fn sieves(&self) -> impl Iterator<Item = &Sieve> {
+        let of_pins = self.lines.iter().chain(&self.shore).map(|pins| &pins.sieve);
+        of_pins.chain(self.water.as_ref().map(|water| &water.polygons.sieve))
+    }
+
     /// Changes the `height` that was fitted at a place.
-    #[inline(always)]
     fn amend(&self, x: f64, y: f64, height: &mut f64) {
         if let Some(water) = self.water.as_ref().and_then(|water| water.sample(x, y)) {
             *height = water.z;
@@ -97,19 +102,24 @@ impl Patch for ShapedPatch<'_> {
     }
 
     fn heights(&self, points: &[Point], heights: &mut Vec<f64>) {
-        let start = heights.len();
+        let (start, mut marks) = (heights.len(), vec![false; points.len()]);
         self.fitted.heights(points, heights);
-        points
-            .iter()
-            .zip(&mut heights[start..])
-            .for_each(|(point, height)| self.amend(point.x, point.y, height));
+        self.sieves().for_each(|sieve| sieve.mark_points(points, &mut marks));
+        for number in marked(&marks) {
+            self.amend(points[number].x, points[number].y, &mut heights[start + number]);
+        }
     }
 
     fn grid(&self, xs: &[f64], ys: &[f64], heights: &mut Vec<f64>) {
-        let start = heights.len();
+        let (start, mut marks) = (heights.len(), vec![false; xs.len() * ys.len()]);
         self.fitted.grid(xs, ys, heights);
-        for (&y, row) in ys.iter().zip(heights[start..].chunks_mut(xs.len())) {
-            xs.iter().zip(row).for_each(|(&x, height)| self.amend(x, y, height));
+        self.sieves().for_each(|sieve| sieve.mark_grid(xs, ys, &mut marks));
+        for number in marked(&marks) {
+            self.amend(xs[number % xs.len()], ys[number / xs.len()], &mut heights[start + number]);
         }
     }
+}
+
+fn marked(marks: &[bool]) -> impl Iterator<Item = usize> {
+    memchr::memchr_iter(1, bytemuck::cast_slice(marks))
 }

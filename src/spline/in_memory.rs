@@ -23,18 +23,12 @@ pub fn fit_in_memory(
 }
 
 /// The heights at a trial's withheld points, from a fit to its others.
-pub fn predict(
-    solver: &mut Solver,
-    trial: &Trial,
-    knots: Lattice,
-    fairness: &Fairness,
-    breaklines: &Lines,
-) -> Vec<f64> {
+pub fn predict(solver: &mut Solver, trial: &Trial, knots: Lattice, fairness: &Fairness) -> Vec<f64> {
     // Start from a level plane. A plane fitted to this trial would absorb its slope, and make high tension look
     // better than it is on the whole survey.
     let shape = SplineShape { knots, trend: plane(&trial.fitted, &trial.region, &knots).levelled() };
     let mut heights = Vec::new();
-    fit_under(solver, &trial.fitted, &trial.region, &shape, fairness, breaklines)
+    fit_under(solver, &trial.fitted, &trial.region, &shape, fairness, &Lines::default())
         .heights(&trial.withheld, &mut heights);
     heights
 }
@@ -51,8 +45,7 @@ fn fit_under(
     fairness: &Fairness,
     breaklines: &Lines,
 ) -> Net {
-    let (depth, none) = (coarse_levels(region, &shape.knots), Lines::default());
-    let breaklines = if breaklines.meet(region) { breaklines } else { &none };
+    let depth = coarse_levels(region, &shape.knots);
     let window = |level: usize| shape.lattice(level).window(region).grown(RIM);
     let cuts = |level: usize| shape.cuts(breaklines, level, &window(level));
     let mut net = shape.top(depth, window(depth), cuts(depth));

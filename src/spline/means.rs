@@ -22,6 +22,9 @@ const SIDE: usize = 96;
 const SPLIT: usize = 2;
 /// Below this many cells with points, the plane is fitted to the points: their means may be collinear.
 const FEWEST_MEANS: usize = 1000;
+/// A piece with less than this share of its cell's points has no mean. A point or two on the wrong side of a line
+/// would otherwise set the height of an empty side far along it.
+const FEWEST_SHARE: f64 = 0.06;
 
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
@@ -190,11 +193,18 @@ impl CellSums {
             .filter(|(_, (_, sums))| sums.0[3] > 0.0);
         occupied.filter_map(|(number, (key, &Lanes([u, v, z, count])))| {
             let within = [u / count, v / count];
+            let first = number - number.saturating_sub(self.window.len()) % MOST_PIECES;
+            let is_stray = number >= self.window.len()
+                && count
+                    < FEWEST_SHARE
+                        * self.sums[first..][..MOST_PIECES].iter().map(|sums| sums.0[3]).sum::<f64>();
             // The mean of a piece that lies around a bend may be across the line.
-            let is_astray = |pieces| slot(pieces, self.window.index(key), within) != number;
+            let is_across = self
+                .pieces
+                .as_ref()
+                .is_some_and(|pieces| slot(pieces, self.window.index(key), within) != number);
             let [x, y] = self.lattice.position(key.col as f64 + within[0], key.row as f64 + within[1]);
-            (!self.pieces.as_ref().is_some_and(is_astray))
-                .then_some(Mean { point: Point { x, y, z: z / count }, count })
+            (!is_stray && !is_across).then_some(Mean { point: Point { x, y, z: z / count }, count })
         })
     }
 }

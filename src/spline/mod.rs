@@ -135,8 +135,8 @@ impl Spline {
         Ok(spline)
     }
 
-    /// Fits the finest level to the points, in the blocks that `domain` needs and that are `wanted`. Returns how many of its
-    /// coefficients bear on the points' bounds there.
+    /// Fits the finest level to the points, in the blocks that are wanted. Returns how many of its coefficients bear on
+    /// the points' bounds within `domain`.
     pub fn fit_points(
         &mut self,
         runtime: &Runtime,
@@ -147,10 +147,7 @@ impl Spline {
     ) -> Result<u64> {
         let knots = self.shape.knots;
         let mut keys = cloud.store.blocks(runtime, "blocks to fit", &knots, CORE, HALO)?;
-        keys.retain(|key| {
-            let reach = knots.rect(&key.cells(CORE).grown(2));
-            reach.meets(domain) && is_wanted(&reach)
-        });
+        keys.retain(|key| is_wanted(&knots.rect(&key.cells(CORE).grown(2))));
         let (coarse, store, fairness) = (self.clone(), cloud.store.clone(), *fairness);
         let fit = move |solver: &mut Solver, key, block: &mut Vec<f32>| {
             let feed = |solver: &mut Solver, net: &Net| {

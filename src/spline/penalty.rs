@@ -19,6 +19,8 @@ const DECAY: f64 = 1.0 / 16.0;
 /// The smoothing of the coarse levels. They fit means, which have little noise, so it only tames their slopes at
 /// edges.
 const COARSE_SMOOTHING: f64 = 0.02;
+/// The least tension in the cells along a breakline.
+const LINE_TENSION: f64 = 1.5;
 
 /// The integrals of the products of two B-splines 0, 1 and 2 knots apart: of their values, slopes and bends.
 const VALUES: [f64; 3] = [66.0 / 120.0, 26.0 / 120.0, 1.0 / 120.0];
@@ -49,6 +51,12 @@ impl Fairness {
         // A cell is 16 times as large, and its one mean stands for 16 times as many points.
         let equivalent = self.smoothing / (RATIO as f64).powi(4 * level as i32);
         Self { smoothing: equivalent.max(COARSE_SMOOTHING), ..Self::BACKDROP }
+    }
+
+    /// Beyond its last points, a side of a breakline is held by the penalty alone. With little tension it would swing
+    /// with their noise, and take many iterations to settle.
+    pub(super) fn beside_lines(&self) -> Self {
+        Self { tension: self.tension.max(LINE_TENSION), ..*self }
     }
 
     /// What the penalty that holds everywhere adds to the entry of two coefficients so far apart.
@@ -191,7 +199,7 @@ mod tests {
         let mut net = Net::zeros(Lattice { origin: [-1.0; 2], step: [1.0; 2] }, window);
         net.coefficients.iter_mut().for_each(|value| *value = random.normal());
         let (mut system, mut expected) = (System::default(), 0.0);
-        system.reset(cols, rows);
+        system.reset(cols, rows, 0);
         system.skew();
         for row in 0..rows - 2 {
             let mut lines = [[Vector::default(); 5]; 2];

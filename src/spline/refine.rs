@@ -13,8 +13,9 @@ use crate::geometry::{Lattice, Window};
 use crate::simd::simd;
 use crate::surface::Patch;
 
-/// The quartic has no weight at coefficients within this many of one that has copies. It then never reads such a one.
-const CLEARANCE: usize = 3;
+/// The quartic has no weight at coefficients within this many of one that has copies. It then never reads one
+/// from across a line.
+const CLEARANCE: usize = 2;
 
 /// The coefficients that [`Net::refined`] needs for a window of the level below.
 pub fn window_above(window: &Window) -> Window {

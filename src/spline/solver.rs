@@ -130,18 +130,25 @@ impl Solver {
     pub fn solve(&mut self, net: &mut Net, fairness: &Fairness) -> Option<Window> {
         let active = self.ranges.occupied()?.grown(HALO).intersection(&net.window);
         let cuts = net.cuts.clone();
-        self.system.reset(active.cols, active.rows + cuts.as_ref().map_or(0, |cuts| cuts.rows(active.cols)));
+        self.system.reset(active.cols, active.rows, cuts.as_ref().map_or(0, |cuts| cuts.rows(active.cols)));
         let cut = cuts
             .as_ref()
             .map_or(Vec::new(), |cuts| cuts.active_cells(&net.window, &active, self.system.stride));
         simd(
             #[inline(always)]
             || {
-                let cuts = cuts.as_ref().map(|cuts| (cuts, fairness.cell_penalty()));
-                cuts.iter().for_each(|(_, penalty)| self.take_out(&cut, net.window.cols, penalty));
+                if !cut.is_empty() {
+                    self.take_out(&cut, net.window.cols, &fairness.cell_penalty());
+                }
                 self.assemble(&net.window, &active, fairness);
-                if let Some((cuts, penalty)) = &cuts {
-                    self.cut.assemble(&mut self.system, net, cuts, &active, penalty);
+                if let Some(cuts) = &cuts {
+                    self.cut.assemble(
+                        &mut self.system,
+                        net,
+                        cuts,
+                        &active,
+                        &fairness.beside_lines().cell_penalty(),
+                    );
                 }
                 self.system.entries[0][0].values_mut().iter_mut().for_each(|entry| *entry *= RIDGE);
                 self.system.precondition();

@@ -24,6 +24,8 @@ pub struct System {
     /// Once the system is skewed, `falling[dy - 1][dx - 1]` has the entries of the other diagonals.
     falling: [[PaddedRows; 2]; 2],
     is_skewed: bool,
+    /// How many cache lines of a vector the lattice fills.
+    lattice_lines: usize,
     /// The entries of the cells beside breaklines, which the stencil cannot hold.
     pub batches: Vec<Batch>,
     pub right_side: PaddedRows,
@@ -38,15 +40,20 @@ pub struct System {
 }
 
 impl System {
-    pub fn reset(&mut self, cols: usize, rows: usize) {
+    /// The unknowns in the `further` rows have only a diagonal, and what the batches add.
+    pub fn reset(&mut self, cols: usize, rows: usize, further: usize) {
         self.stride = (cols + 2).next_multiple_of(LANES);
-        (self.has_stalled, self.is_skewed) = (false, false);
+        (self.lattice_lines, self.has_stalled, self.is_skewed) = (rows * self.stride / LANES, false, false);
         self.batches.clear();
         let Self {
             entries, right_side, preconditioner, solution, residual, direction, product, stride, ..
         } = self;
         let vectors = [right_side, preconditioner, solution, residual, direction, product];
-        entries.as_flattened_mut().iter_mut().chain(vectors).for_each(|plane| plane.reset(*stride, rows));
+        entries
+            .as_flattened_mut()
+            .iter_mut()
+            .chain(vectors)
+            .for_each(|plane| plane.reset(*stride, rows + further));
     }
 
     /// Lets the two diagonals of a rectangle differ from now on.
@@ -88,7 +95,7 @@ impl System {
             &self.entries,
             &self.falling,
             &self.batches,
-            self.stride,
+            (self.stride, self.lattice_lines),
             &self.solution,
             &mut self.product,
         )
@@ -126,10 +133,11 @@ impl System {
             direction,
             product,
             stride,
+            lattice_lines,
             ..
         } = self;
         let (scales, lines) = (preconditioner.lines(), preconditioner.lines().len());
-        multiply::<IS_SKEWED>(entries, falling, batches, *stride, solution, product);
+        multiply::<IS_SKEWED>(entries, falling, batches, (*stride, *lattice_lines), solution, product);
         let (solution, residual) = (&mut solution.lines_mut()[..lines], &mut residual.lines_mut()[..lines]);
         let (mut goal, mut size) = (Vector::default(), Vector::default());
         for i in 0..lines {
@@ -151,7 +159,14 @@ impl System {
                 directions[i].0 =
                     (Lanes(directions[i].0) * carried + Lanes(scales[i].0) * Lanes(residual[i].0)).0;
             }
-            let curvature = multiply::<IS_SKEWED>(entries, falling, batches, *stride, direction, product);
+            let curvature = multiply::<IS_SKEWED>(
+                entries,
+                falling,
+                batches,
+                (*stride, *lattice_lines),
+                direction,
+                product,
+            );
             if curvature <= 0.0 || !curvature.is_normal() {
                 break;
             }
@@ -177,7 +192,7 @@ fn multiply<const IS_SKEWED: bool>(
     entries: &[[PaddedRows; 3]; 3],
     falling: &[[PaddedRows; 2]; 2],
     batches: &[Batch],
-    stride: usize,
+    (stride, lattice_lines): (usize, usize),
     vector: &PaddedRows,
     product: &mut PaddedRows,
 ) -> f32 {
@@ -218,7 +233,7 @@ fn multiply<const IS_SKEWED: bool>(
     let (level, one, two) = (northward(0), northward(1), northward(2));
     let southward = |Couplings { own, west, east }| Couplings { own, west: east, east: west };
     let mut dots = Vector::default();
-    for (line, out) in product.lines_mut().iter_mut().enumerate() {
+    for (line, out) in product.lines_mut()[..lattice_lines].iter_mut().enumerate() {
         keep_steps_apart();
         let at = margin + line * LANES;
         let south = along_row(southward(two), at - 2 * stride, vector, at - 2 * stride)
@@ -227,6 +242,13 @@ fn multiply<const IS_SKEWED: bool>(
         let sums = along_row(level, at, vector, at) + (south + north);
         out.0 = sums.0;
         dots += sums * Vector::load(&vector[at..]);
+    }
+    for (line, out) in product.lines_mut().iter_mut().enumerate().skip(lattice_lines) {
+        keep_steps_apart();
+        let values = Vector::load(&vector[margin + line * LANES..]);
+        let sums = entries[0][0].load(line * LANES) * values;
+        out.0 = sums.0;
+        dots += sums * values;
     }
     for batch in batches {
         keep_steps_apart();

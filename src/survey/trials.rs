@@ -7,7 +7,7 @@ use super::zoning::FEWEST_FOR_TRIALS;
 use crate::error::Result;
 use crate::geometry::{Key, Lattice, Point, Rect};
 use crate::numeric::{hash, quantile, robust_sigma};
-use crate::outline::Lines;
+use crate::outline::{Lines, minus, straddles};
 use crate::runtime::Runtime;
 
 /// The side of a trial and the rim of further points to fit, in point spacings.
@@ -28,8 +28,6 @@ const GROUP: f64 = 0.1237;
 const LARGEST_ERROR: f64 = 8.0;
 /// Errors up to this many point spacings always count whole, so that small features on exact, flat ground do.
 const WHOLE_ERROR: f64 = 0.25;
-/// This many times as many squares are looked at to find some without a breakline.
-const CANDIDATES: usize = 8;
 /// A score keeps this many sums apart, to tell a gain in most trials from a gain in one.
 const PARTS: usize = 24;
 
@@ -74,7 +72,7 @@ impl<'a> Trials<'a> {
         Self::draw_between(runtime, cloud, count, &Lines::default())
     }
 
-    /// Keeps clear of `breaklines` if they leave room, since a trial that they cut takes several times as long.
+    /// Each trial keeps to one side of the `breaklines`, so it can be fitted without them.
     pub fn draw_between(
         runtime: &'a Runtime,
         cloud: &Cloud,
@@ -88,21 +86,12 @@ impl<'a> Trials<'a> {
         let count = if cloud.is_zone { count.min(affordable.max(fewest)) } else { count };
         runtime.begin("choosing parameters", 0, crate::runtime::Unit::Tiles);
         let (squares, groups) = (cloud.lattice(SIDE * cloud.spacing), cloud.lattice(GROUP * cloud.spacing));
-        let mut keys = pick_squares(runtime, cloud, &squares, count)?;
-        let is_clear = |key: &Key| !breaklines.meet(&squares.rect(&key.cells(1)).grown(RIM * cloud.spacing));
-        if !keys.iter().all(is_clear) {
-            let mut clear = Vec::from_iter(
-                pick_squares(runtime, cloud, &squares, CANDIDATES * count)?.into_iter().filter(is_clear),
-            );
-            clear.sort_by_key(|key| (!keys.contains(key), hash([key.col as u64, key.row as u64])));
-            if 3 * clear.len() >= keys.len() {
-                keys = clear.into_iter().take(count).collect();
-            }
-        }
+        let keys = pick_squares(runtime, cloud, &squares, count)?;
         let folds = (count / keys.len().max(1)).clamp(1, FOLDS);
         let trials = runtime.map(keys, |_: &mut (), key| {
             let core = squares.rect(&key.cells(1));
-            let points = load(cloud, &core.grown(RIM * cloud.spacing), &groups)?;
+            let mut points = load(cloud, &core.grown(RIM * cloud.spacing), &groups)?;
+            keep_one_side(&mut points, breaklines);
             let split = |fold: usize| {
                 let is_withheld = |point: &Point| {
                     core.contains(point.x, point.y)
@@ -175,6 +164,25 @@ impl Score {
         // A root moves by half the share of its square, which cancels the two.
         spread / other.parts.iter().sum::<f64>().max(f64::MIN_POSITIVE)
     }
+}
+
+/// Keeps the points that can be seen from one of them. A few are tried, and the one that sees the most is taken.
+fn keep_one_side(points: &mut Vec<Point>, breaklines: &Lines) {
+    const VIEWPOINTS: usize = 3;
+    let segments = if points.is_empty() { Vec::new() } else { breaklines.near(&Rect::around(points)) };
+    if segments.is_empty() {
+        return;
+    }
+    let seen_from = |eye: &Point| {
+        let from_eye = |point: &Point| minus(point.place(), eye.place());
+        let lines = Vec::from_iter(segments.iter().map(|segment| [&segment.from, &segment.to].map(from_eye)));
+        let is_seen = |point: &&Point| {
+            !lines.iter().fold(false, |is_hidden, &ends| is_hidden | straddles(ends, from_eye(point)))
+        };
+        Vec::from_iter(points.iter().filter(is_seen).copied())
+    };
+    let eyes = (0..VIEWPOINTS).map(|eye| &points[(2 * eye + 1) * points.len() / (2 * VIEWPOINTS)]);
+    *points = eyes.map(seen_from).max_by_key(Vec::len).unwrap_or_default();
 }
 
 fn group_hash(groups: &Lattice, point: &Point, salt: u64) -> u64 {

@@ -80,7 +80,7 @@ fn losses(runtime: &Runtime, districts: &Districts, class: &Class) -> Result<Los
             let heights = if trial.fitted.is_empty() {
                 Vec::new()
             } else {
-                spline::predict(solver, &trial, knots, &fairness, &Default::default())
+                spline::predict(solver, &trial, knots, &fairness)
             };
             let squares =
                 trial.withheld.iter().zip(heights).map(|(point, height)| (height - point.z).powi(2));

@@ -91,7 +91,7 @@ fn shapes_keep_the_promises() {
 }
 
 #[test]
-fn the_zones_of_an_uneven_survey_are_all_cut_and_flooded() {
+fn the_zones_of_an_uneven_survey_are_all_cut() {
     let step = |p: &Point| Point { z: p.z + 2.0 * f64::from(p.x > X0 + 20.0), ..*p };
     let site = Site::with(&Vec::from_iter(crate::density::harbour().iter().map(step)));
     site.shapes("wall.geojson", "LineString", &[vec![[20.0, -9000.0, f64::NAN], [20.0, 9000.0, f64::NAN]]]);

@@ -2,7 +2,7 @@
 
 use terraspline::Model;
 
-use crate::density::{harbour, soundings};
+use crate::density::soundings;
 use crate::support::*;
 
 #[test]

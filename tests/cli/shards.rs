@@ -77,7 +77,11 @@ fn the_shards_get_the_fit_of_every_method() {
 fn shapes_are_shared_alike_and_must_not_change() {
     let (site, _, shapes) = crate::boundaries::estate();
     assert_shared_alike(&site, &format!("grid p.las -o dem.tif --clean {shapes}"), &["dem.tif"]);
-    assert_shared_alike(&site, "fit p.las -o m.tspl --method hermite --water lake.geojson", &["m.tspl"]);
+    assert_shared_alike(
+        &site,
+        "grid p.las -o dem.tif --method hermite --water lake.geojson --clip site.geojson",
+        &["dem.tif"],
+    );
     site.succeed(&format!("plan job grid p.las -o new.tif --overwrite {shapes}"));
     site.shapes("lake.geojson", "Polygon", &[circle([150.0, 205.0], 20.0, 1.0)]);
     site.refuse("work job --shard 0/1", 1, &["lake.geojson has changed"]);

@@ -46,9 +46,14 @@ fn every_method_has_a_level_lake_whose_land_meets_it() {
         let dem = site
             .grid(&format!("p.las --water lake.geojson --cell 0.5 --max-gap 20 {}", method_flags(method)));
         assert_eq!((level_of(&dem), &dem.report["points_dropped"]["water"]), (LEVEL, &100.into()));
+        let by_shore = dem
+            .cells
+            .iter()
+            .filter(|&&[x, y, _]| inland(x, y) < 3.0)
+            .map(|&[x, y, z]| (z - basin(x, y)).abs());
         let lowest = dem.cells.iter().map(|cell| cell[2]).fold(f64::MAX, f64::min);
         assert!(
-            dem.largest_error(basin) < 0.25 && lowest > LEVEL - 0.03,
+            by_shore.fold(0.0, f64::max) < 0.1 && lowest > LEVEL - 0.03,
             "{method}: {} {lowest}",
             dem.largest_error(basin)
         );
@@ -102,7 +107,13 @@ fn a_breakline_on_the_shore_makes_a_quay() {
 /// A river that runs east and falls by 1%, with an island, a bay to the south, and a steeper brook from the north.
 #[test]
 fn a_river_is_level_across_in_its_arms_and_bays_and_its_brook_has_its_own_fall() {
-    let level = |x: f64, y: f64| 30.0 - 0.01 * if y > 70.0 { 125.0 } else { x } + 0.03 * (y - 70.0).max(0.0);
+    let level = |x: f64, y: f64| {
+        if y - 70.0 > ((x - 125.0).abs() - 5.0).max(0.0) {
+            28.75 + 0.03 * (y - 70.0)
+        } else {
+            30.0 - 0.01 * x
+        }
+    };
     let outline = [
         [-9.0, 50.0],
         [40.0, 50.0],

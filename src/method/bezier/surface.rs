@@ -32,7 +32,7 @@ impl BezierSurface {
     pub fn fit(task: &Task, builder: NetBuilder, backdrop: Spline) -> Result<(Self, FitCounts)> {
         let (store, lattice) = (&task.cloud.store, builder.local.lattice);
         let mut keys = store.blocks(task.runtime, "blocks to fit", &lattice, SIDE, builder::HALO + 1)?;
-        keys.retain(|key| lattice.rect(&key.cells(SIDE).grown(1)).meets(&task.domain()));
+        keys.retain(|key| task.shows(&lattice.rect(&key.cells(SIDE).grown(1))));
         let (extent, mut counts) =
             (lattice.window(&store.bounds()).grown(builder::HALO), FitCounts::default());
         keys.retain(|&key| !kept(key, &extent).is_empty());

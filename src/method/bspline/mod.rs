@@ -115,7 +115,7 @@ impl Choices {
             let tried = spacing.clamp(TRIAL_SPACINGS[0] * cloud.spacing, TRIAL_SPACINGS[1] * cloud.spacing);
             fairness.smoothing *= (spacing / tried).powi(2);
             trials.score(|solver: &mut Solver, trial| {
-                Ok(spline::predict(solver, trial, cloud.lattice(tried), &fairness, task.breaklines))
+                Ok(spline::predict(solver, trial, cloud.lattice(tried), &fairness))
             })
         };
         let limits =

@@ -49,13 +49,17 @@ impl Gauge<'_> {
         let dense =
             Vec::from_iter(rings.iter().map(|ring| divided(ring, step.max(perimeter / MOST_VERTICES))));
         let (vertices, polygon) = (dense.concat(), Polygons::single(rings.to_vec()));
+        let may_fall = has_heights || length(&rings[0]).powi(2) >= SLENDER * area;
         let readings = match has_heights {
             true => read_vertices(&vertices),
-            false => [self.read_land(nearest, &vertices)?, self.read_returns(nearest, &vertices, &polygon)?]
-                .concat(),
+            false => {
+                let returns = self.returns_in(&polygon)?;
+                // In a lake it does not matter where a return is.
+                let anchors = if may_fall { &vertices[..] } else { &vertices[..1] };
+                [self.read_land(nearest, &vertices)?, read_returns(nearest, anchors, &returns)].concat()
+            }
         };
         let Some(level) = level_of(&readings, self.metre) else { return Ok((Level::Unknown, Vec::new())) };
-        let may_fall = has_heights || length(&rings[0]).powi(2) >= SLENDER * area;
         Ok(match may_fall.then(|| River::new(dense, &polygon, &readings, self.metre)).flatten() {
             Some((river, rings)) => (Level::Falling(river), rings),
             None => flat(level.z),
@@ -81,38 +85,37 @@ impl Gauge<'_> {
             .collect())
     }
 
-    /// A return counts for the vertex that is nearest to it, which is about level with it in a river.
-    fn read_returns(
-        &self,
-        nearest: &mut Nearest,
-        vertices: &[Point],
-        polygon: &Polygons,
-    ) -> Result<Vec<Reading>> {
-        let region = Rect::around(vertices);
-        let (local, rank) =
-            (polygon.local(&region, vertices.len()), |point: &Point| hash(point.place_bits()));
-        let (mut returns, mut limit) = (Vec::<Point>::new(), u64::MAX);
+    /// The points on the water in a fixed order. If there are too many, those with the lowest hashes.
+    fn returns_in(&self, polygon: &Polygons) -> Result<Vec<Point>> {
+        let (region, mut limit) = (polygon.bounds(), u64::MAX);
+        let (local, mut returns) = (polygon.local(&region, MOST_RETURNS / 8), Vec::new());
         self.returns.visit(&region, |points| {
+            let ranked = points.iter().map(|point| (hash(point.place_bits()), *point));
             returns.extend(
-                points.iter().filter(|point| rank(point) <= limit && local.at(point.x, point.y).is_some()),
+                ranked.filter(|(rank, point)| *rank <= limit && local.at(point.x, point.y).is_some()),
             );
             while returns.len() > MOST_RETURNS {
                 limit /= 2;
-                returns.retain(|point| rank(point) < limit);
+                returns.retain(|(rank, _)| *rank < limit);
             }
         })?;
-        returns.sort_unstable_by(|a, b| rank(a).cmp(&rank(b)).then(a.z.total_cmp(&b.z)));
-        // A neighbour comes back as a point, so its z carries its number.
-        let numbered =
-            Vec::from_iter(vertices.iter().zip(0..).map(|(&vertex, z)| Point { z: f64::from(z), ..vertex }));
-        nearest.search_among(&numbered, &Vec::from_iter(returns.iter().map(Point::place)), 1);
-        let read = |(number, point): (usize, &Point)| Reading {
-            vertex: nearest.of(number)[0].point.z as usize,
-            z: point.z,
-            source: Source::Return,
-        };
-        Ok(returns.iter().enumerate().map(read).collect())
+        returns.sort_unstable_by_key(|(rank, point)| (*rank, point.z.to_bits()));
+        Ok(returns.into_iter().map(|(_, point)| point).collect())
     }
+}
+
+/// A return counts for the vertex that is nearest to it, which is about level with it in a river.
+fn read_returns(nearest: &mut Nearest, vertices: &[Point], returns: &[Point]) -> Vec<Reading> {
+    // A neighbour comes back as a point, so its z carries its number.
+    let numbered =
+        Vec::from_iter(vertices.iter().zip(0..).map(|(&vertex, z)| Point { z: f64::from(z), ..vertex }));
+    nearest.search_among(&numbered, &Vec::from_iter(returns.iter().map(Point::place)), 1);
+    let read = |(number, point): (usize, &Point)| Reading {
+        vertex: nearest.of(number)[0].point.z as usize,
+        z: point.z,
+        source: Source::Return,
+    };
+    returns.iter().enumerate().map(read).collect()
 }
 
 /// The height of a ring, if it has only one.

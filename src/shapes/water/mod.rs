@@ -176,7 +176,7 @@ fn add_without_walls(shore: &mut Vec<Vec<Point>>, ring: &[Point], breaklines: &L
 
 /// The water within one region.
 pub struct LocalWater<'a> {
-    polygons: LocalPolygons,
+    pub polygons: LocalPolygons,
     levels: &'a [Level],
 }
 

@@ -92,7 +92,7 @@ impl Unknowns<'_> {
 }
 
 impl Cuts {
-    /// How many rows the copies add to a system with rows of `cols` unknowns or more.
+    /// How many rows the copies add to a system whose lattice has `cols` columns.
     pub fn rows(&self, cols: usize) -> usize {
         Unknowns::GAP + self.copies.len().div_ceil(cols)
     }

@@ -20,6 +20,7 @@ use super::{Census, Cloud};
 use crate::area::{Area, Territory};
 use crate::error::Result;
 use crate::geometry::{Lattice, Rect};
+use crate::outline::Lines;
 use crate::runtime::Runtime;
 use crate::store::Store;
 
@@ -161,7 +162,7 @@ impl Zone {
     }
 
     /// The survey that this zone of `whole` is worked on as; none if that would have no extent.
-    pub fn cloud(&self, runtime: &Runtime, whole: &Cloud) -> Result<Option<Cloud>> {
+    pub fn cloud(&self, runtime: &Runtime, whole: &Cloud, breaklines: &Lines) -> Result<Option<Cloud>> {
         let mut hidden = Area::empty(self.above.first().map_or(self.cells, |area| area.lattice));
         for area in &self.above {
             hidden = hidden.filled(&area.lattice);
@@ -171,7 +172,8 @@ impl Zone {
         let wanted = reach.except(hidden.filled(&self.cells).shrunk(MARGIN).into());
         let denser = &self.above[..self.denser];
         let points = whole.store.within(runtime, &wanted.clone().except(Territory::any_of(denser)))?;
-        let store = points.with(thinning::means(runtime, &whole.store, denser, &wanted, self.means)?);
+        let store =
+            points.with(thinning::means(runtime, &whole.store, denser, &wanted, self.means, breaklines)?);
         self.cloud_of(runtime, store)
     }
 
