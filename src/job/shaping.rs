@@ -11,12 +11,12 @@ use super::points::Points;
 use crate::area::Overlap;
 use crate::error::{Error, Result};
 use crate::outline::Lines;
-use crate::shapes::{Layer, Role, Shapes};
+use crate::shapes::{Role, Shapes, VectorLayer};
 use crate::store::Store;
 use crate::survey::Survey;
 
 /// The layer of each [`Role`], once it has been read.
-pub type ReadLayers = [OnceLock<Layer>; 3];
+pub type ReadLayers = [OnceLock<VectorLayer>; 3];
 
 /// The shapes of a survey, with what the fit and the report need besides.
 #[derive(Clone)]
@@ -33,11 +33,11 @@ impl Default for Shaping {
 }
 
 impl Job<'_> {
-    fn layer(&self, role: Role) -> Result<Option<&Layer>> {
+    fn layer(&self, role: Role) -> Result<Option<&VectorLayer>> {
         let path = [&self.options.breaklines, &self.options.water, &self.options.clip][role as usize];
         let (Some(path), read) = (path, &self.layers[role as usize]) else { return Ok(None) };
         if read.get().is_none() {
-            _ = read.set(Layer::read(&self.runtime, path, role)?);
+            _ = read.set(VectorLayer::read(&self.runtime, path, role)?);
         }
         Ok(read.get())
     }

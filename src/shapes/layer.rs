@@ -37,7 +37,7 @@ impl Role {
 }
 
 /// The features of one file, of the kind that their role needs.
-pub struct Layer {
+pub struct VectorLayer {
     path: PathBuf,
     role: Role,
     features: Features,
@@ -49,7 +49,7 @@ pub struct Placed {
     pub parts: Vec<Part>,
 }
 
-impl Layer {
+impl VectorLayer {
     pub fn read(runtime: &Runtime, path: &Path, role: Role) -> Result<Self> {
         let mut features = vector::read(runtime, path)?;
         let wanted = if role == Role::Breaklines { "lines" } else { "polygons" };

@@ -12,7 +12,7 @@ mod water;
 
 use std::sync::Arc;
 
-pub use layer::{Layer, Role};
+pub use layer::{Role, VectorLayer};
 use serde::{Deserialize, Serialize};
 pub use water::Water;
 

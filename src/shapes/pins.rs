@@ -73,7 +73,7 @@ impl Pins {
                 if distance.value() < ON_LINE * self.reach {
                     return height + miss.value();
                 }
-                // The weights of Franke and Little: infinite on a segment, and 0 from the end of its reach.
+                // A segment's weight is infinite on it, and 0 from the end of its reach.
                 let closeness = distance.recip() * self.reach - 1.0;
                 (misses, weights) = (misses + miss * closeness * closeness, weights + closeness * closeness);
                 nearest = if distance.value() < nearest.value() { distance } else { nearest };

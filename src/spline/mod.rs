@@ -86,7 +86,7 @@ pub struct Spline {
     /// From the finest, in the form of [`block`]. Where a level has no coefficients, it adds nothing to the one above.
     pub levels: Vec<Blocks>,
     breaklines: Arc<Lines>,
-    /// Whether a level starts from the one above as [`refine`] has it. Before model format 3, it took plain samples.
+    /// Whether voids are smoothed as [`refine`] has it. Before model format 3 they were not.
     is_smoothed: bool,
 }
 
@@ -179,11 +179,15 @@ impl Spline {
         if window.intersection(&core).is_empty() {
             return Ok(Solved::default());
         }
-        let mut net = self.inherited(level, window, self.shape.cuts(&self.breaklines, level, &window))?;
+        let (mut net, above) =
+            self.inherited(level, window, self.shape.cuts(&self.breaklines, level, &window))?;
         solver.begin(&net);
         feed(solver, &net)?;
         let kept = solver.solve(&mut net, fairness).map(|active| active.intersection(&core));
         let kept = kept.unwrap_or_default();
+        if let Some(above) = above.filter(|_| !kept.is_empty()) {
+            above.smooth_into(&mut net, refine::void_shares(&window, &solver.ranges));
+        }
         block::store(&net, &core, &kept, block);
         Ok(Solved { kept, has_stalled: !kept.is_empty() && solver.has_stalled() })
     }
@@ -212,7 +216,12 @@ impl Spline {
         let cuts = self.shape.cuts(&self.breaklines, level, &window);
         let mut net = Net::zeros(self.shape.lattice(level), window).cut(cuts.clone());
         if self.paste(level, &mut net)? < window.len() {
-            net = self.inherited(level, window, cuts)?;
+            let above;
+            (net, above) = self.inherited(level, window, cuts)?;
+            // What a level has not stored is far from all the points.
+            if let Some(above) = above.filter(|_| self.is_smoothed) {
+                above.smooth_into(&mut net, vec![1.0; window.len()]);
+            }
             self.paste(level, &mut net)?;
         }
         Ok(net)
@@ -229,18 +238,13 @@ impl Spline {
         Ok(pasted)
     }
 
-    /// What a level starts from: the level above, sampled at its knots.
-    fn inherited(&self, level: usize, window: Window, cuts: Option<Arc<Cuts>>) -> Result<Net> {
+    /// What a level starts from, and the level above that this is sampled from, unless it is the top.
+    fn inherited(&self, level: usize, window: Window, cuts: Option<Arc<Cuts>>) -> Result<(Net, Option<Net>)> {
         if level + 1 == self.levels.len() {
-            return Ok(self.shape.top(level, window, cuts));
+            return Ok((self.shape.top(level, window, cuts), None));
         }
-        let (above, lattice) =
-            (self.level_net(level + 1, refine::window_above(&window))?, self.shape.lattice(level));
-        Ok(if self.is_smoothed {
-            above.refined(lattice, window, cuts)
-        } else {
-            Net::sampled(&above, lattice, window)
-        })
+        let above = self.level_net(level + 1, refine::window_above(&window))?;
+        Ok((above.refined(self.shape.lattice(level), window, cuts), Some(above)))
     }
 }
 

@@ -47,7 +47,7 @@ fn dot(weights: [f64; 3], values: &[f64]) -> f64 {
 
 impl Net {
     pub fn zeros(lattice: Lattice, window: Window) -> Self {
-        Self::new(lattice, window, vec![0.0; window.len() + 1], None)
+        Self::new(lattice, window, vec![0.0; window.len() + 1])
     }
 
     /// Takes the heights of `surface` at the knots as coefficients: exact for planes, a little smoother otherwise.
@@ -56,20 +56,15 @@ impl Net {
         let mut coefficients = Vec::with_capacity(window.len() + 1);
         surface.grid(&xs, &ys, &mut coefficients);
         coefficients.push(0.0);
-        Self::new(lattice, window, coefficients, None)
+        Self::new(lattice, window, coefficients)
     }
 
-    pub(super) fn new(
-        lattice: Lattice,
-        window: Window,
-        coefficients: Vec<f64>,
-        cuts: Option<Arc<Cuts>>,
-    ) -> Self {
+    fn new(lattice: Lattice, window: Window, coefficients: Vec<f64>) -> Self {
         Self {
             lattice,
             window,
             coefficients,
-            cuts,
+            cuts: None,
             locator: lattice.locator(&window.shrunk(1)).with_row_length(window.cols),
         }
     }

@@ -41,7 +41,7 @@ fn basis_products(t: f64) -> Lanes<f64, 8> {
 pub struct Solver {
     /// All zero between fits.
     nodes: Vec<ColumnSums>,
-    ranges: Ranges,
+    pub(super) ranges: Ranges,
     system: System,
     directions: Directions,
     cut: CutEquations,

@@ -98,8 +98,10 @@ fn the_zones_of_an_uneven_survey_are_all_cut() {
     site.succeed("fit p.las --breaklines wall.geojson -o m.tspl --report r.json");
     assert!(site.json("r.json")["details"]["zones"].as_array().unwrap().len() > 1);
     let model = terraspline::Model::open(site.path("m.tspl")).unwrap();
-    for y in (-30..30).map(|step| Y0 + 10.0 * f64::from(step)) {
-        let [west, east] = [19.999, 20.001].map(|x| model.sample(X0 + x, y).unwrap().unwrap().z);
-        assert!((east - west - 2.0).abs() < 0.7, "{y}: {}", east - west);
+    for (y, allowed) in
+        [(5.0, 0.05), (20.0, 0.05), (35.0, 0.05), (-900.0, 0.3), (-300.0, 0.3), (400.0, 0.3), (1200.0, 0.3)]
+    {
+        let [west, east] = [19.999, 20.001].map(|x| model.sample(X0 + x, Y0 + y).unwrap().unwrap().z);
+        assert!((east - west - 2.0).abs() < allowed, "{y}: {}", east - west);
     }
 }

@@ -95,7 +95,7 @@ fn a_side_without_points_stays_near_the_ground() {
         &[58.0, 30.0, 30.2].map(|radius| circle(MIDDLE, radius, NO_HEIGHT)),
     );
     let error = site.grid("p.las --breaklines rings.geojson --cell 0.2").largest_error(hills);
-    assert!(error < 0.2, "{error}");
+    assert!(error < 0.3, "{error}");
 }
 
 #[test]

@@ -92,7 +92,7 @@ pub struct Channels {
     pub distances: Vec<f64>,
     /// The next pool downstream. The outlet has itself.
     pub below: Vec<usize>,
-    /// The next pool upstream on the longest channel, if there is a channel.
+    /// The next pool upstream on the channel with the most water, if there is a channel.
     pub above: Vec<Option<usize>>,
     /// Whether a pool is in a channel, and not in a bay or a corner.
     pub is_channel: Vec<bool>,
@@ -122,12 +122,15 @@ impl Channels {
         let mut farthest =
             Vec::from_iter(pools.iter().zip(&distances).map(|(pool, distance)| distance + pool.radius));
         let (mut is_channel, mut above) = (is_in_loop.clone(), vec![None::<usize>; pools.len()]);
+        let mut water = vec![0.0; pools.len()];
         for &pool in order[1..].iter().rev() {
             let next = below[pool];
             is_channel[pool] |= farthest[pool] > distances[pool] + 2.0 * pools[pool].radius;
-            if is_channel[pool] && above[next].is_none_or(|other| farthest[other] < farthest[pool]) {
+            water[pool] += (distances[pool] - distances[next]) * pools[pool].radius;
+            if is_channel[pool] && above[next].is_none_or(|other| water[other] < water[pool]) {
                 (is_channel[next], above[next]) = (true, Some(pool));
             }
+            water[next] += water[pool];
             farthest[next] = farthest[next].max(farthest[pool]);
         }
         Self { order, distances, below, above, is_channel, is_in_loop }

@@ -119,7 +119,7 @@ impl Profile {
     }
 }
 
-/// Pools neighbouring nodes that fall until none does, as isotonic regression does (Barlow and others, 1972). A pool
+/// Pools neighbouring nodes that fall until none does, as isotonic regression does. A pool
 /// is a level stretch, a little under the median of its nodes.
 fn pooled(nodes: &[[f64; 2]]) -> Vec<[f64; 2]> {
     let mut pools: Vec<(std::ops::Range<usize>, f64)> = Vec::new();

@@ -53,6 +53,8 @@ pub struct CutEquations {
     sums: Vec<Sums>,
     /// For each coefficient of the net, the round in which a point on its own side reached it.
     reached: Vec<u8>,
+    /// Whether each joins the two sides of a line, as it does where the line ends.
+    is_shared: Vec<bool>,
 }
 
 #[inline(always)]
@@ -191,7 +193,10 @@ impl CutEquations {
         self.spread(net, cuts, ranges);
         let (unknowns, mut is_filled) =
             (Unknowns { window: &net.window, active, stride: system.stride }, false);
-        for (original, copies) in cuts.copied().filter(|(original, _)| unknowns.of(*original).is_some()) {
+        for (original, copies) in cuts
+            .copied()
+            .filter(|&(original, _)| !self.is_shared[original] && unknowns.of(original).is_some())
+        {
             let with_points = |are_wanted: bool| {
                 let all = std::iter::once(original).chain(copies.clone());
                 let (reached, unknowns) = (&self.reached, &unknowns);
@@ -211,9 +216,14 @@ impl CutEquations {
     }
 
     /// Works out `reached`. Slivers are reached but pass nothing on, so a narrow strip follows its sides and not its
-    /// far ends.
+    /// far ends. Neither do the shared coefficients, or one side would pass for having the points of the other.
     fn spread(&mut self, net: &Net, cuts: &Cuts, ranges: &Ranges) {
-        let Self { sums, reached, .. } = self;
+        let Self { sums, reached, is_shared, .. } = self;
+        is_shared.clear();
+        is_shared.resize(net.coefficients.len(), false);
+        for cell in &cuts.pieces.left_whole {
+            net.window.shared_rows(&cell.cells(1).grown(1)).for_each(|[row, _]| is_shared[row].fill(true));
+        }
         let (cols, cells) = (net.window.cols, net.cells());
         let plain = || {
             let all = (0..cells.rows).flat_map(|row| row * cols..row * cols + cells.cols);
@@ -224,7 +234,7 @@ impl CutEquations {
             coefficients.iter().for_each(|&i| reached[i as usize] = reached[i as usize].min(round));
         };
         let is_before = |reached: &[u8], coefficients: [u32; 9], round: u8| {
-            coefficients.iter().any(|&i| reached[i as usize] < round)
+            coefficients.iter().any(|&i| reached[i as usize] < round && !is_shared[i as usize])
         };
         reached.clear();
         reached.resize(net.coefficients.len(), u8::MAX);

@@ -1,4 +1,4 @@
-//! Lets a spline step or kink at breaklines, by the virtual nodes of Molino, Bao and Fedkiw (2004).
+//! Lets a spline step or kink at breaklines, as virtual nodes do for cracks in finite elements.
 //!
 //! Lines divide a cell into *pieces*. Where they part the nine cells that a coefficient reaches over, each part gets
 //! its own *copy* of the coefficient. An *element* is a piece with its nine coefficients. So each side has a spline
@@ -17,7 +17,7 @@ pub use batch::Batch;
 pub use equations::{CutEquations, PlacedPoint};
 pub use pieces::{MOST_PIECES, Pieces};
 
-use self::parts::{AROUND, Links, Part};
+use self::parts::{AROUND, Links, PieceSet};
 use crate::geometry::{Key, Lattice, Window};
 use crate::outline::Lines;
 
@@ -84,7 +84,7 @@ impl Cuts {
         &mut self,
         key: Key,
         cells: &[usize; 9],
-        mut members: Part,
+        mut members: PieceSet,
         lattice: &Lattice,
         window: &Window,
     ) {

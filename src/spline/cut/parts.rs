@@ -9,7 +9,7 @@ const NEIGHBOURS: [[[usize; 2]; 6]; 2] =
     [[[5, 3], [3, 6], [1, 0], [0, 2], [7, 4], [4, 8]], [[5, 1], [1, 7], [3, 0], [0, 4], [6, 2], [2, 8]]];
 
 /// A bit for each piece of each cell of [`AROUND`].
-pub type Part = u64;
+pub type PieceSet = u64;
 
 /// How one cell joins its neighbours to the east and to the north.
 #[derive(Clone, Copy)]
@@ -51,7 +51,7 @@ impl Links {
 
     /// Sets `parts` to those of the `cells` around a coefficient but the one with its centre, by their nearest piece.
     #[inline]
-    pub fn further_parts(&self, pieces: &Pieces, cells: &[usize; 9], parts: &mut Vec<Part>) {
+    pub fn further_parts(&self, pieces: &Pieces, cells: &[usize; 9], parts: &mut Vec<PieceSet>) {
         let joints = cells.map(|cell| self.0[cell]);
         parts.clear();
         match far_side(&joints) {
@@ -63,7 +63,7 @@ impl Links {
 
 /// The part across the line, if just one runs right through the cells. That is nearly always so.
 #[inline]
-fn far_side(joints: &[Joints; 9]) -> Option<Part> {
+fn far_side(joints: &[Joints; 9]) -> Option<PieceSet> {
     let passes =
         |axis: usize| NEIGHBOURS[axis].iter().map(|&[from, _]| joints[from].passes[axis]).sum::<u8>();
     if joints.iter().map(|joints| joints.chains).sum::<u8>() != passes(0) + passes(1) + 1 {
@@ -72,12 +72,13 @@ fn far_side(joints: &[Joints; 9]) -> Option<Part> {
     // Whether the first piece of each cell is on the far side: along the middle row, and from there up and down.
     let ([west, east], up) = ([1, 0].map(|cell| joints[cell].swaps[0]), |cell: usize| joints[cell].swaps[1]);
     let is_far = [0, west, east, up(3), up(0), west ^ up(5), east ^ up(6), west ^ up(1), east ^ up(2)];
-    let far_piece = |cell: usize| Part::from(is_far[cell] | ((is_far[cell] ^ 1) & joints[cell].chains) << 1);
+    let far_piece =
+        |cell: usize| PieceSet::from(is_far[cell] | ((is_far[cell] ^ 1) & joints[cell].chains) << 1);
     Some((0..9).fold(0, |part, cell| part | far_piece(cell) << (cell * MOST_PIECES)))
 }
 
 /// Joins the pieces gate by gate, as a union-find does. Each points to an earlier one of its part.
-fn join_all(joints: &[Joints; 9], counts: [usize; 9], parts: &mut Vec<Part>) {
+fn join_all(joints: &[Joints; 9], counts: [usize; 9], parts: &mut Vec<PieceSet>) {
     let mut earlier: [usize; 9 * MOST_PIECES] = std::array::from_fn(|piece| piece);
     let first_of = |earlier: &[usize], mut piece: usize| {
         while earlier[piece] != piece {

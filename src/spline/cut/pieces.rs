@@ -90,6 +90,8 @@ pub struct Pieces {
     cells: Vec<CutCell>,
     /// One for each of those, and last one for all the others.
     strips: Vec<Strip>,
+    /// The cells that a line touches but does not cut: where it ends, or is one of too many.
+    pub left_whole: Vec<Key>,
     edges: Vec<Edge>,
     gates: Vec<Gate>,
 }
@@ -105,6 +107,7 @@ impl Pieces {
             numbers,
             cells: Vec::new(),
             strips: Vec::new(),
+            left_whole: Vec::new(),
             edges: Vec::new(),
             gates: Vec::new(),
         };
@@ -119,6 +122,7 @@ impl Pieces {
                     pieces.cells.push(cell);
                 }
                 None => {
+                    pieces.left_whole.push(key);
                     pieces.edges.truncate(first_edge);
                     pieces.gates.truncate(first_gate);
                 }
