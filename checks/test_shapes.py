@@ -1,4 +1,4 @@
-"""Breaklines, water and boundaries: on real data, against analytic truth, and in the formats as GDAL writes them."""
+"""Breaklines, water and boundaries: on real data, against the truth, and in the formats as GDAL writes them."""
 
 import json
 import subprocess
@@ -35,7 +35,7 @@ def test_the_real_lake_has_one_value_and_no_seam(tmp_path):
 def test_a_wide_void_has_no_rectangles(tmp_path):
     report_of("grid", DATA / "lidar" / "lake.laz", tmp_path / "dem.tif", "--max-gap", 400, "--cell", 1)
     lake = read_raster(tmp_path / "dem.tif")[2][150:205, 50:110]
-    # At the side of a rectangle the curvature jumps all along a row or a column. Rounding to float32 gives 0.3 mm.
+    # At the side of a rectangle the curvature jumps along a row or a column. Rounding alone gives 0.3 mm.
     for axis in (0, 1):
         assert np.abs(np.diff(lake, 3, axis=axis)).mean(axis=1 - axis).max() < 0.0007
 
@@ -56,7 +56,10 @@ def estate(tmp_path):
     turn = np.linspace(0, 2 * np.pi, 60)
 
     def ring(x, y, radius, *z):
-        return [[500_000 + x + radius * np.cos(a), 4_100_000 + y + radius * np.sin(a), *z] for a in [*turn[:-1], 0]]
+        return [
+            [500_000 + x + radius * np.cos(a), 4_100_000 + y + radius * np.sin(a), *z]
+            for a in [*turn[:-1], 0]
+        ]
 
     ditch = [[500_000 + u, 4_100_040, float(shapes.rolling(u, 40)) + 0.7] for u in range(5, 96, 5)]
     layers = {
@@ -65,13 +68,20 @@ def estate(tmp_path):
         "clip": ("Polygon", [ring(50, 50, 48), ring(70, 25, 6)]),
     }
     for name, (kind, *geometries) in layers.items():
-        features = [{"type": "Feature", "properties": {}, "geometry": {"type": kind, "coordinates": c}} for c in geometries]
+        features = [
+            {"type": "Feature", "properties": {}, "geometry": {"type": kind, "coordinates": c}}
+            for c in geometries
+        ]
         crs = {"type": "name", "properties": {"name": "urn:ogc:def:crs:EPSG::32633"}}
-        (tmp_path / f"{name}.json").write_text(json.dumps({"type": "FeatureCollection", "crs": crs, "features": features}))
+        (tmp_path / f"{name}.json").write_text(
+            json.dumps({"type": "FeatureCollection", "crs": crs, "features": features})
+        )
 
     def grid(write):
         options = [part for name in layers for part in (f"--{name}", write(tmp_path / f"{name}.json"))]
-        report = report_of("grid", tmp_path / "points.las", tmp_path / "dem.tif", "--crs", "EPSG:32633", *options)
+        report = report_of(
+            "grid", tmp_path / "points.las", tmp_path / "dem.tif", "--crs", "EPSG:32633", *options
+        )
         assert [warning for warning in report["warnings"] if "cliff" not in warning] == []
         return read_raster(tmp_path / "dem.tif")[2]
 
@@ -92,7 +102,9 @@ def test_all_formats_give_the_same_raster(estate, tmp_path):
 
     for name in ("breaklines", "water", "clip"):
         convert(tmp_path / f"{name}.json", tmp_path / "all.gpkg", "-append", "-nln", name)
-    np.testing.assert_allclose(estate(lambda path: f"{tmp_path / 'all.gpkg'}:{path.stem}"), expected, atol=1e-3)
+    np.testing.assert_allclose(
+        estate(lambda path: f"{tmp_path / 'all.gpkg'}:{path.stem}"), expected, atol=1e-3
+    )
     done = run("grid", tmp_path / "points.las", "-o", tmp_path / "no.tif", "--water", tmp_path / "all.gpkg")
     assert done.returncode == 1 and "breaklines, clip, water" in done.stderr
 
@@ -118,7 +130,9 @@ def test_damaged_files_give_an_error_and_no_crash(estate, tmp_path):
             (tmp_path / f"bad.{kind}").write_bytes(damaged[: len(whole) // 2] if trial == 0 else damaged)
             options = ["-o", tmp_path / "dem.tif", "--overwrite", "--clip", tmp_path / f"bad.{kind}"]
             done = run("grid", tmp_path / "points.las", "--crs", "EPSG:32633", *options)
-            assert done.returncode == 0 and trial > 0 or done.returncode == 1 and f"bad.{kind}" in done.stderr, done.stderr
+            assert (
+                done.returncode == 0 and trial > 0 or done.returncode == 1 and f"bad.{kind}" in done.stderr
+            ), done.stderr
 
 
 def test_real_lines_are_read(tmp_path):
@@ -127,7 +141,9 @@ def test_real_lines_are_read(tmp_path):
     assert report["details"]["breakline_segments"] == 2
     # The road runs on between the two lines, metres above the one that it crosses.
     (tmp_path / "places.xyz").write_text("299965 6801813\n299965 6801822\n")
-    deck, below = np.loadtxt(succeed("sample", tmp_path / "m.tspl", tmp_path / "places.xyz").splitlines())[:, 2]
+    deck, below = np.loadtxt(succeed("sample", tmp_path / "m.tspl", tmp_path / "places.xyz").splitlines())[
+        :, 2
+    ]
     assert deck - below > 4
     done = run("fit", tile, "-o", tmp_path / "no.tspl", "--breaklines", VECTORS / "lines_3d.geojson")
     assert done.returncode == 1 and "no feature lies near" in done.stderr and "EPSG:2154" in done.stderr

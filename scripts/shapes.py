@@ -20,7 +20,7 @@ ORIGIN = np.array([500_000.0, 4_100_000.0, 0.0])
 
 
 def write_shapes(path: Path, kind: str, shapes: Iterable[Array]) -> Path:
-    """GeoJSON with a `LineString` or a `Polygon` for each array of vertices, which are relative to `ORIGIN`."""
+    """GeoJSON with a `LineString` or a `Polygon` for each array of vertices, relative to `ORIGIN`."""
     features = []
     for shape in shapes:
         vertices = (shape + ORIGIN[: shape.shape[1]]).tolist()
@@ -72,7 +72,7 @@ def wall(folder: Path, noise: float, seed: int = 0) -> list[float]:
 def ditch(folder: Path, noise: float) -> float:
     """The largest error on a zigzag line with heights, up to 1 m under the points."""
     x, y = scattered(200, 1.5, 1)
-    u, v = np.linspace(10, 190, 61), 100 + 4 * (-1) ** np.arange(61)
+    u, v = np.linspace(10, 190, 61), 100 + 4 * np.cos(np.pi * np.arange(61))
     line = np.c_[u, v, rolling(u, v) - np.random.default_rng(1).random(61)]
     points = np.c_[x, y, rolling(x, y) + np.random.default_rng(2).normal(0, noise, x.size)]
     write_las(folder / "points.las", points + ORIGIN)
@@ -85,7 +85,7 @@ def ditch(folder: Path, noise: float) -> float:
 
 
 def river(folder: Path, noise: float, has_heights: bool) -> list[float]:
-    """In a meandering river that falls by 1%: the largest difference across it, rise downstream, and error."""
+    """In a winding river that falls by 1%: the largest difference across it, rise downstream, and error."""
     u = np.linspace(-20, 320, 3401)
     middle = np.c_[u, 150 + 40 * np.sin(u / 35)]
     steps = np.gradient(middle, axis=0)
@@ -136,11 +136,27 @@ def costs(folder: Path, survey: Path) -> list[list[object]]:
     circles = [way[50] + 10 * np.c_[np.cos(turn), np.sin(turn)] for way in wandering(survey, 1)]
     ponds = write_shapes(folder / "ponds.geojson", "Polygon", circles)
     cases |= {"1,000 ponds": ["--water", ponds], "the same as a boundary": ["--clip", ponds]}
-    command = [PROGRAM, "grid", survey, "-o", folder / "dem.tif", "--cell", 0.5, "--memory", "256M", "--overwrite"]
+    command = [
+        PROGRAM,
+        "grid",
+        survey,
+        "-o",
+        folder / "dem.tif",
+        "--cell",
+        0.5,
+        "--memory",
+        "256M",
+        "--overwrite",
+    ]
     runs = [{name: measure(*command, *options) for name, options in cases.items()} for _ in range(5)]
     seconds = {name: statistics.median(run[name].seconds for run in runs) for name in cases}
     return [
-        [name, f"{time:.2f}", f"{time / seconds['none']:.2f}", f"{max(run[name].peak_mib for run in runs):.0f}"]
+        [
+            name,
+            f"{time:.2f}",
+            f"{time / seconds['none']:.2f}",
+            f"{max(run[name].peak_mib for run in runs):.0f}",
+        ]
         for name, time in seconds.items()
     ]
 
@@ -152,8 +168,13 @@ def main() -> None:
             figures = [*wall(folder, noise), ditch(folder, noise)]
             figures += river(folder, noise, has_heights=False) + river(folder, noise, has_heights=True)
             rows.append([f"{100 * figure:.1f}" for figure in [noise, *figures]])
-        rivers = [f"river{given}: {what}" for given in ("", " with heights") for what in ("across", "rise", "error")]
-        print_table(["noise, cm", "wall", "wall without its line", "line with heights", *rivers], [[*row] for row in rows])
+        rivers = [
+            f"river{given}: {what}" for given in ("", " with heights") for what in ("across", "rise", "error")
+        ]
+        print_table(
+            ["noise, cm", "wall", "wall without its line", "line with heights", *rivers],
+            [[*row] for row in rows],
+        )
         for survey in sys.argv[1:]:
             print_table(["100,000 segments", "seconds", "ratio", "peak MiB"], costs(folder, Path(survey)))
 

@@ -22,6 +22,9 @@ class GridOptions(TypedDict, total=False):
     set: Mapping[str, object] | None
     max_gap: float | None
     local_gap: bool | None
+    breaklines: str | PathLike[str] | None
+    water: str | PathLike[str] | None
+    clip: str | PathLike[str] | None
     bounds: str | Iterable[float] | None
     extrapolate: bool | None
     clean: bool | None
@@ -59,6 +62,9 @@ class FitOptions(TypedDict, total=False):
     set: Mapping[str, object] | None
     max_gap: float | None
     local_gap: bool | None
+    breaklines: str | PathLike[str] | None
+    water: str | PathLike[str] | None
+    clip: str | PathLike[str] | None
     bounds: str | Iterable[float] | None
     extrapolate: bool | None
     clean: bool | None
@@ -88,6 +94,7 @@ class CleanOptions(TypedDict, total=False):
     nodata: float | None
     allow_truncated: bool | None
     skip_bad_rows: bool | None
+    breaklines: str | PathLike[str] | None
     rule: str | None
     strictness: float | None
     side: str | None
@@ -120,6 +127,9 @@ class ValidateOptions(TypedDict, total=False):
     set: Mapping[str, object] | None
     max_gap: float | None
     local_gap: bool | None
+    breaklines: str | PathLike[str] | None
+    water: str | PathLike[str] | None
+    clip: str | PathLike[str] | None
     bounds: str | Iterable[float] | None
     extrapolate: bool | None
     clean: bool | None

@@ -22,9 +22,9 @@ const SIDE: usize = 96;
 const SPLIT: usize = 2;
 /// Below this many cells with points, the plane is fitted to the points: their means may be collinear.
 const FEWEST_MEANS: usize = 1000;
-/// A piece with less than this share of its cell's points has no mean. A point or two on the wrong side of a line
+/// A piece with less than this share of the usual count has no mean. A point or two on the wrong side of a line
 /// would otherwise set the height of an empty side far along it.
-const FEWEST_SHARE: f64 = 0.06;
+const FEWEST_SHARE: f64 = 0.1;
 
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
@@ -191,13 +191,13 @@ impl CellSums {
             .zip(&self.sums)
             .enumerate()
             .filter(|(_, (_, sums))| sums.0[3] > 0.0);
-        occupied.filter_map(|(number, (key, &Lanes([u, v, z, count])))| {
+        let fewest = self.pieces.as_ref().map_or(0.0, |_| {
+            let counts = || self.sums.iter().map(|sums| sums.0[3]).filter(|&count| count > 0.0);
+            FEWEST_SHARE * counts().sum::<f64>() / counts().count() as f64
+        });
+        occupied.filter_map(move |(number, (key, &Lanes([u, v, z, count])))| {
             let within = [u / count, v / count];
-            let first = number - number.saturating_sub(self.window.len()) % MOST_PIECES;
-            let is_stray = number >= self.window.len()
-                && count
-                    < FEWEST_SHARE
-                        * self.sums[first..][..MOST_PIECES].iter().map(|sums| sums.0[3]).sum::<f64>();
+            let is_stray = number >= self.window.len() && count < fewest;
             // The mean of a piece that lies around a bend may be across the line.
             let is_across = self
                 .pieces

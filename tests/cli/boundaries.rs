@@ -91,6 +91,18 @@ fn shapes_keep_the_promises() {
 }
 
 #[test]
+fn the_command_of_the_manual_runs_as_printed() {
+    let (site, points, _) = estate();
+    site.las("tiles/a.las", &points);
+    for (ours, printed) in [("lines", "walls"), ("lake", "lakes")] {
+        site.write(&format!("{printed}.geojson"), site.read(&format!("{ours}.geojson")));
+    }
+    let command =
+        include_str!("../../docs/shapes.md").lines().find_map(|line| line.strip_prefix("terraspline "));
+    assert!(site.succeed(command.unwrap()).stderr.contains("breakline segments, 1 lake at"));
+}
+
+#[test]
 fn the_zones_of_an_uneven_survey_are_all_cut() {
     let step = |p: &Point| Point { z: p.z + 2.0 * f64::from(p.x > X0 + 20.0), ..*p };
     let site = Site::with(&Vec::from_iter(crate::density::harbour().iter().map(step)));

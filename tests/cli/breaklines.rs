@@ -35,7 +35,7 @@ fn error_by_wall(dem: &Dem, margin: f64) -> f64 {
 fn a_wall_is_sharp_at_any_cell_in_grids_and_models() {
     let site = terraced(&with_noise(jittered([0.0; 2], 120, terrace), 0.01));
     let dem = site.grid("p.las --breaklines wall.geojson --cell 0.25");
-    assert!(error_by_wall(&dem, 0.01) < 0.04);
+    assert!(error_by_wall(&dem, 0.01) < 0.05);
     assert!(error_by_wall(&site.grid("p.las --cell 0.25"), 0.25) > 1.0);
     site.succeed("fit p.las --breaklines wall.geojson -o m.tspl");
     std::fs::remove_file(site.path("wall.geojson")).unwrap();

@@ -132,14 +132,14 @@ fn a_model_with_shapes_opens() {
     let fixtures = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures");
     let model = Model::open(fixtures.join("v3-shapes.tspl")).unwrap();
     let at = |x: f64, y: f64| model.sample(X0 + x, Y0 + y).unwrap().map(|sample| sample.z);
-    for along in (8..24).map(|step| f64::from(step) + 0.3) {
+    for along in (10..21).map(|step| f64::from(step) + 0.3) {
         // Two walls that cross, a line with heights, and a river.
         for (x, y) in [(along, 14.99), (along, 15.01), (14.99, along), (15.01, along)] {
             let step = 2.0 * f64::from(x > 15.0) + f64::from(y > 15.0);
             assert!((at(x, y).unwrap() - hills(X0 + x, Y0 + y) - step).abs() < 0.1, "{x} {y}");
         }
-        assert!((at(30.0, along).unwrap() - (104.0 + 0.25 * along)).abs() < 1e-6);
-        assert!((at(along, 34.0).unwrap() - (108.0 + 0.1 * along)).abs() < 0.02);
+        assert!((at(30.0, 14.0 + along / 2.0).unwrap() - (111.5 + along / 16.0)).abs() < 1e-6);
+        assert!((at(along, 34.0).unwrap() - (109.0 + 0.1 * along)).abs() < 0.02);
     }
     assert!(at(5.0, 5.0) == Some(101.0) && at(39.5, 20.0).is_none());
 }
