@@ -1,4 +1,4 @@
-"""Breaklines, water and boundaries: on real data, against the truth, and in the formats as GDAL writes them."""
+"""Breaklines, water and boundaries: on real data, against the truth, and in GDAL's formats."""
 
 import json
 import subprocess

@@ -193,3 +193,16 @@ def test_a_report_and_a_preview_need_no_output_and_the_report_repeats_the_run(tm
     assert_array_equal(terraspline.grid(points, config=tmp_path / "r.json").values, first.values)
     terraspline.fit(points, preview=tmp_path / "p.png", report=tmp_path / "r.html")
     assert Image.open(tmp_path / "p.png").width > 100 and "in memory" in (tmp_path / "r.html").read_text()
+
+
+def test_shapes_apply_to_an_array(tmp_path):
+    x, y = (along.ravel() + 0.5 for along in np.meshgrid(np.arange(40.0), np.arange(40.0)))
+    square = [[5, 5, 7], [15, 5, 7], [15, 15, 7], [5, 15, 7], [5, 5, 7]]
+    (tmp_path / "pond.json").write_text(json.dumps({"type": "Polygon", "coordinates": [square]}))
+    (tmp_path / "wall.json").write_text(
+        json.dumps({"type": "LineString", "coordinates": [[30, 0], [30, 40]]})
+    )
+    points = np.c_[x, y, 7.2 + 2 * (x > 30)]
+    model = terraspline.fit(points, water=tmp_path / "pond.json", breaklines=str(tmp_path / "wall.json"))
+    np.testing.assert_allclose(model.sample([10, 29.99, 30.01], [10, 20, 20]), [7, 7.2, 9.2], atol=0.01)
+    assert np.isfinite(terraspline.grid(points, cell=1, clip=tmp_path / "pond.json").values).sum() == 100

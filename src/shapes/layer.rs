@@ -63,7 +63,7 @@ impl VectorLayer {
                 PartKind::Point => return wrong(part, "a point"),
                 PartKind::Line if role == Role::Breaklines => false,
                 PartKind::Line
-                    if !is_closed(vertices) && !(features.is_drawing && lacks_last_side(vertices)) =>
+                    if !(is_closed(vertices) || features.is_drawing && lacks_last_side(vertices)) =>
                 {
                     return wrong(part, "an open line");
                 }

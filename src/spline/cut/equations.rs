@@ -51,6 +51,8 @@ pub struct CutEquations {
     /// The points in cells that are not plain. They wait so that the loop over the others stays tight.
     pub waiting: Vec<PlacedPoint>,
     sums: Vec<Sums>,
+    /// The points in each element, up to 255.
+    counts: Vec<u8>,
     /// For each coefficient of the net, the round in which a point on its own side reached it.
     reached: Vec<u8>,
     /// Whether each joins the two sides of a line, as it does where the line ends.
@@ -111,6 +113,8 @@ impl CutEquations {
     pub fn begin(&mut self, cuts: &Cuts) {
         self.sums.clear();
         self.sums.resize(cuts.elements.len(), Sums::default());
+        self.counts.clear();
+        self.counts.resize(cuts.elements.len(), 0);
     }
 
     pub fn add_waiting(&mut self, net: &Net, cuts: &Cuts) {
@@ -137,6 +141,7 @@ impl CutEquations {
         {
             return;
         }
+        self.counts[number] = self.counts[number].saturating_add(1);
         let (sums, [a, b, c, d, e, f], factors) = (&mut self.sums[number], products(across), products(up));
         for (row, factor) in factors.into_iter().enumerate() {
             sums.first_columns[row] += Lanes([a, b, c, d]) * (weight * factor);
@@ -218,7 +223,7 @@ impl CutEquations {
     /// Works out `reached`. Slivers are reached but pass nothing on, so a narrow strip follows its sides and not its
     /// far ends. Neither do the shared coefficients, or one side would pass for having the points of the other.
     fn spread(&mut self, net: &Net, cuts: &Cuts, ranges: &Ranges) {
-        let Self { sums, reached, is_shared, .. } = self;
+        let Self { counts, reached, is_shared, .. } = self;
         is_shared.clear();
         is_shared.resize(net.coefficients.len(), false);
         for cell in &cuts.pieces.left_whole {
@@ -239,8 +244,9 @@ impl CutEquations {
         reached.clear();
         reached.resize(net.coefficients.len(), u8::MAX);
         plain().filter(|&cell| ranges.has_points(cell)).for_each(|cell| mark(reached, under(cell), 0));
-        for (element, _) in cuts.elements.iter().zip(sums).filter(|(_, sums)| sums.product(3, 3) > 0.0) {
-            mark(reached, element.coefficients, 0);
+        // A lone point beside a line may belong to the other side, so it holds only its own element.
+        for (element, &mut count) in cuts.elements.iter().zip(counts).filter(|(_, count)| **count > 0) {
+            mark(reached, element.coefficients, if count > 1 { 0 } else { ROUNDS + 1 });
         }
         for round in 1..=ROUNDS + 1 {
             let mut is_done = true;
