@@ -25,6 +25,9 @@ const FEWEST_MEANS: usize = 1000;
 /// A piece with less than this share of the usual count has no mean. A point or two on the wrong side of a line
 /// would otherwise set the height of an empty side far along it.
 const FEWEST_SHARE: f64 = 0.1;
+/// Points within this share of a cell of a step may belong to its other side, and join no mean. The finest level can
+/// then tell which side they suit.
+const DOUBTFUL: f64 = 0.1;
 
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
@@ -170,7 +173,11 @@ impl CellSums {
             Some(pieces) => self.locator.each_place(
                 points,
                 #[inline(always)]
-                move |cell, [u, v], point| sums[slot(pieces, cell, [u, v])] += Lanes([u, v, point.z, 1.0]),
+                move |cell, [u, v], point| {
+                    if !pieces.is_by_step(pieces.cut_at(cell), [u, v], DOUBTFUL) {
+                        sums[slot(pieces, cell, [u, v])] += Lanes([u, v, point.z, 1.0]);
+                    }
+                },
             ),
         }
     }

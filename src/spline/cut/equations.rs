@@ -3,6 +3,8 @@
 //! Each element has the penalty of a whole cell, however small its piece, so slivers do not make the system ill
 //! conditioned. The further copies are unknowns in rows of their own, after those of the lattice.
 
+use std::collections::BTreeMap;
+
 use super::{Batch, Cuts, Element};
 use crate::geometry::{Key, Window};
 use crate::simd::{Lanes, simd};
@@ -196,26 +198,37 @@ impl CutEquations {
         ranges: &Ranges,
     ) {
         self.spread(net, cuts, ranges);
-        let (unknowns, mut is_filled) =
-            (Unknowns { window: &net.window, active, stride: system.stride }, false);
-        for (original, copies) in cuts
-            .copied()
-            .filter(|&(original, _)| !self.is_shared[original] && unknowns.of(original).is_some())
+        let unknowns = Unknowns { window: &net.window, active, stride: system.stride };
+        let is_empty = |&coefficient: &u32| self.reached[coefficient as usize] == u8::MAX;
+        let is_informed = |element: &Element| !element.coefficients.iter().any(is_empty);
+        // For each empty unknown, the sum and the number of the corrections across the line from it.
+        let mut offers = BTreeMap::<usize, (f32, f32)>::new();
+        for cell in cuts
+            .elements
+            .chunk_by(|a, b| a.cell == b.cell)
+            .filter(|cell| unknowns.of_cell(cell[0].cell).is_some())
         {
-            let with_points = |are_wanted: bool| {
-                let all = std::iter::once(original).chain(copies.clone());
-                let (reached, unknowns) = (&self.reached, &unknowns);
-                all.filter(move |&copy| (reached[copy] != u8::MAX) == are_wanted)
-                    .filter_map(|copy| unknowns.of(copy))
-            };
-            let informed = with_points(true).count();
-            if (1..=copies.len()).contains(&informed) {
-                let sum: f32 = with_points(true).map(|unknown| system.solution.values()[unknown]).sum();
-                with_points(false).for_each(|unknown| system.fix(unknown, sum / informed as f32));
-                is_filled = true;
+            for (piece, empty) in cell.iter().enumerate().filter(|(_, element)| !is_informed(element)) {
+                let informed = || (0..cell.len()).filter(|&other| is_informed(&cell[other]));
+                let apart = |other: usize| cuts.pieces.chains_between(empty.cut, [piece, other]);
+                let least = informed().map(apart).min();
+                for nearest in informed().filter(|&other| Some(apart(other)) == least) {
+                    for (ours, theirs) in empty
+                        .coefficients
+                        .iter()
+                        .zip(cell[nearest].coefficients)
+                        .filter(|(ours, _)| is_empty(ours))
+                    {
+                        if let [Some(ours), Some(theirs)] = [*ours, theirs].map(|i| unknowns.of(i as usize)) {
+                            let (sum, count) = offers.entry(ours).or_default();
+                            (*sum, *count) = (*sum + system.solution.values()[theirs], *count + 1.0);
+                        }
+                    }
+                }
             }
         }
-        if is_filled {
+        offers.iter().for_each(|(&unknown, (sum, count))| system.fix(unknown, sum / count));
+        if !offers.is_empty() {
             system.solve();
         }
     }

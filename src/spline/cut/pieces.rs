@@ -25,6 +25,7 @@ const WIDE_GATE: f64 = 0.25;
 struct Edge {
     ends: [[f64; 2]; 2],
     chain: u16,
+    has_heights: bool,
 }
 
 /// It reaches from the end of the gate before it to this fraction of its side.
@@ -54,6 +55,11 @@ impl Strip {
     /// For a cell that is whole, and for one that has no such strip.
     const WHOLE: Self = Self { line: [0.0, 0.0, -1.0], half_width: 0.0 };
     const NONE: Self = Self { line: [0.0; 3], half_width: f32::INFINITY };
+
+    #[inline(always)]
+    fn distance(&self, within: [f64; 2]) -> f32 {
+        self.line[0] * within[0] as f32 + self.line[1] * within[1] as f32 + self.line[2]
+    }
 
     /// For a chain that enters its cell and leaves it at these two places, as fractions of the cell.
     fn new(edges: &[Edge], [from, to]: [[f64; 2]; 2]) -> Self {
@@ -151,7 +157,11 @@ impl Pieces {
                 (false, true, true) => start_of_ring,
                 _ => continue,
             };
-            let edge = |number| Edge { ends: stroke(number).ends.map(|end| minus(end, centre)), chain: bit };
+            let edge = |number| Edge {
+                ends: stroke(number).ends.map(|end| minus(end, centre)),
+                chain: bit,
+                has_heights: stroke(number).has_heights,
+            };
             self.edges.extend(chain.iter().map(edge));
         }
         Some(first_edge..self.edges.len())
@@ -234,9 +244,9 @@ impl Pieces {
     /// The piece at the fractions `within` of a cell.
     #[inline(always)]
     pub fn piece_at(&self, cut: u32, within: [f64; 2]) -> usize {
-        let Strip { line, half_width } = self.strips[(cut as usize).min(self.cells.len())];
-        let distance = line[0] * within[0] as f32 + line[1] * within[1] as f32 + line[2];
-        if distance.abs() > half_width {
+        let strip = self.strips[(cut as usize).min(self.cells.len())];
+        let distance = strip.distance(within);
+        if distance.abs() > strip.half_width {
             usize::from(distance > 0.0)
         } else {
             self.piece_by_signature(cut, within)
@@ -249,6 +259,25 @@ impl Pieces {
         let Some(cell) = self.cell(cut) else { return 0 };
         let found = signature(&self.edges[cell.edges.clone()], within);
         (0..cell.count).min_by_key(|&piece| (cell.pieces[piece].signature ^ found).count_ones()).unwrap_or(0)
+    }
+
+    /// How many chains part two pieces of a cell.
+    pub fn chains_between(&self, cut: u32, [a, b]: [usize; 2]) -> u32 {
+        self.cell(cut).map_or(0, |cell| (cell.pieces[a].signature ^ cell.pieces[b].signature).count_ones())
+    }
+
+    /// Whether a line without heights cuts a cell within `margin` of the fractions `within`.
+    #[inline(always)]
+    pub fn is_by_step(&self, cut: u32, within: [f64; 2], margin: f64) -> bool {
+        let Some(cell) = self.cell(cut) else { return false };
+        let strip = self.strips[cut as usize];
+        let is_near = |Edge { ends: [from, to], .. }: &Edge| {
+            let ([x, y], [u, v]) = (minus(*to, *from), minus(minus(within, [0.5; 2]), *from));
+            let share = ((u * x + v * y) / (x * x + y * y)).clamp(0.0, 1.0);
+            (u - share * x).powi(2) + (v - share * y).powi(2) < margin * margin
+        };
+        strip.distance(within).abs() <= strip.half_width + margin as f32
+            && self.edges[cell.edges.clone()].iter().any(|edge| !edge.has_heights && is_near(edge))
     }
 
     /// A place in a piece, as fractions of its cell.

@@ -12,6 +12,7 @@ pub struct Stroke {
     /// Whether it is the first of its line, and whether the last.
     pub is_outermost: [bool; 2],
     pub is_in_ring: bool,
+    pub has_heights: bool,
 }
 
 impl Stroke {
@@ -29,7 +30,16 @@ impl Stroke {
                 let to = local(number + 1);
                 let goes_on = last_end.replace((line, number + 1)) == Some((line, number));
                 let is_outermost = [number == 0, number + 2 == path.len()];
-                strokes.push(Self { ends: [from, to], goes_on, is_outermost, is_in_ring }.drawn_out());
+                strokes.push(
+                    Self {
+                        ends: [from, to],
+                        goes_on,
+                        is_outermost,
+                        is_in_ring,
+                        has_heights: !path[number].z.is_nan(),
+                    }
+                    .drawn_out(),
+                );
                 from = to;
             }
         }
