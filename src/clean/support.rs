@@ -73,8 +73,11 @@ impl Suspect<'_> {
     /// points, and a line that is drawn a little off leaves some on its wrong side.
     fn is_on_a_wall(&self) -> bool {
         self.is_by_line
-            && self.near.iter().filter(|neighbour| neighbour.rise.abs() < self.threshold).count()
-                >= WALL_POINTS
+            && self.near.iter().filter(|neighbour| self.is_level(neighbour)).count() >= WALL_POINTS
+    }
+
+    fn is_level(&self, neighbour: &NearbyPoint) -> bool {
+        neighbour.rise.abs() < self.threshold + STEEPEST * neighbour.distance * self.z_per_xy
     }
 
     /// A boulder, a wreck, a pit: a patch of points that stand off together, with no ground among them.
@@ -131,9 +134,7 @@ impl Suspect<'_> {
     /// The top or the foot of a cliff: the points on one side lie in a plane that this one is in too.
     fn continues_a_plane(&self) -> bool {
         const DIAGONAL: f64 = std::f64::consts::FRAC_1_SQRT_2;
-        let is_level = |neighbour: &&NearbyPoint| {
-            neighbour.rise.abs() < self.threshold + STEEPEST * neighbour.distance * self.z_per_xy
-        };
+        let is_level = |neighbour: &&NearbyPoint| self.is_level(neighbour);
         if self.near.iter().filter(is_level).count() < PLANE_POINTS {
             return false;
         }

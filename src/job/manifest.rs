@@ -10,7 +10,7 @@ use crate::crs::Crs;
 use crate::error::{Error, Result};
 use crate::options::{Config, Effect, FileUse, OptionSpec, Options};
 use crate::source::Inputs;
-use crate::vector::Address;
+use crate::vector::LayerAddress;
 
 pub const FILE: &str = "job.json";
 const FORMAT: u32 = 1;
@@ -92,7 +92,7 @@ pub fn make_paths_absolute(config: &mut Config) -> Vec<PathBuf> {
         };
         let (Some(Value::String(text)), Some(file)) = (value, file) else { continue };
         let path = absolute(Path::new(text));
-        let read = if file == FileUse::Read { Address::of(&path).files() } else { Vec::new() };
+        let read = if file == FileUse::Read { LayerAddress::of(&path).files() } else { Vec::new() };
         if file == FileUse::Written || !read.is_empty() {
             *text = path.to_string_lossy().into_owned();
             inputs.extend(read);

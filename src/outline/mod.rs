@@ -19,13 +19,13 @@ use crate::geometry::{Point, Rect};
 const STRETCH: usize = 8;
 
 /// The number of a line, and those of some of its segments in a row.
-type Stretch = GeomWithData<Rectangle<[f64; 2]>, (usize, Range<usize>)>;
+type IndexedStretch = GeomWithData<Rectangle<[f64; 2]>, (usize, Range<usize>)>;
 
 /// Lines of two vertices or more. A vertex without a height has NaN for z, and a ring ends where it starts.
 #[derive(Default)]
 pub struct Lines {
     paths: Vec<Vec<Point>>,
-    tree: RTree<Stretch>,
+    tree: RTree<IndexedStretch>,
 }
 
 impl Lines {
@@ -35,7 +35,7 @@ impl Lines {
             for first in (0..path.len().saturating_sub(1)).step_by(STRETCH) {
                 let last = (first + STRETCH).min(path.len() - 1);
                 let bounds = Rect::around(&path[first..=last]);
-                stretches.push(Stretch::new(bounds.envelope().into(), (line, first..last)));
+                stretches.push(IndexedStretch::new(bounds.envelope().into(), (line, first..last)));
             }
         }
         Self { paths, tree: RTree::bulk_load(stretches) }

@@ -10,7 +10,7 @@ use crate::outline::{Polygons, is_closed, length, signed_area};
 use crate::runtime::Runtime;
 use crate::store::{Nearest, Query};
 use crate::survey::Survey;
-use crate::vector::{self, Features, Part, PartKind};
+use crate::vector::{self, FeaturePart, Features, PartKind};
 use crate::wording::{rounded, with_unit};
 
 /// Features within this many point spacings of the points' bounds are kept.
@@ -46,14 +46,14 @@ pub struct VectorLayer {
 /// The parts of a layer that lie near the points. Their order and direction depend on their shapes alone.
 pub struct Placed {
     pub path: PathBuf,
-    pub parts: Vec<Part>,
+    pub parts: Vec<FeaturePart>,
 }
 
 impl VectorLayer {
     pub fn read(runtime: &Runtime, path: &Path, role: Role) -> Result<Self> {
         let mut features = vector::read(runtime, path)?;
         let wanted = if role == Role::Breaklines { "lines" } else { "polygons" };
-        let wrong = |part: &Part, kind: &str| {
+        let wrong = |part: &FeaturePart, kind: &str| {
             let (feature, flag) = (part.feature, role.flag());
             Err(Error::input(path, format!("feature {feature} is {kind}, and {flag} takes {wanted}")))
         };
@@ -87,9 +87,9 @@ impl VectorLayer {
         let (runtime, data) = (&runtime.within(self.role.flag()), survey.cloud.bounds());
         let near = data.union(&bounds.unwrap_or(data)).grown(NEAR_SPACINGS * survey.cloud.spacing);
         let reaches_data =
-            |parts: &Vec<Part>| parts.iter().any(|part| Rect::around(&part.vertices).meets(&data));
+            |parts: &Vec<FeaturePart>| parts.iter().any(|part| Rect::around(&part.vertices).meets(&data));
         let moved = |project: &dyn Fn(&mut Point) -> Result<(), String>| {
-            let place = |part: &Part| {
+            let place = |part: &FeaturePart| {
                 let mut part = part.clone();
                 // What cannot be projected is far away.
                 part.vertices.iter_mut().try_for_each(project).ok()?;
@@ -162,7 +162,7 @@ impl VectorLayer {
     }
 
     /// Heights are taken to be like those of the output, unless the layer has a vertical CRS.
-    fn convert_heights(&self, parts: &mut [Part], target: &Crs) -> Result<()> {
+    fn convert_heights(&self, parts: &mut [FeaturePart], target: &Crs) -> Result<()> {
         let mut vertices = parts
             .iter_mut()
             .flat_map(|part| &mut part.vertices)
@@ -192,7 +192,7 @@ impl VectorLayer {
     fn check_heights(
         &self,
         runtime: &Runtime,
-        parts: &mut [Part],
+        parts: &mut [FeaturePart],
         Survey { cloud, placement, .. }: &Survey,
     ) -> Result<()> {
         let with_heights =

@@ -2,7 +2,7 @@
 
 use super::Shapes;
 use crate::error::Result;
-use crate::geometry::Rect;
+use crate::geometry::Point;
 use crate::outline::{Lines, Segment};
 use crate::runtime::Runtime;
 use crate::store::{Nearest, PointList, Query, Store};
@@ -19,7 +19,7 @@ const CLEARANCE: f64 = 0.5;
 const STATIONS_PER_JOB: usize = 1 << 15;
 
 /// Some stations on one segment.
-struct Row {
+struct StationRow {
     segment: Segment,
     /// The share of the way along it of the first, and from each to the next.
     first: f64,
@@ -30,7 +30,7 @@ struct Row {
 impl Shapes {
     /// Those within the bounds of the points. A shore has none further from the points than `gap`.
     pub fn stations(&self, runtime: &Runtime, cloud: &Cloud, gap: f64) -> Result<Store> {
-        let beside_line = |rows: &[Row], list: &mut PointList| {
+        let beside_line = |rows: &[StationRow], list: &mut PointList| {
             for row in rows {
                 let [x, y] = row.segment.vector().map(|along| ASIDE * row.step * along);
                 for (mut station, sign) in
@@ -45,9 +45,9 @@ impl Shapes {
         };
         let on_lines = along(runtime, "marking breaklines", cloud, &self.breaklines, beside_line)?;
         let Some(water) = &self.water else { return Ok(on_lines) };
-        let on_shore = |rows: &[Row], list: &mut PointList| {
+        let on_shore = |rows: &[StationRow], list: &mut PointList| {
             let (stations, mut nearest) =
-                (Vec::from_iter(rows.iter().flat_map(Row::stations)), Nearest::default());
+                (Vec::from_iter(rows.iter().flat_map(StationRow::stations)), Nearest::default());
             let query = Query { count: 1, reach: gap, usual: 2.0 * cloud.spacing };
             let is_clear = |distance: f64| distance.sqrt() >= CLEARANCE * cloud.spacing_range()[0];
             nearest.each_along(&cloud.store, &stations, query, |number, found| {
@@ -59,8 +59,8 @@ impl Shapes {
     }
 }
 
-impl Row {
-    fn stations(&self) -> impl Iterator<Item = crate::geometry::Point> {
+impl StationRow {
+    fn stations(&self) -> impl Iterator<Item = Point> {
         (0..self.count).map(|number| self.segment.at(self.first + number as f64 * self.step))
     }
 }
@@ -70,9 +70,9 @@ fn along(
     stage: &str,
     cloud: &Cloud,
     lines: &Lines,
-    gather: impl Fn(&[Row], &mut PointList) -> Result<()> + Sync,
+    gather: impl Fn(&[StationRow], &mut PointList) -> Result<()> + Sync,
 ) -> Result<Store> {
-    let bounds: Rect = cloud.bounds();
+    let bounds = cloud.bounds();
     let spans = || {
         let with_heights = lines.segments().filter(Segment::has_heights);
         with_heights.filter_map(|segment| Some((segment, segment.span_within(&bounds)?)))
@@ -83,7 +83,7 @@ fn along(
     }
     let distance = (SPACINGS * cloud.spacing).max(length / MANY.max(cloud.store.len()) as f64);
     // The way that is left to the next station carries over, so short segments get no more than their share.
-    let (mut jobs, mut room, mut to_next) = (Vec::<Vec<Row>>::new(), 0, 0.5);
+    let (mut jobs, mut room, mut to_next) = (Vec::<Vec<StationRow>>::new(), 0, 0.5);
     for (segment, [start, end]) in spans() {
         let step = distance / segment.length();
         let mut first = start + to_next * step;
@@ -93,7 +93,12 @@ fn along(
                 room = STATIONS_PER_JOB;
             }
             let count = (((end - first) / step).ceil() as usize).clamp(1, room);
-            jobs.last_mut().expect("there is a job with room").push(Row { segment, first, step, count });
+            jobs.last_mut().expect("there is a job with room").push(StationRow {
+                segment,
+                first,
+                step,
+                count,
+            });
             (first, room) = (first + count as f64 * step, room - count);
         }
         to_next = (first - end) / step;

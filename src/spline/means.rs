@@ -25,9 +25,9 @@ const FEWEST_MEANS: usize = 1000;
 /// A piece with less than this share of the usual count has no mean. A point or two on the wrong side of a line
 /// would otherwise set the height of an empty side far along it.
 const FEWEST_SHARE: f64 = 0.1;
-/// Points within this share of a cell of a step may belong to its other side, and join no mean. The finest level can
+/// Points within this many point spacings of a step may belong to its other side, and join no mean. The finest level can
 /// then tell which side they suit.
-const DOUBTFUL: f64 = 0.1;
+const DOUBTFUL: f64 = 0.15;
 
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
@@ -54,7 +54,9 @@ impl Means {
         let none = Moments::about(cloud.bounds().centre());
         let average = |(): &mut (), key: Key, means: &mut Vec<Mean>| {
             let (mut sums, mut moments) = (CellSums::new(lattice, key.cells(SIDE), Some(lines)), none);
-            cloud.store.visit(&lattice.rect(&key.cells(SIDE)), |points| sums.add_points(points))?;
+            cloud.store.visit(&lattice.rect(&key.cells(SIDE)), |points| {
+                sums.add_points(points, DOUBTFUL * cloud.spacing / lattice.step[0])
+            })?;
             means.extend(sums.means());
             means.iter().for_each(|mean| moments.add_weighted(&mean.point, mean.count));
             Ok((moments, means.len()))
@@ -118,7 +120,7 @@ pub(super) fn of_slice(
     lines: Option<&Lines>,
 ) -> Vec<Mean> {
     let mut sums = CellSums::new(lattice.scaled((SPLIT as f64).recip()), cells.split(SPLIT), lines);
-    sums.add_points(points);
+    sums.add_points(points, 0.0);
     sums.means().collect()
 }
 
@@ -162,7 +164,8 @@ impl CellSums {
         }
     }
 
-    fn add_points(&mut self, points: &[Point]) {
+    /// Leaves out those within `margin` cells of a step.
+    fn add_points(&mut self, points: &[Point], margin: f64) {
         let sums = &mut self.sums[..];
         match &self.pieces {
             None => self.locator.each_place(
@@ -174,7 +177,7 @@ impl CellSums {
                 points,
                 #[inline(always)]
                 move |cell, [u, v], point| {
-                    if !pieces.is_by_step(pieces.cut_at(cell), [u, v], DOUBTFUL) {
+                    if !pieces.is_by_step(pieces.cut_at(cell), [u, v], margin) {
                         sums[slot(pieces, cell, [u, v])] += Lanes([u, v, point.z, 1.0]);
                     }
                 },

@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use super::cut::{Cuts, Element};
+use super::cut::{CutElement, Cuts};
 use crate::geometry::{Lattice, Locator, Point, Window};
 use crate::simd::{Lanes, simd};
 use crate::surface::{Patch, Sample};
@@ -85,7 +85,7 @@ impl Net {
     }
 
     #[inline(always)]
-    fn element_at(&self, cell: usize, within: [f64; 2]) -> Option<&Element> {
+    fn element_at(&self, cell: usize, within: [f64; 2]) -> Option<&CutElement> {
         let cuts = self.cuts.as_ref()?;
         Some(&cuts.elements[cuts.element_at(cell, within)?])
     }
@@ -120,7 +120,7 @@ impl Net {
     }
 
     #[inline(always)]
-    pub(super) fn combine_in(&self, element: &Element, across: [f64; 3], up: [f64; 3]) -> f64 {
+    pub(super) fn combine_in(&self, element: &CutElement, across: [f64; 3], up: [f64; 3]) -> f64 {
         let value = |i: usize| self.coefficients[element.coefficients[i] as usize];
         let row = |first: usize| dot(across, &[value(first), value(first + 1), value(first + 2)]);
         dot(up, &[row(0), row(3), row(6)])

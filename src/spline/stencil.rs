@@ -5,7 +5,7 @@
 //! the same entry. Nine arrays then hold all 25, and a block stays in the second-level cache. A penalty with a
 //! direction needs four more.
 
-use super::cut::Batch;
+use super::cut::ElementBatch;
 use super::rows::{LANES, PaddedRows, Vector};
 use crate::simd::{Lanes, keep_steps_apart, simd};
 
@@ -27,7 +27,7 @@ pub struct System {
     /// How many cache lines of a vector the lattice fills.
     lattice_lines: usize,
     /// The entries of the cells beside breaklines, which the stencil cannot hold.
-    pub batches: Vec<Batch>,
+    pub batches: Vec<ElementBatch>,
     pub right_side: PaddedRows,
     /// One over the diagonal. Where it is 0 the solution keeps the value that it has.
     pub preconditioner: PaddedRows,
@@ -191,7 +191,7 @@ impl System {
 fn multiply<const IS_SKEWED: bool>(
     entries: &[[PaddedRows; 3]; 3],
     falling: &[[PaddedRows; 2]; 2],
-    batches: &[Batch],
+    batches: &[ElementBatch],
     (stride, lattice_lines): (usize, usize),
     vector: &PaddedRows,
     product: &mut PaddedRows,

@@ -6,7 +6,7 @@ use super::{Collector, stream};
 use crate::crs::Crs;
 use crate::error::{Error, Result};
 
-struct Table {
+struct FeatureTable {
     name: String,
     geometry_column: String,
     crs_number: i64,
@@ -36,15 +36,15 @@ pub fn read(collector: &mut Collector) -> Result<Crs> {
     collector.crs(crs(&database, table.crs_number).map_err(damaged)?)
 }
 
-fn tables(database: &Connection) -> rusqlite::Result<Vec<Table>> {
+fn tables(database: &Connection) -> rusqlite::Result<Vec<FeatureTable>> {
     let query = "SELECT table_name, column_name, srs_id FROM gpkg_geometry_columns ORDER BY table_name";
     let table = |row: &rusqlite::Row| {
-        Ok(Table { name: row.get(0)?, geometry_column: row.get(1)?, crs_number: row.get(2)? })
+        Ok(FeatureTable { name: row.get(0)?, geometry_column: row.get(1)?, crs_number: row.get(2)? })
     };
     database.prepare(query)?.query_map([], table)?.collect()
 }
 
-fn choose(collector: &Collector, mut tables: Vec<Table>) -> Result<Table> {
+fn choose(collector: &Collector, mut tables: Vec<FeatureTable>) -> Result<FeatureTable> {
     let names = Vec::from_iter(tables.iter().map(|table| table.name.clone()));
     collector.check_layer(&names)?;
     if let Some(wanted) = &collector.address.layer {

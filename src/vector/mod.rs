@@ -20,12 +20,12 @@ use crate::source::extension;
 const BYTES_PER_VERTEX: usize = 80;
 
 /// A file, and one of its layers if it was named as `site.gpkg:lakes`.
-pub struct Address {
+pub struct LayerAddress {
     pub file: PathBuf,
     pub layer: Option<String>,
 }
 
-impl Address {
+impl LayerAddress {
     pub fn of(path: &Path) -> Self {
         let split = path.to_str().and_then(|text| text.rsplit_once(':'));
         match split.filter(|(file, _)| !path.exists() && Path::new(file).is_file()) {
@@ -50,7 +50,7 @@ pub enum PartKind {
 
 /// One point, line or ring of a feature. A vertex without a height has NaN for z.
 #[derive(Clone)]
-pub struct Part {
+pub struct FeaturePart {
     /// The feature's number as GDAL and QGIS show it.
     pub feature: i64,
     pub kind: PartKind,
@@ -65,14 +65,14 @@ pub struct Features {
     pub implied_crs: Option<Crs>,
     /// Whether it is a drawing, whose outlines are often left open.
     pub is_drawing: bool,
-    pub parts: Vec<Part>,
+    pub parts: Vec<FeaturePart>,
 }
 
 /// Gathers the parts that a reader finds, within the memory budget.
 struct Collector<'a> {
     runtime: &'a Runtime,
-    address: &'a Address,
-    parts: Vec<Part>,
+    address: &'a LayerAddress,
+    parts: Vec<FeaturePart>,
     vertices: usize,
 }
 
@@ -86,7 +86,7 @@ impl Collector<'_> {
             vertex.z = f64::NAN;
         }
         self.vertices += vertices.len() + 1;
-        self.parts.extend((!vertices.is_empty()).then_some(Part { feature, kind, vertices }));
+        self.parts.extend((!vertices.is_empty()).then_some(FeaturePart { feature, kind, vertices }));
         self.check_room(self.vertices * BYTES_PER_VERTEX)
     }
 
@@ -133,7 +133,7 @@ impl Collector<'_> {
 }
 
 pub fn read(runtime: &Runtime, path: &Path) -> Result<Features> {
-    let address = &Address::of(path);
+    let address = &LayerAddress::of(path);
     let mut collector = Collector { runtime, address, parts: Vec::new(), vertices: 0 };
     collector.open()?;
     let format = extension(&address.file);

@@ -1,7 +1,7 @@
 //! Finds the level of one body of water, from readings along its shore and on its surface.
 
 use super::Level;
-use super::profile::{Reading, Source, level_of};
+use super::profile::{ShoreHeight, Source, level_of};
 use super::river::River;
 use crate::error::Result;
 use crate::geometry::{Point, Rect};
@@ -24,7 +24,7 @@ const NEAR_SPACINGS: f64 = 3.0;
 /// The least squared perimeter over area of a river whose heights come from points. It is five times as long as wide.
 const SLENDER: f64 = 28.8;
 
-pub struct Gauge<'a> {
+pub struct WaterGauge<'a> {
     pub land: &'a Store,
     /// The points on the water.
     pub returns: &'a Store,
@@ -34,7 +34,7 @@ pub struct Gauge<'a> {
     pub metre: f64,
 }
 
-impl Gauge<'_> {
+impl WaterGauge<'_> {
     /// The level within `rings`, of which the first is the outer one, and for a river its rings at that level.
     pub fn measure(&self, nearest: &mut Nearest, rings: &[Vec<Point>]) -> Result<(Level, Vec<Vec<Point>>)> {
         let flat = |z: f64| (Level::Flat(z), Vec::new());
@@ -66,13 +66,17 @@ impl Gauge<'_> {
         })
     }
 
-    fn read_land(&self, nearest: &mut Nearest, vertices: &[Point]) -> Result<Vec<Reading>> {
+    fn read_land(&self, nearest: &mut Nearest, vertices: &[Point]) -> Result<Vec<ShoreHeight>> {
         let query = Query { count: NEIGHBOURS, reach: self.gap, usual: NEAR_SPACINGS * self.spacing };
         let (mut readings, mut distances) = (Vec::new(), Vec::new());
         nearest.each_along(self.land, vertices, query, |vertex, found| {
             if let Some(first) = found.first() {
                 distances.push(first.squared_distance.sqrt());
-                readings.push(Reading { vertex, z: land_at(&vertices[vertex], found), source: Source::Land });
+                readings.push(ShoreHeight {
+                    vertex,
+                    z: land_at(&vertices[vertex], found),
+                    source: Source::Land,
+                });
             }
         })?;
         let near =
@@ -105,12 +109,12 @@ impl Gauge<'_> {
 }
 
 /// A return counts for the vertex that is nearest to it, which is about level with it in a river.
-fn read_returns(nearest: &mut Nearest, vertices: &[Point], returns: &[Point]) -> Vec<Reading> {
+fn read_returns(nearest: &mut Nearest, vertices: &[Point], returns: &[Point]) -> Vec<ShoreHeight> {
     // A neighbour comes back as a point, so its z carries its number.
     let numbered =
         Vec::from_iter(vertices.iter().zip(0..).map(|(&vertex, z)| Point { z: f64::from(z), ..vertex }));
     nearest.search_among(&numbered, &Vec::from_iter(returns.iter().map(Point::place)), 1);
-    let read = |(number, point): (usize, &Point)| Reading {
+    let read = |(number, point): (usize, &Point)| ShoreHeight {
         vertex: nearest.of(number)[0].point.z as usize,
         z: point.z,
         source: Source::Return,
@@ -124,9 +128,9 @@ pub fn stated_level(ring: &[Point]) -> Option<f64> {
     heights.next().filter(|&z| heights.all(|other| other == z))
 }
 
-fn read_vertices(vertices: &[Point]) -> Vec<Reading> {
+fn read_vertices(vertices: &[Point]) -> Vec<ShoreHeight> {
     let with_heights = vertices.iter().enumerate().filter(|(_, vertex)| !vertex.z.is_nan());
-    with_heights.map(|(vertex, &Point { z, .. })| Reading { vertex, z, source: Source::Given }).collect()
+    with_heights.map(|(vertex, &Point { z, .. })| ShoreHeight { vertex, z, source: Source::Given }).collect()
 }
 
 /// The bank goes on down to the shore, but by no more than it falls among these points.

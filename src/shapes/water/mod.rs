@@ -8,7 +8,7 @@ mod river;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use self::gauge::{Gauge, stated_level};
+use self::gauge::{WaterGauge, stated_level};
 use self::river::River;
 use super::layer::Placed;
 use crate::area::Overlap;
@@ -71,7 +71,7 @@ impl Placed {
             false => Store::new(Vec::new()),
         };
         let metre = survey.placement.crs.vertical_unit().recip();
-        let gauge = Gauge { land: &land, returns: &returns, spacing: cloud.spacing, gap, metre };
+        let gauge = WaterGauge { land: &land, returns: &returns, spacing: cloud.spacing, gap, metre };
         let (mut levels, mut banks) = (Vec::new(), Vec::new());
         let measure = |nearest: &mut Nearest, body| gauge.measure(nearest, polygons.rings_of(body));
         runtime.stage(

@@ -28,23 +28,23 @@ pub enum Source {
 
 /// A height at a vertex of the shore.
 #[derive(Clone, Copy)]
-pub struct Reading {
+pub struct ShoreHeight {
     pub vertex: usize,
     pub z: f64,
     pub source: Source,
 }
 
 /// The reading that stands for them all.
-pub fn level_of(readings: &[Reading], metre: f64) -> Option<Reading> {
+pub fn level_of(readings: &[ShoreHeight], metre: f64) -> Option<ShoreHeight> {
     let [given, land, returns] = [Source::Given, Source::Land, Source::Return].map(|source| {
         let mut some = Vec::from_iter(readings.iter().filter(|reading| reading.source == source).copied());
         some.sort_by(|a, b| a.z.total_cmp(&b.z));
         some
     });
-    let at = |sorted: &[Reading], share: f64| sorted.get((share * sorted.len() as f64) as usize).copied();
+    let at = |sorted: &[ShoreHeight], share: f64| sorted.get((share * sorted.len() as f64) as usize).copied();
     let spread = at(&returns, 0.75).zip(at(&returns, 0.25)).map_or(0.0, |(upper, lower)| upper.z - lower.z);
     let is_calm = returns.len() >= FEWEST_RETURNS && spread <= CALM * metre;
-    let is_low = |level: &Reading| at(&land, 0.5).is_none_or(|land| level.z <= land.z);
+    let is_low = |level: &ShoreHeight| at(&land, 0.5).is_none_or(|land| level.z <= land.z);
     let of_returns = at(&returns, 0.5);
     at(&given, 0.5)
         .or(of_returns.filter(|level| is_calm && is_low(level)))
@@ -54,18 +54,18 @@ pub fn level_of(readings: &[Reading], metre: f64) -> Option<Reading> {
 
 /// The level along a channel.
 #[derive(Clone)]
-pub struct Profile {
+pub struct Descent {
     /// Distances upstream with their levels. Both rise.
     nodes: Vec<[f64; 2]>,
 }
 
-impl Profile {
+impl Descent {
     pub fn flat(level: f64) -> Self {
         Self { nodes: vec![[0.0, level]] }
     }
 
     /// Nothing unless the readings clearly rise with the `distances` of their vertices.
-    pub fn rising(readings: &mut [Reading], distances: &[f64], metre: f64) -> Option<Self> {
+    pub fn rising(readings: &mut [ShoreHeight], distances: &[f64], metre: f64) -> Option<Self> {
         readings.sort_by(|a, b| distances[a.vertex].total_cmp(&distances[b.vertex]));
         let is_measured = usize::from(readings.first()?.source != Source::Given);
         let count = (readings.len() / NODE_READINGS[is_measured]).max(1);

@@ -1,14 +1,14 @@
 //! Water that is level from bank to bank, and falls along its channels.
 //!
 //! Each vertex of the shore gets the distance from the outlet of the place in midstream that it lies across from.
-//! Each channel gets a [`Profile`] over those distances. The surface is linear on the triangles between the vertices.
+//! Each channel gets a [`Descent`] over those distances. The surface is linear on the triangles between the vertices.
 
 use rstar::RTree;
 use rstar::primitives::{GeomWithData, Rectangle};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::channels::{Channels, Pool, distance, triangulate};
-use super::profile::{Profile, Reading};
+use super::profile::{Descent, ShoreHeight};
 use crate::geometry::{Point, Rect};
 use crate::outline::{Polygons, cross, minus};
 use crate::surface::Sample;
@@ -18,10 +18,10 @@ const OUTLETS: usize = 8;
 /// The level is not known further than this many greatest widths beyond the readings.
 const WIDTHS_BEYOND: f64 = 2.0;
 
-type Triangle = [Point; 3];
+type Facet = [Point; 3];
 
 pub struct River {
-    triangles: Vec<Triangle>,
+    triangles: Vec<Facet>,
     tree: RTree<GeomWithData<Rectangle<[f64; 2]>, usize>>,
 }
 
@@ -31,7 +31,7 @@ impl River {
     pub fn new(
         mut rings: Vec<Vec<Point>>,
         polygon: &Polygons,
-        readings: &[Reading],
+        readings: &[ShoreHeight],
         metre: f64,
     ) -> Option<(Self, Vec<Vec<Point>>)> {
         let (mut vertices, mut spans) = (Vec::new(), Vec::new());
@@ -62,7 +62,7 @@ impl River {
         Some((river, rings))
     }
 
-    fn of(triangles: Vec<Triangle>) -> Self {
+    fn of(triangles: Vec<Facet>) -> Self {
         let boxes = triangles.iter().map(|corners| Rect::around(corners).envelope().into());
         Self {
             tree: RTree::bulk_load(boxes.zip(0..).map(|(bounds, i)| GeomWithData::new(bounds, i)).collect()),
@@ -78,12 +78,12 @@ impl River {
 
     /// For a place within the polygon. It takes the triangle that it is deepest in, or least outside of.
     pub fn sample(&self, x: f64, y: f64) -> Option<Sample> {
-        let shares = |[a, b, c]: &Triangle| {
+        let shares = |[a, b, c]: &Facet| {
             let [a, b, c] = [a, b, c].map(|corner| minus(corner.place(), [x, y]));
             let areas = [cross(b, c), cross(c, a), cross(a, b)];
             areas.map(|area| area / areas.iter().sum::<f64>())
         };
-        let depth = |corners: &Triangle| shares(corners).into_iter().fold(1.0, f64::min);
+        let depth = |corners: &Facet| shares(corners).into_iter().fold(1.0, f64::min);
         let near = self.tree.locate_in_envelope_intersecting(Rect::at(x, y).envelope());
         let (_, number) = near
             .map(|entry| (depth(&self.triangles[entry.data]), entry.data))
@@ -105,16 +105,16 @@ impl River {
 struct Course<'a> {
     pools: &'a [Pool],
     vertices: &'a [Point],
-    readings: &'a [Reading],
+    readings: &'a [ShoreHeight],
     metre: f64,
     width: f64,
 }
 
 /// A river and its arms around islands, or one tributary. The first is the main stream.
-struct Stream {
+struct Watercourse {
     /// The stream that it joins, and the distance at which it does.
     mouth: Option<(usize, f64)>,
-    readings: Vec<Reading>,
+    readings: Vec<ShoreHeight>,
 }
 
 impl Course<'_> {
@@ -126,12 +126,12 @@ impl Course<'_> {
         for reading in self.readings {
             owners[reading.vertex].into_iter().for_each(|stream| streams[stream].readings.push(*reading));
         }
-        let mut profiles: Vec<Profile> = Vec::new();
-        for Stream { mouth, readings } in &mut streams {
-            let own = Profile::rising(readings, &distances, self.metre);
+        let mut profiles: Vec<Descent> = Vec::new();
+        for Watercourse { mouth, readings } in &mut streams {
+            let own = Descent::rising(readings, &distances, self.metre);
             profiles.push(match mouth.map(|(stream, distance)| [distance, profiles[stream].at(distance)]) {
                 None => own?,
-                Some(mouth) => own.map_or(Profile::flat(mouth[1]), |own| own.joining(mouth)),
+                Some(mouth) => own.map_or(Descent::flat(mouth[1]), |own| own.joining(mouth)),
             });
         }
         let [first, last] = profiles[0].span();
@@ -150,15 +150,15 @@ impl Course<'_> {
             owner.map(|stream| if is_known(stream) { profiles[stream].at(distance) } else { f64::NAN })
         };
         let levels = Vec::from_iter(owners.iter().zip(&distances).map(level));
-        let miss = |reading: &Reading| levels[reading.vertex].map(|level| (level - reading.z).abs());
+        let miss = |reading: &ShoreHeight| levels[reading.vertex].map(|level| (level - reading.z).abs());
         Some((self.readings.iter().filter_map(miss).sum(), levels))
     }
 
     /// The streams, and for each vertex its stream, unless it is in a bay, and its distance from the outlet.
-    fn streams(&self, channels: &Channels) -> (Vec<Stream>, Vec<Option<usize>>, Vec<f64>) {
+    fn streams(&self, channels: &Channels) -> (Vec<Watercourse>, Vec<Option<usize>>, Vec<f64>) {
         let Channels { order, below, above, is_channel, .. } = channels;
         let (mut streams, mut stream_of) =
-            (vec![Stream { mouth: None, readings: Vec::new() }], vec![0; self.pools.len()]);
+            (vec![Watercourse { mouth: None, readings: Vec::new() }], vec![0; self.pools.len()]);
         // The pool of a channel that each pool lies behind.
         let mut anchors = Vec::from_iter(0..self.pools.len());
         for &pool in &order[1..] {
@@ -168,7 +168,7 @@ impl Course<'_> {
                 anchors[pool] = anchors[next];
             } else if above[next] != Some(pool) && !channels.is_in_loop[pool] {
                 stream_of[pool] = streams.len();
-                streams.push(Stream {
+                streams.push(Watercourse {
                     mouth: Some((stream_of[next], channels.distances[next])),
                     readings: Vec::new(),
                 });

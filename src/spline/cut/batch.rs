@@ -6,13 +6,13 @@ use crate::spline::rows::{LANES, Vector};
 
 #[derive(Clone, Default)]
 #[repr(align(64))]
-pub struct Batch {
+pub struct ElementBatch {
     entries: [[Vector; 6]; 6],
     /// Where each element's unknowns are in the system.
     unknowns: [[u32; LANES]; 9],
 }
 
-impl Batch {
+impl ElementBatch {
     /// The diagonal is left out. It belongs with that of the stencil, where the preconditioner finds it.
     #[inline(always)]
     pub fn set(&mut self, lane: usize, unknowns: [usize; 9], matrix: &CellMatrix) {

@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Batch, Cuts, Element};
+use super::{CutElement, Cuts, ElementBatch};
 use crate::geometry::{Key, Window};
 use crate::simd::{Lanes, simd};
 use crate::spline::net::{Net, basis, basis_lanes};
@@ -135,7 +135,7 @@ impl CutEquations {
     fn add(&mut self, net: &Net, cuts: &Cuts, PlacedPoint { cell, within, z, weight }: PlacedPoint) {
         let Some(number) = cuts.element_at(cell, within) else { return };
         let [across, up] = [basis(within[0]), basis(within[1])];
-        let residual_in = |element: &Element| z - net.combine_in(element, across, up);
+        let residual_in = |element: &CutElement| z - net.combine_in(element, across, up);
         let residual = residual_in(&cuts.elements[number]);
         let suits_better = |other| STRAY_RATIO * residual_in(other).abs() < residual.abs();
         if residual.abs() > STRAY_KNOTS * net.lattice.step[0]
@@ -180,7 +180,7 @@ impl CutEquations {
                 system.right_side.values_mut()[unknown] += sums.right_side[i / 3].0[i % 3] as f32;
             }
             if count % LANES == 0 {
-                system.batches.push(Batch::default());
+                system.batches.push(ElementBatch::default());
             }
             system.batches[count / LANES].set(count % LANES, own, &matrix);
             count += 1;
@@ -200,7 +200,7 @@ impl CutEquations {
         self.spread(net, cuts, ranges);
         let unknowns = Unknowns { window: &net.window, active, stride: system.stride };
         let is_empty = |&coefficient: &u32| self.reached[coefficient as usize] == u8::MAX;
-        let is_informed = |element: &Element| !element.coefficients.iter().any(is_empty);
+        let is_informed = |element: &CutElement| !element.coefficients.iter().any(is_empty);
         // For each empty unknown, the sum and the number of the corrections across the line from it.
         let mut offers = BTreeMap::<usize, (f32, f32)>::new();
         for cell in cuts

@@ -13,7 +13,7 @@ mod parts;
 mod pieces;
 mod strokes;
 
-pub use batch::Batch;
+pub use batch::ElementBatch;
 pub use equations::{CutEquations, PlacedPoint};
 pub use pieces::{MOST_PIECES, Pieces};
 
@@ -24,7 +24,7 @@ use crate::outline::Lines;
 const NONE: u32 = u32::MAX;
 
 /// A piece of a cell that is cut, or a whole cell that has a copy among its coefficients.
-pub struct Element {
+pub struct CutElement {
     /// The cell, numbered like its first coefficient.
     pub cell: u32,
     /// Where its coefficients are in the net, row by row.
@@ -46,7 +46,7 @@ pub struct Cuts {
     pieces: Pieces,
     /// For each cell its first element, if it has any.
     first_elements: Vec<u32>,
-    pub elements: Vec<Element>,
+    pub elements: Vec<CutElement>,
     /// In the order of their originals. A net keeps their values from `first_copy` on.
     pub copies: Vec<FurtherCopy>,
     pub first_copy: usize,
@@ -116,7 +116,7 @@ impl Cuts {
             let coefficients = std::array::from_fn(|i| (cell + i / 3 * cols + i % 3) as u32);
             for piece in 0..self.pieces.count(cut) {
                 let is_wide = self.pieces.is_wide(cut, piece);
-                self.elements.push(Element { cell: cell as u32, coefficients, cut, is_wide });
+                self.elements.push(CutElement { cell: cell as u32, coefficients, cut, is_wide });
             }
         }
         self.first_elements[cell] as usize
@@ -144,7 +144,7 @@ impl Cuts {
     }
 
     /// The elements of a cell that is not plain.
-    fn elements_in(&self, cell: usize) -> &[Element] {
+    fn elements_in(&self, cell: usize) -> &[CutElement] {
         let first = self.first_elements[cell] as usize;
         &self.elements[first..][..self.pieces.count(self.elements[first].cut)]
     }
