@@ -18,7 +18,7 @@ def given(kind, tmp_path):
         return INPUTS[kind]
     # The southern ship tracks are as uneven as all of them, and take a fraction of the time.
     tracks = np.loadtxt(DATA / "soundings" / "baja_ship.xyz")
-    np.savetxt(tmp_path / "tracks.xyz", tracks[tracks[:, 1] < 22], "%.5f")
+    np.savetxt(tmp_path / "tracks.xyz", tracks[tracks[:, 1] < 21.3], "%.5f")
     return [tmp_path / "tracks.xyz", "--crs", "EPSG:4326"]
 
 

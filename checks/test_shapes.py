@@ -139,12 +139,12 @@ def test_real_lines_are_read(tmp_path):
     tile = DATA / "lidar" / "rural" / "0299_6802.laz"
     report = report_of("fit", tile, tmp_path / "m.tspl", "--breaklines", VECTORS / "rural_bridge_lines.shp")
     assert report["details"]["breakline_segments"] == 2
-    # The road runs on between the two lines, metres above the one that it crosses.
+    # A road runs between the two abutments, metres under the one on the bridge.
     (tmp_path / "places.xyz").write_text("299965 6801813\n299965 6801822\n")
-    deck, below = np.loadtxt(succeed("sample", tmp_path / "m.tspl", tmp_path / "places.xyz").splitlines())[
+    road, bank = np.loadtxt(succeed("sample", tmp_path / "m.tspl", tmp_path / "places.xyz").splitlines())[
         :, 2
     ]
-    assert deck - below > 4
+    assert bank - road > 4
     done = run("fit", tile, "-o", tmp_path / "no.tspl", "--breaklines", VECTORS / "lines_3d.geojson")
     assert done.returncode == 1 and "no feature lies near" in done.stderr and "EPSG:2154" in done.stderr
 

@@ -1,5 +1,6 @@
 //! From the features of a file to tidy lines in the CRS of a job, with all that can be wrong on the way.
 
+use std::cmp::Ordering;
 use std::path::{Path, PathBuf};
 
 use crate::crs::{Crs, Projector};
@@ -118,7 +119,10 @@ impl VectorLayer {
         let mut parts = parts.ok_or_else(|| self.far_from(survey))?;
         self.convert_heights(&mut parts, target)?;
         parts.iter_mut().for_each(|part| turn_to_standard(&mut part.vertices));
-        parts.sort_by(|a, b| bits(&a.vertices).cmp(bits(&b.vertices)));
+        parts.sort_by(|a, b| {
+            let mut orders = a.vertices.iter().zip(&b.vertices).map(|(ours, theirs)| order(ours, theirs));
+            orders.find(|order| order.is_ne()).unwrap_or_else(|| bits(&a.vertices).cmp(bits(&b.vertices)))
+        });
         parts.dedup_by(|a, b| bits(&a.vertices).eq(bits(&b.vertices)));
         self.check_heights(runtime, &mut parts, survey)?;
         Ok(Placed { path: self.path.clone(), parts })
@@ -244,6 +248,12 @@ impl Placed {
     }
 }
 
+/// Along an odd direction. By x alone, the rounding of a format would decide between the vertices of a regular shape.
+fn order(a: &Point, b: &Point) -> Ordering {
+    let along = |vertex: &Point| vertex.x + 0.381_966_011 * vertex.y;
+    along(a).total_cmp(&along(b))
+}
+
 fn bits(path: &[Point]) -> impl Iterator<Item = [u64; 3]> {
     path.iter().map(|vertex| [vertex.x, vertex.y, vertex.z].map(f64::to_bits))
 }
@@ -269,7 +279,6 @@ fn drop_repeats(path: &mut Vec<Point>) {
 
 /// Formats turn rings their own way, and start them anywhere.
 fn turn_to_standard(path: &mut Vec<Point>) {
-    let order = |a: &Point, b: &Point| a.x.total_cmp(&b.x).then(a.y.total_cmp(&b.y));
     if is_closed(path) {
         if signed_area(path) < 0.0 {
             path.reverse();
