@@ -138,6 +138,9 @@ impl Bands for Layers<'_> {
         if let Some(cloud) = self.cloud {
             points::fill_cells(&mut layer_values, terrain, &cloud.store, raster, window)?;
             points::fill_neighbourhoods(&mut layer_values, cloud, self.uncertainty, [&xs, &ys])?;
+        }
+        // The layers of points have values off the surface too.
+        if self.cloud.is_some() && terrain.shapes.clip.is_some() {
             let ((region, places), mut is_within) = (crossings(&xs, &ys), vec![true; window.len()]);
             terrain.shapes.cut_to_boundary(&region, places, &mut is_within);
             for values in &mut layer_values.values {

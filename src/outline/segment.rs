@@ -32,6 +32,11 @@ pub fn straddles([from, to]: [[f64; 2]; 2], goal: [f64; 2]) -> bool {
 }
 
 impl Segment {
+    /// One that belongs to no set of lines.
+    pub fn between(from: Point, to: Point) -> Self {
+        Self { from, to, line: 0, number: 0 }
+    }
+
     pub fn bounds(&self) -> Rect {
         Rect::around(&[self.from, self.to])
     }

@@ -144,7 +144,7 @@ fn land_at(vertex: &Point, found: &[Neighbour]) -> f64 {
 /// The vertices of a ring and more between them, at most `step` apart, without the one that closes it.
 fn divided(ring: &[Point], step: f64) -> Vec<Point> {
     let parts = |side: &[Point]| {
-        let segment = Segment { from: side[0], to: side[1], line: 0, number: 0 };
+        let segment = Segment::between(side[0], side[1]);
         let count = (segment.length() / step).ceil();
         std::iter::once(side[0]).chain((1..count as u32).map(move |part| segment.at(f64::from(part) / count)))
     };

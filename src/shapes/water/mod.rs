@@ -158,7 +158,7 @@ fn select(runtime: &Runtime, stage: &str, store: &Store, polygons: &Polygons, wi
 
 fn add_without_walls(shore: &mut Vec<Vec<Point>>, ring: &[Point], breaklines: &Lines, tolerance: f64) {
     let is_wall = |side: &[Point]| {
-        let segment = Segment { from: side[0], to: side[1], line: 0, number: 0 };
+        let segment = Segment::between(side[0], side[1]);
         [0.5, 0.0, 1.0].into_iter().all(|share| breaklines.come_within(tolerance, segment.at(share).place()))
     };
     let mut start = 0;

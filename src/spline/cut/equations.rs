@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{CutElement, Cuts, ElementBatch};
+use super::{CutElement, Cuts, ElementBatch, originals_over};
 use crate::geometry::{Key, Window};
 use crate::simd::{Lanes, simd};
 use crate::spline::net::{Net, basis, basis_lanes};
@@ -199,38 +199,37 @@ impl CutEquations {
     ) {
         self.spread(net, cuts, ranges);
         let unknowns = Unknowns { window: &net.window, active, stride: system.stride };
-        let is_empty = |&coefficient: &u32| self.reached[coefficient as usize] == u8::MAX;
-        let is_informed = |element: &CutElement| !element.coefficients.iter().any(is_empty);
         // For each empty unknown, the sum and the number of the corrections across the line from it.
         let mut offers = BTreeMap::<usize, (f32, f32)>::new();
-        for cell in cuts
-            .elements
-            .chunk_by(|a, b| a.cell == b.cell)
-            .filter(|cell| unknowns.of_cell(cell[0].cell).is_some())
-        {
-            for (piece, empty) in cell.iter().enumerate().filter(|(_, element)| !is_informed(element)) {
-                let informed = || (0..cell.len()).filter(|&other| is_informed(&cell[other]));
-                let apart = |other: usize| cuts.pieces.chains_between(empty.cut, [piece, other]);
-                let least = informed().map(apart).min();
-                for nearest in informed().filter(|&other| Some(apart(other)) == least) {
-                    for (ours, theirs) in empty
-                        .coefficients
-                        .iter()
-                        .zip(cell[nearest].coefficients)
-                        .filter(|(ours, _)| is_empty(ours))
-                    {
-                        if let [Some(ours), Some(theirs)] = [*ours, theirs].map(|i| unknowns.of(i as usize)) {
-                            let (sum, count) = offers.entry(ours).or_default();
-                            (*sum, *count) = (*sum + system.solution.values()[theirs], *count + 1.0);
-                        }
-                    }
-                }
+        let cells = cuts.elements.chunk_by(|a, b| a.cell == b.cell);
+        let active_cells = cells.filter(|cell| unknowns.of_cell(cell[0].cell).is_some());
+        for pair in active_cells.flat_map(|cell| self.donors(cuts, cell)) {
+            if let [Some(empty), Some(donor)] = pair.map(|coefficient| unknowns.of(coefficient as usize)) {
+                let (sum, count) = offers.entry(empty).or_default();
+                (*sum, *count) = (*sum + system.solution.values()[donor], *count + 1.0);
             }
         }
         offers.iter().for_each(|(&unknown, (sum, count))| system.fix(unknown, sum / count));
         if !offers.is_empty() {
             system.solve();
         }
+    }
+
+    /// Pairs each coefficient of a cell's elements that no point has reached with its match in the nearest elements
+    /// that points have.
+    fn donors(&self, cuts: &Cuts, cell: &[CutElement]) -> Vec<[u32; 2]> {
+        let is_empty = |&coefficient: &u32| self.reached[coefficient as usize] == u8::MAX;
+        let is_informed = |&piece: &usize| !cell[piece].coefficients.iter().any(is_empty);
+        let (informed, mut pairs) = (|| (0..cell.len()).filter(is_informed), Vec::new());
+        for piece in (0..cell.len()).filter(|piece| !is_informed(piece)) {
+            let apart = |other: usize| cuts.pieces.chains_between(cell[piece].cut, [piece, other]);
+            let least = informed().map(apart).min();
+            for nearest in informed().filter(|&other| Some(apart(other)) == least) {
+                let matches = cell[piece].coefficients.into_iter().zip(cell[nearest].coefficients);
+                pairs.extend(matches.filter(|(ours, _)| is_empty(ours)).map(<[u32; 2]>::from));
+            }
+        }
+        pairs
     }
 
     /// Works out `reached`. Slivers are reached but pass nothing on, so a narrow strip follows its sides and not its
@@ -247,7 +246,7 @@ impl CutEquations {
             let all = (0..cells.rows).flat_map(|row| row * cols..row * cols + cells.cols);
             all.filter(|&cell| cuts.is_plain(cell))
         };
-        let under = |cell: usize| std::array::from_fn(|i| (cell + i / 3 * cols + i % 3) as u32);
+        let under = |cell: usize| originals_over(cell, cols);
         let mark = |reached: &mut [u8], coefficients: [u32; 9], round: u8| {
             coefficients.iter().for_each(|&i| reached[i as usize] = reached[i as usize].min(round));
         };

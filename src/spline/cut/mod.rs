@@ -52,6 +52,12 @@ pub struct Cuts {
     pub first_copy: usize,
 }
 
+/// The nine coefficients over a cell, row by row, in a net of `cols` columns.
+#[inline(always)]
+fn originals_over(cell: usize, cols: usize) -> [u32; 9] {
+    std::array::from_fn(|i| (cell + i / 3 * cols + i % 3) as u32)
+}
+
 impl Cuts {
     /// Nothing if no cell is cut.
     pub fn new(lines: &Lines, lattice: &Lattice, window: &Window) -> Option<Self> {
@@ -113,7 +119,7 @@ impl Cuts {
     fn elements_of(&mut self, cell: usize, cut: u32, cols: usize) -> usize {
         if self.first_elements[cell] == NONE {
             self.first_elements[cell] = self.elements.len() as u32;
-            let coefficients = std::array::from_fn(|i| (cell + i / 3 * cols + i % 3) as u32);
+            let coefficients = originals_over(cell, cols);
             for piece in 0..self.pieces.count(cut) {
                 let is_wide = self.pieces.is_wide(cut, piece);
                 self.elements.push(CutElement { cell: cell as u32, coefficients, cut, is_wide });
