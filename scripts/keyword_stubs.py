@@ -6,7 +6,7 @@ from terraspline._keywords import help_of
 from terraspline._wording import VALUE_NAMES
 
 STUB = Path(__file__).resolve().parent.parent / "python" / "terraspline" / "_options.pyi"
-COMMANDS = ["grid", "fit", "clean", "validate", "info", "render"]
+COMMANDS = ["grid", "fit", "classify", "clean", "validate", "info", "render"]
 HEAD = """\
 # Written by scripts/keyword_stubs.sh from src/options/table.rs. Do not edit.
 

@@ -61,6 +61,8 @@ mod method;
 
 mod shapes;
 
+mod ground;
+
 mod clean;
 
 mod terrain;
@@ -93,12 +95,13 @@ pub mod kernels;
 
 pub use clean::{Cleaning, CleaningSummary, IhoOrder, Rule, Side};
 pub use error::{Error, Result};
+pub use ground::GroundSummary;
 #[doc(hidden)]
 pub use job::embedding;
 pub use job::{
     Accuracy, Command, Demo, Info, Model, Plan, PointCloud, Profile, Raster, RasterSummary, Report,
-    Validation, Validator, clean, contour, demo, features, find_outliers, fit, grid, info, profile, render,
-    sample, validate,
+    Validation, Validator, classify, clean, contour, demo, features, find_classes, find_outliers, fit, grid,
+    info, profile, render, sample, validate,
 };
 pub use layers::Layer;
 pub use method::{METHODS, Method, Parameter};

@@ -115,12 +115,39 @@ impl Terrain {
 
     /// The height at each crossing of `xs` and `ys`, row by row, and NaN where there is none.
     pub fn heights(&self, xs: &[f64], ys: &[f64]) -> Result<Vec<f32>> {
-        let mask = self.mask(xs, ys)?;
+        self.heights_within(xs, ys, &self.mask(xs, ys)?)
+    }
+
+    /// The same wherever `mask` says, whatever the coverage.
+    pub fn heights_within(&self, xs: &[f64], ys: &[f64], mask: &[bool]) -> Result<Vec<f32>> {
         let (mut heights, mut found) = (vec![f32::NAN; mask.len()], Vec::new());
-        self.each_patch(xs, ys, &mask, |patch, part| {
-            part.fill_heights(patch, &mask, &mut found, &mut heights)
+        self.each_patch(xs, ys, mask, |patch, part| {
+            part.fill_heights(patch, mask, &mut found, &mut heights)
         })?;
         Ok(heights)
+    }
+
+    /// Hands `visit` the points of a region, with the height of the surface under each.
+    pub fn visit_with_heights(
+        &self,
+        store: &Store,
+        region: &Rect,
+        mut visit: impl FnMut(&[Point], &[f64]),
+    ) -> Result<()> {
+        let (tiling, region, mut heights) =
+            (self.surface.tiling(), region.intersection(&store.bounds().closed()), Vec::new());
+        for tile in tiling.roots.window(&region).keys().flat_map(|root| tiling.leaves([root], &region)) {
+            let part = tiling.rect(tile).intersection(&region);
+            if store.count(&part)? > 0 {
+                let patch = self.surface.patch(&part)?;
+                store.visit(&part, |points| {
+                    heights.clear();
+                    patch.heights(points, &mut heights);
+                    visit(points, &heights);
+                })?;
+            }
+        }
+        Ok(())
     }
 
     /// The distance between the knots at each crossing of `xs` and `ys`, row by row, and NaN where there are none.

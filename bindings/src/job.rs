@@ -75,6 +75,21 @@ impl Job {
         Ok(detached(py, || embedding::outliers(points.origin(), &self.options))?.into_pyarray(py))
     }
 
+    /// The points are given twice, because they are read twice.
+    fn classes<'py>(
+        &self,
+        py: Python<'py>,
+        points: Points,
+        again: Points,
+    ) -> PyResult<Bound<'py, PyArray1<u8>>> {
+        Ok(detached(py, || embedding::classes(points.origin(), again.origin(), &self.options))?
+            .into_pyarray(py))
+    }
+
+    fn classify(&self, py: Python, inputs: Vec<PathBuf>, output: PathBuf) -> PyResult<String> {
+        detached(py, || Ok(json(&terraspline::classify(&inputs, output, &self.options)?)))
+    }
+
     fn clean(&self, py: Python, inputs: Vec<PathBuf>, output: PathBuf) -> PyResult<String> {
         detached(py, || Ok(json(&terraspline::clean(&inputs, output, &self.options)?)))
     }

@@ -2,6 +2,7 @@
 
     raster = terraspline.grid(points, cell=0.5)  # an (n, 3) array, a path or a list of paths
     model = terraspline.fit(points)
+    classes = terraspline.classify(points)
     is_outlier = terraspline.clean(points)
 
 `run` does a job on a Dask cluster.
@@ -11,7 +12,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from terraspline._commands import clean, fit, grid, info, validate
+    from terraspline._commands import classify, clean, fit, grid, info, validate
     from terraspline._errors import (
         DataError,
         Error,
@@ -37,6 +38,7 @@ __all__ = [
     "Raster",
     "TerrasplineWarning",
     "UsageError",
+    "classify",
     "clean",
     "fit",
     "grid",

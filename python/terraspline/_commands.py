@@ -21,7 +21,7 @@ from terraspline._wording import parsed_report
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-    from terraspline._options import CleanOptions, FitOptions, GridOptions, InfoOptions, ValidateOptions
+    from terraspline._options import ClassifyOptions, CleanOptions, FitOptions, GridOptions, InfoOptions, ValidateOptions
 
 
 @with_keywords_of("grid")
@@ -44,6 +44,30 @@ def fit(points: Points, output: Path | None = None, **options: Unpack[FitOptions
     `points` is an (n, 3) array of x, y and z, a path, or a list of paths. `output` also saves the model.
     """
     return Model(points, output, **options)
+
+
+@overload
+def classify(points: Points, output: None = None, **options: Unpack[ClassifyOptions]) -> NDArray[np.uint8]: ...
+@overload
+def classify(points: Points, output: Path, **options: Unpack[ClassifyOptions]) -> dict[str, Any]: ...
+@with_keywords_of("classify")
+def classify(
+    points: Points, output: Path | None = None, **options: Unpack[ClassifyOptions]
+) -> NDArray[np.uint8] | dict[str, Any]:
+    """Finds the ground, and returns a LAS class for each point: 2 for ground, 7 for low noise, or 1.
+
+    `points` is an (n, 3) array of x, y and z, a path, or a list of paths. Rows with a NaN and strays are 1.
+    Points of a file that have another class, such as water or building, keep it.
+
+    With `output`, it writes a copy of the files with the new classes, and returns the report instead.
+    """
+    job, given = Job("classify", options), native_points(points)
+    if output is None:
+        refuse(options, ["heights", "preview", "report"], "without `output=`")
+        return job.run(lambda native: native.classes(given, given))
+    if not isinstance(given, list):
+        raise UsageError("`output=` copies files; for an array, points[classify(points) == 2] is the ground")
+    return parsed_report(job.run(lambda native: native.classify(given, os.fspath(output))))
 
 
 @overload

@@ -38,6 +38,14 @@ pub fn outliers(origin: Origin, options: &Options) -> Result<Vec<bool>> {
     })
 }
 
+/// As [`find_classes`](crate::find_classes). The points are read twice, so they are given `again`.
+pub fn classes(origin: Origin, again: Origin, options: &Options) -> Result<Vec<u8>> {
+    carry_out(Command::Classify, origin, None, options, |job, inputs, _| {
+        let again = inputs.are_in_memory().then(|| job.open(again)).transpose()?;
+        job.class_list(inputs, again.as_ref().unwrap_or(inputs)).inspect(|_| job.runtime.say_gathered())
+    })
+}
+
 /// As [`render`](crate::render()), with the values kept as [`grid`] keeps them.
 pub fn render(model: &Model, output: Option<&Path>, options: &Options) -> Result<Rendered> {
     model.render_with(&model.start_job(options, output)?, Route { output, ..Route::IN_MEMORY })

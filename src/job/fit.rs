@@ -26,7 +26,7 @@ impl Job<'_> {
         let choice = self.choose_method()?;
         let points = self.prepare(self.read(inputs, std::slice::from_ref(&choice))?)?;
         let Fit { terrain, description, mut report, quality } = self.fit(&points, &choice)?;
-        let (outliers, mut outputs) = (points.into_outliers(), Outputs::default());
+        let (removed, mut outputs) = (points.into_removed(), Outputs::default());
 
         if let Some(output) = route.output {
             report.model_bytes =
@@ -37,7 +37,7 @@ impl Job<'_> {
             terrain: &terrain,
             spacing: report.point_spacing,
             bounds: self.bounds().unwrap_or(description.bounds.grown(description.point_spacing)),
-            outliers: outliers.as_ref(),
+            removed: &removed,
             quality,
         };
         let illustrations = self.draw(Command::Fit.name(), route, scene, &mut outputs)?;

@@ -142,7 +142,7 @@ impl Job<'_> {
         let (terrain, fitted) = self.terrain(&self.runtime.within("fit"), &groundwork, choice)?;
         let findings = self.examine(&terrain, cloud, &domain)?;
         let errors = findings.errors;
-        if points.outliers.is_none() {
+        if points.removed.outliers.is_none() {
             self.hint_at_cleaning(&findings, crs);
         }
         let mut report = Report {

@@ -43,6 +43,10 @@ impl Job<'_> {
     pub(super) fn grid_points(&self, points: Points, route: Route) -> Result<(Rendered, Terrain)> {
         let (choice, layers) = (self.choose_method()?, &self.options.layers);
         self.check_takes_breaklines(&choice)?;
+        let needs_returns = layers.iter().any(|layer| layer.needs_all_returns());
+        let returns = needs_returns.then(|| points.all_returns(&self.runtime)).transpose()?;
+        // The ground sets the default cell.
+        let points = self.ground_if_asked(points)?;
         let grid = self.raster(&points.bounds_as_read, points.spacing_as_read)?;
         self.check_room(&grid, route)?;
         let points = self.prepare(points)?;
@@ -54,17 +58,22 @@ impl Job<'_> {
 
         // The points go as soon as nothing needs them, which leaves their memory to the raster.
         let cloud = layers.iter().any(|layer| layer.needs_points()).then(|| survey.cloud.clone());
-        let (outliers, mut outputs) = (points.into_outliers(), Outputs::default());
-        let source =
-            Layers { terrain: &terrain, layers, cloud: cloud.as_ref(), uncertainty: uncertainty.as_ref() };
+        let (removed, mut outputs) = (points.into_removed(), Outputs::default());
+        let source = Layers {
+            terrain: &terrain,
+            layers,
+            cloud: cloud.as_ref(),
+            returns: returns.as_ref(),
+            uncertainty: uncertainty.as_ref(),
+        };
         let rendered = self.deliver(&source, grid, route, &mut outputs, report)?;
-        drop((cloud, uncertainty));
+        drop((cloud, returns, uncertainty));
 
         let scene = Scene {
             terrain: &terrain,
             spacing: rendered.report.point_spacing,
             bounds: grid.bounds(),
-            outliers: outliers.as_ref(),
+            removed: &removed,
             quality,
         };
         let illustrations = self.draw(Command::Grid.name(), route, scene, &mut outputs)?;

@@ -27,11 +27,13 @@ pub enum Command {
     Fit,
     /// As [`clean`](crate::clean()).
     Clean,
+    /// As [`classify`](crate::classify()).
+    Classify,
 }
 
 impl Command {
     pub(super) fn name(self) -> &'static str {
-        ["grid", "fit", "clean"][self as usize]
+        ["grid", "fit", "clean", "classify"][self as usize]
     }
 }
 

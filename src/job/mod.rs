@@ -2,8 +2,10 @@
 
 mod checks;
 mod choice;
+mod classify;
 mod clean;
 mod contour;
+mod copies;
 mod demo;
 pub mod embedding;
 mod features;
@@ -11,8 +13,8 @@ mod fit;
 mod fitting;
 mod grid;
 mod info;
+mod lists;
 mod manifest;
-mod outliers;
 mod page;
 mod pipeline;
 mod plan;
@@ -32,6 +34,7 @@ use std::path::Path;
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
+pub use classify::classify;
 pub use clean::clean;
 pub use contour::contour;
 pub use demo::{Demo, demo};
@@ -40,7 +43,7 @@ pub use fit::fit;
 pub use grid::grid;
 pub use info::{Info, info};
 pub use manifest::Command;
-pub use pipeline::{Model, PointCloud, Raster, find_outliers};
+pub use pipeline::{Model, PointCloud, Raster, find_classes, find_outliers};
 pub use plan::Plan;
 pub use profile::{Profile, profile};
 pub use render::render;
@@ -124,7 +127,7 @@ impl<'a> Job<'a> {
 
     fn check_ends(&self, command: Command, origin: Origin, output: Option<&Path>) -> Result<Inputs> {
         let choice = self.choose_method()?;
-        if command != Command::Clean {
+        if matches!(command, Command::Grid | Command::Fit) {
             self.check_takes_breaklines(&choice)?;
         }
         if command == Command::Grid {
@@ -135,7 +138,9 @@ impl<'a> Job<'a> {
             (Command::Grid, _) => self.check_rasters(inputs.paths(), output)?,
             (_, None) => self.check_outputs(inputs.paths(), &[])?,
             (Command::Fit, Some(output)) => self.check_outputs(inputs.paths(), &[(output, fit::MODEL)])?,
-            (Command::Clean, Some(output)) => self.check_cleaned(&inputs, output)?,
+            (Command::Clean | Command::Classify, Some(output)) => {
+                self.check_copies(command, &inputs, output)?
+            }
         }
         self.check_layers(command)?;
         Ok(inputs)
@@ -162,7 +167,9 @@ impl<'a> Job<'a> {
             keep_strays: self.options.keep_strays,
             is_sign_stated: self.options.z_down.is_some(),
             keeps_coordinates: false,
+            finds_ground: false,
             wants_water: self.options.water.is_some(),
+            wants_others: false,
         }
     }
 }
@@ -177,6 +184,7 @@ fn carry_out(request: &Request, options: &Options, planned: Option<resume::Plann
         Command::Grid => job.grid(&inputs, route).map(|(rendered, _)| rendered.report),
         Command::Fit => job.fit_model(&inputs, route).map(|fit| fit.report),
         Command::Clean => job.clean(request, &inputs),
+        Command::Classify => job.classify(request, &inputs),
     })
 }
 

@@ -50,9 +50,14 @@ pub fn write(
     } else {
         ""
     };
+    let tint = if report.ground.is_some() {
+        " Green is where all the points were taken for plants or buildings, and the rest is ground."
+    } else {
+        ""
+    };
     let [west, south, east, north] = illustrations.relief.raster.bounds().edges().map(rounded);
     let caption = format!(
-        "Heights, lit from the north-west; x from {west} to {east}, y from {south} to {north}.{marks}"
+        "Heights, lit from the north-west; x from {west} to {east}, y from {south} to {north}.{tint}{marks}"
     );
     page.picture("Shaded relief", &illustrations.relief, &caption, true)?;
     let across = report.xy_unit.as_deref().unwrap_or("map units");
@@ -134,6 +139,10 @@ fn points(report: &Report) -> TableRows {
             row("range of spacings", with_unit(format!("{densest} to {sparsest}"), &report.xy_unit))
         }),
     );
+    if let Some(ground) = &report.ground {
+        let [ground, noise, other] = [ground.ground, ground.low_noise, ground.other].map(HumanCount);
+        rows.push(row("classified", format!("{ground} ground, {noise} low noise, {other} other")));
+    }
     if let Some(cleaning) = &report.cleaning {
         rows.push(row(
             "rejected",

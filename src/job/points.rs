@@ -8,6 +8,8 @@ use super::{Job, Report};
 use crate::clean::Outliers;
 use crate::error::{Error, Result};
 use crate::geometry::Rect;
+use crate::ground::Ground;
+use crate::layers::Returns;
 use crate::numeric::Errors;
 use crate::options::{Config, Effect};
 use crate::runtime::Runtime;
@@ -21,15 +23,23 @@ use crate::survey::{Cloud, Survey, SurveyScope};
 #[derive(Clone)]
 pub struct Points {
     pub survey: Survey,
-    /// If it has been cleaned.
-    pub outliers: Option<Outliers>,
+    pub removed: Removed,
     /// Empty until the points are prepared for a fit.
     pub shaping: Shaping,
     /// The bounds before cleaning. They set the default raster, so that cleaning does not change it.
     pub bounds_as_read: Rect,
     pub spacing_as_read: f64,
     /// The options that it was read and cleaned with.
-    parameters: Config,
+    pub parameters: Config,
+}
+
+/// What a job has taken out of a survey.
+#[derive(Clone, Default)]
+pub struct Removed {
+    /// If it has been cleaned.
+    pub outliers: Option<Outliers>,
+    /// If its ground has been sought.
+    pub ground: Option<Ground>,
 }
 
 impl Job<'_> {
@@ -38,7 +48,9 @@ impl Job<'_> {
         let is_named =
             |input: &Input| input.as_format::<TextFile>().is_some_and(|text| text.layout.names_gradients());
         let are_named = inputs.files.iter().all(is_named);
-        let mut scope = self.scope();
+        let (finds_ground, wants_others) =
+            (self.options.ground, self.options.layers.iter().any(|layer| layer.needs_all_returns()));
+        let mut scope = SurveyScope { finds_ground, wants_others, ..self.scope() };
         if methods.iter().any(|choice| choice.fitter.wants_gradients().unwrap_or(are_named)) {
             self.check_gradients(inputs)?;
             scope = SurveyScope { attributes: Schema::NONE.with(GRADIENT), ..scope };
@@ -71,7 +83,7 @@ impl Job<'_> {
         let (bounds_as_read, spacing_as_read) = (survey.cloud.bounds(), survey.cloud.spacing);
         Points {
             survey,
-            outliers: None,
+            removed: Removed::default(),
             shaping: Shaping::default(),
             bounds_as_read,
             spacing_as_read,
@@ -80,7 +92,7 @@ impl Job<'_> {
     }
 
     pub(super) fn clean_if_asked(&self, points: Points) -> Result<Points> {
-        if self.options.clean && points.outliers.is_none() {
+        if self.options.clean && points.removed.outliers.is_none() {
             self.remove_outliers(points)
         } else {
             Ok(points)
@@ -100,28 +112,42 @@ impl Job<'_> {
         points.survey.account.drop_points("outlier", outliers.count());
         points.parameters.insert("clean".into(), true.into());
         points.parameters.extend(self.options.values(|effect| effect == Effect::Cleaning));
-        points.outliers = Some(outliers);
+        points.removed.outliers = Some(outliers);
         Ok(survivors)
     }
 }
 
 impl Points {
+    /// Those of all classes but noise. Ask before the ground is sought.
+    pub(super) fn all_returns(&self, runtime: &Runtime) -> Result<Returns> {
+        let (cloud, Some(others)) = (&self.survey.cloud, &self.survey.others) else {
+            return Err(Error::Usage(
+                "the layers dsm and chm need the classes that were left out; read the points with the options of this grid".into(),
+            ));
+        };
+        let store = cloud.store.with(others.clone().regrouped(&runtime.within("others"))?);
+        let ([densest, sparsest], share) =
+            (cloud.spacing_range(), cloud.store.len() as f64 / store.len() as f64);
+        Ok(Returns { store, spacing_range: [densest * share.sqrt(), sparsest] })
+    }
+
     pub(super) fn with_only(self, runtime: &Runtime, left: Store) -> Result<Self> {
         // The old cloud is dropped first, so that its memory is free for sorting the new one.
-        let Survey { cloud, placement, account, water } = self.survey;
+        let Survey { cloud, placement, account, water, others } = self.survey;
         drop(cloud);
         let cloud = Cloud::new(runtime, left)?;
-        Ok(Self { survey: Survey { cloud, placement, account, water }, ..self })
+        Ok(Self { survey: Survey { cloud, placement, account, water, others }, ..self })
     }
 
     /// Lets the other points go.
-    pub(super) fn into_outliers(self) -> Option<Outliers> {
-        self.outliers
+    pub(super) fn into_removed(self) -> Removed {
+        self.removed
     }
 
     /// What a report says of them. `errors` are those at the points used.
     pub(super) fn report(&self, errors: &Errors) -> Report {
-        let (survey, parameters, outliers) = (&self.survey, self.parameters.clone(), self.outliers.as_ref());
+        let (survey, parameters, outliers) =
+            (&self.survey, self.parameters.clone(), self.removed.outliers.as_ref());
         let (account, crs) = (survey.account.clone(), &survey.placement.crs);
         let [xy_unit, z_unit] = crs.unit_symbols();
         Report {
@@ -139,6 +165,7 @@ impl Points {
             rms_error: errors.rms(),
             max_error: errors.largest,
             cleaning: outliers.map(|outliers| outliers.summary.clone()),
+            ground: self.removed.ground.as_ref().map(|ground| ground.summary.clone()),
             ..Report::default()
         }
     }

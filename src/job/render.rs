@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use super::points::Removed;
 use super::rasters::Rendered;
 use super::report::Scene;
 use super::{Job, Report, Route};
@@ -53,11 +54,18 @@ impl Job<'_> {
             .domain
             .map(|domain| domain.grown((grid.cell / 2.0).min(domain.extent() / 2.0) * 0.999_999));
 
-        let (source, mut outputs) =
-            (Layers { terrain: &terrain, layers, cloud: None, uncertainty: None }, Outputs::default());
+        let (source, mut outputs) = (
+            Layers { terrain: &terrain, layers, cloud: None, returns: None, uncertainty: None },
+            Outputs::default(),
+        );
         let rendered = self.deliver(&source, grid, route, &mut outputs, report)?;
-        let scene =
-            Scene { terrain: &terrain, spacing, bounds: grid.bounds(), outliers: None, quality: None };
+        let scene = Scene {
+            terrain: &terrain,
+            spacing,
+            bounds: grid.bounds(),
+            removed: &Removed::default(),
+            quality: None,
+        };
         let illustrations = self.draw("render", route, scene, &mut outputs)?;
         Ok(Rendered { report: self.finish(rendered.report, outputs, illustrations)?, ..rendered })
     }

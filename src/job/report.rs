@@ -7,10 +7,12 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 
 use super::page::{self, Illustrations};
+use super::points::Removed;
 use super::{Job, Route};
-use crate::clean::{CleaningSummary, Outliers};
+use crate::clean::CleaningSummary;
 use crate::error::Result;
 use crate::geometry::Rect;
+use crate::ground::GroundSummary;
 use crate::quality::Quality;
 use crate::raster::RasterGrid;
 use crate::sink::{Outputs, Picture};
@@ -58,6 +60,9 @@ pub struct Report {
     /// What cleaning found, if it was done.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub cleaning: Option<CleaningSummary>,
+    /// What classifying found, if it was done.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ground: Option<GroundSummary>,
     /// The raster, if one was written.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub raster: Option<RasterSummary>,
@@ -119,7 +124,7 @@ pub struct Scene<'a> {
     pub bounds: Rect,
     /// The point spacing.
     pub spacing: f64,
-    pub outliers: Option<&'a Outliers>,
+    pub removed: &'a Removed,
     pub quality: Option<Quality>,
 }
 
@@ -144,7 +149,8 @@ impl Job<'_> {
             return Ok(None);
         }
         let mut relief = Picture::relief(&self.runtime, scene.terrain, &scene.bounds, scene.spacing)?;
-        scene.outliers.map_or(Ok(()), |outliers| relief.mark(outliers))?;
+        scene.removed.ground.iter().try_for_each(|ground| relief.tint(ground))?;
+        scene.removed.outliers.iter().try_for_each(|outliers| relief.mark(outliers))?;
         self.options.preview.iter().try_for_each(|path| outputs.write(path, |out| relief.write_png(out)))?;
         let (inputs, output) = (route.inputs.to_vec(), route.output.map(Path::to_owned));
         if !self.writes_page() {

@@ -11,7 +11,10 @@ pub fn slot(command: Command, in_rounds: bool, stage: StageFacts) -> Slot {
     let preparation = if in_rounds && stage.pieces > SMALL_STAGE { Slot::OwnRound } else { Slot::Plan };
     match (command, stage.scope, stage.name) {
         (Command::Clean, "cleaning", "cleaning") => Slot::EndOfLastRound,
-        (Command::Clean, ..) => preparation,
+        // With only one round, the shards spend it on the longest stage.
+        (Command::Classify, "ground", "finding ground") if !in_rounds => Slot::EndOfLastRound,
+        (Command::Classify, "ground", "classifying") if in_rounds => Slot::EndOfLastRound,
+        (Command::Clean | Command::Classify, ..) => preparation,
 
         // What follows the sums of `rbf` needs all of them, and is left to the merge. With only one round, the
         // shards spend it on those sums.

@@ -44,10 +44,10 @@ impl Job<'_> {
 
     /// Finds what is wrong with the files before any point is read.
     pub(super) fn check_layers(&self, command: Command) -> Result<()> {
-        let roles: &[Role] = if command == Command::Clean {
-            &[Role::Breaklines]
-        } else {
-            &[Role::Breaklines, Role::Water, Role::Clip]
+        let roles: &[Role] = match command {
+            Command::Classify => &[],
+            Command::Clean => &[Role::Breaklines],
+            Command::Grid | Command::Fit => &[Role::Breaklines, Role::Water, Role::Clip],
         };
         roles.iter().try_for_each(|&role| self.layer(role).map(drop))
     }
@@ -75,8 +75,10 @@ impl Job<'_> {
         Ok(self.breaklines.get().cloned().unwrap_or_default())
     }
 
-    /// Cleans the points if that is asked for, takes out those on the water, and adds the shapes.
+    /// Finds the ground and cleans it if that is asked for, takes out those on the water, and adds the shapes.
     pub(super) fn prepare(&self, points: Points) -> Result<Points> {
+        let points = self.ground_if_asked(points)?;
+        self.hint_at_ground(&points)?;
         let mut points = self.clean_if_asked(points)?;
         let (runtime, survey, mut details) = (&self.runtime, &points.survey, Map::new());
         let (mut shapes, bounds) =

@@ -19,8 +19,8 @@ use crate::numeric::hash;
 use crate::numeric::{Errors, Quantiles};
 use crate::options::Options;
 use crate::source::{Inputs, Reading};
-use crate::store::{Schema, Store};
-use crate::survey::{self, Cloud, Placement};
+use crate::store::Store;
+use crate::survey::{self, Cloud, Ingested, Placement, SurveyScope};
 use crate::terrain;
 
 /// What [`validate`] compares, and against which points.
@@ -225,8 +225,8 @@ fn read_checkpoints(
     inputs: &Inputs,
     placement: &Placement,
 ) -> Result<Store> {
-    let (store, account, _) =
-        survey::ingest(&job.runtime, checkpoints, &job.options.classes, Schema::NONE, false)?;
+    let Ingested { store, account, .. } =
+        survey::ingest(&job.runtime, checkpoints, &SurveyScope { wants_water: false, ..job.scope() })?;
     let has_own_crs = checkpoints.crs.horizontal.is_some() && inputs.crs.horizontal.is_some();
     // With the unit of z spelt out, so that checkpoints in another are refused.
     let unit = Crs { vertical: Some(Vertical::in_unit(placement.crs.vertical_unit())), ..Crs::default() };

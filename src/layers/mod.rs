@@ -2,8 +2,10 @@
 
 mod derivatives;
 mod points;
+mod top;
 mod uncertainty;
 
+pub use top::Returns;
 pub use uncertainty::Uncertainty;
 
 use crate::crs::Crs;
@@ -39,6 +41,10 @@ pub enum Layer {
     Uncertainty,
     /// The estimated standard deviation of a single point about the true ground, in the unit of z.
     Noise,
+    /// The top surface of all returns but noise, without pits.
+    Dsm,
+    /// The height of that above the terrain.
+    Chm,
 }
 
 impl Layer {
@@ -54,6 +60,8 @@ impl Layer {
         ("highest", Self::Highest),
         ("uncertainty", Self::Uncertainty),
         ("noise", Self::Noise),
+        ("dsm", Self::Dsm),
+        ("chm", Self::Chm),
     ];
 
     /// What `--layers` calls it, and what its file has before the extension.
@@ -70,7 +78,10 @@ impl Layer {
             Self::Aspect => other(Some("degree"), Overview::First),
             Self::Hillshade | Self::Count => other(None, Overview::RoundedMean),
             Self::Highest => Band { overview: Overview::Highest, ..height },
-            Self::Residual | Self::Uncertainty | Self::Noise => other(height.unit, Overview::Mean),
+            Self::Dsm => height,
+            Self::Residual | Self::Uncertainty | Self::Noise | Self::Chm => {
+                other(height.unit, Overview::Mean)
+            }
             _ => other(None, Overview::Mean),
         };
         std::iter::once(height).chain(layers.iter().map(band)).collect()
@@ -83,6 +94,10 @@ impl Layer {
         )
     }
 
+    pub(crate) fn needs_all_returns(self) -> bool {
+        matches!(self, Self::Dsm | Self::Chm)
+    }
+
     pub(crate) fn needs_calibration(self) -> bool {
         matches!(self, Self::Uncertainty | Self::Noise)
     }
@@ -93,6 +108,7 @@ pub struct Layers<'a> {
     pub terrain: &'a Terrain,
     pub layers: &'a [Layer],
     pub cloud: Option<&'a Cloud>,
+    pub returns: Option<&'a Returns>,
     pub uncertainty: Option<&'a Uncertainty>,
 }
 
@@ -119,7 +135,13 @@ impl Bands for Layers<'_> {
     }
 
     fn regions(&self) -> Option<Vec<Rect>> {
-        self.terrain.regions()
+        Some(
+            self.terrain
+                .regions()?
+                .into_iter()
+                .chain(self.returns.into_iter().flat_map(Returns::regions))
+                .collect(),
+        )
     }
 
     fn render(&self, raster: &RasterGrid, window: &Window) -> Result<Vec<Vec<f32>>> {
@@ -139,6 +161,7 @@ impl Bands for Layers<'_> {
             points::fill_cells(&mut layer_values, terrain, &cloud.store, raster, window)?;
             points::fill_neighbourhoods(&mut layer_values, cloud, self.uncertainty, [&xs, &ys])?;
         }
+        self.returns.map_or(Ok(()), |returns| returns.fill(&mut layer_values, terrain, raster, window))?;
         // The layers of points have values off the surface too.
         if self.cloud.is_some() && terrain.shapes.clip.is_some() {
             let ((region, places), mut is_within) = (crossings(&xs, &ys), vec![true; window.len()]);

@@ -35,23 +35,12 @@ pub(super) fn fill_cells(
     })?;
 
     if let Some(residuals) = layer_values.get(Layer::Residual) {
-        let (tiling, mut squares, mut heights) =
-            (terrain.surface.tiling(), vec![0.0; window.len()], Vec::new());
-        for tile in tiling.roots.window(&region).keys().flat_map(|root| tiling.leaves([root], &region)) {
-            let part = tiling.rect(tile).intersection(&region);
-            if store.count(&part)? > 0 {
-                let patch = terrain.surface.patch(&part)?;
-                store.visit(&part, |points| {
-                    heights.clear();
-                    patch.heights(points, &mut heights);
-                    for (point, height) in points.iter().zip(&heights) {
-                        cell_of(point)
-                            .into_iter()
-                            .for_each(|cell| squares[cell] += (height - point.z).powi(2));
-                    }
-                })?;
+        let mut squares = vec![0.0; window.len()];
+        terrain.visit_with_heights(store, &region, |points, heights| {
+            for (point, height) in points.iter().zip(heights) {
+                cell_of(point).into_iter().for_each(|cell| squares[cell] += (height - point.z).powi(2));
             }
-        }
+        })?;
         for ((residual, squares), &count) in residuals.iter_mut().zip(squares).zip(&counts) {
             *residual = (squares / f64::from(count)).sqrt() as f32;
         }

@@ -13,18 +13,19 @@ use crate::runtime::Monitor;
 use crate::source::Classes;
 
 // The commands that share an option.
-const READING: &[&str] = &["info", "grid", "clean", "fit", "sample", "validate"];
-const SURVEYING: &[&str] = &["grid", "clean", "fit", "validate"];
+const READING: &[&str] = &["info", "grid", "classify", "clean", "fit", "sample", "validate"];
+const SURVEYING: &[&str] = &["grid", "classify", "clean", "fit", "validate"];
+const CLEANING: &[&str] = &["grid", "clean", "fit", "validate"];
 const FITTING: &[&str] = &["grid", "fit", "validate"];
 const FITTING_AND_DEMO: &[&str] = &["grid", "fit", "validate", "demo"];
 const BOUNDED: &[&str] = &["grid", "fit", "validate", "render"];
 const RASTERS: &[&str] = &["grid", "render"];
-const REPORTING: &[&str] = &["grid", "clean", "fit", "render"];
+const REPORTING: &[&str] = &["grid", "classify", "clean", "fit", "render"];
 const WRITING: &[&str] =
-    &["demo", "grid", "clean", "fit", "render", "features", "contour", "profile", "merge"];
+    &["demo", "grid", "classify", "clean", "fit", "render", "features", "contour", "profile", "merge"];
 const ALL: &[&str] = &[
-    "demo", "info", "grid", "clean", "fit", "render", "sample", "validate", "features", "contour", "profile",
-    "plan", "work", "merge",
+    "demo", "info", "grid", "classify", "clean", "fit", "render", "sample", "validate", "features",
+    "contour", "profile", "plan", "work", "merge",
 ];
 
 define_options! {
@@ -43,8 +44,10 @@ define_options! {
     #[non_exhaustive]
     pub struct Options {
         /// The LAS classes to use.
-        classes: Classes = option("LIST", "Input", SURVEYING,
-            "LAS classes to use, such as 2,9, or all; withheld points are always dropped [default: ground (2, 8, 40) if there is any, else all but noise (7, 18)]"),
+        classes: Classes = option("LIST", "Input", CLEANING,
+            "LAS classes to use, such as 2,9, or all; withheld points are always dropped [default: ground (2, 8, 40) if there is any, else all but noise (7, 18); with --ground, 0, 1 and ground]")
+            .also_in("classify", "Input",
+                "LAS classes to judge afresh, such as 1,5, or all; the others are kept [default: 0, 1 and ground (2, 8, 40)]"),
 
         /// Whether to use every point. By default, up to 16 positions very far from the rest are left out.
         keep_strays: bool = option("", "Input", SURVEYING,
@@ -117,7 +120,7 @@ define_options! {
         /// A file of lines at which the surface may kink or step. It passes through those that have heights.
         ///
         /// This and the next two take GeoJSON, Shapefile, GeoPackage, FlatGeobuf or DXF. `site.gpkg:walls` names a layer.
-        breaklines: Option<PathBuf> = option("FILE", "Shapes", SURVEYING,
+        breaklines: Option<PathBuf> = option("FILE", "Shapes", CLEANING,
             "Lines where the surface may kink or step; with heights, it passes through them. A .geojson, .shp, .gpkg, .fgb or .dxf file, or FILE:LAYER [default: none]"),
 
         /// A file of polygons whose surface is water.
@@ -152,28 +155,44 @@ define_options! {
         extrapolate: bool = option("", "Surface", BOUNDED,
             "Give every cell within the bounds a value [default: end at the data's outer edge]"),
 
+        /// Whether the ground is found first, and only that is fitted.
+        ground: bool = option("", "Ground", FITTING,
+            "Find the ground among plants and buildings first, and fit only that [default: off]")
+            .effect(Chosen),
+
+        /// The length of the largest roof, where the ground is sought. Higher ground that is longer is never a roof.
+        largest_building: Option<f64> = option("D", "Ground", &["grid", "classify", "fit", "validate"],
+            "Length of the largest building, in map units; lower it if cliff-sided hills are taken for roofs [default: 300 m]")
+            .valid_if(|options| options.largest_building.is_none_or(|length| length > 0.0 && length <= 10_000.0),
+                "must be a length above 0, and at most 10,000"),
+
+        /// Whether [`classify`](crate::classify()) adds each point's height above the terrain, as `HeightAboveGround`.
+        heights: bool = option("", "Ground", &["classify"],
+            "Add each point's height above the terrain, in z units, as HeightAboveGround [default: off]")
+            .effect(Outputs),
+
         /// Whether outliers are removed before the fit.
         clean: bool = option("", "Cleaning", FITTING, "Remove outliers before the fit [default: off]")
             .effect(Chosen),
 
         /// How outliers are told from the ground.
         cleaning: Cleaning {
-            rule = option("RULE", "Cleaning", SURVEYING,
+            rule = option("RULE", "Cleaning", CLEANING,
                 "robust, or rms for every error above the RMS, which also rejects a third of good data [default: robust]")
                 .effect(Effect::Cleaning),
-            strictness = option("F", "Cleaning", SURVEYING,
+            strictness = option("F", "Cleaning", CLEANING,
                 "Above 1 rejects more, below 1 less: the threshold is 4 / F times the local noise [default: 1]")
                 .effect(Effect::Cleaning)
                 .valid_if(|options| (0.01..=100.0).contains(&options.cleaning.strictness), "must be from 0.01 to 100"),
-            side = option("SIDE", "Cleaning", SURVEYING,
+            side = option("SIDE", "Cleaning", CLEANING,
                 "Reject points above the surface, below it, or both [default: both]")
                 .effect(Effect::Cleaning),
-            floor = option("D", "Cleaning", SURVEYING,
+            floor = option("D", "Cleaning", CLEANING,
                 "Never reject a point nearer to the surface than this, in z units [default: 0.2 m, or a sixth of the point spacing if that is more]")
                 .effect(Effect::Cleaning)
                 .valid_if(|options| options.cleaning.floor.is_none_or(|floor| floor == 0.0 || is_positive(floor)),
                     "must be a height of 0 or more"),
-            iho_order = option("ORDER", "Cleaning", SURVEYING,
+            iho_order = option("ORDER", "Cleaning", CLEANING,
                 "Never reject within the vertical uncertainty that IHO S-44 allows at that depth: exclusive, special, 1a, 1b or 2 [default: none]")
                 .effect(Effect::Cleaning),
         },
@@ -204,7 +223,7 @@ define_options! {
 
         /// Further rasters beside the output: `dem.slope.tif` for `dem.tif`, and so on.
         layers: Vec<Layer> = option("NAMES", "Raster", RASTERS,
-            "Further rasters beside the output, such as dem.slope.tif: slope, aspect, hillshade, profile_curvature, plan_curvature; and from points: count, distance, residual, highest, uncertainty, noise [default: none]")
+            "Further rasters beside the output, such as dem.slope.tif: slope, aspect, hillshade, profile_curvature, plan_curvature; and from points: count, distance, residual, highest, uncertainty, noise, dsm, chm [default: none]")
             .effect(Outputs),
 
         /// Where to write a shaded picture, as PNG.
@@ -223,7 +242,7 @@ define_options! {
             .effect(Running),
 
         /// Whether to go on from what an interrupted run of the same job has kept.
-        resume: bool = option("", "Running", &["grid", "clean", "fit"],
+        resume: bool = option("", "Running", &["grid", "classify", "clean", "fit"],
             "Go on from what an interrupted run of the same command has kept [default: start afresh]")
             .effect(Call),
 

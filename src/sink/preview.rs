@@ -6,10 +6,11 @@ use std::iter::repeat_n;
 use crate::clean::Outliers;
 use crate::crs::Crs;
 use crate::error::Result;
-use crate::geometry::{Rect, Window};
+use crate::geometry::{Point, Rect, Window};
+use crate::ground::Ground;
 use crate::raster::RasterGrid;
 use crate::runtime::Runtime;
-use crate::terrain::Terrain;
+use crate::terrain::{Terrain, crossings};
 
 /// The least and the most pixels along the longer side, and the pixels in a point spacing between those.
 const SIDE: [f64; 2] = [600.0, 1400.0];
@@ -118,6 +119,24 @@ impl Picture {
         let (gradient, octaves) = (colorous::PLASMA, (high / low).log2().max(f32::MIN_POSITIVE));
         let pixels = coloured(gradient, spacings.iter().map(|spacing| (spacing / low).log2() / octaves));
         Ok((!low.is_nan()).then_some(Self { raster, pixels, scale: Scale { gradient, range: [low, high] } }))
+    }
+
+    /// Turns the ground the colour of sand, and the rest green. The shading stays.
+    pub fn tint(&mut self, ground: &Ground) -> Result<()> {
+        const COLOURS: [[u16; 3]; 2] = [[255, 236, 205], [110, 190, 110]];
+        let [xs, ys] = self.raster.centres(&self.raster.all());
+        for (pixels, ys) in self.pixels.chunks_mut(STRIP_ROWS * xs.len()).zip(ys.chunks(STRIP_ROWS)) {
+            let places = Vec::from_iter(crossings(&xs, ys).1.map(|[x, y]| Point { x, y, z: 0.0 }));
+            for (pixel, is_hidden) in pixels.iter_mut().zip(ground.is_hidden(&places)?) {
+                let is_clear = pixel[3] == 0;
+                let light =
+                    if is_clear { 200 } else { pixel[..3].iter().copied().max().map_or(0, u16::from) };
+                let [red, green, blue] =
+                    COLOURS[usize::from(is_hidden)].map(|level| (level * light / 255) as u8);
+                *pixel = if is_clear && !is_hidden { *pixel } else { [red, green, blue, u8::MAX] };
+            }
+        }
+        Ok(())
     }
 
     /// Puts a red dot on each high outlier, and a blue one on each low.

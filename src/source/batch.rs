@@ -34,6 +34,25 @@ impl Label {
         self.0 as u8
     }
 
+    /// Ground, a model key point, or the bottom under water.
+    pub fn is_ground(self) -> bool {
+        matches!(self.0, 2 | 8 | 40)
+    }
+
+    /// Its class in a file that has no other marks. `usual` is that of a point without one.
+    pub fn class_or(self, usual: u8) -> u8 {
+        match self {
+            Self::NONE => usual,
+            _ if self.is_noise() && self.0 > u8::MAX.into() => 7,
+            _ => self.class(),
+        }
+    }
+
+    /// Whether it is of a noise class, withheld, or marked as an outlier.
+    pub fn is_noise(self) -> bool {
+        matches!(self.0, 7 | 18) || self.is_withheld() || self == Self::OUTLIER
+    }
+
     pub fn is_withheld(self) -> bool {
         self.0 >> 8 == 1
     }

@@ -4,8 +4,6 @@ use std::collections::BTreeMap;
 
 use super::{Batch, Label, Tally};
 
-/// Ground, model key points, and bathymetric bottom.
-const GROUND: [u8; 3] = [2, 8, 40];
 const NOISE: [u8; 2] = [7, 18];
 
 /// The LAS classes to use. Withheld points are always dropped, and formats without classes are used whole.
@@ -14,7 +12,8 @@ const NOISE: [u8; 2] = [7, 18];
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Classes {
-    /// Ground (2, 8 and 40) if the input has any; otherwise all but noise (7 and 18).
+    /// Ground (2, 8 and 40) if the input has any; otherwise all but noise (7 and 18). Where the ground is
+    /// sought, it is among the classes 0 and 1 and those of ground.
     #[default]
     Automatic,
     /// Every class, noise included.
@@ -32,13 +31,21 @@ impl Selection {
     /// The selection for an input that holds what `tally` counts.
     pub fn new(classes: &Classes, tally: &Tally) -> Self {
         let has_ground = Self::has_ground(tally);
+        Self::with_default(classes, |label| if has_ground { label.is_ground() } else { !label.is_noise() })
+    }
+
+    /// The points among which the ground is sought. By default, those that have no class yet, or one of ground.
+    pub fn to_judge(classes: &Classes) -> Self {
+        Self::with_default(classes, |label| label.class() <= 1 || label.is_ground())
+    }
+
+    fn with_default(classes: &Classes, is_kept: impl Fn(Label) -> bool) -> Self {
         let mut keeps = [false; Label::COUNT];
-        for class in 0..=u8::MAX {
-            keeps[Label::new(class, false).index()] = match classes {
-                Classes::Automatic if has_ground => GROUND.contains(&class),
-                Classes::Automatic => !NOISE.contains(&class),
+        for label in (0..=u8::MAX).map(|class| Label::new(class, false)) {
+            keeps[label.index()] = match classes {
+                Classes::Automatic => is_kept(label),
                 Classes::All => true,
-                Classes::Only(listed) => listed.contains(&class),
+                Classes::Only(listed) => listed.contains(&label.class()),
             };
         }
         keeps[Label::NONE.index()] = true;
@@ -47,7 +54,7 @@ impl Selection {
     }
 
     pub fn has_ground(tally: &Tally) -> bool {
-        GROUND.iter().any(|&class| tally.labels.contains_key(&Label::new(class, false)))
+        tally.labels.keys().any(|label| label.is_ground())
     }
 
     #[inline]

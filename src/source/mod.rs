@@ -83,6 +83,11 @@ impl Inputs {
             .any(|input| input.as_format::<TextFile>().is_some_and(|text| text.layout.names_heights()))
     }
 
+    /// Whether any is a file of a sonar.
+    pub fn has_soundings(&self) -> bool {
+        self.files.iter().any(Input::is::<gsf::GsfFile>)
+    }
+
     pub fn paths(&self) -> impl Iterator<Item = &Path> {
         self.files.iter().map(|input| input.path.as_path())
     }

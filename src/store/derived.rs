@@ -90,7 +90,7 @@ impl Store {
             runs.extend((overlap != Overlap::None).then(|| Some(run.clone())));
         }
         let filter = |(packer, list): &mut (Packer, PointList), (number, run): (usize, &Run)| {
-            list.reset(run.frame, run.schema);
+            run.prepare(list);
             run.each_bucket(|bucket| {
                 if kept(&bucket.bounds()) != Overlap::None {
                     let keep = test_in(&bucket.bounds());

@@ -7,6 +7,7 @@ use bytemuck::{Pod, Zeroable, cast_slice};
 
 use super::attributes::{Row, Schema};
 use super::coordinates::Frame;
+use super::packer::PointList;
 use crate::area::{Overlap, Territory};
 use crate::error::Result;
 use crate::geometry::{Point, Rect};
@@ -67,6 +68,11 @@ impl Run {
 
     pub fn len(&self) -> usize {
         self.len
+    }
+
+    /// Empties `list`, to take points of this run with their attributes.
+    pub fn prepare(&self, list: &mut PointList) {
+        list.reset(self.frame, self.schema);
     }
 
     #[cfg(test)]

@@ -6,63 +6,91 @@
 use std::ops::ControlFlow;
 use std::sync::{PoisonError, RwLock};
 
-use super::Account;
+use serde::{Deserialize, Serialize};
+
+use super::{Account, SurveyScope};
 use crate::error::{Error, Result};
 use crate::runtime::{Runtime, Shelf, WithBlobs};
 use crate::source::text::TextFile;
 use crate::source::{Batch, Classes, Inputs, Label, Selection, Tally};
-use crate::store::{Attributes, Packer, Run, Schema, Store};
+use crate::store::{Attributes, Packer, Run, Store};
 use crate::wording::counted;
 
 /// The classes of the water's surface: from topographic and from bathymetric LiDAR.
 const WATER: [u8; 2] = [9, 41];
 
-/// The last store has the points that are classed as water, if `wants_water`, whether or not they pass the filter.
-pub fn ingest(
-    runtime: &Runtime,
-    inputs: &Inputs,
-    classes: &Classes,
-    attributes: Schema,
-    wants_water: bool,
-) -> Result<(Store, Account, Store)> {
-    let (shelf, water_shelf, mut water) = (runtime.point_shelf(), runtime.point_shelf(), Vec::new());
+/// The points of the inputs, in the CRS of those.
+pub struct Ingested {
+    /// Those that pass the filter.
+    pub store: Store,
+    pub account: Account,
+    /// As in a [`Survey`](super::Survey).
+    pub water: Store,
+    pub others: Option<Store>,
+}
+
+/// What is known of the runs of one batch.
+#[derive(Serialize, Deserialize)]
+struct BatchFacts {
+    is_on_trial: bool,
+    has_ground: bool,
+    /// Whether it has a run of points that pass the filter, one of water, and one of others.
+    has_runs: [bool; 3],
+}
+
+pub fn ingest(runtime: &Runtime, inputs: &Inputs, scope: &SurveyScope) -> Result<Ingested> {
+    let SurveyScope { classes, attributes, finds_ground, wants_water, wants_others, .. } = *scope;
+    let select = |tally: &Tally| {
+        if finds_ground { Selection::to_judge(classes) } else { Selection::new(classes, tally) }
+    };
+    let [shelf, water_shelf, others_shelf] = std::array::from_fn(|_| runtime.point_shelf());
     let trial_shelf = RwLock::new(Some(runtime.point_shelf()));
     // Each run, and whether it is on trial.
     let mut runs: Vec<(Run, bool)> = Vec::new();
-    let mut found_ground = false;
-    let tallies = inputs.read(
-        runtime,
-        attributes,
-        |packer: &mut Packer, batch| {
-            let has_ground = Selection::has_ground(&batch.tally);
-            let on_trial = *classes == Classes::Automatic && !has_ground && !batch.tally.labels.is_empty();
-            let on_water = if wants_water { pack_water(packer, batch, &water_shelf)? } else { None };
-            Selection::new(classes, &batch.tally).filter(batch);
-            let run = match on_trial {
-                false => packer.pack(&mut batch.coordinates, &batch.attributes, &shelf)?,
-                true => match &*trial_shelf.read().unwrap_or_else(PoisonError::into_inner) {
-                    Some(shelf) => packer.pack(&mut batch.coordinates, &batch.attributes, shelf)?,
-                    None => None,
-                },
-            };
-            Ok(WithBlobs(
-                (on_trial, has_ground, on_water.is_some()),
-                run.into_iter().chain(on_water).collect(),
-            ))
-        },
-        |WithBlobs((on_trial, has_ground, has_water), mut run): WithBlobs<_, Run>| {
-            water.extend(run.pop_if(|_| has_water));
-            if has_ground && !std::mem::replace(&mut found_ground, true) {
+    let (mut water, mut others, mut found_ground) = (Vec::new(), Vec::new(), false);
+    let pack = |packer: &mut Packer, batch: &mut Batch| {
+        let (has_ground, selection) = (Selection::has_ground(&batch.tally), select(&batch.tally));
+        let is_on_trial =
+            *classes == Classes::Automatic && !finds_ground && !has_ground && !batch.tally.labels.is_empty();
+        let is_water = |label: Label| wants_water && !label.is_withheld() && WATER.contains(&label.class());
+        let is_other = |label: Label| wants_others && !selection.keeps(label) && !label.is_noise();
+        let (water, others) = (
+            pack_aside(packer, batch, is_water, &water_shelf)?,
+            pack_aside(packer, batch, is_other, &others_shelf)?,
+        );
+        selection.filter(batch);
+        let run = match is_on_trial {
+            false => packer.pack(&mut batch.coordinates, &batch.attributes, &shelf)?,
+            true => match &*trial_shelf.read().unwrap_or_else(PoisonError::into_inner) {
+                Some(shelf) => packer.pack(&mut batch.coordinates, &batch.attributes, shelf)?,
+                None => None,
+            },
+        };
+        let runs = [run, water, others];
+        let facts = BatchFacts { is_on_trial, has_ground, has_runs: runs.each_ref().map(Option::is_some) };
+        Ok(WithBlobs(facts, Vec::from_iter(runs.into_iter().flatten())))
+    };
+    let tallies =
+        inputs.read(runtime, attributes, pack, |WithBlobs(facts, packed): WithBlobs<BatchFacts, Run>| {
+            let mut packed = packed.into_iter();
+            let [run, of_water, of_others] =
+                facts.has_runs.map(|has_run| has_run.then(|| packed.next()).flatten());
+            runs.extend(run.map(|run| (run, facts.is_on_trial)));
+            water.extend(of_water);
+            others.extend(of_others);
+            let is_first_ground = facts.has_ground && !std::mem::replace(&mut found_ground, true);
+            if is_first_ground && !wants_others {
                 *trial_shelf.write().unwrap_or_else(PoisonError::into_inner) = None;
-                runs.retain(|(_, on_trial)| !on_trial);
             }
-            runs.extend(run.into_iter().filter(|_| !(on_trial && found_ground)).map(|run| (run, on_trial)));
-            runtime.budget().check_index(runs.len()).map(ControlFlow::Continue)
-        },
-    )?;
+            if is_first_ground || found_ground && facts.is_on_trial {
+                let failed = runs.extract_if(.., |(_, is_on_trial)| *is_on_trial);
+                others.extend(failed.filter_map(|(run, _)| wants_others.then_some(run)));
+            }
+            runtime.budget().check_index(runs.len() + others.len()).map(ControlFlow::Continue)
+        })?;
 
     let tally = Tally::sum(&tallies);
-    let selection = Selection::new(classes, &tally);
+    let selection = select(&tally);
     if runs.is_empty() {
         return Err(nothing_usable(inputs, &tally));
     }
@@ -89,20 +117,28 @@ pub fn ingest(
         }
     }
     runtime.say_gathered();
-    Ok((
-        Store::new(runs.into_iter().map(|(run, _)| run).collect()),
-        account(&tally, &selection),
-        Store::new(water),
-    ))
+    let has_lost_others =
+        !wants_others && tally.labels.keys().any(|&label| !selection.keeps(label) && !label.is_noise());
+    Ok(Ingested {
+        store: Store::new(runs.into_iter().map(|(run, _)| run).collect()),
+        account: Account { has_soundings: inputs.has_soundings(), ..account(&tally, &selection) },
+        water: Store::new(water),
+        others: (!has_lost_others).then(|| Store::new(others)),
+    })
 }
 
-fn pack_water(packer: &mut Packer, batch: &Batch, shelf: &Shelf) -> Result<Option<Run>> {
-    let labels = WATER.map(|class| Label::new(class, false));
-    if !labels.iter().any(|label| batch.tally.labels.contains_key(label)) {
+/// A run of the points whose label `is_wanted`, which also stay in the batch.
+fn pack_aside(
+    packer: &mut Packer,
+    batch: &Batch,
+    is_wanted: impl Fn(Label) -> bool,
+    shelf: &Shelf,
+) -> Result<Option<Run>> {
+    if !batch.tally.labels.keys().any(|&label| is_wanted(label)) {
         return Ok(None);
     }
     let mut coordinates = batch.coordinates.clone();
-    coordinates.retain(|index| labels.contains(&batch.labels[index]));
+    coordinates.retain(|index| is_wanted(batch.labels[index]));
     packer.pack(&mut coordinates, &Attributes::default(), shelf)
 }
 
@@ -112,6 +148,7 @@ fn account(tally: &Tally, selection: &Selection) -> Account {
         heights: tally.limits.map_or([0.0; 2], |[low, high]| [low[2], high[2]]),
         classes: selection.classes(tally),
         dropped: selection.dropped(tally),
+        has_soundings: false,
     };
     account.drop_points("flagged_beam", tally.flagged_beams);
     account.drop_points("nodata", tally.nodata);

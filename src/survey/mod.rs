@@ -19,7 +19,7 @@ use std::sync::Arc;
 pub use census::Census;
 pub use cloud::{Cloud, Unevenness};
 pub use coverage::{Coverage, Gap, Mask};
-pub use ingest::ingest;
+pub use ingest::{Ingested, ingest};
 pub use placement::Placement;
 pub use trials::{Score, Trial, Trials, pick_squares};
 pub use zoning::{FADE, Zone};
@@ -44,7 +44,10 @@ pub struct SurveyScope<'a> {
     pub is_sign_stated: bool,
     /// Whether the outputs keep the coordinates of the inputs, so that a projection is only for judging them.
     pub keeps_coordinates: bool,
+    /// Whether the ground is yet to be found among the points.
+    pub finds_ground: bool,
     pub wants_water: bool,
+    pub wants_others: bool,
 }
 
 #[derive(Clone)]
@@ -54,6 +57,8 @@ pub struct Survey {
     pub account: Account,
     /// The points that are classed as water, if they were wanted. They tell its level, and are not fitted.
     pub water: Store,
+    /// The points of the other classes but noise, unless there were some and they were not wanted.
+    pub others: Option<Store>,
 }
 
 /// What became of the points.
@@ -65,6 +70,7 @@ pub struct Account {
     /// The classes that were present and used.
     pub classes: Vec<u8>,
     pub dropped: BTreeMap<String, u64>,
+    pub has_soundings: bool,
 }
 
 impl Account {
@@ -80,8 +86,7 @@ impl Survey {
     pub fn read(runtime: &Runtime, inputs: &Inputs, scope: SurveyScope) -> Result<Self> {
         let (crs, is_named_height) = (&inputs.crs, inputs.names_heights());
         Placement::check(crs, scope.to_crs)?;
-        let (store, mut account, mut water) =
-            ingest(runtime, inputs, scope.classes, scope.attributes, scope.wants_water)?;
+        let Ingested { store, mut account, mut water, mut others } = ingest(runtime, inputs, &scope)?;
         let selected = store.len();
         // Before projecting, so that a stray neither picks the zone nor fails to project.
         let is_moved = crs.is_geographic() || scope.to_crs.is_some();
@@ -97,10 +102,14 @@ impl Survey {
             if water.len() > 0 {
                 water = water.moved(runtime, "projecting water", |points| placement.apply(points))?;
             }
+            if let Some(others) = others.as_mut().filter(|others| others.len() > 0) {
+                let near = without_strays("others", others.clone(), None)?;
+                *others = near.moved(runtime, "projecting others", |points| placement.apply(points))?;
+            }
         }
         account.drop_points("stray", selected - store.len());
         let cloud = Cloud::new(&runtime.within("survey"), store)?;
         plausibility::hint_at_degrees(runtime, &cloud, &placement.crs);
-        Ok(Self { cloud, placement: Arc::new(placement), account, water })
+        Ok(Self { cloud, placement: Arc::new(placement), account, water, others })
     }
 }

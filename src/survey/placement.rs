@@ -1,5 +1,7 @@
 //! Which CRS the surface is fitted and written in, and how the points get there.
 
+use std::borrow::Cow;
+
 use super::{SurveyScope, plausibility};
 use crate::crs::{Crs, Projector, Vertical, is_same_unit, local_utm};
 use crate::error::{Error, Result};
@@ -131,6 +133,15 @@ impl Placement {
 
     pub fn moves_points(&self) -> bool {
         self.projector.is_some() || self.negates_z
+    }
+
+    /// Point by point, because a stray may fail to project. It was never judged, and stays as it is.
+    pub fn applied_where_possible<'a>(&self, points: &'a [Point]) -> Cow<'a, [Point]> {
+        let mut points = Cow::Borrowed(points);
+        if self.moves_points() {
+            points.to_mut().chunks_mut(1).for_each(|point| _ = self.apply(point));
+        }
+        points
     }
 
     pub fn apply(&self, points: &mut [Point]) -> Result<()> {

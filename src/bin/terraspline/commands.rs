@@ -57,6 +57,20 @@ const COMMANDS: &[Spec] = &[
         },
     },
     Spec {
+        name: "classify",
+        about: "Find the ground among plants and buildings, and write the points back with it marked",
+        args: || {
+            vec![inputs(), output("ground.laz", "A LAS, LAZ or text file; for several inputs, a folder")]
+        },
+        run: |args, options| {
+            Ok(Outcome::Summary(summary::report(&terraspline::classify(
+                &paths(args),
+                path(args, "output"),
+                options,
+            )?)))
+        },
+    },
+    Spec {
         name: "clean",
         about: "Find outliers in two passes, and write the points back with those marked",
         args: || vec![inputs(), output("clean.laz", "A LAS, LAZ or text file; for several inputs, a folder")],

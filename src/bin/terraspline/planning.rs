@@ -6,8 +6,12 @@ use terraspline::{Command, Error, Options, Plan, Result};
 use super::arguments::{path, paths, value};
 use super::summary::{self, Outcome};
 
-pub const PLANNED: [(&str, Command); 3] =
-    [("grid", Command::Grid), ("fit", Command::Fit), ("clean", Command::Clean)];
+pub const PLANNED: [(&str, Command); 4] = [
+    ("grid", Command::Grid),
+    ("fit", Command::Fit),
+    ("classify", Command::Classify),
+    ("clean", Command::Clean),
+];
 
 pub fn shard(text: &str) -> Result<[usize; 2], &'static str> {
     let numbers = text

@@ -104,6 +104,18 @@ pub fn report(report: &Report) -> String {
             height(cleaning.noise)
         )
     });
+    let ground = report.ground.as_ref().map(|found| {
+        let share = 100.0 * found.ground as f64 / (found.ground + found.low_noise + found.other) as f64;
+        let largest = with_unit(rounded(found.largest_building), &report.xy_unit);
+        format!(
+            "{}, or {share:.1}% of those judged; roofs up to {largest} long",
+            counted(found.ground, "point")
+        )
+    });
+    // Classifying alone fits no surface.
+    let error = (!report.method.is_empty()).then(|| {
+        format!("rms {}, largest {} at the points used", height(report.rms_error), height(report.max_error))
+    });
     let merged = report.details.get("points_merged").and_then(Value::as_u64).filter(|&count| count > 0);
     let raster = report.raster.as_ref().map(|raster| {
         let filled = 100.0 * raster.cells_with_value as f64 / (raster.columns as f64 * raster.rows as f64);
@@ -140,19 +152,13 @@ pub fn report(report: &Report) -> String {
                 .map(|count| format!("{} into others at the same x and y", counted(count, "point")))
                 .unwrap_or_default(),
         ),
+        ("ground", ground.unwrap_or_default()),
         ("cleaning", cleaning.unwrap_or_default()),
         ("shapes", shapes(report)),
         ("method", method(report)),
         ("zones", zones(report)),
         ("model", model(report)),
-        (
-            "error",
-            format!(
-                "rms {}, largest {} at the points used",
-                height(report.rms_error),
-                height(report.max_error)
-            ),
-        ),
+        ("error", error.unwrap_or_default()),
         ("crs", report.crs_name.clone().unwrap_or("none stated".into())),
         ("raster", raster.unwrap_or_default()),
         ("layers", joined(report.layers.values().map(|path| path.display()))),

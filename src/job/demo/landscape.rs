@@ -13,10 +13,6 @@ const OVERLAP: f64 = 0.2;
 /// Each square of this side may have one house.
 const PLOT: f64 = 70.0;
 
-pub const GROUND: u8 = 2;
-const VEGETATION: u8 = 5;
-const BUILDING: u8 = 6;
-
 /// Smooth noise from -1 to 1 that changes over about one unit.
 fn noise(x: f64, y: f64, seed: u64) -> f64 {
     let corner = |col: f64, row: f64| {
@@ -68,8 +64,8 @@ impl Flight {
         (random.uniform() < OUTLIERS).then(|| 30f64.powf(random.uniform()).copysign(random.uniform() - 0.3))
     }
 
-    /// The position and the class of a pulse's return.
-    pub fn pulse(&self, number: u64) -> ([f64; 3], u8) {
+    /// The position of a pulse's return, and whether the pulse reached the ground.
+    pub fn pulse(&self, number: u64) -> ([f64; 3], bool) {
         let mut random = Random::new(number);
         let (line, step) = (number / self.pulses_per_line, number % self.pulses_per_line);
         let (strip, line) = (line / self.lines, line % self.lines);
@@ -87,11 +83,9 @@ impl Flight {
         let canopy = smoothstep(noise(x / 110.0, y / 110.0, 11), 0.1, 0.5)
             * (0.8 + 0.25 * noise(x / 7.0, y / 7.0, 12));
         match is_under_roof(x, y) {
-            true => ([x, y, z + 6.0], BUILDING),
-            false if random.uniform() < canopy => {
-                ([x, y, z + 2.0 + 20.0 * random.uniform().sqrt()], VEGETATION)
-            }
-            false => ([x, y, z + Self::blunder(number).unwrap_or(0.0)], GROUND),
+            true => ([x, y, z + 6.0], false),
+            false if random.uniform() < canopy => ([x, y, z + 2.0 + 20.0 * random.uniform().sqrt()], false),
+            false => ([x, y, z + Self::blunder(number).unwrap_or(0.0)], true),
         }
     }
 }

@@ -11,6 +11,7 @@ use super::{Job, Report, Route};
 use crate::crs::Crs;
 use crate::error::{Error, Result};
 use crate::geometry::Rect;
+use crate::ground::OTHER;
 use crate::numeric::Errors;
 use crate::options::Options;
 use crate::raster::RasterGrid;
@@ -43,7 +44,8 @@ pub struct Demo {
     pub rms_against_truth: f64,
 }
 
-/// Writes a synthetic airborne survey of `points` points into `folder`, cleans and grids it, and draws the result.
+/// Writes a synthetic airborne survey of `points` unclassified points into `folder`. Then finds its ground, cleans and
+/// grids that, and draws the result.
 pub fn demo(folder: impl AsRef<Path>, points: u64, options: &Options) -> Result<Demo> {
     let folder = folder.as_ref();
     if points < FEWEST_POINTS {
@@ -55,6 +57,7 @@ pub fn demo(folder: impl AsRef<Path>, points: u64, options: &Options) -> Result<
         preview: Some(preview.clone()),
         report: Some(page.clone()),
         tile_size: None,
+        ground: true,
         clean: true,
         ..options.clone()
     };
@@ -68,8 +71,7 @@ pub fn demo(folder: impl AsRef<Path>, points: u64, options: &Options) -> Result<
     let request = Request::new(Command::Grid, &[&survey], &dem);
     let job = Job::start(&options, Some(&dem))?;
     let (Rendered { report, .. }, terrain) = job.grid(&job.check(&request)?, Route::of(&request))?;
-    let is_planted =
-        |&number: &u64| Flight::blunder(number).is_some() && flight.pulse(number).1 == landscape::GROUND;
+    let is_planted = |&number: &u64| Flight::blunder(number).is_some() && flight.pulse(number).1;
     let outliers_planted = (0..points).filter(is_planted).count() as u64;
     Ok(Demo {
         survey,
@@ -87,8 +89,8 @@ fn write_survey(job: &Job, flight: &Flight, points: u64, path: &Path) -> Result<
     let chunk = |(): &mut (), chunk: usize| {
         let mut encoder = RecordEncoder::new(&template, job.runtime.shelf());
         for number in (chunk as u64 * CHUNK_POINTS as u64..points).take(CHUNK_POINTS) {
-            let ([x, y, z], class) = flight.pulse(number);
-            encoder.push(&template.record([CORNER[0] + x, CORNER[1] + y, z], class))?;
+            let ([x, y, z], _) = flight.pulse(number);
+            encoder.push(&template.record([CORNER[0] + x, CORNER[1] + y, z], OTHER))?;
         }
         encoder.finish()
     };

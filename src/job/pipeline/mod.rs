@@ -8,7 +8,7 @@ mod point_cloud;
 mod raster;
 
 pub use model::Model;
-pub use point_cloud::{PointCloud, find_outliers};
+pub use point_cloud::{PointCloud, find_classes, find_outliers};
 pub use raster::Raster;
 
 use std::path::Path;

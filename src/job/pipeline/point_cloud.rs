@@ -64,7 +64,7 @@ impl PointCloud {
         Ok(Self { points, history })
     }
 
-    /// Takes out the outliers, as `options.cleaning` tells them.
+    /// Takes out the outliers, as `options.cleaning` tells them. With `options.ground`, the ground is found first.
     ///
     /// ```
     /// # use terraspline::{Options, PointCloud};
@@ -75,11 +75,12 @@ impl PointCloud {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn clean(self, options: &Options) -> Result<Self> {
-        let (points, history) = self.history.step(options, None, |job| job.remove_outliers(self.points))?;
+        let (points, history) =
+            self.history.step(options, None, |job| job.remove_outliers(job.ground_if_asked(self.points)?))?;
         Ok(Self { points, history })
     }
 
-    /// Fits a surface. With `options.clean`, a cloud that has not been cleaned is cleaned first.
+    /// Fits a surface. What `options.ground` and `options.clean` ask for is done first, unless it has been.
     ///
     /// ```
     /// # use terraspline::{Options, PointCloud};
@@ -132,7 +133,7 @@ impl PointCloud {
 
     /// What cleaning found, if it was done.
     pub fn cleaning(&self) -> Option<&CleaningSummary> {
-        self.points.outliers.as_ref().map(|outliers| &outliers.summary)
+        self.points.removed.outliers.as_ref().map(|outliers| &outliers.summary)
     }
 
     /// Whatever has deserved attention so far. The reports of later steps repeat it.
@@ -168,4 +169,24 @@ pub fn find_outliers(
 fn outlier_flags(rows: Rows, options: &Options) -> Result<Vec<bool>> {
     let step = |job: &Job| job.outlier_flags(&job.open(Origin::Memory(rows))?);
     Ok(History::default().step(options, None, step)?.0)
+}
+
+/// The LAS class of each point, in the order given: 2 for ground, 7 for low noise, and 1 for all else.
+///
+/// ```
+/// let mut points = Vec::from_iter((0..2500).map(|i| [f64::from(i % 50), f64::from(i / 50), 10.0]));
+/// (points[1234][2], points[321][2]) = (25.0, 4.0);
+/// let classes = terraspline::find_classes(&points, &terraspline::Options::default())?;
+/// assert_eq!([classes[0], classes[1234], classes[321]], [2, 1, 7]);
+/// # Ok::<(), terraspline::Error>(())
+/// ```
+pub fn find_classes(points: &[[f64; 3]], options: &Options) -> Result<Vec<u8>> {
+    let classes = |rows, again| {
+        let step =
+            |job: &Job| job.class_list(&job.open(Origin::Memory(rows))?, &job.open(Origin::Memory(again))?);
+        Ok(History::default().step(options, None, step)?.0)
+    };
+    Rows::lend(&mut points.iter().copied(), |rows| {
+        Rows::lend(&mut points.iter().copied(), |again| classes(rows, again))
+    })
 }

@@ -2,25 +2,30 @@
 
 use std::fmt::Write;
 
-use super::{Rewriter, Subset, Target, lines, noise_class};
-use crate::clean::Verdict;
-use crate::error::Result;
+use super::lines::{self, AddedColumn};
+use super::marker::{HEIGHT_NAME, Marking, noise_class};
+use super::{Marker, Rewriter, Subset, Target, Unmarked};
+use crate::clean::{Outliers, Verdict};
+use crate::error::{Error, Result};
 use crate::geometry::Point;
+use crate::ground::OTHER;
 use crate::runtime::Blob;
 use crate::sink::PendingFile;
+use crate::sink::las::extra_bytes::ExtraField;
 use crate::sink::las::{EncodedChunk, RecordEncoder, Template, Writer};
-use crate::source::text::FLAG_COLUMN;
-use crate::source::{Batch, Input, Label, PartDecoder, each_part};
+use crate::source::{Batch, Input, PartDecoder, each_part};
 use crate::store::attributes::RECORD;
 use crate::store::{Run, Schema};
 
-const UNCLASSIFIED: u8 = 1;
-const LOW_NOISE: u8 = 7;
-
 /// How points become bytes.
 enum OutputForm {
-    Las(Box<Template>),
-    Text { gzip: bool, decimals: usize, has_flag: bool },
+    /// With the field for heights above the ground.
+    Las(Box<Template>, Option<ExtraField>),
+    Text {
+        gzip: bool,
+        decimals: usize,
+        added: Vec<AddedColumn>,
+    },
 }
 
 enum Encoded {
@@ -36,50 +41,49 @@ enum FreshFile {
 pub fn convert(
     rewriter: &Rewriter,
     input: &Input,
-    subset: Subset,
+    (marker, subset): (Marker, Subset),
     target: Target,
     file: PendingFile,
 ) -> Result<PendingFile> {
-    let (form, mut destination) = begin(rewriter, target, subset == Subset::All, file)?;
+    let (form, mut destination) = begin(rewriter, target, AddedColumn::of(marker, subset), file)?;
     let convert_part = |batch: &mut Batch, decode: &PartDecoder| {
-        let (mut encoded, mut reader) = (Vec::new(), rewriter.verdicts.reader());
+        let mut encoded = Vec::new();
         batch.expect(input.number, Schema::NONE.with(RECORD));
-        decode(rewriter.runtime, batch, &mut |batch| {
-            let (points, labels) = (&mut batch.coordinates.points, &batch.labels);
-            let records = (0..points.len()).filter_map(|index| batch.attributes.row(index).get(RECORD));
-            let verdicts = records.map(|record| reader.verdict(record)).collect::<Result<Vec<_>>>()?;
-            // Point by point, because a stray may fail to project. It was never judged, and stays as it is.
-            points.chunks_mut(1).for_each(|point| _ = rewriter.survey.placement.apply(point));
-            let class = |index: usize| match labels.get(index) {
-                None | Some(&Label::NONE) => input.usual_class,
-                Some(&Label::OUTLIER) => LOW_NOISE,
-                Some(label) if label.is_withheld() => LOW_NOISE,
-                Some(label) => label.class(),
-            };
+        decode(&rewriter.runtime, batch, &mut |batch| {
+            let unmarked = Unmarked::of(batch);
+            let markings = marker.mark(&rewriter.placement, &unmarked)?;
+            let points = rewriter.placement.applied_where_possible(&unmarked.points);
             let all = points
                 .iter()
-                .zip(verdicts)
-                .enumerate()
-                .map(|(index, (point, verdict))| (point, verdict, class(index)));
-            encoded.push(form.encode(rewriter, all.filter(|(_, verdict, _)| subset.has(*verdict)))?);
+                .zip(markings)
+                .zip(&unmarked.labels)
+                .filter(|((_, marking), _)| subset.has(*marking));
+            let with_class =
+                all.map(|((point, marking), label)| (point, marking, label.class_or(input.usual_class)));
+            encoded.push(form.encode(rewriter, with_class)?);
             Ok(())
         })?;
         Ok(encoded)
     };
-    each_part(rewriter.runtime, input.decoders(), convert_part, |encoded| {
+    each_part(&rewriter.runtime, input.decoders(), convert_part, |encoded| {
         encoded.into_iter().try_for_each(|some| destination.append(some))
     })?;
     destination.finish()
 }
 
-pub fn outliers(rewriter: &Rewriter, target: Target, file: PendingFile) -> Result<PendingFile> {
-    let (form, mut destination) = begin(rewriter, target, false, file)?;
-    for (store, verdict) in [(&rewriter.outliers.low, Verdict::Low), (&rewriter.outliers.high, Verdict::High)]
-    {
+pub fn outliers(
+    rewriter: &Rewriter,
+    outliers: &Outliers,
+    target: Target,
+    file: PendingFile,
+) -> Result<PendingFile> {
+    let (form, mut destination) = begin(rewriter, target, Vec::new(), file)?;
+    for (store, verdict) in [(&outliers.low, Verdict::Low), (&outliers.high, Verdict::High)] {
+        let marking = Marking { class: noise_class(verdict), height: None };
         let encode_run = |points: &mut Vec<Point>, run: &Run| {
             points.clear();
             run.each_bucket(|bucket| bucket.visit(|some| points.extend_from_slice(some)))?;
-            form.encode(rewriter, points.iter().map(|point| (point, verdict, UNCLASSIFIED)))
+            form.encode(rewriter, points.iter().map(|point| (point, marking, OTHER)))
         };
         rewriter.runtime.stream(store.runs(), encode_run, |encoded| destination.append(encoded))?;
     }
@@ -89,20 +93,23 @@ pub fn outliers(rewriter: &Rewriter, target: Target, file: PendingFile) -> Resul
 fn begin(
     rewriter: &Rewriter,
     target: Target,
-    has_flag: bool,
+    added: Vec<AddedColumn>,
     mut file: PendingFile,
 ) -> Result<(OutputForm, FreshFile)> {
-    let (bounds, crs) = (rewriter.survey.cloud.bounds(), &rewriter.survey.placement.crs);
+    let (bounds, crs) = (rewriter.bounds, &rewriter.placement.crs);
     // Millimetres on the ground, or finer for points that are closer than a decimetre.
-    let finest = (0.001 / crs.ground_unit()).min(rewriter.survey.cloud.spacing_range()[0] / 100.0);
+    let finest = (0.001 / crs.ground_unit()).min(rewriter.spacing / 100.0);
     let decimals =
         (-finest.log10() - 1e-9).ceil().min((f64::from(i32::MAX) / bounds.extent()).log10().floor());
     Ok(match target {
         Target::Las { compressed } => {
             let ([x, y], step) = (bounds.centre(), 1.0 / 10f64.powf(decimals));
-            let template = Template::new([step, step, 0.001], [x.round(), y.round(), 0.0], crs, compressed);
+            let mut template =
+                Template::new([step, step, 0.001], [x.round(), y.round(), 0.0], crs, compressed);
+            let heights =
+                added.contains(&AddedColumn::Height).then(|| template.extra_field(HEIGHT_NAME, Vec::new()));
             (
-                OutputForm::Las(Box::new(template.clone())),
+                OutputForm::Las(Box::new(template.clone()), heights.transpose().map_err(Error::Data)?),
                 FreshFile::Las(Box::new(Writer::new(file, template)?)),
             )
         }
@@ -111,38 +118,44 @@ fn begin(
                 .identifier()
                 .filter(|name| name.starts_with("EPSG"))
                 .map_or(String::new(), |name| format!("# {name}\n"));
-            let header =
-                format!("{name}x,y,z{}\n", if has_flag { format!(",{FLAG_COLUMN}") } else { String::new() });
-            lines::append(&mut file, &lines::shelve(rewriter.runtime, header.as_bytes(), gzip)?)?;
-            (OutputForm::Text { gzip, decimals: decimals.max(0.0) as usize, has_flag }, FreshFile::Text(file))
+            let header = format!(
+                "{name}x,y,z{}\n",
+                String::from_iter(added.iter().flat_map(|column| [",", column.name()]))
+            );
+            lines::append(&mut file, &lines::shelve(&rewriter.runtime, header.as_bytes(), gzip)?)?;
+            (OutputForm::Text { gzip, decimals: decimals.max(0.0) as usize, added }, FreshFile::Text(file))
         }
     })
 }
 
 impl OutputForm {
+    /// Each point comes with the class that it had.
     fn encode<'p>(
         &self,
         rewriter: &Rewriter,
-        points: impl Iterator<Item = (&'p Point, Verdict, u8)>,
+        points: impl Iterator<Item = (&'p Point, Marking, u8)>,
     ) -> Result<Encoded> {
         match *self {
-            Self::Las(ref template) => {
+            Self::Las(ref template, heights) => {
                 let mut encoder = RecordEncoder::new(template, rewriter.runtime.shelf());
-                for (point, verdict, class) in points {
-                    encoder.push(
-                        &template.record(bytemuck::cast(*point), noise_class(verdict, true).unwrap_or(class)),
-                    )?;
+                for (point, marking, class) in points {
+                    let record = encoder
+                        .push(&template.record(bytemuck::cast(*point), marking.class.unwrap_or(class)))?;
+                    heights
+                        .zip(marking.height)
+                        .into_iter()
+                        .for_each(|(field, height)| field.set(record, height));
                 }
                 encoder.finish().map(Encoded::Las)
             }
-            Self::Text { gzip, decimals, has_flag } => {
+            Self::Text { gzip, decimals, ref added } => {
                 let mut text = String::new();
-                for (Point { x, y, z }, verdict, _) in points {
-                    let flag = [["", ""], [",0", ",1"]][usize::from(has_flag)]
-                        [usize::from(verdict != Verdict::Kept)];
-                    let _ = writeln!(text, "{x:.decimals$},{y:.decimals$},{z:.3}{flag}");
+                for (Point { x, y, z }, marking, class) in points {
+                    let _ = write!(text, "{x:.decimals$},{y:.decimals$},{z:.3}");
+                    added.iter().for_each(|column| text.extend([",", &column.value(marking, class)]));
+                    text.push('\n');
                 }
-                lines::shelve(rewriter.runtime, text.as_bytes(), gzip).map(Encoded::Text)
+                lines::shelve(&rewriter.runtime, text.as_bytes(), gzip).map(Encoded::Text)
             }
         }
     }

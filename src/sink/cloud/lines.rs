@@ -1,90 +1,158 @@
-//! Text back as text: each line as it was, with a last column that is 1 for an outlier and 0 otherwise.
+//! Text back as text: each line as it was, with last columns for what was found.
 //!
 //! A table that has such a column keeps it, and one without a header gains a comment that names its columns.
 
+use std::borrow::Cow;
 use std::io::Write;
 
-use super::{Rewriter, Subset};
-use crate::clean::Verdict;
+use super::marker::{HEIGHT_NAME, Marking};
+use super::{Marker, Rewriter, Subset, Unmarked};
 use crate::error::{Error, Result};
+use crate::ground::OTHER;
 use crate::runtime::{Blob, Runtime};
 use crate::sink::PendingFile;
 use crate::source::text::{FLAG_COLUMN, LineContent, TableLayout, TextFile, TextPart};
 use crate::source::{Format, Input, each_part};
 use crate::store::RecordId;
 
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum AddedColumn {
+    /// 1 for an outlier, and 0 otherwise.
+    Outlier,
+    Class,
+    Height,
+}
+
+impl AddedColumn {
+    pub fn of(marker: Marker, subset: Subset) -> Vec<Self> {
+        match marker {
+            Marker::Outliers(_) => Vec::from_iter((subset == Subset::All).then_some(Self::Outlier)),
+            Marker::Classes { terrain, .. } => {
+                [Self::Class].into_iter().chain(terrain.map(|_| Self::Height)).collect()
+            }
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        [FLAG_COLUMN, "classification", HEIGHT_NAME][self as usize]
+    }
+
+    /// For a point that had this `class`.
+    pub fn value(self, marking: Marking, class: u8) -> Cow<'static, str> {
+        match self {
+            Self::Outlier => ["0", "1"][usize::from(marking.class.is_some())].into(),
+            Self::Class => marking.class.unwrap_or(class).to_string().into(),
+            Self::Height => format!("{:.3}", marking.height.unwrap_or(f64::NAN)).into(),
+        }
+    }
+
+    /// Where a table has it already.
+    fn place_in(self, layout: &TableLayout) -> Option<usize> {
+        match self {
+            Self::Outlier => layout.tags.outlier,
+            Self::Class => layout.tags.class,
+            Self::Height => layout.column_named(HEIGHT_NAME),
+        }
+    }
+}
+
 pub fn write(
     rewriter: &Rewriter,
     input: &Input,
     text: &TextFile,
-    subset: Subset,
+    (marker, subset): (Marker, Subset),
     gzip: bool,
     mut file: PendingFile,
 ) -> Result<PendingFile> {
-    let rewrite_part = |out: &mut Vec<u8>, part: &TextPart| {
-        let mut verdicts = rewriter.verdicts.reader();
+    let (layout, columns) = (&text.layout, AddedColumn::of(marker, subset));
+    let places = columns.iter().map(|&column| (column, column.place_in(layout)));
+    let (present, added): (Vec<_>, Vec<_>) = places.partition(|(_, place)| place.is_some());
+    let edits = LineEdits {
+        layout,
+        present: present.into_iter().filter_map(|(column, place)| Some((column, place?))).collect(),
+        added: added.into_iter().map(|(column, _)| column).collect(),
+    };
+    let rewrite_part = |(out, unmarked): &mut (Vec<u8>, Unmarked), part: &TextPart| {
+        unmarked.clear();
+        text.each_line(part, |offset, _, content| {
+            if let LineContent::Row(point, label) = content {
+                unmarked.push(RecordId::new(input.number, offset), point, label);
+            }
+            Ok(())
+        })?;
+        let mut markings = marker.mark(&rewriter.placement, unmarked)?.into_iter();
         out.clear();
         text.each_line(part, |offset, line, content| {
-            let verdict =
-                content.point().map(|_| verdicts.verdict(RecordId::new(input.number, offset))).transpose()?;
+            let marking = content.point().and_then(|_| markings.next()).unwrap_or_default();
             match (subset, content) {
-                (Subset::All, content) => mark(&text.layout, offset, line, &content, verdict, out),
-                (_, LineContent::Row(..) | LineContent::NoData(_))
-                    if !subset.has(verdict.unwrap_or(Verdict::Kept)) => {}
+                (Subset::All, content) => edits.copy(offset, line, &content, marking, out),
+                (_, LineContent::Row(..) | LineContent::NoData(_)) if !subset.has(marking) => {}
                 // A count of the points would be wrong once some are left out.
                 (_, LineContent::Count | LineContent::Bad(_)) => {}
                 _ => out.extend(line),
             }
             Ok(())
         })?;
-        shelve(rewriter.runtime, out, gzip)
+        shelve(&rewriter.runtime, out, gzip)
     };
-    each_part(rewriter.runtime, text.parts()?, rewrite_part, |blob| append(&mut file, &blob))?;
+    each_part(&rewriter.runtime, text.parts()?, rewrite_part, |blob| append(&mut file, &blob))?;
     Ok(file)
 }
 
-/// Copies a line with its mark, which only rows have a `verdict` for.
-fn mark(
-    layout: &TableLayout,
-    offset: u64,
-    line: &[u8],
-    content: &LineContent,
-    verdict: Option<Verdict>,
-    out: &mut Vec<u8>,
-) {
-    let is_outlier = verdict.is_some_and(|verdict| verdict != Verdict::Kept);
-    let (text, ending) =
-        line.split_at(line.iter().rposition(|byte| !b"\r\n\x1a".contains(byte)).map_or(0, |last| last + 1));
-    if layout.has_outlier_column() {
-        let field = layout.outlier_field(line).filter(|_| is_outlier);
-        let (start, length) =
-            field.map_or((0, 0), |field| (field.as_ptr().addr() - line.as_ptr().addr(), field.len()));
-        out.extend(
-            [&line[..start], if field.is_some() { b"1" } else { b"" }, &line[start + length..]].concat(),
-        );
-        return;
+struct LineEdits<'a> {
+    layout: &'a TableLayout,
+    /// The columns that the table has already, with their places, and those that it gains.
+    present: Vec<(AddedColumn, usize)>,
+    added: Vec<AddedColumn>,
+}
+
+impl LineEdits<'_> {
+    fn copy(&self, offset: u64, line: &[u8], content: &LineContent, marking: Marking, out: &mut Vec<u8>) {
+        let (layout, separator) = (self.layout, self.layout.dialect.separator);
+        let end = line.iter().rposition(|byte| !b"\r\n\x1a".contains(byte)).map_or(0, |last| last + 1);
+        let (mut text, ending) = line.split_at(end);
+        let names = || self.added.iter().map(|column| column.name());
+        if offset == layout.first_row
+            && !self.added.is_empty()
+            && let Some(header) = layout.missing_header(names())
+        {
+            let rest = text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(text);
+            let line_end = if ending.is_empty() { b"\n" } else { ending };
+            out.extend([&text[..text.len() - rest.len()], header.as_bytes(), line_end].concat());
+            text = rest;
+        }
+        let class = match content {
+            LineContent::Row(_, Some(label)) => label.class_or(OTHER),
+            LineContent::Row(..) | LineContent::NoData(_) | LineContent::Header => OTHER,
+            _ => return out.extend([text, ending].into_iter().flatten()),
+        };
+        let value = |column: AddedColumn| match column.value(marking, class) {
+            _ if *content == LineContent::Header => column.name().into(),
+            value if layout.dialect.decimal_comma => value.replace('.', ",").into(),
+            value => value,
+        };
+        // Blanks at the end of a row would make an empty column before the new ones.
+        let is_trimmed = separator == b' ' && !self.added.is_empty();
+        let start = out.len();
+        out.extend(if is_trimmed { text.trim_ascii_end() } else { text });
+        for &(column, place) in &self.present {
+            if if column == AddedColumn::Height { marking.height.is_some() } else { marking.class.is_some() }
+            {
+                layout.pad(out, start, place + 1);
+                let field = layout.field(&out[start..], place).unwrap_or_default();
+                let first = field.as_ptr().addr() - out.as_ptr().addr();
+                out.splice(first..first + field.len(), value(column).bytes());
+            }
+        }
+        // The mark of an outlier is read from the end of a row, but a class from its column.
+        if self.added.iter().any(|&column| column != AddedColumn::Outlier) {
+            layout.pad(out, start, layout.column_count());
+        }
+        self.added
+            .iter()
+            .for_each(|&column| out.extend([separator].into_iter().chain(value(column).bytes())));
+        out.extend(ending);
     }
-    let mut text = text;
-    if let Some(header) = (offset == layout.first_row).then(|| layout.missing_header()).flatten() {
-        let rest = text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(text);
-        out.extend(
-            [
-                &text[..text.len() - rest.len()],
-                header.as_bytes(),
-                if ending.is_empty() { b"\n" } else { ending },
-            ]
-            .concat(),
-        );
-        text = rest;
-    }
-    let flag = match content {
-        LineContent::Row(..) | LineContent::NoData(_) => ["0", "1"][usize::from(is_outlier)],
-        LineContent::Header => FLAG_COLUMN,
-        _ => return out.extend([text, ending].into_iter().flatten()),
-    };
-    // Blanks at the end of a row would make an empty column before the mark.
-    let text = if layout.dialect.separator == b' ' { text.trim_ascii_end() } else { text };
-    out.extend([text, &[layout.dialect.separator], flag.as_bytes(), ending].into_iter().flatten());
 }
 
 /// A gzip file may be several streams end to end, so each piece is compressed by itself.

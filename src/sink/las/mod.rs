@@ -1,5 +1,6 @@
 //! Writes LAS and LAZ from whole records, which workers encode in parallel.
 
+pub mod extra_bytes;
 mod template;
 mod totals;
 
@@ -8,8 +9,8 @@ use std::io::{self, SeekFrom};
 use las::raw::header::Evlr;
 use laz::laszip::{ChunkTable, ChunkTableEntry};
 use laz::record::{LayeredPointRecordCompressor, RecordCompressor, SequentialPointRecordCompressor};
+pub use template::Template;
 use template::Trailer;
-pub use template::{Template, withdraw_ranges};
 use totals::Totals;
 
 use super::PendingFile;
@@ -39,13 +40,14 @@ impl<'a> RecordEncoder<'a> {
         Self { template, shelf, records: Vec::new(), pieces: Vec::new() }
     }
 
-    /// Returns the copy, to be amended.
+    /// Returns the copy, to be amended. Extra bytes that the record lacks are zero.
     pub fn push(&mut self, record: &[u8]) -> Result<&mut [u8]> {
-        if self.records.len() >= Self::MOST_BYTES.min(CHUNK_POINTS * record.len()) {
+        if self.records.len() >= Self::MOST_BYTES.min(CHUNK_POINTS * self.template.record_length) {
             self.encode()?;
         }
         let start = self.records.len();
         self.records.extend_from_slice(record);
+        self.records.resize(start + self.template.record_length, 0);
         Ok(&mut self.records[start..])
     }
 

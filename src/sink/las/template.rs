@@ -10,6 +10,7 @@ use las::raw::header::{Evlr, LargeFile};
 use las::raw::vlr::RecordLength;
 use laz::{LazItem, LazItemRecordBuilder, LazVlr, LazVlrBuilder};
 
+use super::extra_bytes::{self, ExtraField};
 use super::totals::Totals;
 use crate::crs::{Crs, GeoKeys};
 use crate::source::las::{KEYS, LasHeader, PROJECTION, WKT};
@@ -121,12 +122,30 @@ impl Template {
         self.header.fields.global_encoding &= !EXTERNAL_WAVEFORMS;
     }
 
+    /// The field of this name in each record, which is added if the `descriptors` of the extra bytes lack it.
+    /// They must not be among the records of the header yet.
+    pub fn extra_field(&mut self, name: &str, mut descriptors: Vec<u8>) -> Result<ExtraField, String> {
+        let standard = self.standard_length().map_err(|cause| cause.to_string())?;
+        let field = ExtraField::find_or_add(name, &mut descriptors, standard..self.record_length)?;
+        self.record_length = self.record_length.max(field.end());
+        let fits = u16::try_from(descriptors.len()).and(u16::try_from(self.record_length));
+        self.header.fields.point_data_record_length =
+            fits.map_err(|_| "its records have no room for more")?;
+        self.vlrs.push(vlr(extra_bytes::USER, extra_bytes::RECORD_ID, &descriptors));
+        Ok(field)
+    }
+
+    fn items_with(&self, extra: usize) -> io::Result<Vec<LazItem>> {
+        LazItemRecordBuilder::default_for_point_format_id(self.format, extra as u16).map_err(io::Error::other)
+    }
+
+    /// The length of a record without its extra bytes.
+    fn standard_length(&self) -> io::Result<usize> {
+        Ok(self.items_with(0)?.iter().map(|item| usize::from(item.size())).sum())
+    }
+
     pub(super) fn items(&self) -> io::Result<Vec<LazItem>> {
-        let standard = |extra| {
-            LazItemRecordBuilder::default_for_point_format_id(self.format, extra).map_err(io::Error::other)
-        };
-        let length: usize = standard(0)?.iter().map(|item| usize::from(item.size())).sum();
-        standard((self.record_length - length) as u16)
+        self.items_with(self.record_length - self.standard_length()?)
     }
 
     /// The LASzip record, if the file is compressed. `chunk_points` is the size of all chunks but the last, if they have one.
@@ -223,17 +242,6 @@ fn vlr(user: &str, id: u16, payload: &[u8]) -> Vec<u8> {
     };
     record.write_to(&mut bytes).expect("writing to memory cannot fail");
     bytes
-}
-
-/// Withdraws the least and greatest values from the `descriptors` of extra bytes, which fewer points may not reach.
-pub fn withdraw_ranges(descriptors: &mut [u8]) {
-    const HAS_RANGE: u8 = 0b110;
-    // A descriptor of type 0 has its size where the others have their options.
-    for descriptor in descriptors.as_chunks_mut::<192>().0.iter_mut().filter(|descriptor| descriptor[2] != 0)
-    {
-        descriptor[3] &= !HAS_RANGE;
-        descriptor[64..112].fill(0);
-    }
 }
 
 /// The day of the year from 1, and the year, `days` after the start of 1970.

@@ -254,7 +254,7 @@ impl LasFile {
     }
 
     #[inline(always)]
-    fn label(&self, record: &[u8]) -> Label {
+    pub fn label(&self, record: &[u8]) -> Label {
         match self.layout.is_extended() {
             true => Label::new(record[16], record[15] & 0b100 != 0),
             false => Label::new(record[15] & 0x1f, record[15] & 0x80 != 0),

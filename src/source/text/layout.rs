@@ -6,7 +6,7 @@ use super::columns::Columns;
 use super::dialect::{self, Dialect};
 use super::guards::{self, ASK};
 use super::header::HeaderLine;
-use super::names::{ColumnRole, FLAG_COLUMN, Name};
+use super::names::{ColumnRole, Name};
 use super::sample::LineSample;
 use super::tags::Tags;
 use crate::crs::Crs;
@@ -20,7 +20,7 @@ use crate::source::nodata::Marks;
 pub struct TableLayout {
     pub dialect: Dialect,
     pub(super) columns: Columns,
-    pub(super) tags: Tags,
+    pub tags: Tags,
     pub marks: Marks,
     /// What x, y and z are multiplied by.
     pub(super) signs: [f64; 3],
@@ -145,19 +145,42 @@ impl TableLayout {
         [x.or(y), z.filter(|_| self.columns.places[2] != self.columns.places[1])]
     }
 
-    /// The field of a row that marks it as an outlier, if the table has such a column.
-    pub fn outlier_field<'a>(&self, row: &'a [u8]) -> Option<&'a [u8]> {
-        let (place, mut fields) = (self.tags.outlier?, self.dialect.fields(dialect::trim(row)));
-        // Cleaning adds its mark to the end of a row, however many fields that has.
-        if place + 1 == self.columns.names.len() { fields.last() } else { fields.nth(place) }
+    /// The field of a row in one column.
+    pub fn field<'a>(&self, row: &'a [u8], place: usize) -> Option<&'a [u8]> {
+        let mut fields = self.dialect.fields(dialect::trim(row));
+        if self.is_last_mark(place) { fields.last() } else { fields.nth(place) }
     }
 
-    pub fn has_outlier_column(&self) -> bool {
-        self.tags.outlier.is_some()
+    /// Cleaning adds its mark to the end of a row, however many fields that has.
+    fn is_last_mark(&self, place: usize) -> bool {
+        self.tags.outlier == Some(place) && place + 1 == self.columns.names.len()
     }
 
-    /// For a table without a header: a comment that names its columns, and the one that cleaning adds.
-    pub fn missing_header(&self) -> Option<String> {
+    pub fn column_named(&self, name: &str) -> Option<usize> {
+        self.columns.names.iter().position(|own| own.text == name)
+    }
+
+    /// By its header or by its rows, whichever has more.
+    pub fn column_count(&self) -> usize {
+        self.width.max(self.columns.names.len())
+    }
+
+    /// Whether a column that is added to each row would be in the same place in all.
+    pub fn takes_columns(&self) -> bool {
+        self.is_regular || self.dialect.separator != b' '
+    }
+
+    /// Gives the row that `text` has from `start` on at least `count` fields.
+    pub fn pad(&self, text: &mut Vec<u8>, start: usize, count: usize) {
+        let present = self.dialect.fields(dialect::trim(&text[start..])).count();
+        let filler: &[u8] = if self.dialect.separator == b' ' { b" _" } else { &[self.dialect.separator] };
+        if !self.is_last_mark(count - 1) {
+            (present..count).for_each(|_| text.extend(filler));
+        }
+    }
+
+    /// For a table without a header: a comment that names its columns, and those that are `added`.
+    pub fn missing_header<'a>(&self, added: impl Iterator<Item = &'a str>) -> Option<String> {
         let z = if self.signs[2] < 0.0 { "depth" } else { "z" };
         let name = |place: usize| match self.columns.names.get(place) {
             Some(name) if name.role.is_some() && (name.unit.is_some() || !name.is_coordinate()) => {
@@ -171,7 +194,7 @@ impl TableLayout {
                 .map_or("_", |axis| ["x", "y", z][axis])
                 .to_owned(),
         };
-        let names = Vec::from_iter((0..self.width).map(name).chain([FLAG_COLUMN.to_owned()]));
+        let names = Vec::from_iter((0..self.width).map(name).chain(added.map(str::to_owned)));
         self.header
             .is_none()
             .then(|| format!("# {}", names.join(&char::from(self.dialect.separator).to_string())))

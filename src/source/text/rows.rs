@@ -117,7 +117,8 @@ impl TableLayout {
         let is_set = |field: &[u8], place: usize| {
             flag(self.dialect, field).ok_or_else(|| flaw(field, place, "0 or 1"))
         };
-        if let Some((place, field)) = self.tags.outlier.zip(self.outlier_field(line))
+        if let Some(place) = self.tags.outlier
+            && let Some(field) = self.field(line, place)
             && is_set(field, place)?
         {
             return Ok(Label::OUTLIER);

@@ -1,0 +1,77 @@
+//! A quick look at a few places of a survey, to tell a user who has not asked for the filter that it needs it.
+
+use super::scale::{BLOCK, CellScale};
+use super::{Classifier, GroundFilter, OTHER};
+use crate::error::Result;
+use crate::geometry::{Key, Point, Rect};
+use crate::runtime::Runtime;
+use crate::store::Store;
+use crate::survey::{Cloud, pick_squares};
+
+const SAMPLED_BLOCKS: usize = 3;
+/// Trees and roofs do not show plainly among points further apart than this, or on a site smaller than this.
+const WIDEST_SPACING: f64 = 4.0;
+const SMALLEST_SITE: f64 = 20.0;
+/// A point is on a tree or a roof if it is this far above the ground. More than a share of outliers must be.
+const HEIGHT: f64 = 2.0;
+const SHARE: f64 = 0.05;
+/// The filter is run only if this share of the squares of so many cells have points that differ by that height.
+const ROUGH_SHARE: f64 = 0.005;
+const SQUARE_CELLS: usize = 3;
+/// The filter takes the edge of a block for that of the data, so this many cells along it are not counted.
+const MARGIN: usize = 24;
+
+impl GroundFilter {
+    pub fn sees_trees_or_roofs(&self, runtime: &Runtime, cloud: &Cloud) -> Result<bool> {
+        let (bounds, store) = (cloud.bounds(), &cloud.store);
+        let Some(scale) = CellScale::all_of(cloud, self.xy_unit).pop() else { return Ok(false) };
+        if cloud.spacing * self.xy_unit > WIDEST_SPACING
+            || bounds.width().min(bounds.height()) * self.xy_unit < SMALLEST_SITE
+        {
+            return Ok(false);
+        }
+        let cells = scale.cells;
+        let keys = Vec::from_iter(pick_squares(runtime, cloud, &cells.scaled(BLOCK as f64), SAMPLED_BLOCKS)?);
+        if !runtime.map(&keys, |(): &mut (), &key| self.is_rough(store, &scale, key))?.contains(&true) {
+            return Ok(false);
+        }
+        let scales = vec![scale.filter(runtime, store, &keys, self)?];
+        let classifier = Classifier { scales, z_unit: self.z_unit, largest_building: 0.0 };
+        let margin = if cells.window(&bounds).blocks(BLOCK).len() > 1 { MARGIN } else { 0 };
+        let counts = runtime.map(&keys, |(): &mut (), key| {
+            self.count_raised(store, &classifier, &cells.rect(&key.cells(BLOCK).shrunk(margin)))
+        })?;
+        let [raised, all] = [0, 1].map(|which| counts.iter().map(|counts| counts[which]).sum::<usize>());
+        Ok(raised as f64 > SHARE * all as f64)
+    }
+
+    fn is_rough(&self, store: &Store, scale: &CellScale, block: Key) -> Result<bool> {
+        let (squares, window) = (scale.cells.scaled(SQUARE_CELLS as f64), block.cells(BLOCK / SQUARE_CELLS));
+        let (locator, mut ranges) = (squares.locator(&window), vec![[f64::MAX, f64::MIN]; window.len()]);
+        store.visit(&squares.rect(&window), |points| {
+            locator.each_cell(points, |square, &Point { z, .. }| {
+                let [low, high] = ranges[square];
+                ranges[square] = [if z < low { z } else { low }, if z > high { z } else { high }];
+            })
+        })?;
+        let spanning = |least: f64| {
+            ranges.iter().filter(|[low, high]| (high - low) * self.z_unit >= least).count() as f64
+        };
+        Ok(spanning(HEIGHT) > ROUGH_SHARE * spanning(0.0))
+    }
+
+    /// How many points of a region are well above the ground, and how many it has.
+    fn count_raised(&self, store: &Store, classifier: &Classifier, region: &Rect) -> Result<[usize; 2]> {
+        let mut counts = Ok([0; 2]);
+        store.visit(region, |points| {
+            let lowered = points.iter().map(|point| Point { z: point.z - HEIGHT / self.z_unit, ..*point });
+            if let Ok([raised, all]) = counts {
+                let count = |classes: Vec<u8>| memchr::memchr_iter(OTHER, &classes).count();
+                counts = classifier
+                    .classes(&Vec::from_iter(lowered))
+                    .map(|classes| [raised + count(classes), all + points.len()]);
+            }
+        })?;
+        counts
+    }
+}

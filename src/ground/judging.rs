@@ -1,0 +1,147 @@
+//! Decides which of the lowest points are ground.
+//!
+//! Openings and walls leave seeds that are nearly all ground, and a stiff spline weeds out the rest. That loses the
+//! crests and the edges of the terrain, which then grow back from the seeds, a few cells at a time.
+
+use super::cells::{Cells, RIM};
+use super::lowest::Lowest;
+use super::opening::{Openings, higher};
+use super::planes::{self, LocalPlane};
+use crate::spline::Solver;
+
+/// What lies further away than this many cells has next to no bearing on a cell, walls apart.
+pub const HALO: usize = 64;
+
+/// The largest opening.
+const OPENING_RADIUS: f32 = 20.0;
+/// From one opening to the next, the ground may drop by the first height, plus the second for each metre of the radius,
+/// but by no more than the third.
+const DROP: [f32; 3] = [0.08, 0.17, 2.0];
+
+/// Something is tall and narrow if an opening of this many cells takes this height off it.
+const TALL: (usize, f32) = (2, 2.4);
+/// Ground is bare if no such thing stands within this distance, and not at all if this share of the cells has one.
+const BARE_RADIUS: f32 = 24.0;
+const WOODED_SHARE: f32 = 0.05;
+/// What stands out of bare ground is mostly rock. There, drops and steps may be this many times as large.
+const BARE_FACTOR: f32 = 3.2;
+
+/// With so many walls around it, a cell is not bare; is no seed; is a roof.
+const WALLED: f32 = 4.0;
+const DOUBTFUL: f32 = 6.2;
+const ROOF: f32 = 7.2;
+
+/// The smoothing of the stiff spline. A seed may be above it by this height, plus this share of its rise in a cell.
+const STIFF: f64 = 1.1;
+const ABOVE_STIFF: [f32; 2] = [0.2, 0.42];
+
+/// A point is compared with the ground within this many cells of it.
+const NEIGHBOURHOOD: usize = 3;
+const GROWTH_ROUNDS: u8 = 14;
+/// It needs this many of those at its own level: within this height, plus this slope over their distance.
+const FEWEST_AT_LEVEL: usize = 3;
+const LEVEL: [f32; 2] = [0.5, 0.5];
+/// It may be above their plane by this height, plus this share of the plane's rise in a cell, plus this slope over its
+/// distance from them.
+const STEP: [f32; 3] = [0.25, 0.25, 0.09];
+/// That is less by this height for each time that an opening exceeded its drop, up to so many times.
+const PER_EXCESS: [f32; 2] = [0.09, 5.0];
+
+/// Ground that is below the plane of so many neighbours by this height, plus this many times their scatter, is noise.
+const FEWEST_AROUND_PIT: usize = 5;
+const PIT: [f32; 2] = [0.5, 2.25];
+
+/// `walls` is from [`super::walls::count`], `size` is that of a cell, and `largest` that of a building.
+pub fn find_ground(
+    solver: &mut Solver,
+    lowest: &Cells<Lowest>,
+    walls: &Cells<f32>,
+    size: f32,
+    largest: f32,
+) -> Cells<bool> {
+    let (leeway, excess) = (leeway(lowest, size), excess(lowest, size, OPENING_RADIUS.min(largest / 2.0)));
+    let mut seeds = lowest.map(|_| false);
+    for cell in lowest.those(Lowest::exists) {
+        seeds[cell] =
+            walls[cell] < DOUBTFUL && excess[cell] < if walls[cell] < WALLED { leeway[cell] } else { 1.0 };
+    }
+    let mut is_ground = seeds.clone();
+    planes::of_spline(solver, (lowest, &seeds), &lowest.window.shrunk(RIM), STIFF, |cell, plane| {
+        is_ground[cell] &= plane.residual(lowest[cell]) < ABOVE_STIFF[0] + ABOVE_STIFF[1] * plane.rise();
+    });
+    let may_join = lowest.zip(walls, |point, walls| point.exists() && walls < ROOF);
+    grow(lowest, &may_join, &mut is_ground, size, |cell, plane| {
+        let step = STEP[0] + STEP[1] * plane.rise + STEP[2] * size * plane.distance;
+        plane.residual < leeway[cell] * (step - PER_EXCESS[0] * excess[cell].min(PER_EXCESS[1]))
+    });
+    drop_pits(lowest, &mut is_ground);
+    is_ground
+}
+
+/// From 1 among trees and houses to [`BARE_FACTOR`] far from them.
+fn leeway(lowest: &Cells<Lowest>, size: f32) -> Cells<f32> {
+    let (tops, radius) = (lowest.map(|point| point.top), (BARE_RADIUS / size).round() as usize);
+    let is_tall = tops.zip(&Openings::new(&tops).of_radius(TALL.0), |top, opened| top - opened > TALL.1);
+    is_tall.sums(radius).zip(&lowest.map(Lowest::exists).sums(radius), |tall, all| {
+        let bareness = 1.0 - tall as f32 / all.max(1) as f32 / WOODED_SHARE;
+        1.0 + (BARE_FACTOR - 1.0) * bareness.max(0.0)
+    })
+}
+
+/// The largest drop from one opening to the next, as a multiple of what the ground may drop.
+fn excess(lowest: &Cells<Lowest>, size: f32, largest_radius: f32) -> Cells<f32> {
+    let (mut last, mut excess) = (lowest.map(|point| point.z), lowest.map(|_| 0.0));
+    let mut openings = Openings::new(&last);
+    for radius in 1..=(largest_radius / size).round() as usize {
+        let (opened, per_drop) =
+            (openings.of_radius(radius), DROP[2].min(DROP[0] + DROP[1] * size * radius as f32).recip());
+        for ((excess, before), after) in excess.values.iter_mut().zip(&last.values).zip(&opened.values) {
+            *excess = higher((before - after) * per_drop, *excess);
+        }
+        last = opened;
+    }
+    excess
+}
+
+/// Lets the points join that `fit` the plane of the ground at their own level. So the top of a cliff grows from above.
+fn grow(
+    lowest: &Cells<Lowest>,
+    may_join: &Cells<bool>,
+    is_ground: &mut Cells<bool>,
+    size: f32,
+    fits: impl Fn(usize, &LocalPlane) -> bool,
+) {
+    let neighbours = lowest.disc(NEIGHBOURHOOD);
+    let is_level = |height: f32, distance: f32| height.abs() <= LEVEL[0] + LEVEL[1] * size * distance;
+    let mut open = Vec::from_iter(may_join.those(|may| may).filter(|&cell| !is_ground[cell]));
+    // The last round in which each cell was listed, or never again.
+    let mut listed = may_join.zip(is_ground, |may, is_ground| if may && !is_ground { 0 } else { u8::MAX });
+    for round in 1..=GROWTH_ROUNDS {
+        open.retain(|&cell| {
+            let plane = LocalPlane::around(cell, (lowest, is_ground), &neighbours, FEWEST_AT_LEVEL, is_level);
+            plane.is_some_and(|plane| fits(cell, &plane))
+        });
+        open.iter().for_each(|&cell| (is_ground[cell], listed[cell]) = (true, u8::MAX));
+        for joined in std::mem::take(&mut open) {
+            for cell in neighbours.iter().map(|to| to.from(joined)) {
+                if listed[cell] < round {
+                    listed[cell] = round;
+                    open.push(cell);
+                }
+            }
+        }
+    }
+}
+
+/// Shallow noise on a slope, or among plants, shows only once the ground around it is known.
+fn drop_pits(lowest: &Cells<Lowest>, is_ground: &mut Cells<bool>) {
+    let (adjoining, neighbours) = (lowest.disc(1), lowest.disc(NEIGHBOURHOOD));
+    let is_pit = |&cell: &usize| {
+        let as_low = adjoining.iter().filter(|to| lowest[to.from(cell)].z < lowest[cell].z + PIT[0]).count();
+        2 * as_low <= adjoining.len()
+            && LocalPlane::around(cell, (lowest, is_ground), &neighbours, FEWEST_AROUND_PIT, |_, _| true)
+                .is_some_and(|plane| -plane.residual > PIT[0] + PIT[1] * plane.scatter)
+    };
+    let pits = Vec::from_iter(is_ground.those(|is_ground| is_ground).filter(is_pit));
+    pits.into_iter().for_each(|cell| is_ground[cell] = false);
+}

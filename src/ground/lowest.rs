@@ -1,0 +1,261 @@
+//! The lowest point of each cell that is not noise.
+//!
+//! Low noise is scattered over all depths, so a point of it has few others at its own level. The ground has many,
+//! even under trees. Each cell keeps its few lowest points, and the next one steps in when one is dropped.
+
+use bytemuck::{Pod, Zeroable};
+
+use super::cells::{Cells, Offset, RIM};
+use crate::geometry::{Locator, Point, Window};
+
+/// How many of its lowest points a cell keeps.
+const KEPT: usize = 8;
+/// Dropping one point can leave another without company. This many rounds find nearly all.
+const ROUNDS: usize = 5;
+/// Points are at one level if they differ by less than this, and by this slope over their distance.
+const LEVEL: [f32; 2] = [0.8, 0.1];
+/// A point is no noise if this many of the eight cells around it are about as low.
+const LOW_NEIGHBOURS: usize = 4;
+/// The surface around a point is judged within this many cells.
+const SURROUNDINGS: usize = 3;
+/// Nothing is seen through a surface whose scatter is below this.
+const TIGHT: f32 = 0.14;
+/// A point is under such a surface from this depth, plus this many times its scatter.
+const UNDER_TIGHT: [f32; 2] = [0.25, 3.0];
+/// A point that is this far below the others around it is noise, unless it has this many at its level.
+const DEEP: f32 = 2.5;
+const COMPANY: usize = 3;
+/// Those are sought within this many cells. Under a canopy, where the ground is rarely hit, they are sought further.
+const COMPANY_RADII: [usize; 2] = [5, RIM];
+/// The lowest points of a canopy scatter by more than this.
+const CANOPY: f32 = 1.5;
+/// In dense data, noise is in most cells. There up to one point in so many is passed over, if a gap of the first
+/// height parts it from three points within the second.
+const DENSE_SHARE: usize = 16;
+const GAP_UNDER_LAYER: [f32; 2] = [0.4, 0.1];
+/// With this many points in a cell, the range of the lowest shows their noise.
+const DENSE_POINTS: u32 = 24;
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub struct Lowest {
+    /// NaN in an empty cell.
+    pub z: f32,
+    /// The highest point of the cell.
+    pub top: f32,
+    /// Where it is in its cell, in 256ths.
+    place: [u8; 2],
+    /// In a dense cell, the millimetres from it up to the last of the kept points; otherwise 0.
+    pub thickness: u16,
+}
+
+impl Lowest {
+    pub const NONE: Self = Self { z: f32::NAN, top: f32::NAN, place: [0; 2], thickness: 0 };
+
+    #[inline(always)]
+    pub fn exists(self) -> bool {
+        !self.z.is_nan()
+    }
+
+    /// East and north from the centre of its cell, in cells.
+    #[inline(always)]
+    pub fn offset(self) -> [f32; 2] {
+        self.place.map(|along| (f32::from(along) - 127.5) / 256.0)
+    }
+}
+
+/// A point as one number that sorts by its height, and then by its place. The order of the input then never matters.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Ranked(u64);
+
+impl Ranked {
+    /// Its height is NaN.
+    const NONE: Self = Self(u64::MAX);
+
+    #[inline(always)]
+    fn new(z: f32, within: [f64; 2]) -> Self {
+        // Negative floats sort backwards, so all their bits are flipped. Only the sign of the others is.
+        let ordered = z.to_bits() ^ ((z.to_bits() as i32 >> 31) as u32 | 1 << 31);
+        Self(
+            u64::from(ordered) << 32
+                | u64::from(u16::from_le_bytes(within.map(|along| (256.0 * along) as u8))),
+        )
+    }
+
+    #[inline(always)]
+    fn z(self) -> f32 {
+        let ordered = (self.0 >> 32) as u32;
+        f32::from_bits(ordered ^ ((!ordered as i32 >> 31) as u32 | 1 << 31))
+    }
+}
+
+/// What is kept of the points in one cell.
+#[derive(Clone, Copy)]
+struct Stack {
+    lowest: [Ranked; KEPT],
+    top: f32,
+    count: u32,
+}
+
+impl Stack {
+    fn z(&self, rank: usize) -> f32 {
+        self.lowest.get(rank).map_or(f32::NAN, |point| point.z())
+    }
+
+    /// The rank of the lowest point that is not plainly noise within its own cell.
+    fn first_rank(&self) -> usize {
+        let [gap, layer] = GAP_UNDER_LAYER;
+        let starts_layer =
+            |&rank: &usize| self.z(rank) - self.z(rank - 1) > gap && self.z(rank + 2) - self.z(rank) < layer;
+        (1..=(self.count as usize / DENSE_SHARE).min(KEPT - 3)).rev().find(starts_layer).unwrap_or(0)
+    }
+
+    fn point(&self, rank: usize) -> Lowest {
+        let Some(&point) = self.lowest.get(rank).filter(|&&point| point != Ranked::NONE) else {
+            return Lowest::NONE;
+        };
+        let is_dense = self.count >= DENSE_POINTS && rank < KEPT / 2;
+        let thickness = if is_dense { (1000.0 * (self.z(KEPT - 1) - point.z())) as u16 } else { 0 };
+        Lowest { z: point.z(), top: self.top, place: (point.0 as u16).to_le_bytes(), thickness }
+    }
+}
+
+/// The stacks of a window.
+pub struct Stacks(Cells<Stack>);
+
+impl Stacks {
+    pub fn new(window: &Window) -> Self {
+        Self(Cells::filled(window, Stack { lowest: [Ranked::NONE; KEPT], top: f32::MIN, count: 0 }))
+    }
+
+    /// `locator` is that of the window, and `z_unit` turns the heights into metres.
+    pub fn add(&mut self, locator: &Locator, points: &[Point], z_unit: f64) {
+        let cols = self.0.window.cols;
+        let stacks = &mut self.0.values[RIM * cols + RIM..];
+        locator.with_row_length(cols).each_place(
+            points,
+            #[inline(always)]
+            move |cell, within, point| {
+                let (stack, z) = (&mut stacks[cell], (point.z * z_unit) as f32);
+                (stack.top, stack.count) =
+                    (if z > stack.top { z } else { stack.top }, stack.count.saturating_add(1));
+                let mut carried = Ranked::new(z, within);
+                if carried < stack.lowest[KEPT - 1] {
+                    for kept in &mut stack.lowest {
+                        (*kept, carried) = (carried.min(*kept), carried.max(*kept));
+                    }
+                }
+            },
+        );
+    }
+
+    /// `size` is that of a cell.
+    pub fn lowest(&self, size: f32) -> Cells<Lowest> {
+        let mut ranks = self.0.map(|stack| stack.first_rank());
+        let mut test = NoiseTest::new(self.0.zip(&ranks, |stack, rank| stack.z(rank)), size);
+        let mut suspects = Vec::from_iter(test.heights.those(|z| !z.is_nan()));
+        for _ in 0..ROUNDS {
+            suspects.retain(|&cell| test.is_suspect(cell));
+            let noise = Vec::from_iter(suspects.iter().copied().filter(|&cell| test.is_noise(cell)));
+            for &cell in &noise {
+                ranks[cell] += 1;
+                test.heights[cell] = self.0[cell].z(ranks[cell]);
+            }
+            if noise.is_empty() {
+                break;
+            }
+        }
+        self.0.zip(&ranks, |stack, rank| stack.point(rank))
+    }
+}
+
+struct NoiseTest {
+    heights: Cells<f32>,
+    size: f32,
+    adjoining: Vec<Offset>,
+    surroundings: Vec<Offset>,
+    company: [Vec<Offset>; 2],
+}
+
+impl NoiseTest {
+    fn new(heights: Cells<f32>, size: f32) -> Self {
+        let (adjoining, surroundings) = (heights.disc(1), heights.disc(SURROUNDINGS));
+        Self {
+            company: COMPANY_RADII.map(|radius| heights.disc(radius)),
+            adjoining,
+            surroundings,
+            heights,
+            size,
+        }
+    }
+
+    /// How far a cell is below the middle of each two opposite ones. A slope cancels in that.
+    #[inline(always)]
+    fn sags(&self, cell: usize) -> impl Iterator<Item = f32> {
+        let (z, pairs) = (&self.heights, self.surroundings.iter().filter(|to| to.is_forward()));
+        pairs.map(move |to| 0.5 * (z[to.from(cell)] + z[to.back_from(cell)]) - z[cell])
+    }
+
+    /// A quick test that clears most cells.
+    #[inline(always)]
+    fn is_suspect(&self, cell: usize) -> bool {
+        let z = self.heights[cell];
+        let as_low = self.adjoining.iter().filter(|to| self.heights[to.from(cell)] < z + LEVEL[0]).count();
+        let is_sagging = || {
+            let votes = |sag: f32| i32::from(sag >= UNDER_TIGHT[0]) - i32::from(sag < UNDER_TIGHT[0]);
+            self.sags(cell).map(votes).sum::<i32>() >= 0
+                || self.sags(cell).filter(|sag| !sag.is_nan()).count() < FEWEST
+        };
+        !z.is_nan() && as_low < LOW_NEIGHBOURS && is_sagging()
+    }
+
+    fn is_noise(&self, cell: usize) -> bool {
+        let rise = |to: &Offset| self.heights[to.from(cell)] - self.heights[cell];
+        let has_company = |among: &[Offset], slope: f32, count: usize| {
+            let is_level = |to: &&Offset| rise(to).abs() < LEVEL[0] + slope * self.size * to.length;
+            among.iter().filter(is_level).nth(count - 1).is_some()
+        };
+        let is_under_tight = || {
+            median_and_scatter(self.sags(cell)).is_some_and(|[sag, scatter]| {
+                scatter < TIGHT && sag > UNDER_TIGHT[0] + UNDER_TIGHT[1] * scatter
+            })
+        };
+        let is_deep_and_alone = || {
+            median_and_scatter(self.surroundings.iter().map(rise)).is_some_and(|[depth, scatter]| {
+                depth > DEEP && (scatter < CANOPY || !has_company(&self.company[1], LEVEL[1], COMPANY))
+            })
+        };
+        // Two adjoining cells at its level make it part of a ditch.
+        (!has_company(&self.adjoining, 0.0, 2) && is_under_tight())
+            || (!has_company(&self.company[0], LEVEL[1], COMPANY) && is_deep_and_alone())
+    }
+}
+
+/// Fewer values than this have no median worth the name.
+const FEWEST: usize = 3;
+
+/// Of the values that are not NaN. The scatter is their median distance from the median.
+fn median_and_scatter(values: impl Iterator<Item = f32>) -> Option<[f32; 2]> {
+    let (mut known, mut count) = ([0.0; (2 * SURROUNDINGS + 1).pow(2)], 0);
+    for value in values {
+        known[count] = value;
+        count += usize::from(!value.is_nan());
+    }
+    let known = Some(&mut known[..count]).filter(|_| count >= FEWEST)?;
+    let median = *known.select_nth_unstable_by(count / 2, f32::total_cmp).1;
+    known.iter_mut().for_each(|value| *value = (*value - median).abs());
+    Some([median, *known.select_nth_unstable_by(count / 2, f32::total_cmp).1])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ranks_keep_heights_and_their_order() {
+        let heights = [-9000.5, -1.0, -0.001, 0.0, 0.001, 2.5, 8848.0];
+        let ranked = heights.map(|z| Ranked::new(z, [0.99, 0.0]));
+        assert_eq!(ranked.map(Ranked::z), heights);
+        assert!(ranked.is_sorted() && ranked[6] < Ranked::NONE && Ranked::NONE.z().is_nan());
+    }
+}

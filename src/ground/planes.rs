@@ -1,0 +1,140 @@
+//! The plane of the ground at a cell: from a spline through the lowest points, or from the nearest of them alone.
+
+use super::cells::{Cells, Offset, RIM};
+use super::lowest::Lowest;
+use crate::geometry::{Key, Lattice, Point, Window};
+use crate::outline::Lines;
+use crate::simd::Lanes;
+use crate::spline::{Fairness, Solver, fit_in_memory};
+use crate::surface::Patch;
+
+/// The cells between two knots.
+const KNOT_CELLS: f64 = 2.0;
+/// A spline is fitted to a square of this many cells at a time, with this many more around it.
+const SIDE: usize = 200;
+pub const SPLINE_HALO: usize = 16;
+/// Holds a plane level where its points are nearly in line. It is a variance of their places, in square cells.
+const LEVELLING: f32 = 0.08;
+
+#[derive(Clone, Copy)]
+pub struct Plane {
+    /// At the centre of the cell.
+    pub z: f32,
+    /// How much it rises in a cell, to the east and to the north.
+    pub rises: [f32; 2],
+}
+
+impl Plane {
+    /// How far a cell's lowest point is above it.
+    #[inline(always)]
+    pub fn residual(&self, point: Lowest) -> f32 {
+        let [east, north] = point.offset();
+        point.z - self.z - self.rises[0] * east - self.rises[1] * north
+    }
+
+    /// How much it rises in a cell, straight uphill.
+    #[inline(always)]
+    pub fn rise(&self) -> f32 {
+        (self.rises[0] * self.rises[0] + self.rises[1] * self.rises[1]).sqrt()
+    }
+}
+
+/// Fits a spline to the lowest points of the cells that are ground, and gives `visit` its plane at each cell of `core`
+/// that has any of them near.
+pub fn of_spline(
+    solver: &mut Solver,
+    (lowest, is_ground): (&Cells<Lowest>, &Cells<bool>),
+    core: &Window,
+    smoothing: f64,
+    mut visit: impl FnMut(usize, Plane),
+) {
+    let (cells, whole) = (Lattice { origin: [0.0; 2], step: [1.0; 2] }, lowest.window);
+    let (mut points, mut corners) = (Vec::new(), Vec::new());
+    for key in (Window { col: 0, row: 0, ..*core }).blocks(SIDE).keys() {
+        let Window { col, row, .. } = key.cells(SIDE);
+        let part =
+            Window { col: core.col + col, row: core.row + row, cols: SIDE, rows: SIDE }.intersection(core);
+        let around = part.grown(SPLINE_HALO).intersection(&whole.shrunk(RIM));
+        points.clear();
+        points.extend(around.keys().filter(|&key| is_ground[whole.index(key)]).map(|key| {
+            let (point, [x, y]) = (lowest[whole.index(key)], cells.centre(key));
+            Point {
+                x: x + f64::from(point.offset()[0]),
+                y: y + f64::from(point.offset()[1]),
+                z: point.z.into(),
+            }
+        }));
+        if points.is_empty() {
+            continue;
+        }
+        let (knots, fairness) = (cells.scaled(KNOT_CELLS), Fairness::plain(smoothing));
+        let net = fit_in_memory(solver, &points, &cells.rect(&around), knots, &fairness, &Lines::default());
+        let edges =
+            |first: i64, count: usize| Vec::from_iter((first..=first + count as i64).map(|edge| edge as f64));
+        corners.clear();
+        net.grid(&edges(part.col, part.cols), &edges(part.row, part.rows), &mut corners);
+        let rows = corners.chunks(part.cols + 1);
+        for ((south, north), row) in rows.clone().zip(rows.skip(1)).zip(part.row..) {
+            let first = whole.index(Key::new(part.col, row));
+            for col in 0..part.cols {
+                let [a, b, c, d] = [south[col], south[col + 1], north[col], north[col + 1]];
+                let rises = [b + d - a - c, c + d - a - b].map(|sum| (0.5 * sum) as f32);
+                visit(first + col, Plane { z: (0.25 * (a + b + c + d)) as f32, rises });
+            }
+        }
+    }
+}
+
+/// The least-squares plane through some neighbours of a cell's lowest point, as seen from that point.
+pub struct LocalPlane {
+    /// How far the point is above it.
+    pub residual: f32,
+    /// How much it rises in a cell.
+    pub rise: f32,
+    /// From the point to the middle of the neighbours, in cells.
+    pub distance: f32,
+    /// The RMS of the neighbours about it.
+    pub scatter: f32,
+}
+
+impl LocalPlane {
+    /// Takes the neighbours that are ground, and that `counts` by their height above the point and their distance
+    /// from it in cells. Nothing if there are fewer than `fewest`.
+    #[inline(always)]
+    pub fn around(
+        cell: usize,
+        (lowest, is_ground): (&Cells<Lowest>, &Cells<bool>),
+        neighbours: &[Offset],
+        fewest: usize,
+        counts: impl Fn(f32, f32) -> bool,
+    ) -> Option<Self> {
+        let (own, mut sums) = (lowest[cell], [Lanes::<f32, 4>::default(); 3]);
+        let mut count = 0;
+        for to in neighbours.iter().filter(|to| is_ground[to.from(cell)]) {
+            let other = lowest[to.from(cell)];
+            let [x, y] = [0, 1].map(|axis| to.way[axis] + other.offset()[axis] - own.offset()[axis]);
+            let z = other.z - own.z;
+            if counts(z, (x * x + y * y).sqrt()) {
+                sums.iter_mut()
+                    .zip([x, y, z])
+                    .for_each(|(sums, factor)| *sums += Lanes([1.0, x, y, z]) * factor);
+                count += 1;
+            }
+        }
+        if count < fewest {
+            return None;
+        }
+        let [[x, xx, xy, xz], [y, _, yy, yz], [z, _, _, zz]] =
+            sums.map(|sums| (sums * (count as f32).recip()).0);
+        let [xx, xy, yy, xz, yz] =
+            [xx - x * x + LEVELLING, xy - x * y, yy - y * y + LEVELLING, xz - x * z, yz - y * z];
+        let [east, north] =
+            [xz * yy - yz * xy, yz * xx - xz * xy].map(|product| product / (xx * yy - xy * xy));
+        Some(Self {
+            residual: east * x + north * y - z,
+            rise: (east * east + north * north).sqrt(),
+            distance: (x * x + y * y).sqrt(),
+            scatter: (zz - z * z - east * xz - north * yz).max(0.0).sqrt(),
+        })
+    }
+}

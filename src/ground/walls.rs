@@ -1,0 +1,158 @@
+//! Finds roofs of any size by their walls.
+//!
+//! The cells are walked through in eight directions. A walk that climbs a wall is on top of something, until it comes
+//! down again or has gone further than the largest building. On a roof all eight are. On a terrace or a bank, only the
+//! three or so that come from below.
+
+use super::cells::Cells;
+use super::lowest::Lowest;
+use crate::error::Result;
+use crate::geometry::{Key, Window};
+use crate::runtime::Blocks;
+
+/// The least height of a wall. Cells that are wider than 4 m need a higher one, since a slope rises more in each.
+const WALL: f32 = 1.9;
+const WALL_PER_CELL: f32 = 0.5;
+/// The ground may rise this steeply across a gap between points.
+const SLOPE_IN_GAPS: f32 = 0.1;
+/// A walk that comes from the edge of the data may have missed the wall. It counts for this much, within this share of
+/// the largest building.
+const FROM_EDGE: f32 = 0.45;
+const EDGE_SHARE: f32 = 2.0 / 3.0;
+/// The walks take the lowest of at least so many cells each way. That closes the gaps, and looks under most trees.
+const POOLED: usize = 2;
+/// They take more if the largest building would have more than this many of theirs, which bounds the memory.
+const LONGEST_WALK: usize = 400;
+
+/// For each cell of `window`, how many walks are on top of a wall there. `size` is that of a cell.
+pub fn count(
+    lowest: &Blocks,
+    side: usize,
+    [window, data]: [&Window; 2],
+    size: f32,
+    largest: f32,
+) -> Result<Cells<f32>> {
+    let reach = (largest / size).ceil() as usize;
+    let pooled = POOLED.max(reach.div_ceil(LONGEST_WALK));
+    let heights = pool(lowest, side, &window.grown(reach).intersection(data), pooled)?;
+    let (mut walls, step) = (heights.map(|_| 0.0), pooled as f32 * size);
+    for way in [[1, 0], [0, 1], [1, 1], [-1, 1]] {
+        let rules = WalkRules {
+            step: step * (way[0] as f32).hypot(way[1] as f32),
+            wall: WALL.max(WALL_PER_CELL * step),
+            largest,
+        };
+        [false, true].into_iter().for_each(|is_back| walk(&heights, way, is_back, rules, &mut walls));
+    }
+    let mut counts = Cells::filled(window, 0.0);
+    let (outer, cols) = (
+        counts.window,
+        Vec::from_iter((window.col..).take(window.cols).map(|col| col.div_euclid(pooled as i64))),
+    );
+    for ([cells, _], row) in outer.shared_rows(window).zip(window.row..) {
+        let row = row.div_euclid(pooled as i64);
+        for (count, &col) in counts.values[cells].iter_mut().zip(&cols) {
+            *count = walls[walls.window.index(Key::new(col, row))];
+        }
+    }
+    Ok(counts)
+}
+
+/// The least height in each square of `pooled` cells, or infinity.
+fn pool(lowest: &Blocks, side: usize, window: &Window, pooled: usize) -> Result<Cells<f32>> {
+    let mut heights = Cells::filled(&window.blocks(pooled), f32::INFINITY);
+    for key in window.blocks(side).keys() {
+        let (whole, shared) = (key.cells(side), key.cells(side).intersection(window));
+        let first = shared.first().block(pooled).col;
+        let cols = Vec::from_iter(
+            (shared.col..).take(shared.cols).map(|col| (col.div_euclid(pooled as i64) - first) as usize),
+        );
+        lowest.read(key, |block: &[Lowest]| {
+            for ([cells, _], row) in whole.shared_rows(&shared).zip(shared.row..) {
+                let start = heights.window.index(Key::new(first, row.div_euclid(pooled as i64)));
+                for (&col, &Lowest { z, .. }) in cols.iter().zip(&block[cells]) {
+                    let least = &mut heights[start + col];
+                    *least = if z < *least { z } else { *least };
+                }
+            }
+        })?;
+    }
+    Ok(heights)
+}
+
+#[derive(Clone, Copy)]
+struct WalkRules {
+    step: f32,
+    wall: f32,
+    largest: f32,
+}
+
+/// All the walks of one direction. They go side by side, so that the cells are read in their order.
+fn walk(heights: &Cells<f32>, way: [i32; 2], is_back: bool, rules: WalkRules, walls: &mut Cells<f32>) {
+    let Window { cols, rows, .. } = heights.window;
+    let mut walkers = vec![None::<Walker>; cols + rows];
+    let in_order = |number: usize, count: usize| if is_back { count - 1 - number } else { number };
+    for (row, down) in (0..rows).map(|number| (in_order(number, rows), number)) {
+        for (col, across) in (0..cols).map(|number| (in_order(number, cols), number)) {
+            let z = heights[row * cols + col];
+            if z < f32::INFINITY {
+                let (line, along) = match way {
+                    [_, 0] => (row, across),
+                    [0, _] => (col, down),
+                    [1, _] => (col + rows - row, down),
+                    _ => (col + row, down),
+                };
+                let at = along as f32;
+                walls[row * cols + col] +=
+                    walkers[line].get_or_insert(Walker::new(at, z)).step_to(at, z, rules);
+            }
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Walker {
+    /// Where it is and where it began, in steps.
+    at: f32,
+    start: f32,
+    z: f32,
+    /// How much it rose in its last step, unless that was a wall.
+    rise: f32,
+    /// The sum of all the walls that it has gone up and down.
+    climbed: f32,
+    /// How high on top of walls it is, or 0; and where the foot of the first of them was, and at what height.
+    lift: f32,
+    foot: [f32; 2],
+}
+
+impl Walker {
+    fn new(at: f32, z: f32) -> Self {
+        Self { at, start: at, z, rise: 0.0, climbed: 0.0, lift: 0.0, foot: [at, z] }
+    }
+
+    /// Returns what the walk counts for at the new place.
+    #[inline(always)]
+    fn step_to(&mut self, at: f32, z: f32, WalkRules { step, wall, largest }: WalkRules) -> f32 {
+        let (steps, change) = ((at - self.at).max(1.0), z - self.z);
+        // A steep slope that goes on is no wall.
+        let is_up = change - self.rise.max(0.0) * steps - SLOPE_IN_GAPS * step * (steps - 1.0) > wall;
+        if is_up && self.lift == 0.0 {
+            self.foot = [at, self.z];
+        }
+        if is_up || change < -wall {
+            (self.lift, self.climbed, self.rise) = (self.lift + change, self.climbed + change, 0.0);
+        } else {
+            self.rise = change / steps;
+        }
+        let lift = self.lift.min(z - self.foot[1]);
+        let is_on_top = lift >= wall && (at - self.foot[0]) * step <= largest;
+        (self.at, self.z, self.lift) = (at, z, if is_on_top { lift } else { 0.0 });
+        if is_on_top {
+            1.0
+        } else if (at - self.start) * step < EDGE_SHARE * largest && self.climbed > -wall {
+            FROM_EDGE
+        } else {
+            0.0
+        }
+    }
+}

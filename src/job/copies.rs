@@ -1,0 +1,194 @@
+//! Where the copy of each input goes, for the commands that write points back.
+
+use std::path::{Path, PathBuf};
+
+use super::Job;
+use super::checks::{self, OutputKind};
+use super::manifest::Command;
+use crate::crs::Crs;
+use crate::error::{Error, Result};
+use crate::runtime::Unit;
+use crate::sink::cloud::{Marker, Rewriter, Subset, Target};
+use crate::sink::{Outputs, PendingFile, PendingFolder};
+use crate::source::las::LasFile;
+use crate::source::text::TextFile;
+use crate::source::{self, Input, Inputs, own_sidecar};
+
+const POINT_FILE: OutputKind = OutputKind::File(Target::EXTENSIONS);
+
+impl Job<'_> {
+    pub(super) fn check_copies(&self, command: Command, inputs: &Inputs, output: &Path) -> Result<()> {
+        let Copies { paths, folder } = Copies::of(inputs, output)?;
+        let mut outputs = vec![(output, if folder.is_some() { OutputKind::Folder } else { POINT_FILE })];
+        outputs.extend(
+            self.options
+                .rejected
+                .as_deref()
+                .filter(|_| command == Command::Clean)
+                .map(|path| (path, POINT_FILE)),
+        );
+        self.check_outputs(inputs.paths(), &outputs)?;
+        if let Some((path, _)) =
+            outputs.iter().find(|(path, kind)| matches!(kind, OutputKind::File(_)) && is_named_copc(path))
+        {
+            return Err(Error::Usage(format!(
+                "{}: the copy has no COPC index; name it without `.copc`",
+                path.display()
+            )));
+        }
+        checks::spare(inputs.paths(), paths.iter().cloned())?;
+        for (input, path) in inputs.files.iter().zip(&paths) {
+            Target::check(path, input)?;
+            let is_ragged = input.as_format::<TextFile>().is_some_and(|text| !text.layout.takes_columns());
+            if command == Command::Classify && is_ragged && Target::of(path).keeps_coordinates(input) {
+                let problem = "its rows differ in their number of fields, so a column of classes could not be found again; write a .laz file instead";
+                return Err(Error::input(&input.path, problem));
+            }
+            if let Some((_, copy)) =
+                waveforms(input, path).filter(|(_, copy)| copy.exists() && !self.options.overwrite)
+            {
+                return Err(checks::exists(&copy));
+            }
+            let is_moved = self.to_crs.as_ref().is_some_and(|to| !inputs.crs.says_all_of(to));
+            if is_moved && Target::of(path).keeps_coordinates(input) {
+                return Err(Error::Usage(format!(
+                    "--to-crs: `{}` keeps the coordinates of {} as they are; give --to-crs to `grid` or `fit` instead",
+                    command.name(),
+                    input.path.display()
+                )));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The file of waveforms that the records of `input` point into, and where readers of its copy at `path` look for it.
+fn waveforms(input: &Input, path: &Path) -> Option<(PathBuf, PathBuf)> {
+    let (source, copy) = (input.as_format::<LasFile>()?.waveform_file()?, path.with_extension("wdp"));
+    (source.canonicalize().ok() != copy.canonicalize().ok()).then_some((source, copy))
+}
+
+fn is_named_copc(path: &Path) -> bool {
+    source::extension(&path.with_extension("")) == "copc"
+}
+
+/// Where the copy of each input goes.
+pub struct Copies<'a> {
+    paths: Vec<PathBuf>,
+    /// The output, if it is a folder that holds them.
+    folder: Option<&'a Path>,
+}
+
+impl<'a> Copies<'a> {
+    pub fn of(inputs: &Inputs, output: &'a Path) -> Result<Self> {
+        Ok(match names_in_folder(inputs, output)? {
+            Some(names) => {
+                Self { paths: names.iter().map(|name| output.join(name)).collect(), folder: Some(output) }
+            }
+            None => Self { paths: vec![output.to_owned()], folder: None },
+        })
+    }
+
+    /// Whether they all have the coordinates of the inputs, as those were written.
+    pub fn keep_coordinates(&self, inputs: &Inputs) -> bool {
+        inputs.files.iter().zip(&self.paths).all(|(input, path)| Target::of(path).keeps_coordinates(input))
+    }
+
+    pub fn write(
+        &self,
+        inputs: &Inputs,
+        rewriter: &Rewriter,
+        marks: (Marker, Subset),
+        outputs: &mut Outputs,
+    ) -> Result<()> {
+        rewriter.runtime.begin("writing", inputs.files.iter().map(|input| input.bytes).sum(), Unit::Bytes);
+        let folder = self.folder.map(|folder| outputs.folder(folder)).transpose()?;
+        let mut destination = Destination { folder, files: Vec::new() };
+        for (input, path) in inputs.files.iter().zip(&self.paths) {
+            let target = Target::of(path);
+            destination.write(path, |file| rewriter.write(input, marks, target, file))?;
+            destination.write_crs(path, rewriter.crs(target.keeps_coordinates(input)))?;
+            destination.copy_waveforms(input, path)?;
+        }
+        destination.files.into_iter().for_each(|file| outputs.add(file));
+        self.paths.iter().for_each(|path| outputs.outdate(own_sidecar(path)));
+        Ok(())
+    }
+}
+
+/// The name of each input's copy, if the output is a folder.
+fn names_in_folder(inputs: &Inputs, output: &Path) -> Result<Option<Vec<PathBuf>>> {
+    let is_named_as_file = output.extension().is_some() && !output.is_dir();
+    if is_named_as_file && inputs.files.len() == 1 {
+        return Ok(None);
+    } else if is_named_as_file && Target::EXTENSIONS.contains(&&*source::extension(output)) {
+        return Err(Error::Usage(format!(
+            "{}: there are {} inputs, so --output must be a folder",
+            output.display(),
+            inputs.files.len()
+        )));
+    }
+    let mut names = Vec::new();
+    for input in &inputs.files {
+        let mut name = PathBuf::from(input.path.file_name().unwrap_or_default());
+        if is_named_copc(&name) {
+            name = name.with_extension("").with_extension("laz");
+        } else if !input.is::<TextFile>() && matches!(Target::of(&name), Target::Text { .. }) {
+            name.set_extension("laz");
+        }
+        if names.contains(&name) {
+            return Err(Error::Usage(format!(
+                "two inputs would both be written as {}; rename one",
+                name.display()
+            )));
+        }
+        names.push(name);
+    }
+    Ok(Some(names))
+}
+
+/// Writes one further file of points in a `crs`.
+pub fn write_beside(
+    path: &Path,
+    crs: &Crs,
+    outputs: &mut Outputs,
+    fill: impl FnOnce(PendingFile) -> Result<PendingFile>,
+) -> Result<()> {
+    let mut destination = Destination { folder: None, files: Vec::new() };
+    destination.write(path, fill)?;
+    destination.write_crs(path, crs)?;
+    destination.files.into_iter().for_each(|file| outputs.add(file));
+    outputs.outdate(own_sidecar(path));
+    Ok(())
+}
+
+/// Where copies and those that belong to them go: into a folder, or else each to its own path.
+struct Destination<'a> {
+    folder: Option<&'a PendingFolder>,
+    files: Vec<PendingFile>,
+}
+
+impl Destination<'_> {
+    fn write(&mut self, path: &Path, fill: impl FnOnce(PendingFile) -> Result<PendingFile>) -> Result<()> {
+        match self.folder {
+            Some(folder) => fill(folder.file(Path::new(path.file_name().unwrap_or_default()))?)?.flush(),
+            None => fill(PendingFile::create(path)?).map(|file| self.files.push(file)),
+        }
+    }
+
+    /// Text has no place for a CRS, so that goes beside it.
+    fn write_crs(&mut self, path: &Path, crs: &Crs) -> Result<()> {
+        let is_wanted = crs.horizontal.is_some() && matches!(Target::of(path), Target::Text { .. });
+        let Some(text) = crs.wkt_or_codes().filter(|_| is_wanted) else { return Ok(()) };
+        self.write(&own_sidecar(path), |mut file| {
+            file.write_with(|out| writeln!(out, "{text}")).map(|()| file)
+        })
+    }
+
+    fn copy_waveforms(&mut self, input: &Input, path: &Path) -> Result<()> {
+        let Some((source, copy)) = waveforms(input, path) else { return Ok(()) };
+        let mut waveforms =
+            std::fs::File::open(&source).map_err(|cause| Error::unreadable(&source, cause))?;
+        self.write(&copy, |mut file| file.write_with(|out| std::io::copy(&mut waveforms, out)).map(|_| file))
+    }
+}
