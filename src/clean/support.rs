@@ -4,6 +4,7 @@
 //! and returns from the water column hang over ground that was measured all the same.
 
 use super::neighbours::NearbyPoint;
+use crate::outline::distance;
 
 /// The fewest points that make an object. Fewer are too often a chance cluster of outliers.
 const FEWEST_POINTS: usize = 5;
@@ -183,10 +184,6 @@ impl FittedPlane {
             },
         )
     }
-}
-
-fn distance(a: [f64; 2], b: [f64; 2]) -> f64 {
-    ((a[0] - b[0]).powi(2) + (a[1] - b[1]).powi(2)).sqrt()
 }
 
 /// Whether a place is strictly inside the convex hull of `body`: no member has all the others to its left.

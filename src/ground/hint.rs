@@ -1,7 +1,8 @@
 //! A quick look at a few places of a survey, to tell a user who has not asked for the filter that it needs it.
 
-use super::scale::{BLOCK, CellScale};
-use super::{Classifier, GroundFilter, OTHER};
+use super::scale::{BLOCK, CellScale, Filtered};
+use super::slab::Slab;
+use super::{GroundFilter, OTHER};
 use crate::error::Result;
 use crate::geometry::{Key, Point, Rect};
 use crate::runtime::Runtime;
@@ -35,11 +36,10 @@ impl GroundFilter {
         if !runtime.map(&keys, |(): &mut (), &key| self.is_rough(store, &scale, key))?.contains(&true) {
             return Ok(false);
         }
-        let scales = vec![scale.filter(runtime, store, &keys, self)?];
-        let classifier = Classifier { scales, z_unit: self.z_unit, largest_building: 0.0 };
+        let filtered = scale.filter(runtime, store, &keys, self)?;
         let margin = if cells.window(&bounds).blocks(BLOCK).len() > 1 { MARGIN } else { 0 };
         let counts = runtime.map(&keys, |(): &mut (), key| {
-            self.count_raised(store, &classifier, &cells.rect(&key.cells(BLOCK).shrunk(margin)))
+            self.count_raised(store, &filtered, &cells.rect(&key.cells(BLOCK).shrunk(margin)))
         })?;
         let [raised, all] = [0, 1].map(|which| counts.iter().map(|counts| counts[which]).sum::<usize>());
         Ok(raised as f64 > SHARE * all as f64)
@@ -61,17 +61,23 @@ impl GroundFilter {
     }
 
     /// How many points of a region are well above the ground, and how many it has.
-    fn count_raised(&self, store: &Store, classifier: &Classifier, region: &Rect) -> Result<[usize; 2]> {
-        let mut counts = Ok([0; 2]);
+    fn count_raised(
+        &self,
+        store: &Store,
+        Filtered { scale, slabs, .. }: &Filtered,
+        region: &Rect,
+    ) -> Result<[usize; 2]> {
+        let ([mut raised, mut all], mut outcome) = ([0; 2], Ok(()));
         store.visit(region, |points| {
-            let lowered = points.iter().map(|point| Point { z: point.z - HEIGHT / self.z_unit, ..*point });
-            if let Ok([raised, all]) = counts {
-                let count = |classes: Vec<u8>| memchr::memchr_iter(OTHER, &classes).count();
-                counts = classifier
-                    .classes(&Vec::from_iter(lowered))
-                    .map(|classes| [raised + count(classes), all + points.len()]);
+            let count = |number: usize, slab: Slab, offset| {
+                let class = slab.class(offset, (points[number].z * self.z_unit - HEIGHT) as f32);
+                (raised, all) =
+                    (raised + usize::from(class == Some(OTHER)), all + usize::from(class.is_some()));
+            };
+            if outcome.is_ok() {
+                outcome = scale.each_in(slabs, BLOCK, points, count);
             }
         })?;
-        counts
+        outcome.map(|()| [raised, all])
     }
 }

@@ -23,8 +23,9 @@ const TALL: (usize, f32) = (2, 2.4);
 /// Ground is bare if no such thing stands within this distance, and not at all if this share of the cells has one.
 const BARE_RADIUS: f32 = 24.0;
 const WOODED_SHARE: f32 = 0.05;
-/// What stands out of bare ground is mostly rock. There, drops and steps may be this many times as large.
-const BARE_FACTOR: f32 = 3.2;
+/// What stands out of bare ground is mostly rock. There, drops and steps may be larger by this many times themselves,
+/// and a level by this many.
+const BARE_LEEWAY: [f32; 2] = [2.2, 0.7];
 
 /// With so many walls around it, a cell is not bare; is no seed; is a roof.
 const WALLED: f32 = 4.0;
@@ -37,7 +38,7 @@ const ABOVE_STIFF: [f32; 2] = [0.2, 0.42];
 
 /// A point is compared with the ground within this many cells of it.
 const NEIGHBOURHOOD: usize = 3;
-const GROWTH_ROUNDS: u8 = 14;
+const GROWTH_ROUNDS: u8 = 20;
 /// It needs this many of those at its own level: within this height, plus this slope over their distance.
 const FEWEST_AT_LEVEL: usize = 3;
 const LEVEL: [f32; 2] = [0.5, 0.5];
@@ -59,32 +60,41 @@ pub fn find_ground(
     size: f32,
     largest: f32,
 ) -> Cells<bool> {
-    let (leeway, excess) = (leeway(lowest, size), excess(lowest, size, OPENING_RADIUS.min(largest / 2.0)));
+    let (bareness, excess) =
+        (bareness(lowest, size), excess(lowest, size, OPENING_RADIUS.min(largest / 2.0)));
+    let leeway = |cell: usize, kind: usize| 1.0 + BARE_LEEWAY[kind] * bareness[cell];
     let mut seeds = lowest.map(|_| false);
     for cell in lowest.those(Lowest::exists) {
         seeds[cell] =
-            walls[cell] < DOUBTFUL && excess[cell] < if walls[cell] < WALLED { leeway[cell] } else { 1.0 };
+            walls[cell] < DOUBTFUL && excess[cell] < if walls[cell] < WALLED { leeway(cell, 0) } else { 1.0 };
     }
     let mut is_ground = seeds.clone();
     planes::of_spline(solver, (lowest, &seeds), &lowest.window.shrunk(RIM), STIFF, |cell, plane| {
         is_ground[cell] &= plane.residual(lowest[cell]) < ABOVE_STIFF[0] + ABOVE_STIFF[1] * plane.rise();
     });
     let may_join = lowest.zip(walls, |point, walls| point.exists() && walls < ROOF);
-    grow(lowest, &may_join, &mut is_ground, size, |cell, plane| {
-        let step = STEP[0] + STEP[1] * plane.rise + STEP[2] * size * plane.distance;
-        plane.residual < leeway[cell] * (step - PER_EXCESS[0] * excess[cell].min(PER_EXCESS[1]))
+    let neighbours = lowest.disc(NEIGHBOURHOOD);
+    // By the ground at a point's own level alone, so that the top of a cliff grows from above.
+    grow(&mut is_ground, &may_join, |cell, is_ground| {
+        let [height, slope] = [LEVEL[0] * leeway(cell, 1), LEVEL[1] * size * leeway(cell, 1)];
+        let is_level = |above: f32, distance: f32| above.abs() <= height + slope * distance;
+        LocalPlane::around(cell, (lowest, is_ground), &neighbours, FEWEST_AT_LEVEL, is_level).is_some_and(
+            |plane| {
+                let step = STEP[0] + STEP[1] * plane.rise + STEP[2] * size * plane.distance;
+                plane.residual < leeway(cell, 0) * (step - PER_EXCESS[0] * excess[cell].min(PER_EXCESS[1]))
+            },
+        )
     });
     drop_pits(lowest, &mut is_ground);
     is_ground
 }
 
-/// From 1 among trees and houses to [`BARE_FACTOR`] far from them.
-fn leeway(lowest: &Cells<Lowest>, size: f32) -> Cells<f32> {
+/// From 0 among trees and houses to 1 far from them.
+fn bareness(lowest: &Cells<Lowest>, size: f32) -> Cells<f32> {
     let (tops, radius) = (lowest.map(|point| point.top), (BARE_RADIUS / size).round() as usize);
     let is_tall = tops.zip(&Openings::new(&tops).of_radius(TALL.0), |top, opened| top - opened > TALL.1);
     is_tall.sums(radius).zip(&lowest.map(Lowest::exists).sums(radius), |tall, all| {
-        let bareness = 1.0 - tall as f32 / all.max(1) as f32 / WOODED_SHARE;
-        1.0 + (BARE_FACTOR - 1.0) * bareness.max(0.0)
+        higher(1.0 - tall as f32 / all.max(1) as f32 / WOODED_SHARE, 0.0)
     })
 }
 
@@ -103,24 +113,14 @@ fn excess(lowest: &Cells<Lowest>, size: f32, largest_radius: f32) -> Cells<f32> 
     excess
 }
 
-/// Lets the points join that `fit` the plane of the ground at their own level. So the top of a cliff grows from above.
-fn grow(
-    lowest: &Cells<Lowest>,
-    may_join: &Cells<bool>,
-    is_ground: &mut Cells<bool>,
-    size: f32,
-    fits: impl Fn(usize, &LocalPlane) -> bool,
-) {
-    let neighbours = lowest.disc(NEIGHBOURHOOD);
-    let is_level = |height: f32, distance: f32| height.abs() <= LEVEL[0] + LEVEL[1] * size * distance;
+/// Lets the cells join that `fit` the ground as it is, and then asks those around them again.
+fn grow(is_ground: &mut Cells<bool>, may_join: &Cells<bool>, fits: impl Fn(usize, &Cells<bool>) -> bool) {
+    let neighbours = may_join.disc(NEIGHBOURHOOD);
     let mut open = Vec::from_iter(may_join.those(|may| may).filter(|&cell| !is_ground[cell]));
     // The last round in which each cell was listed, or never again.
     let mut listed = may_join.zip(is_ground, |may, is_ground| if may && !is_ground { 0 } else { u8::MAX });
     for round in 1..=GROWTH_ROUNDS {
-        open.retain(|&cell| {
-            let plane = LocalPlane::around(cell, (lowest, is_ground), &neighbours, FEWEST_AT_LEVEL, is_level);
-            plane.is_some_and(|plane| fits(cell, &plane))
-        });
+        open.retain(|&cell| fits(cell, is_ground));
         open.iter().for_each(|&cell| (is_ground[cell], listed[cell]) = (true, u8::MAX));
         for joined in std::mem::take(&mut open) {
             for cell in neighbours.iter().map(|to| to.from(joined)) {

@@ -6,6 +6,7 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::cells::{Cells, Offset, RIM};
+use super::opening::higher;
 use crate::geometry::{Locator, Point, Window};
 
 /// How many of its lowest points a cell keeps.
@@ -60,7 +61,8 @@ impl Lowest {
     /// East and north from the centre of its cell, in cells.
     #[inline(always)]
     pub fn offset(self) -> [f32; 2] {
-        self.place.map(|along| (f32::from(along) - 127.5) / 256.0)
+        let from_centre = |along: u8| (f32::from(along) - 127.5) / 256.0;
+        [from_centre(self.place[0]), from_centre(self.place[1])]
     }
 }
 
@@ -78,7 +80,7 @@ impl Ranked {
         let ordered = z.to_bits() ^ ((z.to_bits() as i32 >> 31) as u32 | 1 << 31);
         Self(
             u64::from(ordered) << 32
-                | u64::from(u16::from_le_bytes(within.map(|along| (256.0 * along) as u8))),
+                | u64::from(u16::from_le_bytes([(256.0 * within[0]) as u8, (256.0 * within[1]) as u8])),
         )
     }
 
@@ -137,8 +139,7 @@ impl Stacks {
             #[inline(always)]
             move |cell, within, point| {
                 let (stack, z) = (&mut stacks[cell], (point.z * z_unit) as f32);
-                (stack.top, stack.count) =
-                    (if z > stack.top { z } else { stack.top }, stack.count.saturating_add(1));
+                (stack.top, stack.count) = (higher(z, stack.top), stack.count.saturating_add(1));
                 let mut carried = Ranked::new(z, within);
                 if carried < stack.lowest[KEPT - 1] {
                     for kept in &mut stack.lowest {
@@ -174,16 +175,20 @@ struct NoiseTest {
     size: f32,
     adjoining: Vec<Offset>,
     surroundings: Vec<Offset>,
+    /// One of each two opposite ones among those.
+    pairs: Vec<Offset>,
     company: [Vec<Offset>; 2],
 }
 
 impl NoiseTest {
     fn new(heights: Cells<f32>, size: f32) -> Self {
         let (adjoining, surroundings) = (heights.disc(1), heights.disc(SURROUNDINGS));
+        let pairs = surroundings.iter().copied().filter(Offset::is_forward).collect();
         Self {
             company: COMPANY_RADII.map(|radius| heights.disc(radius)),
             adjoining,
             surroundings,
+            pairs,
             heights,
             size,
         }
@@ -192,8 +197,8 @@ impl NoiseTest {
     /// How far a cell is below the middle of each two opposite ones. A slope cancels in that.
     #[inline(always)]
     fn sags(&self, cell: usize) -> impl Iterator<Item = f32> {
-        let (z, pairs) = (&self.heights, self.surroundings.iter().filter(|to| to.is_forward()));
-        pairs.map(move |to| 0.5 * (z[to.from(cell)] + z[to.back_from(cell)]) - z[cell])
+        let z = &self.heights;
+        self.pairs.iter().map(move |to| 0.5 * (z[to.from(cell)] + z[to.back_from(cell)]) - z[cell])
     }
 
     /// A quick test that clears most cells.
@@ -202,9 +207,11 @@ impl NoiseTest {
         let z = self.heights[cell];
         let as_low = self.adjoining.iter().filter(|to| self.heights[to.from(cell)] < z + LEVEL[0]).count();
         let is_sagging = || {
-            let votes = |sag: f32| i32::from(sag >= UNDER_TIGHT[0]) - i32::from(sag < UNDER_TIGHT[0]);
-            self.sags(cell).map(votes).sum::<i32>() >= 0
-                || self.sags(cell).filter(|sag| !sag.is_nan()).count() < FEWEST
+            let count = |[deep, known]: [usize; 2], sag: f32| {
+                [deep + usize::from(sag >= UNDER_TIGHT[0]), known + usize::from(!sag.is_nan())]
+            };
+            let [deep, known] = self.sags(cell).fold([0; 2], count);
+            2 * deep >= known || known < FEWEST
         };
         !z.is_nan() && as_low < LOW_NEIGHBOURS && is_sagging()
     }

@@ -105,7 +105,8 @@ impl Classifier {
         let mut classes = vec![OTHER; points.len()];
         for Filtered { scale, slabs, .. } in &self.scales {
             scale.each_in(slabs, BLOCK, points, |number, slab: Slab, offset| {
-                classes[number] = slab.class(offset, (points[number].z * self.z_unit) as f32);
+                classes[number] =
+                    slab.class(offset, (points[number].z * self.z_unit) as f32).unwrap_or(classes[number]);
             })?;
         }
         Ok(classes)
@@ -159,8 +160,9 @@ impl Ground {
     pub fn is_hidden(&self, places: &[Point]) -> Result<Vec<bool>> {
         let mut is_hidden = vec![false; places.len()];
         for (scale, classes) in &self.scales {
-            scale
-                .each_in(classes, TILE, places, |number, class: u8, _| is_hidden[number] = class == OTHER)?;
+            scale.each_in(classes, TILE, places, |number, class: u8, _| {
+                is_hidden[number] = class == OTHER || (class != GROUND && is_hidden[number])
+            })?;
         }
         Ok(is_hidden)
     }

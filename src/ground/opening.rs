@@ -16,9 +16,9 @@ pub struct Openings {
     spare: Vec<f32>,
 }
 
-/// Plain comparisons: `min` and `max` also look for NaN, and are several times slower.
+/// Plain comparisons: `min` and `max` also look for NaN, and are several times slower. A NaN in `a` gives `b`.
 #[inline(always)]
-fn lower(a: f32, b: f32) -> f32 {
+pub fn lower(a: f32, b: f32) -> f32 {
     if a < b { a } else { b }
 }
 
@@ -58,23 +58,24 @@ fn spread(
     extreme: impl Fn(f32, f32) -> f32,
 ) {
     let (cols, count) = (cells.window.cols, cells.values.len() - 2 * cells.window.cols - 2);
-    let from = |first: usize| &cells.values[first..][..count];
-    let (south, middle, north) =
-        [0, cols, 2 * cols].map(|row| [from(row), from(row + 1), from(row + 2)]).into();
     let (before, rest) = spare.split_at_mut(cols + 1);
     let (results, after) = rest.split_at_mut(count);
+    let values = &cells.values[..];
     simd(
         #[inline(always)]
-        || {
-            let along = |[west, own, east]: [&[f32]; 3], i: usize| extreme(extreme(west[i], own[i]), east[i]);
-            if step.is_multiple_of(2) {
-                for (i, result) in results.iter_mut().enumerate() {
-                    *result = extreme(extreme(along(south, i), along(middle, i)), along(north, i));
-                }
-            } else {
-                for (i, result) in results.iter_mut().enumerate() {
-                    *result = extreme(extreme(south[1][i], along(middle, i)), north[1][i]);
-                }
+        move || {
+            // Slices of one length, so that the loops need no checks.
+            let from = |row: usize, col: usize| &values[row * cols + col..][..count];
+            let (west, own, east, south, north) =
+                (from(1, 0), from(1, 1), from(1, 2), from(0, 1), from(2, 1));
+            let corners = [from(0, 0), from(0, 2), from(2, 0), from(2, 2)];
+            let cross =
+                |i: usize| extreme(extreme(extreme(west[i], east[i]), extreme(south[i], north[i])), own[i]);
+            let diagonals = |i: usize| {
+                extreme(extreme(corners[0][i], corners[1][i]), extreme(corners[2][i], corners[3][i]))
+            };
+            for (i, result) in (0..count).zip(results) {
+                *result = if step.is_multiple_of(2) { extreme(cross(i), diagonals(i)) } else { cross(i) };
             }
         },
     );

@@ -98,7 +98,7 @@ pub struct LocalPlane {
 }
 
 impl LocalPlane {
-    /// Takes the neighbours that are ground, and that `counts` by their height above the point and their distance
+    /// Takes those of up to 64 neighbours that are ground, and that `counts` by their height above the point and their distance
     /// from it in cells. Nothing if there are fewer than `fewest`.
     #[inline(always)]
     pub fn around(
@@ -108,28 +108,35 @@ impl LocalPlane {
         fewest: usize,
         counts: impl Fn(f32, f32) -> bool,
     ) -> Option<Self> {
-        let (own, mut sums) = (lowest[cell], [Lanes::<f32, 4>::default(); 3]);
-        let mut count = 0;
-        for to in neighbours.iter().filter(|to| is_ground[to.from(cell)]) {
-            let other = lowest[to.from(cell)];
-            let [x, y] = [0, 1].map(|axis| to.way[axis] + other.offset()[axis] - own.offset()[axis]);
-            let z = other.z - own.z;
-            if counts(z, (x * x + y * y).sqrt()) {
-                sums.iter_mut()
-                    .zip([x, y, z])
-                    .for_each(|(sums, factor)| *sums += Lanes([1.0, x, y, z]) * factor);
-                count += 1;
-            }
-        }
-        if count < fewest {
+        let (own, [own_x, own_y]) = (lowest[cell].z, lowest[cell].offset());
+        // Gathered without a branch, which could not be predicted.
+        let mut on_ground = (neighbours.iter().enumerate())
+            .fold(0u64, |bits, (bit, to)| bits | u64::from(is_ground[to.from(cell)]) << bit);
+        if (on_ground.count_ones() as usize) < fewest {
             return None;
         }
-        let [[x, xx, xy, xz], [y, _, yy, yz], [z, _, _, zz]] =
-            sums.map(|sums| (sums * (count as f32).recip()).0);
+        let [mut plain, mut by_x, mut by_yz] = [Lanes::<f32, 4>::default(); 3];
+        while on_ground != 0 {
+            let to = &neighbours[on_ground.trailing_zeros() as usize];
+            let other = lowest[to.from(cell)];
+            let (x, y, z) =
+                (to.way[0] + other.offset()[0] - own_x, to.way[1] + other.offset()[1] - own_y, other.z - own);
+            let terms = Lanes([1.0, x, y, z]) * f32::from(u8::from(counts(z, (x * x + y * y).sqrt())));
+            plain += terms;
+            by_x += terms * x;
+            by_yz += Lanes([y, y, z, 0.0]) * Lanes([terms.0[2], terms.0[3], terms.0[3], 0.0]);
+            on_ground &= on_ground - 1;
+        }
+        if plain.0[0] < fewest as f32 {
+            return None;
+        }
+        let per_point = plain.0[0].recip();
+        let ([_, x, y, z], [_, xx, xy, xz], [yy, yz, zz, _]) =
+            ((plain * per_point).0, (by_x * per_point).0, (by_yz * per_point).0);
         let [xx, xy, yy, xz, yz] =
             [xx - x * x + LEVELLING, xy - x * y, yy - y * y + LEVELLING, xz - x * z, yz - y * z];
-        let [east, north] =
-            [xz * yy - yz * xy, yz * xx - xz * xy].map(|product| product / (xx * yy - xy * xy));
+        let determinant = xx * yy - xy * xy;
+        let (east, north) = ((xz * yy - yz * xy) / determinant, (yz * xx - xz * xy) / determinant);
         Some(Self {
             residual: east * x + north * y - z,
             rise: (east * east + north * north).sqrt(),

@@ -1,6 +1,8 @@
 //! Runs the filter on one lattice of cells, block by block.
 
+use std::cmp::Reverse;
 use std::collections::BTreeSet;
+use std::ops::Range;
 
 use bytemuck::Pod;
 use rustc_hash::FxHashMap;
@@ -21,6 +23,10 @@ use crate::survey::Cloud;
 /// A cell is this many metres, or this many point spacings if that is more.
 const LEAST_CELL: f64 = 1.0;
 const CELL_SPACINGS: f64 = 0.65;
+/// A band shares the cells of one with more points, if its own would be within these multiples of them.
+const SHARED_SIZES: Range<f64> = 0.6..2.0;
+/// Cells belong to bands in squares of this many.
+const SQUARE: usize = 8;
 /// The cells along a side of a block. With its halo, its spline fills the solver's rows.
 pub const BLOCK: usize = 192;
 /// The cells are judged in tiles of this many blocks each way, because their halo is wide.
@@ -33,10 +39,8 @@ const NOISE_HALO: usize = 12;
 #[derive(Clone)]
 pub struct CellScale {
     pub cells: Lattice,
-    pub own: Territory,
     /// The bands of density that make it up, each with its point spacing in map units.
     bands: Vec<(Territory, f64)>,
-    points: u64,
 }
 
 /// What the filter leaves of a scale.
@@ -49,26 +53,20 @@ pub struct Filtered {
 }
 
 impl CellScale {
-    /// Between them they own every place. That with the most points comes last.
+    /// Between them they own every point. That with the most comes last, and has the last word along its borders.
     pub fn all_of(cloud: &Cloud, xy_unit: f64) -> Vec<Self> {
-        let bands = cloud.bands().iter().map(|band| (band.own.clone(), band.spacing, band.points));
-        let whole =
-            cloud.bands().is_empty().then_some((Territory::EVERYWHERE, cloud.spacing, cloud.store.len()));
+        let mut bands = Vec::from_iter(cloud.bands().iter().filter(|band| band.points > 0));
+        bands.sort_by_key(|band| Reverse(band.points));
+        let whole = bands.is_empty().then_some((Territory::EVERYWHERE, cloud.spacing));
         let mut scales = Vec::<Self>::new();
-        for (own, spacing, points) in bands.chain(whole).filter(|band| band.2 > 0) {
-            let cells = cloud.lattice((LEAST_CELL / xy_unit).max(CELL_SPACINGS * spacing));
-            match scales.iter_mut().find(|scale| scale.cells == cells) {
-                Some(scale) => {
-                    scale.bands.push((own.clone(), spacing));
-                    (scale.own, scale.points) = (scale.own.clone().or(own), scale.points + points);
-                }
-                None => scales.push(Self { cells, own: own.clone(), bands: vec![(own, spacing)], points }),
+        for (own, spacing) in bands.into_iter().map(|band| (band.own.clone(), band.spacing)).chain(whole) {
+            let size = (LEAST_CELL / xy_unit).max(CELL_SPACINGS * spacing);
+            match scales.iter_mut().find(|scale| SHARED_SIZES.contains(&(size / scale.cells.step[0]))) {
+                Some(scale) => scale.bands.push((own, spacing)),
+                None => scales.push(Self { cells: cloud.lattice(size), bands: vec![(own, spacing)] }),
             }
         }
-        scales.sort_by_key(|scale| scale.points);
-        if let [only] = &mut scales[..] {
-            only.own = Territory::EVERYWHERE;
-        }
+        scales.reverse();
         scales
     }
 
@@ -81,10 +79,10 @@ impl CellScale {
         filter: &GroundFilter,
     ) -> Result<Filtered> {
         let (size, largest) = ((self.cells.step[0] * filter.xy_unit) as f32, filter.largest_building as f32);
+        let own = Territory::Union(self.bands.iter().map(|(own, _)| own.clone()).collect());
         let near_own = |reach: usize| {
-            let is_near = |key: &Key| {
-                self.own.overlap(&self.cells.rect(&key.cells(BLOCK).grown(reach))) != Overlap::None
-            };
+            let is_near =
+                |key: &Key| own.overlap(&self.cells.rect(&key.cells(BLOCK).grown(reach))) != Overlap::None;
             Vec::from_iter(keys.iter().copied().filter(is_near))
         };
         let data = self.cells.window(&store.bounds());
@@ -130,7 +128,7 @@ impl CellScale {
             }
             let points = Cells::read(&lowest, BLOCK, &window, Lowest::NONE)?;
             let is_ground = Cells::read(&classes, TILE, &window, 0)?.map(|class| class == GROUND);
-            let spacing = self.spacing_in(&core, filter.xy_unit);
+            let spacing = self.spacing_in(key, filter.xy_unit);
             slab::around_ground(solver, (&points, &is_ground), &core, size, spacing).write(
                 &key.cells(BLOCK),
                 Slab::NONE,
@@ -142,19 +140,22 @@ impl CellScale {
         Ok(Filtered { scale: self, classes, slabs })
     }
 
-    /// The point spacing at each cell of a window, in metres.
-    fn spacing_in(&self, window: &Window, xy_unit: f64) -> impl Fn(Key) -> f32 {
-        let rect = self.cells.rect(window);
-        let ((_, sparsest), denser) = self.bands.split_last().expect("a scale has a band");
-        let denser = Vec::from_iter(denser.iter().map(|(own, spacing)| (own.simplified(&rect), spacing)));
-        move |key| {
-            let [x, y] = self.cells.centre(key);
-            (denser.iter().find(|(own, _)| own.contains(x, y)).map_or(sparsest, |band| band.1) * xy_unit)
-                as f32
-        }
+    /// The point spacing at each cell of a block, in metres, if any of its bands is there.
+    fn spacing_in(&self, block: Key, xy_unit: f64) -> impl Fn(Key) -> Option<f32> {
+        let (lattice, squares) = (self.cells.scaled(SQUARE as f64), block.cells(BLOCK / SQUARE));
+        let bands = Vec::from_iter(
+            self.bands.iter().map(|(own, spacing)| (own.simplified(&lattice.rect(&squares)), spacing)),
+        );
+        let of_square = |key: Key| {
+            let band =
+                bands.iter().find(|(own, _)| own.overlap(&lattice.rect(&key.cells(1))) != Overlap::None);
+            band.map(|&(_, spacing)| (spacing * xy_unit) as f32)
+        };
+        let spacings = Vec::from_iter(squares.keys().map(of_square));
+        move |key| spacings[squares.index(key.block(SQUARE))]
     }
 
-    /// Hands `visit` the number of each of its own points, the value of its cell in `blocks` of `side` cells, and its
+    /// Hands `visit` the number of each point that `blocks` of `side` cells hold, the value of its cell, and its
     /// offset from the centre of that cell. Each block is opened once, in whatever order the points come.
     pub fn each_in<T: Pod>(
         &self,
@@ -168,26 +169,19 @@ impl CellScale {
         while let Some(first) = points.get(start) {
             // Block numbers must stay far from overflowing.
             let key = squares.key(first.x.clamp(-1e12, 1e12), first.y.clamp(-1e12, 1e12));
-            let is_within = |point: &&Point| {
-                let [u, v] = squares.local(point.x, point.y);
-                (0.0..1.0).contains(&(u - key.col as f64)) & (0.0..1.0).contains(&(v - key.row as f64))
-            };
-            let end = start + 1 + points[start + 1..].iter().take_while(is_within).count();
+            let square = squares.rect(&key.cells(1));
+            let end = start
+                + 1
+                + points[start + 1..].iter().take_while(|point| square.contains(point.x, point.y)).count();
             stretches.entry(key).or_default().push(std::mem::replace(&mut start, end)..end);
         }
         for (key, stretches) in stretches {
-            let window = key.cells(side);
-            let (locator, own) = (
-                self.cells.locator(&window),
-                self.own.simplified(&self.cells.rect(&window).grown(self.cells.step[0])),
-            );
+            let locator = self.cells.locator(&key.cells(side));
             blocks.read(key, |values: &[T]| {
                 for number in stretches.into_iter().flatten() {
-                    let Point { x, y, .. } = points[number];
-                    if own.contains(x, y) {
-                        let ((col, u), (row, v)) = (locator.along(0, x), locator.along(1, y));
-                        visit(number, values[row * side + col], [u as f32 - 0.5, v as f32 - 0.5]);
-                    }
+                    let ((col, u), (row, v)) =
+                        (locator.along(0, points[number].x), locator.along(1, points[number].y));
+                    visit(number, values[row * side + col], [u as f32 - 0.5, v as f32 - 0.5]);
                 }
             })?;
         }

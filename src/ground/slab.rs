@@ -42,24 +42,26 @@ impl Slab {
     /// All points are above it.
     pub const NONE: Self = Self { floor: f32::MIN, ceiling: f32::MIN, rises: [0.0; 2] };
 
+    /// That of a cell which is left to another scale.
+    pub const FOREIGN: Self = Self { floor: f32::NAN, ..Self::NONE };
+
     /// For a point that is `east` and `north` of the centre of the cell, in cells.
     #[inline(always)]
-    pub fn class(&self, [east, north]: [f32; 2], z: f32) -> u8 {
-        match z - self.rises[0] * east - self.rises[1] * north {
-            z if z < self.floor => LOW_NOISE,
-            z if z < self.ceiling => GROUND,
-            _ => OTHER,
-        }
+    pub fn class(&self, [east, north]: [f32; 2], z: f32) -> Option<u8> {
+        let z = z - self.rises[0] * east - self.rises[1] * north;
+        let class = [OTHER, GROUND, LOW_NOISE][usize::from(z < self.ceiling) + usize::from(z < self.floor)];
+        (!self.floor.is_nan()).then_some(class)
     }
 }
 
-/// The slabs of the cells of `core`. `size` is that of a cell, and `spacing` gives the point spacing at one.
+/// The slabs of the cells of `core`. `size` is that of a cell, and `spacing` gives the point spacing at one,
+/// unless it is foreign.
 pub fn around_ground(
     solver: &mut Solver,
     (lowest, is_ground): (&Cells<Lowest>, &Cells<bool>),
     core: &Window,
     size: f32,
-    spacing: impl Fn(Key) -> f32,
+    spacing: impl Fn(Key) -> Option<f32>,
 ) -> Cells<Slab> {
     let (mut planes, mut has_plants) = (lowest.map(|_| None), lowest.map(|_| false));
     let around = core.grown(NEAR).intersection(&lowest.window.shrunk(RIM));
@@ -73,9 +75,13 @@ pub fn around_ground(
     let (ground, occupied) = (is_ground.sums(NEAR), lowest.map(Lowest::exists).sums(NEAR));
     let (mut slabs, root_of_size) = (lowest.map(|_| Slab::NONE), size.sqrt());
     for (key, cell) in core.keys().map(|key| (key, lowest.window.index(key))) {
+        let Some(spacing) = spacing(key) else {
+            slabs[cell] = Slab::FOREIGN;
+            continue;
+        };
         let Some(plane) = planes[cell].filter(|_| ground[cell] > 0) else { continue };
         let (slope, per_cell) = (plane.rise() / root_of_size, (occupied[cell] as f32).recip());
-        let in_the_open = ABOVE[0] + ABOVE[1] * spacing(key).min(ABOVE[2]) + PER_SLOPE[0] * slope;
+        let in_the_open = ABOVE[0] + ABOVE[1] * spacing.min(ABOVE[2]) + PER_SLOPE[0] * slope;
         let mut above = in_the_open * (1.0 - plants[cell] as f32 * per_cell)
             + PER_THICKNESS * thicknesses[cell] as f32 * per_cell / 1000.0;
         let mut below = BELOW + PER_SLOPE[1] * slope;

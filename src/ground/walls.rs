@@ -6,6 +6,7 @@
 
 use super::cells::Cells;
 use super::lowest::Lowest;
+use super::opening::{higher, lower};
 use crate::error::Result;
 use crate::geometry::{Key, Window};
 use crate::runtime::Blocks;
@@ -13,6 +14,8 @@ use crate::runtime::Blocks;
 /// The least height of a wall. Cells that are wider than 4 m need a higher one, since a slope rises more in each.
 const WALL: f32 = 1.9;
 const WALL_PER_CELL: f32 = 0.5;
+/// A steep slope is no wall. A walk expects to rise as it last did, less a little with each step.
+const MEMORY: f32 = 0.9;
 /// The ground may rise this steeply across a gap between points.
 const SLOPE_IN_GAPS: f32 = 0.1;
 /// A walk that comes from the edge of the data may have missed the wall. It counts for this much, within this share of
@@ -72,7 +75,7 @@ fn pool(lowest: &Blocks, side: usize, window: &Window, pooled: usize) -> Result<
                 let start = heights.window.index(Key::new(first, row.div_euclid(pooled as i64)));
                 for (&col, &Lowest { z, .. }) in cols.iter().zip(&block[cells]) {
                     let least = &mut heights[start + col];
-                    *least = if z < *least { z } else { *least };
+                    *least = lower(z, *least);
                 }
             }
         })?;
@@ -116,7 +119,7 @@ struct Walker {
     at: f32,
     start: f32,
     z: f32,
-    /// How much it rose in its last step, unless that was a wall.
+    /// How much it expects to rise in a step.
     rise: f32,
     /// The sum of all the walls that it has gone up and down.
     climbed: f32,
@@ -133,18 +136,17 @@ impl Walker {
     /// Returns what the walk counts for at the new place.
     #[inline(always)]
     fn step_to(&mut self, at: f32, z: f32, WalkRules { step, wall, largest }: WalkRules) -> f32 {
-        let (steps, change) = ((at - self.at).max(1.0), z - self.z);
-        // A steep slope that goes on is no wall.
-        let is_up = change - self.rise.max(0.0) * steps - SLOPE_IN_GAPS * step * (steps - 1.0) > wall;
+        let (steps, change) = (higher(at - self.at, 1.0), z - self.z);
+        let is_up = change - self.rise * steps - SLOPE_IN_GAPS * step * (steps - 1.0) > wall;
         if is_up && self.lift == 0.0 {
             self.foot = [at, self.z];
         }
         if is_up || change < -wall {
             (self.lift, self.climbed, self.rise) = (self.lift + change, self.climbed + change, 0.0);
         } else {
-            self.rise = change / steps;
+            self.rise = higher(change / steps, MEMORY * self.rise);
         }
-        let lift = self.lift.min(z - self.foot[1]);
+        let lift = lower(self.lift, z - self.foot[1]);
         let is_on_top = lift >= wall && (at - self.foot[0]) * step <= largest;
         (self.at, self.z, self.lift) = (at, z, if is_on_top { lift } else { 0.0 });
         if is_on_top {

@@ -40,6 +40,7 @@ pub struct Returns {
 struct CellTop {
     /// The two greatest heights above the terrain, and the terrain under each.
     highest: [[f32; 2]; 2],
+    lowest: f32,
     count: u32,
 }
 
@@ -56,7 +57,7 @@ impl Returns {
             [raster.west, raster.north].map(|edge| edge - (edge / raster.cell).round() * raster.cell);
         let step = raster.cell * (CELL_SPACINGS[0] * self.spacing_range[0] / raster.cell).ceil();
         let [xs, ys] = raster.centres(window);
-        let above = self.sampled(terrain, Lattice { origin, step: [step; 2] }, &xs, &ys)?;
+        let above = self.sampled(terrain, Lattice { origin, step: [step; 2] }, 0, &xs, &ys)?;
         let is_beyond =
             Vec::from_iter(above.iter().zip(&values.heights).map(|(above, z)| z.is_nan() && !above.is_nan()));
         let beyond = terrain.heights_within(&xs, &ys, &is_beyond)?;
@@ -73,7 +74,15 @@ impl Returns {
     }
 
     /// The height above the terrain at each crossing of `xs` and `ys`, interpolated between the centres of `cells`.
-    fn sampled(&self, terrain: &Terrain, cells: Lattice, xs: &[f64], ys: &[f64]) -> Result<Vec<f32>> {
+    /// Those have been doubled `level` times.
+    fn sampled(
+        &self,
+        terrain: &Terrain,
+        cells: Lattice,
+        level: usize,
+        xs: &[f64],
+        ys: &[f64],
+    ) -> Result<Vec<f32>> {
         // The cell before each place, the one after it, and the share of the latter.
         let between = |axis: usize, places: &[f64]| {
             let between = |&place: &f64| {
@@ -85,7 +94,8 @@ impl Returns {
             Vec::from_iter(places.iter().map(between))
         };
         let window = cells.window(&crossings(xs, ys).0).grown(1 + HALO);
-        let (heights, cols, rows) = (self.on_cells(terrain, cells, &window)?, between(0, xs), between(1, ys));
+        let (heights, cols, rows) =
+            (self.on_cells(terrain, cells, level, &window)?, between(0, xs), between(1, ys));
         let at = |&(cols, across): &([i64; 2], f32), &(rows, up): &([i64; 2], f32)| {
             let blend = |[first, second]: [f32; 2], share: f32| first + share * (second - first);
             blend(
@@ -97,7 +107,7 @@ impl Returns {
     }
 
     /// The same at the centres of a window. Its outermost [`HALO`] cells are not right.
-    fn on_cells(&self, terrain: &Terrain, cells: Lattice, window: &Window) -> Result<Vec<f32>> {
+    fn on_cells(&self, terrain: &Terrain, cells: Lattice, level: usize, window: &Window) -> Result<Vec<f32>> {
         let (tops, [xs, ys]) = (self.gather(terrain, cells, window)?, cells.centres(window));
         let per_metre = terrain.crs.vertical_unit().recip();
         let ground =
@@ -111,7 +121,10 @@ impl Returns {
             let [height, under] = if is_lone { second } else { first };
             let off_ground =
                 smoothstep(height.into(), OFF_GROUND[0] * per_metre, OFF_GROUND[1] * per_metre) as f32;
-            heights[cell] = height + off_ground * (under - ground[cell]);
+            // A void among many returns is a real one, such as water. Trees beside it must not spread over it.
+            let fills_void = level >= 2 && tops[cell].count >= GAP_RETURNS;
+            heights[cell] =
+                if fills_void { tops[cell].lowest } else { height + off_ground * (under - ground[cell]) };
         }
         amend(&mut heights, window, |_, height, around| {
             height.is_nan() && around.len() >= FILLING_NEIGHBOURS
@@ -120,7 +133,7 @@ impl Returns {
         if coarser.step[0] <= CELL_SPACINGS[1] * self.spacing_range[1]
             && window.shrunk(3).keys().any(|key| heights[window.index(key)].is_nan())
         {
-            let coarse = self.sampled(terrain, coarser, &xs, &ys)?;
+            let coarse = self.sampled(terrain, coarser, level + 1, &xs, &ys)?;
             heights
                 .iter_mut()
                 .zip(coarse)
@@ -138,15 +151,16 @@ impl Returns {
     }
 
     fn gather(&self, terrain: &Terrain, cells: Lattice, window: &Window) -> Result<Vec<CellTop>> {
-        let mut tops = vec![CellTop { highest: [[f32::MIN, f32::NAN]; 2], count: 0 }; window.len()];
+        let mut tops =
+            vec![CellTop { highest: [[f32::MIN, f32::NAN]; 2], lowest: f32::MAX, count: 0 }; window.len()];
         terrain.visit_with_heights(&self.store, &cells.rect(window), |points, grounds| {
             for (point, &ground) in points.iter().zip(grounds) {
                 let Some(key) = Some(cells.key(point.x, point.y)).filter(|&key| window.contains(key)) else {
                     continue;
                 };
-                let (CellTop { highest, count }, new) =
+                let (CellTop { highest, lowest, count }, new) =
                     (&mut tops[window.index(key)], [(point.z - ground) as f32, ground as f32]);
-                *count = count.saturating_add(1);
+                (*count, *lowest) = (count.saturating_add(1), lowest.min(new[0]));
                 if new > highest[1] {
                     *highest = if new > highest[0] { [new, highest[0]] } else { [highest[0], new] };
                 }

@@ -16,6 +16,12 @@ pub fn minus(a: [f64; 2], b: [f64; 2]) -> [f64; 2] {
     [a[0] - b[0], a[1] - b[1]]
 }
 
+#[inline(always)]
+pub fn distance(a: [f64; 2], b: [f64; 2]) -> f64 {
+    let [x, y] = minus(a, b);
+    (x * x + y * y).sqrt()
+}
+
 /// Positive if `b` points to the left of `a`.
 #[inline(always)]
 pub fn cross(a: [f64; 2], b: [f64; 2]) -> f64 {
@@ -46,8 +52,7 @@ impl Segment {
     }
 
     pub fn length(&self) -> f64 {
-        let [x, y] = self.vector();
-        (x * x + y * y).sqrt()
+        distance(self.to.place(), self.from.place())
     }
 
     pub fn has_heights(&self) -> bool {
@@ -70,8 +75,7 @@ impl Segment {
 
     #[inline]
     pub fn distance(&self, place: [f64; 2]) -> f64 {
-        let [x, y] = minus(self.at(self.nearest_share(place)).place(), place);
-        (x * x + y * y).sqrt()
+        distance(self.at(self.nearest_share(place)).place(), place)
     }
 
     /// The shares of the way along each at which two segments cross or touch.

@@ -14,6 +14,7 @@ mod first_release;
 mod folders;
 mod formats;
 mod geometry;
+mod ground;
 mod gsf;
 mod interpolation;
 mod las_files;

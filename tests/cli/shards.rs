@@ -88,6 +88,19 @@ fn shapes_are_shared_alike_and_must_not_change() {
 }
 
 #[test]
+fn the_ground_is_shared_alike() {
+    let mut points = crate::ground::raw(&crate::ground::town());
+    // More blocks than a stage needs for a round of its own.
+    (1..40).for_each(|step| {
+        points.extend(crate::ground::raw(&jittered([f64::from(step) * 200.0, -300.0], 8, plane)))
+    });
+    let site = Site::with(&points);
+    assert_shared_alike(&site, "classify p.las -o out.las --heights", &["out.las"]);
+    let grid = "grid p.las -o dem.tif --ground --layers chm --cell 2 --preview p.png";
+    assert_shared_alike(&site, grid, &["dem.tif", "dem.chm.tif", "p.png"]);
+}
+
+#[test]
 fn an_uneven_survey_is_shared_alike() {
     let site = Site::with(&crate::density::harbour());
     let grid = "grid p.las -o dem.tif --cell 2 --bounds 499500,4999500,500500,5000500";
@@ -198,7 +211,8 @@ fn plans_of_every_format_version_open() {
 
 #[test]
 fn a_run_that_is_killed_again_and_again_is_resumed() {
-    let (site, job) = (site(330), "grid in -o dem.tif --clean --cell 0.1 --layers slope --threads 1");
+    let (site, job) =
+        (site(330), "grid in -o dem.tif --ground --clean --cell 0.1 --layers slope --threads 1");
     let bytes = |file| site.path("dem.tif.resume").join(file).metadata().map_or(0, |metadata| metadata.len());
     for (file, more) in [("log", 1), ("log", 300), ("log", 3000), ("data", 3000), ("log", 1000)] {
         let (enough, started) = (bytes(file) + more, Instant::now());

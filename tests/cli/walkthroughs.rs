@@ -11,6 +11,15 @@ fn follow(site: &Site, section: usize) {
 }
 
 #[test]
+fn a_raw_cloud_becomes_a_dtm() {
+    let site = Site::new();
+    site.las("raw/flight.laz", &crate::ground::raw(&crate::ground::town()[..25_000]));
+    follow(&site, 1);
+    assert!(Dem::open(&site.path("dtm.tif")).rms_error(hills) < 0.05);
+    assert!(site.answer("info classified/flight.laz")["classes"]["1"].as_u64() > Some(3000));
+}
+
+#[test]
 fn lidar_tiles_as_text_become_a_dtm() {
     let site = Site::new();
     for (name, east) in [("a", 0.0), ("b", 40.0)] {
@@ -19,7 +28,7 @@ fn lidar_tiles_as_text_become_a_dtm() {
         });
         site.write(&format!("tiles/{name}.csv"), format!("X,Y,Z,Classification\n{ground}"));
     }
-    follow(&site, 1);
+    follow(&site, 2);
     assert!(Dem::open(&site.path("dtm.tif")).rms_error(hills) < 0.01 && site.read("dtm.fgb").len() > 5000);
 }
 
@@ -31,7 +40,7 @@ fn soundings_as_text_become_a_seabed_without_their_spikes() {
         points.iter_mut().skip(50).step_by(101).for_each(|p| p.z += 8.0);
         site.write(&format!("lines/{name}.xyz"), xyz(&points));
     }
-    follow(&site, 2);
+    follow(&site, 3);
     assert!(Dem::open(&site.path("seabed.highest.tif")).largest_error(seabed) < 0.6);
     assert_eq!(site.answer("info rejected.laz")["points"], 32);
 }

@@ -9,7 +9,7 @@ use std::collections::{BinaryHeap, HashMap};
 use spade::{ConstrainedDelaunayTriangulation, HasPosition, Point2, Triangulation};
 
 use crate::geometry::{Point, Rect};
-use crate::outline::{Polygons, minus};
+use crate::outline::{Polygons, distance, minus};
 
 /// A triangle within the polygon.
 pub struct Pool {
@@ -27,10 +27,6 @@ impl HasPosition for Vertex {
     fn position(&self) -> Point2<f64> {
         self.0
     }
-}
-
-pub fn distance(a: [f64; 2], b: [f64; 2]) -> f64 {
-    (a[0] - b[0]).hypot(a[1] - b[1])
 }
 
 /// `sides` are the pairs of `vertices` that the shore joins. A side that crosses another is left out.

@@ -7,10 +7,10 @@ use rstar::RTree;
 use rstar::primitives::{GeomWithData, Rectangle};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::channels::{Channels, Pool, distance, triangulate};
+use super::channels::{Channels, Pool, triangulate};
 use super::profile::{Descent, ShoreHeight};
 use crate::geometry::{Point, Rect};
-use crate::outline::{Polygons, cross, minus};
+use crate::outline::{Polygons, cross, distance, minus};
 use crate::surface::Sample;
 
 /// The ends of this many of the longest channels are tried as the outlet.

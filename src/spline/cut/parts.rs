@@ -52,7 +52,8 @@ impl Links {
     /// Sets `parts` to those of the `cells` around a coefficient but the one with its centre, by their nearest piece.
     #[inline]
     pub fn further_parts(&self, pieces: &Pieces, cells: &[usize; 9], parts: &mut Vec<PieceSet>) {
-        let joints = cells.map(|cell| self.0[cell]);
+        let mut joints = [self.0[cells[0]]; 9];
+        joints.iter_mut().zip(cells).for_each(|(joints, &cell)| *joints = self.0[cell]);
         parts.clear();
         match far_side(&joints) {
             Some(part) => parts.push(part),
@@ -77,32 +78,32 @@ fn far_side(joints: &[Joints; 9]) -> Option<PieceSet> {
     Some((0..9).fold(0, |part, cell| part | far_piece(cell) << (cell * MOST_PIECES)))
 }
 
-/// Joins the pieces gate by gate, as a union-find does. Each points to an earlier one of its part.
+/// Spreads from piece to piece through the gates, until each part is whole.
 fn join_all(joints: &[Joints; 9], counts: [usize; 9], parts: &mut Vec<PieceSet>) {
-    let mut earlier: [usize; 9 * MOST_PIECES] = std::array::from_fn(|piece| piece);
-    let first_of = |earlier: &[usize], mut piece: usize| {
-        while earlier[piece] != piece {
-            piece = earlier[piece];
-        }
-        piece
-    };
+    let mut joined = [0 as PieceSet; 9 * MOST_PIECES];
     for (axis, pairs) in NEIGHBOURS.iter().enumerate() {
         for &[ours, theirs] in pairs {
             let mut bits = joints[ours].links[axis];
             while bits != 0 {
                 let bit = bits.trailing_zeros() as usize;
-                let a = first_of(&earlier, ours * MOST_PIECES + bit / MOST_PIECES);
-                let b = first_of(&earlier, theirs * MOST_PIECES + bit % MOST_PIECES);
-                earlier[a.max(b)] = a.min(b);
+                let (a, b) =
+                    (ours * MOST_PIECES + bit / MOST_PIECES, theirs * MOST_PIECES + bit % MOST_PIECES);
+                (joined[a], joined[b]) = (joined[a] | 1 << b, joined[b] | 1 << a);
                 bits &= bits - 1;
             }
         }
     }
-    let mut members = [0; 9 * MOST_PIECES];
-    for piece in (0..9).flat_map(|cell| cell * MOST_PIECES..cell * MOST_PIECES + counts[cell]) {
-        members[first_of(&earlier, piece)] |= 1 << piece;
+    let mut left =
+        (0..9).fold(0, |all: PieceSet, cell| all | ((1 << counts[cell]) - 1) << (cell * MOST_PIECES));
+    while left != 0 {
+        let (before, mut open) = (left, left & left.wrapping_neg());
+        while open != 0 {
+            let piece = open.trailing_zeros() as usize;
+            left &= !(1 << piece);
+            open = (open | joined[piece]) & left;
+        }
+        parts.extend((before & 1 == 0).then_some(before & !left));
     }
-    parts.extend(members[1..].iter().filter(|&&part| part != 0));
 }
 
 #[cfg(test)]

@@ -107,18 +107,19 @@ impl Pieces {
     pub fn new(lines: &Lines, lattice: &Lattice, window: Window) -> Option<Self> {
         let strokes = Some(Stroke::all_in(lines, lattice, &window)).filter(|strokes| !strokes.is_empty())?;
         let by_cell = Binned::by_cell(strokes.iter().map(|stroke| stroke.ends), 1e-9, &window);
+        let touched = Vec::from_iter((0..window.len()).filter(|&index| !by_cell.get(index).is_empty()));
         let numbers = vec![NONE; window.len()];
         let mut pieces = Self {
             window,
             numbers,
-            cells: Vec::new(),
-            strips: Vec::new(),
+            cells: Vec::with_capacity(touched.len()),
+            strips: Vec::with_capacity(touched.len() + 1),
             left_whole: Vec::new(),
-            edges: Vec::new(),
-            gates: Vec::new(),
+            edges: Vec::with_capacity(strokes.len() + touched.len()),
+            gates: Vec::with_capacity(6 * touched.len()),
         };
         let mut crossings = Vec::new();
-        for (index, key) in window.keys().enumerate().filter(|(index, _)| !by_cell.get(*index).is_empty()) {
+        for (index, key) in touched.into_iter().map(|index| (index, window.key(index))) {
             let (first_edge, first_gate) = (pieces.edges.len(), pieces.gates.len());
             let chains = pieces.add_chains(key, by_cell.get(index), &strokes);
             match chains.and_then(|edges| pieces.divide(key, edges, &mut crossings)) {
