@@ -11,6 +11,20 @@ import pytest  # noqa: E402
 from common import SHARED, succeed  # noqa: E402
 
 
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="leave out the cases that are marked as slow")
+
+
+def pytest_collection_modifyitems(config, items):
+    def is_slow(item):
+        mark = item.get_closest_marker("slow")
+        return mark and not ("but" in mark.kwargs and mark.kwargs["but"](**item.callspec.params))
+
+    if config.getoption("quick"):
+        config.hook.pytest_deselected(items=[item for item in items if is_slow(item)])
+        items[:] = [item for item in items if not is_slow(item)]
+
+
 def pytest_sessionfinish(session):
     if not hasattr(session.config, "workerinput"):
         shutil.rmtree(session.config._tmp_path_factory.getbasetemp() / "made", ignore_errors=True)

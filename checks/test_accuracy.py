@@ -25,6 +25,7 @@ def test_the_default_beats_a_tin_and_knows_its_uncertainty(tmp_path):
     assert np.exp(np.mean(np.log(ratios))) <= 0.91
 
 
+@pytest.mark.slow(but=lambda site, most: site == "steep_banks.laz")
 @pytest.mark.parametrize(("site", "most"), [("rural", 0.92), ("steep_banks.laz", 0.97), ("forest", 1.01)])
 def test_a_direction_helps_on_worked_land_and_harms_neither_forest_nor_voids(site, most):
     points = crop(ground(DATA / "lidar" / site), MOST_POINTS)
@@ -32,6 +33,7 @@ def test_a_direction_helps_on_worked_land_and_harms_neither_forest_nor_voids(sit
         assert pooled([parts])[0] <= limit * pooled([parts], "--set=direction=0")[0]
 
 
+@pytest.mark.slow(but=lambda method, limit: method == "bspline")
 @pytest.mark.parametrize(("method", "limit"), [("bspline", 0.013), ("bezier", 0.02)])
 def test_the_synthetic_survey(method, limit, survey_dem):
     assert error_against_truth(survey_dem(1581, method), step=7) <= limit

@@ -7,6 +7,7 @@ from cleaning import harbour, moved, ours, seeds, unit_of
 from common import DATA, PROGRAM, error_against_truth, ground, measure, sites, succeed
 
 
+@pytest.mark.slow(but=lambda share, **_: share == 0.02)
 @pytest.mark.parametrize(("share", "found", "lost"), [(0.02, 0.995, 0.001), (0.1, 0.99, 0.002)])
 def test_the_synthetic_survey(share, found, lost, survey, survey_dem, tmp_path):
     succeed("clean", survey(500, share), "-o", tmp_path / "clean.laz")
@@ -67,6 +68,7 @@ def test_only_the_classification_changes(name, extension, tmp_path):
     assert described(after.header) == described(before.header)
 
 
+@pytest.mark.slow
 def test_the_budget_holds(survey, tmp_path):
     limits = ["--memory", "128M", "--threads", 32]
     assert measure(PROGRAM, "clean", survey(1581), "-o", tmp_path / "clean.laz", *limits).peak_mib < 128

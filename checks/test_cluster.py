@@ -63,6 +63,7 @@ def cluster(tmp_path):
             process.wait()
 
 
+@pytest.mark.slow
 def test_a_killed_worker_and_a_shard_run_twice_leave_the_bytes(cluster, assert_equals_one_run, tmp_path):
     (file, workers), job = cluster, tmp_path / "job"
     driver = start(

@@ -10,6 +10,7 @@ INPUTS = {
     "laz": [DATA / "lidar" / "river_feet.laz"],
     "gsf": [DATA / "soundings" / "6_184_1440.gsf"],
 }
+KINDS = ["text", *INPUTS]
 
 
 @pytest.fixture
@@ -22,8 +23,9 @@ def given(kind, tmp_path):
     return [tmp_path / "tracks.xyz", "--crs", "EPSG:4326"]
 
 
+@pytest.mark.slow(but=lambda kind, method: kind == KINDS[list(METHODS).index(method) % len(KINDS)])
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("kind", [*INPUTS, "text"])
+@pytest.mark.parametrize("kind", KINDS)
 def test_shards_tiles_and_a_model_agree(given, method, tmp_path):
     job, model, report = (tmp_path / name for name in ("job", "site.tspl", "report.json"))
     succeed("fit", *given, "--method", method, "--clean", "-o", model, "--report", report)

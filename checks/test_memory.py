@@ -14,6 +14,7 @@ def peak(*arguments):
     return measure(PROGRAM, *arguments, "--overwrite").peak_mib
 
 
+@pytest.mark.slow(but=lambda method: method == "bspline")
 @pytest.mark.parametrize("method", METHODS)
 def test_the_least_budget_gives_the_same_bytes(method, survey, survey_dem, tmp_path):
     grid = ["grid", survey(1581), "--method", method, "--cell", 1, "--preview", tmp_path / "relief.png"]
@@ -27,6 +28,7 @@ def write_heaped_plane(path):
     write_las(path, np.c_[xy + [500_000, 5_000_000], 100 + xy @ [0.1, 0.2]])
 
 
+@pytest.mark.slow(but=lambda method: method == "bspline")
 @pytest.mark.parametrize("method", METHODS)
 def test_nine_tenths_of_the_points_in_one_tile(method, made_once, tmp_path):
     points = made_once("heaped.las", write_heaped_plane)
@@ -37,6 +39,7 @@ def test_nine_tenths_of_the_points_in_one_tile(method, made_once, tmp_path):
     assert np.nanmax(np.abs(heights - 100 - 0.1 * (xs - 500_000) - 0.2 * (ys[:, None] - 5_000_000))) < 0.005
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["hermite", "bsplash"])
 def test_the_interpolators_keep_the_least_budget_beside_a_dense_patch(method, tmp_path):
     xy = np.random.default_rng(0).random((1_000_000, 2)) * 500
@@ -58,6 +61,7 @@ def test_the_interpolators_keep_the_least_budget_beside_a_dense_patch(method, tm
     assert np.nansum(read_raster(tmp_path / "dem.count.tif")[2]) == len(xy)
 
 
+@pytest.mark.slow
 def test_shuffled_points_give_the_same_values(survey, survey_dem, tmp_path):
     cloud = laspy.read(survey(1581))
     cloud.points = cloud.points[np.random.default_rng(0).permutation(len(cloud))]
@@ -71,6 +75,7 @@ def test_shuffled_points_give_the_same_values(survey, survey_dem, tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("budget", "solver"), [(128, "iterative"), (400, "sparse")])
 def test_rbf_keeps_its_solver_within_the_budget(budget, solver, survey, tmp_path):
     outputs = ["-o", tmp_path / "dem.tif", "--report", tmp_path / "report.json"]
@@ -81,6 +86,7 @@ def test_rbf_keeps_its_solver_within_the_budget(budget, solver, survey, tmp_path
     assert json.loads((tmp_path / "report.json").read_text())["details"]["solver"] == solver
 
 
+@pytest.mark.slow
 def test_a_planned_job_keeps_only_its_last_store(survey, tmp_path):
     cloud, job = laspy.read(survey(750, 0.02)), tmp_path / "job"
     points = cloud.xyz[np.random.default_rng(0).permutation(len(cloud))]

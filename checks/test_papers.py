@@ -13,11 +13,13 @@ def test_each_kernel_on_frankes_nodes(kernel):
     assert papers.franke_by_kernel(kernel).figures[2] <= limit
 
 
+@pytest.mark.slow(but=lambda count, limit: count == 1000)
 @pytest.mark.parametrize(("count", "limit"), [(1000, 1e-5), (10_000, 3e-8)])
 def test_franke_at_random_points(count, limit):
     assert papers.franke_at_random(count, seeds=10 if count < 5000 else 2)[2] <= limit
 
 
+@pytest.mark.slow
 def test_the_hybrid_glacier():
     coarse, fine = (papers.glacier(*papers.glacier_options(mesh)).figures for mesh in papers.TABLE_4)
     assert coarse[0] <= 16.5 and coarse[2] <= 2.3 and fine[2] <= 1.0
@@ -31,6 +33,7 @@ def test_thb_meets_the_papers_tolerances():
     assert peak.figures[0] <= 2e-3 and peak.report["coefficients"] <= 3000
 
 
+@pytest.mark.slow
 def test_a_model_is_a_tenth_of_its_points(tmp_path):
     site = DATA / "lidar" / "open_slope.laz"
     points = ground(site)
@@ -50,6 +53,7 @@ def test_rbf_on_frankes_function(kernel):
     assert papers.rbf_franke(kernel) == pytest.approx(papers.WENDLAND_ON_FRANKE[kernel][1], rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("site", ["hills.laz", "mountain.las"])
 def test_incremental_centres_beat_haltons(site):
     incremental, halton = papers.incremental_and_halton(site, 300, "thin_plate")

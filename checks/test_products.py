@@ -54,6 +54,7 @@ def test_ogrinfo_places_contours_and_features_as_gdal_does_its_own(site, tmp_pat
     assert crs in text and count > 10 and np.all((our_extent - extent) * [1, 1, -1, -1] > -100)
 
 
+@pytest.mark.slow
 def test_the_page_loads_in_a_browser(tmp_path):
     page = tmp_path / "report.html"
     succeed(

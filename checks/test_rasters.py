@@ -31,6 +31,7 @@ def gridded(made_once):
     return get
 
 
+@pytest.mark.slow(but=lambda site, method: method == "bspline" or site.stem in ("hills", "steep_banks"))
 @pytest.mark.parametrize("method", ["bspline", "bezier", "thb"])
 @pytest.mark.parametrize("site", sites(), ids=lambda site: site.stem)
 def test_every_site_grids_without_options(site, method, gridded):

@@ -4,6 +4,7 @@ import pytest
 from uneven import harbour_cleaning, harbour_errors, side_by_side, together_and_alone, tripod_rings
 
 
+@pytest.mark.slow
 def test_sites_side_by_side_are_as_good_as_alone(tmp_path):
     found = together_and_alone(side_by_side(gap=100), tmp_path)
     assert len(found) == 11

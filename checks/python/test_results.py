@@ -130,6 +130,23 @@ def test_a_model_follows_the_truth_and_comes_back_from_its_file(tmp_path):
         assert_array_equal(each.render(cell=2).values, terraspline.grid(points, cell=2, crs=32610).values)
 
 
+def test_classes_line_up_with_the_rows_and_with_a_files_records(tmp_path):
+    points, is_tree = hills(), np.arange(20_000) % 7 == 3
+    points[is_tree, 2] += 9
+    points[[0, -1]] = np.nan
+    with pytest.warns(terraspline.TerrasplineWarning, match="2 rows"):
+        classes = terraspline.classify(points, crs=32633)
+    assert classes.dtype == np.uint8 and set(classes[is_tree]) == {classes[0], classes[-1]} == {1}
+    assert np.mean(classes[~is_tree] == 2) > 0.99
+    raster = terraspline.grid(points[1:-1], ground=True, layers=["chm"], crs=32633)
+    assert raster.report["points_used"] == np.sum(classes == 2) and np.nanmax(raster.layers["chm"]) > 8
+
+    report = terraspline.classify(MOUNTAIN, tmp_path / "classified.las")
+    written = laspy.read(tmp_path / "classified.las").classification
+    assert_array_equal(terraspline.classify(MOUNTAIN), written)
+    assert report["ground"]["ground"] == np.sum(np.asarray(written) == 2)
+
+
 def test_outliers_line_up_with_the_rows_and_with_a_files_records(tmp_path):
     points, is_planted = hills(), np.arange(20_000) % 503 == 7
     points[is_planted, 2] += 9

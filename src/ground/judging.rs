@@ -30,7 +30,7 @@ const BARE_LEEWAY: [f32; 2] = [2.2, 0.7];
 /// With so many walls around it, a cell is not bare; is no seed; is a roof.
 const WALLED: f32 = 4.0;
 const DOUBTFUL: f32 = 6.2;
-const ROOF: f32 = 7.2;
+const ROOF: f32 = 7.6;
 
 /// The smoothing of the stiff spline. A seed may be above it by this height, plus this share of its rise in a cell.
 const STIFF: f64 = 1.1;

@@ -7,7 +7,10 @@ use bytemuck::{Pod, Zeroable};
 
 use super::cells::{Cells, Offset, RIM};
 use super::opening::higher;
-use crate::geometry::{Locator, Point, Window};
+use crate::error::Result;
+use crate::geometry::{Lattice, Window};
+use crate::numeric::hash;
+use crate::store::Store;
 
 /// How many of its lowest points a cell keeps.
 const KEPT: usize = 8;
@@ -32,8 +35,10 @@ const COMPANY_RADII: [usize; 2] = [5, RIM];
 const CANOPY: f32 = 1.5;
 /// In dense data, noise is in most cells. There up to one point in so many is passed over, if a gap of the first
 /// height parts it from three points within the second.
-const DENSE_SHARE: usize = 16;
+const DENSE_SHARE: usize = 12;
 const GAP_UNDER_LAYER: [f32; 2] = [0.4, 0.1];
+/// A cell with more points than this is thinned to about the second number, or noise alone would fill its stack.
+const THINNING: [u32; 2] = [64, 48];
 /// With this many points in a cell, the range of the lowest shows their noise.
 const DENSE_POINTS: u32 = 24;
 
@@ -85,6 +90,11 @@ impl Ranked {
     }
 
     #[inline(always)]
+    fn place(self) -> u16 {
+        self.0 as u16
+    }
+
+    #[inline(always)]
     fn z(self) -> f32 {
         let ordered = (self.0 >> 32) as u32;
         f32::from_bits(ordered ^ ((!ordered as i32 >> 31) as u32 | 1 << 31))
@@ -100,6 +110,15 @@ struct Stack {
 }
 
 impl Stack {
+    #[inline(always)]
+    fn insert(&mut self, mut point: Ranked) {
+        if point < self.lowest[KEPT - 1] {
+            for kept in &mut self.lowest {
+                (*kept, point) = (point.min(*kept), point.max(*kept));
+            }
+        }
+    }
+
     fn z(&self, rank: usize) -> f32 {
         self.lowest.get(rank).map_or(f32::NAN, |point| point.z())
     }
@@ -109,7 +128,10 @@ impl Stack {
         let [gap, layer] = GAP_UNDER_LAYER;
         let starts_layer =
             |&rank: &usize| self.z(rank) - self.z(rank - 1) > gap && self.z(rank + 2) - self.z(rank) < layer;
-        (1..=(self.count as usize / DENSE_SHARE).min(KEPT - 3)).rev().find(starts_layer).unwrap_or(0)
+        (1..=(self.count.min(THINNING[0]) as usize / DENSE_SHARE).min(KEPT - 3))
+            .rev()
+            .find(starts_layer)
+            .unwrap_or(0)
     }
 
     fn point(&self, rank: usize) -> Lowest {
@@ -118,7 +140,7 @@ impl Stack {
         };
         let is_dense = self.count >= DENSE_POINTS && rank < KEPT / 2;
         let thickness = if is_dense { (1000.0 * (self.z(KEPT - 1) - point.z())) as u16 } else { 0 };
-        Lowest { z: point.z(), top: self.top, place: (point.0 as u16).to_le_bytes(), thickness }
+        Lowest { z: point.z(), top: self.top, place: point.place().to_le_bytes(), thickness }
     }
 }
 
@@ -126,28 +148,47 @@ impl Stack {
 pub struct Stacks(Cells<Stack>);
 
 impl Stacks {
-    pub fn new(window: &Window) -> Self {
-        Self(Cells::filled(window, Stack { lowest: [Ranked::NONE; KEPT], top: f32::MIN, count: 0 }))
+    /// `z_unit` turns the heights into metres.
+    pub fn gather(store: &Store, cells: &Lattice, window: &Window, z_unit: f64) -> Result<Self> {
+        let mut stacks =
+            Self(Cells::filled(window, Stack { lowest: [Ranked::NONE; KEPT], top: f32::MIN, count: 0 }));
+        stacks.visit(store, cells, z_unit, |stack, point| {
+            (stack.top, stack.count) = (higher(point.z(), stack.top), stack.count.saturating_add(1));
+            stack.insert(point);
+        })?;
+        let is_crowded = |stack: &Stack| stack.count > THINNING[0];
+        let crowded = stacks.0.values.iter_mut().filter(|stack| is_crowded(stack));
+        if crowded.map(|stack| stack.lowest = [Ranked::NONE; KEPT]).count() > 0 {
+            // A point is drawn by its place in its cell, which neither the order nor the origin changes.
+            stacks.visit(store, cells, z_unit, |stack, point| {
+                let draw = ((hash([point.place().into()]) >> 32) * u64::from(stack.count)) >> 32;
+                if is_crowded(stack) && draw < THINNING[1].into() {
+                    stack.insert(point);
+                }
+            })?;
+        }
+        Ok(stacks)
     }
 
-    /// `locator` is that of the window, and `z_unit` turns the heights into metres.
-    pub fn add(&mut self, locator: &Locator, points: &[Point], z_unit: f64) {
-        let cols = self.0.window.cols;
-        let stacks = &mut self.0.values[RIM * cols + RIM..];
-        locator.with_row_length(cols).each_place(
-            points,
-            #[inline(always)]
-            move |cell, within, point| {
-                let (stack, z) = (&mut stacks[cell], (point.z * z_unit) as f32);
-                (stack.top, stack.count) = (higher(z, stack.top), stack.count.saturating_add(1));
-                let mut carried = Ranked::new(z, within);
-                if carried < stack.lowest[KEPT - 1] {
-                    for kept in &mut stack.lowest {
-                        (*kept, carried) = (carried.min(*kept), carried.max(*kept));
-                    }
-                }
-            },
-        );
+    fn visit(
+        &mut self,
+        store: &Store,
+        cells: &Lattice,
+        z_unit: f64,
+        visit: impl Fn(&mut Stack, Ranked),
+    ) -> Result<()> {
+        let (window, cols) = (self.0.window.shrunk(RIM), self.0.window.cols);
+        let (locator, stacks) =
+            (cells.locator(&window).with_row_length(cols), &mut self.0.values[RIM * cols + RIM..]);
+        store.visit(&cells.rect(&window), |points| {
+            locator.each_place(
+                points,
+                #[inline(always)]
+                |cell, within, point| {
+                    visit(&mut stacks[cell], Ranked::new((point.z * z_unit) as f32, within))
+                },
+            )
+        })
     }
 
     /// `size` is that of a cell.

@@ -91,8 +91,7 @@ impl CellScale {
             if window.is_empty() {
                 return Ok(());
             }
-            let (mut stacks, locator) = (Stacks::new(&window), self.cells.locator(&window));
-            store.visit(&self.cells.rect(&window), |points| stacks.add(&locator, points, filter.z_unit))?;
+            let stacks = Stacks::gather(store, &self.cells, &window, filter.z_unit)?;
             stacks.lowest(size).write(&key.cells(BLOCK), Lowest::NONE, block);
             Ok(())
         };

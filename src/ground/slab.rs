@@ -16,7 +16,8 @@ const NEAR: usize = 3;
 const ABOVE: [f32; 3] = [0.14, 0.32, 1.5];
 /// It reaches below it by this height.
 const BELOW: f32 = 0.7;
-/// A slope adds this many times itself and the root of a cell's size: above, and below.
+/// A slope adds this many times itself and the root of a cell's size: above, and below. The first also holds below
+/// where the ground is dense, since the spline then misses it by less.
 const PER_SLOPE: [f32; 2] = [0.6, 1.44];
 /// A cell has plants if its points span this height, plus this share of the spline's rise in it. The slab shrinks with
 /// the share of such cells around, since the lowest leaves would be in it.
@@ -84,7 +85,8 @@ pub fn around_ground(
         let in_the_open = ABOVE[0] + ABOVE[1] * spacing.min(ABOVE[2]) + PER_SLOPE[0] * slope;
         let mut above = in_the_open * (1.0 - plants[cell] as f32 * per_cell)
             + PER_THICKNESS * thicknesses[cell] as f32 * per_cell / 1000.0;
-        let mut below = BELOW + PER_SLOPE[1] * slope;
+        let is_dense = is_ground[cell] && lowest[cell].thickness > 0;
+        let mut below = BELOW + PER_SLOPE[usize::from(!is_dense)] * slope;
         if is_ground[cell] {
             let own = plane.residual(lowest[cell]);
             (above, below) = (above.max(own + ABOVE_LOWEST), below.max(ABOVE_LOWEST - own));

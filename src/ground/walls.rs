@@ -6,22 +6,26 @@
 
 use super::cells::Cells;
 use super::lowest::Lowest;
-use super::opening::{higher, lower};
+use super::opening::{Openings, higher, lower};
 use crate::error::Result;
 use crate::geometry::{Key, Window};
 use crate::runtime::Blocks;
 
 /// The least height of a wall. Cells that are wider than 4 m need a higher one, since a slope rises more in each.
-const WALL: f32 = 1.9;
+const WALL: f32 = 1.7;
 const WALL_PER_CELL: f32 = 0.5;
 /// A steep slope is no wall. A walk expects to rise as it last did, less a little with each step.
 const MEMORY: f32 = 0.9;
+/// A roof may fall this steeply along a walk, over this length, and stay on top of its wall.
+const ROOF_FALL: [f32; 2] = [0.05, 100.0];
 /// The ground may rise this steeply across a gap between points.
 const SLOPE_IN_GAPS: f32 = 0.1;
 /// A walk that comes from the edge of the data may have missed the wall. It counts for this much, within this share of
 /// the largest building.
 const FROM_EDGE: f32 = 0.45;
 const EDGE_SHARE: f32 = 2.0 / 3.0;
+/// A roof that the edge cuts off has at least this many walks on top, and all the others from the edge. It gets one more.
+const IN_CORNER: u8 = 3;
 /// The walks take the lowest of at least so many cells each way. That closes the gaps, and looks under most trees.
 const POOLED: usize = 2;
 /// They take more if the largest building would have more than this many of theirs, which bounds the memory.
@@ -38,7 +42,10 @@ pub fn count(
     let reach = (largest / size).ceil() as usize;
     let pooled = POOLED.max(reach.div_ceil(LONGEST_WALK));
     let heights = pool(lowest, side, &window.grown(reach).intersection(data), pooled)?;
-    let (mut walls, step) = (heights.map(|_| 0.0), pooled as f32 * size);
+    // What is narrower than three of these cells, such as a chimney, would only confuse the walks.
+    let heights =
+        heights.zip(&Openings::new(&heights).of_radius(1), |z, opened| if z.is_nan() { z } else { opened });
+    let (mut walls, step) = (heights.map(|_| Walks::default()), pooled as f32 * size);
     for way in [[1, 0], [0, 1], [1, 1], [-1, 1]] {
         let rules = WalkRules {
             step: step * (way[0] as f32).hypot(way[1] as f32),
@@ -55,13 +62,13 @@ pub fn count(
     for ([cells, _], row) in outer.shared_rows(window).zip(window.row..) {
         let row = row.div_euclid(pooled as i64);
         for (count, &col) in counts.values[cells].iter_mut().zip(&cols) {
-            *count = walls[walls.window.index(Key::new(col, row))];
+            *count = walls[walls.window.index(Key::new(col, row))].count();
         }
     }
     Ok(counts)
 }
 
-/// The least height in each square of `pooled` cells, or infinity.
+/// The least height in each square of `pooled` cells, or NaN.
 fn pool(lowest: &Blocks, side: usize, window: &Window, pooled: usize) -> Result<Cells<f32>> {
     let mut heights = Cells::filled(&window.blocks(pooled), f32::INFINITY);
     for key in window.blocks(side).keys() {
@@ -80,7 +87,21 @@ fn pool(lowest: &Blocks, side: usize, window: &Window, pooled: usize) -> Result<
             }
         })?;
     }
-    Ok(heights)
+    Ok(heights.map(|z| if z < f32::INFINITY { z } else { f32::NAN }))
+}
+
+/// How many of the walks through a cell are on top of a wall, and how many others have come from the edge of the data.
+#[derive(Clone, Copy, Default)]
+struct Walks {
+    on_top: u8,
+    from_edge: u8,
+}
+
+impl Walks {
+    fn count(self) -> f32 {
+        let is_cut_off = self.on_top >= IN_CORNER && self.on_top + self.from_edge == 8;
+        f32::from(self.on_top + u8::from(is_cut_off)) + FROM_EDGE * f32::from(self.from_edge)
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -91,14 +112,14 @@ struct WalkRules {
 }
 
 /// All the walks of one direction. They go side by side, so that the cells are read in their order.
-fn walk(heights: &Cells<f32>, way: [i32; 2], is_back: bool, rules: WalkRules, walls: &mut Cells<f32>) {
+fn walk(heights: &Cells<f32>, way: [i32; 2], is_back: bool, rules: WalkRules, walls: &mut Cells<Walks>) {
     let Window { cols, rows, .. } = heights.window;
     let mut walkers = vec![None::<Walker>; cols + rows];
     let in_order = |number: usize, count: usize| if is_back { count - 1 - number } else { number };
     for (row, down) in (0..rows).map(|number| (in_order(number, rows), number)) {
         for (col, across) in (0..cols).map(|number| (in_order(number, cols), number)) {
             let z = heights[row * cols + col];
-            if z < f32::INFINITY {
+            if !z.is_nan() {
                 let (line, along) = match way {
                     [_, 0] => (row, across),
                     [0, _] => (col, down),
@@ -106,8 +127,12 @@ fn walk(heights: &Cells<f32>, way: [i32; 2], is_back: bool, rules: WalkRules, wa
                     _ => (col + row, down),
                 };
                 let at = along as f32;
-                walls[row * cols + col] +=
-                    walkers[line].get_or_insert(Walker::new(at, z)).step_to(at, z, rules);
+                walkers[line].get_or_insert(Walker::new(at, z)).step_to(
+                    at,
+                    z,
+                    rules,
+                    &mut walls[row * cols + col],
+                );
             }
         }
     }
@@ -133,9 +158,9 @@ impl Walker {
         Self { at, start: at, z, rise: 0.0, climbed: 0.0, lift: 0.0, foot: [at, z] }
     }
 
-    /// Returns what the walk counts for at the new place.
+    /// Adds itself to the `walks` at the new place.
     #[inline(always)]
-    fn step_to(&mut self, at: f32, z: f32, WalkRules { step, wall, largest }: WalkRules) -> f32 {
+    fn step_to(&mut self, at: f32, z: f32, WalkRules { step, wall, largest }: WalkRules, walks: &mut Walks) {
         let (steps, change) = (higher(at - self.at, 1.0), z - self.z);
         let is_up = change - self.rise * steps - SLOPE_IN_GAPS * step * (steps - 1.0) > wall;
         if is_up && self.lift == 0.0 {
@@ -146,15 +171,14 @@ impl Walker {
         } else {
             self.rise = higher(change / steps, MEMORY * self.rise);
         }
-        let lift = lower(self.lift, z - self.foot[1]);
+        let lift = lower(
+            self.lift,
+            z - self.foot[1] + ROOF_FALL[0] * lower((at - self.foot[0]) * step, ROOF_FALL[1]),
+        );
         let is_on_top = lift >= wall && (at - self.foot[0]) * step <= largest;
         (self.at, self.z, self.lift) = (at, z, if is_on_top { lift } else { 0.0 });
-        if is_on_top {
-            1.0
-        } else if (at - self.start) * step < EDGE_SHARE * largest && self.climbed > -wall {
-            FROM_EDGE
-        } else {
-            0.0
-        }
+        let is_from_edge = (at - self.start) * step < EDGE_SHARE * largest && self.climbed > -wall;
+        walks.on_top += u8::from(is_on_top);
+        walks.from_edge += u8::from(is_from_edge && !is_on_top);
     }
 }

@@ -22,6 +22,8 @@ use crate::wording::{rounded, with_unit};
 
 /// Among points that are more metres apart than this, a house cannot be told from a knoll.
 const WIDEST_SPACING: f64 = 5.0;
+/// Even under a dense forest, more than this share of the returns are from the ground.
+const LEAST_SHARE: f64 = 0.01;
 
 /// Finds the ground in `inputs`, and writes the points to `output` as class 2, as low noise (7) or as neither (1).
 ///
@@ -40,12 +42,13 @@ impl Job<'_> {
         let mut points = self.points_of(Survey::read(&self.runtime, inputs, scope)?);
         let needs_terrain = self.options.heights || self.draws();
         let (classifier, ground) = self.find_ground(&mut points, needs_terrain)?;
-        let count = points.removed.ground.as_ref().map_or(0, |found| found.summary.ground);
-        let mut report = Report { points_used: count, ..points.report(&Errors::default()) };
+        let points_used = points.removed.ground.as_ref().map_or(0, |found| found.summary.ground);
+        let mut report = Report { points_used, ..points.report(&Errors::default()) };
         let rewriter = Rewriter::new(&self.runtime, &points.survey, &inputs.crs);
 
         let (mut outputs, mut illustrations, mut terrain) = (Outputs::default(), None, None);
-        if needs_terrain {
+        // Either way the points are let go, which leaves their memory to the records.
+        if let Some(points) = needs_terrain.then_some(points) {
             let points = self.with_only_ground(points, ground)?;
             let Fit { terrain: fitted, quality, report: of_fit, .. } =
                 self.fit(&points, &self.choose_method()?)?;
@@ -72,7 +75,12 @@ impl Job<'_> {
     }
 
     pub(super) fn ground_if_asked(&self, mut points: Points) -> Result<Points> {
-        if !self.options.ground || points.removed.ground.is_some() {
+        if points.removed.ground.is_some() {
+            return Ok(points);
+        } else if !self.options.ground {
+            self.options
+                .largest_building
+                .inspect(|_| self.runtime.warn("--largest-building has no effect without --ground"));
             return Ok(points);
         }
         let (_, ground) = self.find_ground(&mut points, true)?;
@@ -96,6 +104,9 @@ impl Job<'_> {
                 "none of the points lies on anything like ground; check the unit of the CRS, and --z-down"
                     .into(),
             ));
+        }
+        if (found.summary.ground as f64) < LEAST_SHARE * points.survey.cloud.store.len() as f64 {
+            self.runtime.warn("hardly any of the points were taken for ground; look at the result with --preview before you use it");
         }
         points.survey.account.drop_points("not_ground", found.summary.other);
         points.survey.account.drop_points("low_noise", found.summary.low_noise);

@@ -142,7 +142,8 @@ impl Job<'_> {
         let (terrain, fitted) = self.terrain(&self.runtime.within("fit"), &groundwork, choice)?;
         let findings = self.examine(&terrain, cloud, &domain)?;
         let errors = findings.errors;
-        if points.removed.outliers.is_none() {
+        // `classify` has no `--clean` to hint at.
+        if points.removed.outliers.is_none() && (points.removed.ground.is_none() || self.options.ground) {
             self.hint_at_cleaning(&findings, crs);
         }
         let mut report = Report {

@@ -148,8 +148,13 @@ impl Job<'_> {
         if !self.draws() {
             return Ok(None);
         }
-        let mut relief = Picture::relief(&self.runtime, scene.terrain, &scene.bounds, scene.spacing)?;
-        scene.removed.ground.iter().try_for_each(|ground| relief.tint(ground))?;
+        let mut relief = Picture::relief(
+            &self.runtime,
+            scene.terrain,
+            &scene.bounds,
+            scene.spacing,
+            scene.removed.ground.as_ref(),
+        )?;
         scene.removed.outliers.iter().try_for_each(|outliers| relief.mark(outliers))?;
         self.options.preview.iter().try_for_each(|path| outputs.write(path, |out| relief.write_png(out)))?;
         let (inputs, output) = (route.inputs.to_vec(), route.output.map(Path::to_owned));

@@ -23,9 +23,11 @@ const OFF_GROUND: [f64; 2] = [0.5, 2.0];
 const FILLING_NEIGHBOURS: usize = 4;
 /// A pit is this many metres, and one cell, below this many of its neighbours. With this many returns it is a real gap.
 const PIT_DEPTH: f64 = 0.5;
-const PIT_NEIGHBOURS: usize = 6;
+const PIT_NEIGHBOURS: usize = 5;
 const GAP_RETURNS: u32 = 8;
 const PIT_ROUNDS: usize = 2;
+/// Cells that have been doubled this often are wider than the gaps between the lines of a scan.
+const VOID_LEVEL: usize = 2;
 /// How many cells around it a cell depends on: through lone returns, filling and pits.
 const HALO: usize = 3 + PIT_ROUNDS;
 
@@ -121,10 +123,12 @@ impl Returns {
             let [height, under] = if is_lone { second } else { first };
             let off_ground =
                 smoothstep(height.into(), OFF_GROUND[0] * per_metre, OFF_GROUND[1] * per_metre) as f32;
+            let around = || key.cells(1).grown(1).keys().map(|key| tops[window.index(key)]);
             // A void among many returns is a real one, such as water. Trees beside it must not spread over it.
-            let fills_void = level >= 2 && tops[cell].count >= GAP_RETURNS;
-            heights[cell] =
-                if fills_void { tops[cell].lowest } else { height + off_ground * (under - ground[cell]) };
+            heights[cell] = match level >= VOID_LEVEL && around().any(|top| top.count >= GAP_RETURNS) {
+                true => around().map(|top| top.lowest).fold(f32::MAX, f32::min),
+                false => height + off_ground * (under - ground[cell]),
+            };
         }
         amend(&mut heights, window, |_, height, around| {
             height.is_nan() && around.len() >= FILLING_NEIGHBOURS

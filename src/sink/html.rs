@@ -75,15 +75,17 @@ impl<'a> Page<'a> {
         picture.write_png(&mut encoder)?;
         encoder.finish()?;
         drop(encoder);
-        let stops = Vec::from_iter(
-            (0..9).map(|stop| format!("#{:x}", picture.scale.gradient.eval_rational(stop, 9))),
-        )
-        .join(",");
-        let [low, high] = picture.scale.range.map(|end| rounded(end.into()));
-        writeln!(
-            self.0,
-            "\">\n<div class=\"scale\">{low}<span style=\"background:linear-gradient(to right,{stops})\"></span>{high}</div>"
-        )?;
+        writeln!(self.0, "\">")?;
+        if let Some(scale) = &picture.scale {
+            let stops =
+                Vec::from_iter((0..9).map(|stop| format!("#{:x}", scale.gradient.eval_rational(stop, 9))))
+                    .join(",");
+            let [low, high] = scale.range.map(|end| rounded(end.into()));
+            writeln!(
+                self.0,
+                "<div class=\"scale\">{low}<span style=\"background:linear-gradient(to right,{stops})\"></span>{high}</div>"
+            )?;
+        }
         writeln!(self.0, "<p>{}</p></section>", escaped(caption))
     }
 

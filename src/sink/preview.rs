@@ -23,12 +23,16 @@ const SHOWN_SLOPE: f32 = 0.15;
 /// Where z is in another unit than x and y, slopes are flattened to this, or half would be black.
 const STEEPEST_SHOWN: f32 = 0.6;
 const MOST_EXAGGERATION: f32 = 50.0;
+/// Before they are paled and shaded: where there is ground, and where it is hidden.
+const GROUND_COLOURS: [[u8; 3]; 2] = [[255, 220, 160], [0, 150, 10]];
+const WIDE_ROOF: [u8; 4] = [87, 165, 93, 255];
 
 pub struct Picture {
     pub raster: RasterGrid,
     /// Red, green, blue and opacity.
     pixels: Vec<[u8; 4]>,
-    pub scale: Scale,
+    /// None if the colours stand for no values.
+    pub scale: Option<Scale>,
 }
 
 /// The colours of a picture, and the values at their ends.
@@ -38,12 +42,22 @@ pub struct Scale {
 }
 
 impl Picture {
-    /// Heights in colour, lit from the north-west.
-    pub fn relief(runtime: &Runtime, terrain: &Terrain, bounds: &Rect, spacing: f64) -> Result<Self> {
+    /// Heights in colour, lit from the north-west. If the `ground` was sought, the colour shows that instead.
+    pub fn relief(
+        runtime: &Runtime,
+        terrain: &Terrain,
+        bounds: &Rect,
+        spacing: f64,
+        ground: Option<&Ground>,
+    ) -> Result<Self> {
         let side = (PIXELS_PER_SPACING * bounds.extent() / spacing).round().clamp(SIDE[0], SIDE[1]);
         let raster = RasterGrid::within(bounds, bounds.extent() / side)?;
         let heights = sampled(runtime, &raster, |xs, ys| terrain.heights(xs, ys))?;
-        Ok(Self::shaded(raster, &heights, &terrain.crs))
+        let Some(ground) = ground else { return Ok(Self::shaded(raster, &heights, &terrain.crs, None)) };
+        let hidden = sampled(runtime, &raster, |xs, ys| {
+            ground.is_hidden(&Vec::from_iter(crossings(xs, ys).1.map(|[x, y]| Point { x, y, z: 0.0 })))
+        })?;
+        Ok(Self::shaded(raster, &heights, &terrain.crs, Some(&hidden)))
     }
 
     /// The same for the heights of a raster, which is thinned or enlarged to the size of a picture.
@@ -58,14 +72,18 @@ impl Picture {
         };
         let small = resized(grid, grid.cols.div_ceil(step), grid.rows.div_ceil(step));
         let rows = heights.chunks(grid.cols).step_by(step);
-        let picture =
-            Self::shaded(small, &Vec::from_iter(rows.flat_map(|row| row.iter().step_by(step)).copied()), crs);
+        let picture = Self::shaded(
+            small,
+            &Vec::from_iter(rows.flat_map(|row| row.iter().step_by(step)).copied()),
+            crs,
+            None,
+        );
         let rows = picture.pixels.chunks(small.cols).flat_map(|row| repeat_n(row, zoom));
         let pixels = rows.flatten().flat_map(|&pixel| repeat_n(pixel, zoom)).collect();
         Self { raster: resized(&small, zoom * small.cols, zoom * small.rows), pixels, ..picture }
     }
 
-    fn shaded(raster: RasterGrid, heights: &[f32], crs: &Crs) -> Self {
+    fn shaded(raster: RasterGrid, heights: &[f32], crs: &Crs, is_hidden: Option<&[bool]>) -> Self {
         let per_cell = (crs.vertical_unit() / crs.ground_unit() / raster.cell) as f32;
         let slope = |i: usize| {
             let (col, cols) = (i % raster.cols, raster.cols);
@@ -89,16 +107,23 @@ impl Picture {
             let [east, north] = slope(i).map(|rise| exaggeration * rise);
             let light =
                 ((0.5 * east - 0.5 * north + 0.707) / (1.0 + east * east + north * north).sqrt()).max(0.0);
-            let colour = palette[(255.0 * (heights[i] - low) / (high - low)) as u8 as usize];
+            let by_height = || palette[(255.0 * (heights[i] - low) / (high - low)) as u8 as usize];
+            let colour =
+                is_hidden.map_or_else(by_height, |is_hidden| GROUND_COLOURS[usize::from(is_hidden[i])]);
             // Paled, so that shading shows on the dark end of the scale too.
             let [red, green, blue] =
                 colour.map(|level| ((0.6 * f32::from(level) + 102.0) * (0.15 + light)) as u8);
             [red, green, blue, u8::MAX]
         };
+        // The widest roofs have no terrain under them.
+        let without_height =
+            |i: usize| if is_hidden.is_some_and(|is_hidden| is_hidden[i]) { WIDE_ROOF } else { [0; 4] };
         Self {
             raster,
-            pixels: (0..heights.len()).map(|i| if heights[i].is_nan() { [0; 4] } else { pixel(i) }).collect(),
-            scale: Scale { gradient: colorous::VIRIDIS, range: [low, high] },
+            pixels: (0..heights.len())
+                .map(|i| if heights[i].is_nan() { without_height(i) } else { pixel(i) })
+                .collect(),
+            scale: is_hidden.is_none().then_some(Scale { gradient: colorous::VIRIDIS, range: [low, high] }),
         }
     }
 
@@ -108,7 +133,7 @@ impl Picture {
         // Differences this small are rounding, and should not look like a pattern.
         let high = high.max(1e-6);
         let pixels = coloured(gradient, values.iter().map(|value| value / high));
-        Self { raster, pixels, scale: Scale { gradient, range: [0.0, high] } }
+        Self { raster, pixels, scale: Some(Scale { gradient, range: [0.0, high] }) }
     }
 
     /// The distance between the knots on a logarithmic scale, unless the surface has none.
@@ -118,25 +143,11 @@ impl Picture {
         let [low, high] = [f32::min, f32::max].map(|end| spacings.iter().copied().fold(f32::NAN, end));
         let (gradient, octaves) = (colorous::PLASMA, (high / low).log2().max(f32::MIN_POSITIVE));
         let pixels = coloured(gradient, spacings.iter().map(|spacing| (spacing / low).log2() / octaves));
-        Ok((!low.is_nan()).then_some(Self { raster, pixels, scale: Scale { gradient, range: [low, high] } }))
-    }
-
-    /// Turns the ground the colour of sand, and the rest green. The shading stays.
-    pub fn tint(&mut self, ground: &Ground) -> Result<()> {
-        const COLOURS: [[u16; 3]; 2] = [[255, 236, 205], [110, 190, 110]];
-        let [xs, ys] = self.raster.centres(&self.raster.all());
-        for (pixels, ys) in self.pixels.chunks_mut(STRIP_ROWS * xs.len()).zip(ys.chunks(STRIP_ROWS)) {
-            let places = Vec::from_iter(crossings(&xs, ys).1.map(|[x, y]| Point { x, y, z: 0.0 }));
-            for (pixel, is_hidden) in pixels.iter_mut().zip(ground.is_hidden(&places)?) {
-                let is_clear = pixel[3] == 0;
-                let light =
-                    if is_clear { 200 } else { pixel[..3].iter().copied().max().map_or(0, u16::from) };
-                let [red, green, blue] =
-                    COLOURS[usize::from(is_hidden)].map(|level| (level * light / 255) as u8);
-                *pixel = if is_clear && !is_hidden { *pixel } else { [red, green, blue, u8::MAX] };
-            }
-        }
-        Ok(())
+        Ok((!low.is_nan()).then_some(Self {
+            raster,
+            pixels,
+            scale: Some(Scale { gradient, range: [low, high] }),
+        }))
     }
 
     /// Puts a red dot on each high outlier, and a blue one on each low.
@@ -169,11 +180,11 @@ impl Picture {
 }
 
 /// The `values` at the crossings of each strip's columns and rows, for all of a raster.
-fn sampled(
+fn sampled<T: Send>(
     runtime: &Runtime,
     raster: &RasterGrid,
-    values: impl Fn(&[f64], &[f64]) -> Result<Vec<f32>> + Sync,
-) -> Result<Vec<f32>> {
+    values: impl Fn(&[f64], &[f64]) -> Result<Vec<T>> + Sync,
+) -> Result<Vec<T>> {
     let strips = (0..raster.rows).step_by(STRIP_ROWS).map(|row| Window {
         row: row as i64,
         rows: STRIP_ROWS.min(raster.rows - row),

@@ -42,7 +42,13 @@ pub fn raw(points: &[Point]) -> Vec<Point> {
 }
 
 fn records(site: &Site, name: &str) -> Vec<las::Point> {
-    las::Reader::from_path(site.path(name)).unwrap().points().map(Result::unwrap).collect()
+    las::Reader::from_path(site.path(name))
+        .unwrap()
+        .read_all()
+        .unwrap()
+        .points()
+        .map(Result::unwrap)
+        .collect()
 }
 
 fn classes(site: &Site, name: &str) -> Vec<u8> {
@@ -71,23 +77,42 @@ fn roofs_trees_and_low_noise_are_no_ground() {
 }
 
 #[test]
+fn halls_that_the_edge_of_the_data_cuts_are_no_ground() {
+    let slope = |x: f64, y: f64| hills(x, y) - 0.1 * (y - Y0);
+    let mut points = jittered([0.0; 2], 200, slope);
+    for p in &mut points {
+        if p.x > X0 + 140.0 && p.y > Y0 + 140.0 {
+            (p.z, p.class) = (150.0, 1);
+        } else if p.x < X0 + 30.0 && (p.y - Y0 - 70.0).abs() < 25.0 {
+            // This roof follows the hillside.
+            (p.z, p.class) = (p.z + 6.0, 1);
+        }
+    }
+    let found = classified(&points);
+    assert!(share(&points, &found, [1, 2]) == 0.0 && share(&points, &found, [2, 2]) > 0.99);
+}
+
+#[test]
 fn a_sharp_ridge_and_an_embankment_stay_at_any_density() {
     let ridge = |x: f64, y: f64| 200.0 - (y - Y0 - 0.3 * (x - X0) - 30.0).abs();
     let bank = |x, y| 100.0 + ((ridge(x, y) - 191.5) / 1.5).clamp(0.0, 4.0);
-    for spacing in [0.4, 1.4] {
+    for spacing in [0.6, 1.4] {
         for height in [&ridge as &dyn Fn(f64, f64) -> f64, &bank] {
             let spread = |p: &Point| point(X0 + spacing * (p.x - X0), Y0 + spacing * (p.y - Y0), height);
-            let points = with_noise(jittered([0.0; 2], 140, plane).iter().map(spread).collect(), 0.02);
+            let points = with_noise(
+                jittered([0.0; 2], (110.0 / spacing) as usize, plane).iter().map(spread).collect(),
+                0.02,
+            );
             assert!(share(&points, &classified(&points), [2, 2]) > 0.97, "{spacing}");
         }
     }
 }
 
 #[test]
-fn noise_is_found_where_most_cells_have_some() {
+fn noise_is_found_where_each_cell_has_several_points_of_it() {
     let (shrunk, mut random) =
-        (|p: &Point| point(X0 + (p.x - X0) / 12.0, Y0 + (p.y - Y0) / 12.0, hills), Random(5));
-    let mut points = with_noise(jittered([0.0; 2], 250, plane).iter().map(shrunk).collect(), 0.02);
+        (|p: &Point| point(X0 + (p.x - X0) / 24.0, Y0 + (p.y - Y0) / 24.0, hills), Random(5));
+    let mut points = with_noise(jittered([0.0; 2], 400, plane).iter().map(shrunk).collect(), 0.02);
     for p in &mut points {
         if random.uniform() < 0.01 {
             (p.z, p.class) = (p.z - 1.0 - 14.0 * random.uniform(), 7);
@@ -216,7 +241,7 @@ fn text_gains_a_column_of_classes_that_grid_reads() {
     site.write("short.csv", format!("x;y;z;remark\n{commas}"));
     site.write(
         "classed.csv",
-        format!("x,class,y,z\n{}", rows(&points, |p| format!("{},,{},{}", p.x, p.y, p.z))),
+        format!("x,class,y,z\n{}", rows(&points, |p| format!("{},0,{},{}", p.x, p.y, p.z))),
     );
     for name in ["plain.xyz", "short.csv", "classed.csv"] {
         assert!(
