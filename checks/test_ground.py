@@ -23,7 +23,9 @@ def test_real_sites(name, most):
 def test_only_the_class_changes_and_heights_are_added(name, tmp_path):
     succeed("classify", DATA / name, "-o", tmp_path / "out.laz", "--heights")
     before, after = laspy.read(DATA / name), laspy.read(tmp_path / "out.laz")
-    assert set(after.point_format.dimension_names) - set(before.point_format.dimension_names) == {"HeightAboveGround"}
+    assert set(after.point_format.dimension_names) - set(before.point_format.dimension_names) == {
+        "HeightAboveGround"
+    }
     for dimension in set(before.point_format.dimension_names) - {"classification"}:
         assert np.array_equal(before[dimension], after[dimension]), dimension
     assert after.header.parse_crs() == before.header.parse_crs()
@@ -33,9 +35,15 @@ def test_only_the_class_changes_and_heights_are_added(name, tmp_path):
 
 def test_a_real_top_surface_meets_the_highest_returns(tmp_path):
     source = DATA / "raw-lidar/delft.laz"
-    assert "seem to hold" not in str(report_of("grid", source, tmp_path / "a.tif", "--cell", 1, "--layers", "dsm"))
-    succeed("grid", source, "-o", tmp_path / "all.tif", "--cell", 1, "--classes", "all", "--layers", "highest")
-    ground, top, highest = (read_raster(tmp_path / name)[2] for name in ("a.tif", "a.dsm.tif", "all.highest.tif"))
+    assert "seem to hold" not in str(
+        report_of("grid", source, tmp_path / "a.tif", "--cell", 1, "--layers", "dsm")
+    )
+    succeed(
+        "grid", source, "-o", tmp_path / "all.tif", "--cell", 1, "--classes", "all", "--layers", "highest"
+    )
+    ground, top, highest = (
+        read_raster(tmp_path / name)[2] for name in ("a.tif", "a.dsm.tif", "all.highest.tif")
+    )
     assert np.mean(np.abs(top - highest)[np.isfinite(highest)] < 0.3) > 0.95
     assert np.all((top >= ground)[np.isfinite(ground)]) and np.nanmax(top - ground) > 15
 
@@ -43,4 +51,6 @@ def test_a_real_top_surface_meets_the_highest_returns(tmp_path):
 def test_the_least_budget_holds(tmp_path):
     write_mirrored(tmp_path / "raw.las", turned(laspy.read(DATA / "lidar/lake.laz").xyz, 0), 1_600_000)
     limits = ["--memory", "128M", "--threads", 32]
-    assert measure(PROGRAM, "classify", tmp_path / "raw.las", "-o", tmp_path / "out.laz", *limits).peak_mib < 128
+    assert (
+        measure(PROGRAM, "classify", tmp_path / "raw.las", "-o", tmp_path / "out.laz", *limits).peak_mib < 128
+    )

@@ -82,7 +82,9 @@ def ground(site: Path) -> Array:
     return points
 
 
-def write_las(path: Path, points: Array, user_data: NDArray[Any] | None = None, classification: int = 2) -> None:
+def write_las(
+    path: Path, points: Array, user_data: NDArray[Any] | None = None, classification: int = 2
+) -> None:
     header = laspy.LasHeader(point_format=6, version="1.4")
     header.scales, header.offsets = np.full(3, 0.001), np.floor(points.min(axis=0))
     cloud = laspy.LasData(header)

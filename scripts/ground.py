@@ -18,7 +18,19 @@ from pathlib import Path
 
 import laspy
 import numpy as np
-from common import DATA, PROGRAM, Array, files_of, measure, print_table, read_raster, rms, sites, succeed, write_las
+from common import (
+    DATA,
+    PROGRAM,
+    Array,
+    files_of,
+    measure,
+    print_table,
+    read_raster,
+    rms,
+    sites,
+    succeed,
+    write_las,
+)
 from numpy.typing import NDArray
 from scipy.interpolate import LinearNDInterpolator
 
@@ -50,7 +62,7 @@ def cloth(points: Array) -> Mask:
     simulation.setPointCloud(points)
     with silenced():
         simulation.do_filtering(ground, csf.VecInt(), False)
-    return np.isin(np.arange(len(points)), ground)
+    return np.asarray(np.isin(np.arange(len(points)), ground))
 
 
 @contextlib.contextmanager
@@ -66,7 +78,9 @@ def silenced() -> Iterator[None]:
 
 def filters() -> dict[str, Filter]:
     rivals = {"pysmrf": smrf, "CSF": cloth}
-    return {"terraspline": ours} | {name: run for name, run in rivals.items() if importlib.util.find_spec(name)}
+    return {"terraspline": ours} | {
+        name: run for name, run in rivals.items() if importlib.util.find_spec(name)
+    }
 
 
 def error_and_kappa(found: Mask, truth: Mask) -> tuple[float, float]:
@@ -86,7 +100,9 @@ def isprs(run: Filter) -> dict[str, Array]:
     for path in sorted((DATA / "isprs").iterdir()):
         cloud = laspy.read(path)
         truth = np.asarray(cloud.classification) == 2
-        scores[path.stem] = np.mean([error_and_kappa(run(turned(cloud.xyz, by)), truth) for by in ROTATIONS], axis=0)
+        scores[path.stem] = np.mean(
+            [error_and_kappa(run(turned(cloud.xyz, by)), truth) for by in ROTATIONS], axis=0
+        )
     return scores
 
 
@@ -99,7 +115,9 @@ class Site:
     @classmethod
     def read(cls, path: Path) -> "Site":
         clouds = [laspy.read(file) for file in files_of(path)]
-        points = turned(np.concatenate([cloud.xyz for cloud in clouds]), 0) * (FOOT if "feet" in path.name else 1)
+        points = turned(np.concatenate([cloud.xyz for cloud in clouds]), 0) * (
+            FOOT if "feet" in path.name else 1
+        )
         is_ground = np.isin(np.concatenate([cloud.classification for cloud in clouds]), [2, 9])
         # In strips, since the search for a triangle starts from the last.
         others = np.flatnonzero(~is_ground)
@@ -167,11 +185,24 @@ def speed(count: int) -> None:
         site = turned(laspy.read(path).xyz, 0)
         with tempfile.TemporaryDirectory() as name:
             written = write_mirrored(Path(name, "raw.las"), site, count)
-            cost = measure(PROGRAM, "classify", Path(name, "raw.las"), "-o", Path(name, "out.las"), "--memory", "256M")
+            cost = measure(
+                PROGRAM, "classify", Path(name, "raw.las"), "-o", Path(name, "out.las"), "--memory", "256M"
+            )
         rate, started = written / cost.seconds, time.perf_counter()
-        ratio = "pysmrf" in filters() and smrf(site).any() and rate * (time.perf_counter() - started) / len(site)
+        ratio = (
+            "pysmrf" in filters() and smrf(site).any() and rate * (time.perf_counter() - started) / len(site)
+        )
         density = len(site) / np.prod(site.max(axis=0)[:2])
-        rows.append([path.stem, f"{density:.1f}", written, f"{rate / 1e6:.1f}", f"{ratio:.0f}", f"{cost.peak_mib:.0f}"])
+        rows.append(
+            [
+                path.stem,
+                f"{density:.1f}",
+                written,
+                f"{rate / 1e6:.1f}",
+                f"{ratio:.0f}",
+                f"{cost.peak_mib:.0f}",
+            ]
+        )
     print_table(["site", "points / m²", "points", "million / s", "times pysmrf", "peak MiB"], rows)
 
 

@@ -21,7 +21,14 @@ from terraspline._wording import parsed_report
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-    from terraspline._options import ClassifyOptions, CleanOptions, FitOptions, GridOptions, InfoOptions, ValidateOptions
+    from terraspline._options import (
+        ClassifyOptions,
+        CleanOptions,
+        FitOptions,
+        GridOptions,
+        InfoOptions,
+        ValidateOptions,
+    )
 
 
 @with_keywords_of("grid")
@@ -47,7 +54,9 @@ def fit(points: Points, output: Path | None = None, **options: Unpack[FitOptions
 
 
 @overload
-def classify(points: Points, output: None = None, **options: Unpack[ClassifyOptions]) -> NDArray[np.uint8]: ...
+def classify(
+    points: Points, output: None = None, **options: Unpack[ClassifyOptions]
+) -> NDArray[np.uint8]: ...
 @overload
 def classify(points: Points, output: Path, **options: Unpack[ClassifyOptions]) -> dict[str, Any]: ...
 @with_keywords_of("classify")

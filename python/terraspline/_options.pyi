@@ -27,6 +27,8 @@ class GridOptions(TypedDict, total=False):
     clip: str | PathLike[str] | None
     bounds: str | Iterable[float] | None
     extrapolate: bool | None
+    ground: bool | None
+    largest_building: float | None
     clean: bool | None
     rule: str | None
     strictness: float | None
@@ -67,12 +69,37 @@ class FitOptions(TypedDict, total=False):
     clip: str | PathLike[str] | None
     bounds: str | Iterable[float] | None
     extrapolate: bool | None
+    ground: bool | None
+    largest_building: float | None
     clean: bool | None
     rule: str | None
     strictness: float | None
     side: str | None
     floor: float | None
     iho_order: str | int | None
+    preview: str | PathLike[str] | None
+    report: str | PathLike[str] | None
+    overwrite: bool | None
+    resume: bool | None
+    memory: str | int | None
+    threads: int | None
+    work_dir: str | PathLike[str] | None
+    quiet: bool | None
+    preset: str | None
+    config: str | PathLike[str] | None
+
+class ClassifyOptions(TypedDict, total=False):
+    classes: str | float | Iterable[float] | None
+    keep_strays: bool | None
+    crs: str | PathLike[str] | int | _Crs | None
+    to_crs: str | PathLike[str] | int | _Crs | None
+    columns: str | Iterable[str] | None
+    z_down: bool | None
+    nodata: float | None
+    allow_truncated: bool | None
+    skip_bad_rows: bool | None
+    largest_building: float | None
+    heights: bool | None
     preview: str | PathLike[str] | None
     report: str | PathLike[str] | None
     overwrite: bool | None
@@ -132,6 +159,8 @@ class ValidateOptions(TypedDict, total=False):
     clip: str | PathLike[str] | None
     bounds: str | Iterable[float] | None
     extrapolate: bool | None
+    ground: bool | None
+    largest_building: float | None
     clean: bool | None
     rule: str | None
     strictness: float | None

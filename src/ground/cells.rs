@@ -51,6 +51,11 @@ impl<T: Copy> Cells<T> {
         Self { window, values: vec![value; window.len()] }
     }
 
+    /// The window without its rim.
+    pub fn inner(&self) -> Window {
+        self.window.shrunk(RIM)
+    }
+
     /// The `inner` cells from `blocks` of `side` cells.
     pub fn read(blocks: &Blocks, side: usize, inner: &Window, empty: T) -> Result<Self>
     where

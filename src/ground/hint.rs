@@ -1,7 +1,8 @@
 //! A quick look at a few places of a survey, to tell a user who has not asked for the filter that it needs it.
 
-use super::scale::{BLOCK, CellScale, Filtered};
+use super::scale::{BLOCK, CellScale};
 use super::slab::Slab;
+use super::stages::Filtered;
 use super::{GroundFilter, OTHER};
 use crate::error::Result;
 use crate::geometry::{Key, Point, Rect};
@@ -36,7 +37,7 @@ impl GroundFilter {
         if !runtime.map(&keys, |(): &mut (), &key| self.is_rough(store, &scale, key))?.contains(&true) {
             return Ok(false);
         }
-        let filtered = scale.filter(runtime, store, &keys, self)?;
+        let filtered = self.run(runtime, store, scale, &keys)?;
         let margin = if cells.window(&bounds).blocks(BLOCK).len() > 1 { MARGIN } else { 0 };
         let counts = runtime.map(&keys, |(): &mut (), key| {
             self.count_raised(store, &filtered, &cells.rect(&key.cells(BLOCK).shrunk(margin)))

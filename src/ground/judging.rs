@@ -3,7 +3,7 @@
 //! Openings and walls leave seeds that are nearly all ground, and a stiff spline weeds out the rest. That loses the
 //! crests and the edges of the terrain, which then grow back from the seeds, a few cells at a time.
 
-use super::cells::{Cells, RIM};
+use super::cells::Cells;
 use super::lowest::Lowest;
 use super::opening::{Openings, higher};
 use super::planes::{self, LocalPlane};
@@ -69,7 +69,7 @@ pub fn find_ground(
             walls[cell] < DOUBTFUL && excess[cell] < if walls[cell] < WALLED { leeway(cell, 0) } else { 1.0 };
     }
     let mut is_ground = seeds.clone();
-    planes::of_spline(solver, (lowest, &seeds), &lowest.window.shrunk(RIM), STIFF, |cell, plane| {
+    planes::of_spline(solver, (lowest, &seeds), &lowest.inner(), STIFF, |cell, plane| {
         is_ground[cell] &= plane.residual(lowest[cell]) < ABOVE_STIFF[0] + ABOVE_STIFF[1] * plane.rise();
     });
     let may_join = lowest.zip(walls, |point, walls| point.exists() && walls < ROOF);

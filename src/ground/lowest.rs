@@ -156,18 +156,30 @@ impl Stacks {
             (stack.top, stack.count) = (higher(point.z(), stack.top), stack.count.saturating_add(1));
             stack.insert(point);
         })?;
-        let is_crowded = |stack: &Stack| stack.count > THINNING[0];
-        let crowded = stacks.0.values.iter_mut().filter(|stack| is_crowded(stack));
-        if crowded.map(|stack| stack.lowest = [Ranked::NONE; KEPT]).count() > 0 {
-            // A point is drawn by its place in its cell, which neither the order nor the origin changes.
-            stacks.visit(store, cells, z_unit, |stack, point| {
-                let draw = ((hash([point.place().into()]) >> 32) * u64::from(stack.count)) >> 32;
-                if is_crowded(stack) && draw < THINNING[1].into() {
-                    stack.insert(point);
-                }
-            })?;
+        stacks.thin(store, cells, z_unit).map(|()| stacks)
+    }
+
+    fn thin(&mut self, store: &Store, cells: &Lattice, z_unit: f64) -> Result<()> {
+        let is_crowded = |stack: Stack| stack.count > THINNING[0];
+        let crowded = Vec::from_iter(self.0.those(is_crowded).map(|cell| (cell, self.0[cell].lowest[0])));
+        if crowded.is_empty() {
+            return Ok(());
         }
-        Ok(stacks)
+        crowded.iter().for_each(|&(cell, _)| self.0[cell].lowest = [Ranked::NONE; KEPT]);
+        // A point is drawn by its place in its cell, which neither the order nor the origin changes.
+        self.visit(store, cells, z_unit, |stack, point| {
+            let draw = ((hash([point.place().into()]) >> 32) * u64::from(stack.count)) >> 32;
+            if is_crowded(*stack) && draw < THINNING[1].into() {
+                stack.insert(point);
+            }
+        })?;
+        // A pile of points on one spot is drawn whole or not at all.
+        for (cell, lowest) in crowded {
+            if self.0[cell].lowest[0] == Ranked::NONE {
+                self.0[cell].insert(lowest);
+            }
+        }
+        Ok(())
     }
 
     fn visit(
@@ -177,7 +189,7 @@ impl Stacks {
         z_unit: f64,
         visit: impl Fn(&mut Stack, Ranked),
     ) -> Result<()> {
-        let (window, cols) = (self.0.window.shrunk(RIM), self.0.window.cols);
+        let (window, cols) = (self.0.inner(), self.0.window.cols);
         let (locator, stacks) =
             (cells.locator(&window).with_row_length(cols), &mut self.0.values[RIM * cols + RIM..]);
         store.visit(&cells.rect(&window), |points| {

@@ -15,12 +15,14 @@ mod opening;
 mod planes;
 mod scale;
 mod slab;
+mod stages;
 mod walls;
 
 use serde::{Deserialize, Serialize};
 
-use self::scale::{BLOCK, CellScale, Filtered, TILE};
+use self::scale::{BLOCK, CellScale};
 use self::slab::Slab;
+use self::stages::{Filtered, TILE};
 use crate::crs::Crs;
 use crate::error::Result;
 use crate::geometry::Point;
@@ -72,13 +74,14 @@ impl GroundFilter {
         let (all, mut scales) = (CellScale::all_of(cloud, self.xy_unit), Vec::new());
         let last = all.len() - 1;
         for (number, scale) in all.into_iter().enumerate() {
+            // The stages of the largest scale keep their plain names, by which a plan finds them for its shards.
             let runtime = &if number == last {
                 runtime.clone()
             } else {
                 runtime.within(format_args!("scale {number}"))
             };
             let keys = cloud.store.blocks(runtime, "blocks to classify", &scale.cells, BLOCK, 0)?;
-            scales.push(scale.filter(runtime, &cloud.store, &keys, self)?);
+            scales.push(self.run(runtime, &cloud.store, scale, &keys)?);
         }
         Ok(Classifier { scales, z_unit: self.z_unit, largest_building: self.largest_building / self.xy_unit })
     }

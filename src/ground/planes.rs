@@ -1,6 +1,6 @@
 //! The plane of the ground at a cell: from a spline through the lowest points, or from the nearest of them alone.
 
-use super::cells::{Cells, Offset, RIM};
+use super::cells::{Cells, Offset};
 use super::lowest::Lowest;
 use crate::geometry::{Key, Lattice, Point, Window};
 use crate::outline::Lines;
@@ -54,7 +54,7 @@ pub fn of_spline(
         let Window { col, row, .. } = key.cells(SIDE);
         let part =
             Window { col: core.col + col, row: core.row + row, cols: SIDE, rows: SIDE }.intersection(core);
-        let around = part.grown(SPLINE_HALO).intersection(&whole.shrunk(RIM));
+        let around = part.grown(SPLINE_HALO).intersection(&lowest.inner());
         points.clear();
         points.extend(around.keys().filter(|&key| is_ground[whole.index(key)]).map(|key| {
             let (point, [x, y]) = (lowest[whole.index(key)], cells.centre(key));

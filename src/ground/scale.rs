@@ -1,23 +1,15 @@
-//! Runs the filter on one lattice of cells, block by block.
+//! The lattices of cells that a survey is filtered on: one for most surveys, and more where densities differ widely.
 
 use std::cmp::Reverse;
-use std::collections::BTreeSet;
 use std::ops::Range;
 
 use bytemuck::Pod;
 use rustc_hash::FxHashMap;
 
-use super::cells::Cells;
-use super::lowest::{Lowest, Stacks};
-use super::planes::SPLINE_HALO;
-use super::slab::{self, Slab};
-use super::{GROUND, GroundFilter, OTHER, judging, walls};
 use crate::area::{Overlap, Territory};
 use crate::error::Result;
-use crate::geometry::{Key, Lattice, Point, Window};
-use crate::runtime::{Blocks, Runtime};
-use crate::spline::Solver;
-use crate::store::Store;
+use crate::geometry::{Key, Lattice, Point};
+use crate::runtime::Blocks;
 use crate::survey::Cloud;
 
 /// A cell is this many metres, or this many point spacings if that is more.
@@ -29,11 +21,6 @@ const SHARED_SIZES: Range<f64> = 0.6..2.0;
 const SQUARE: usize = 8;
 /// The cells along a side of a block. With its halo, its spline fills the solver's rows.
 pub const BLOCK: usize = 192;
-/// The cells are judged in tiles of this many blocks each way, because their halo is wide.
-const TILE_BLOCKS: usize = 2;
-pub const TILE: usize = TILE_BLOCKS * BLOCK;
-/// Low noise is told from the points within about this many cells.
-const NOISE_HALO: usize = 12;
 
 /// The part of a survey that is filtered with cells of one size.
 #[derive(Clone)]
@@ -41,15 +28,6 @@ pub struct CellScale {
     pub cells: Lattice,
     /// The bands of density that make it up, each with its point spacing in map units.
     bands: Vec<(Territory, f64)>,
-}
-
-/// What the filter leaves of a scale.
-#[derive(Clone)]
-pub struct Filtered {
-    pub scale: CellScale,
-    /// The class of each cell's lowest point, or 0, in tiles.
-    pub classes: Blocks,
-    pub slabs: Blocks,
 }
 
 impl CellScale {
@@ -70,77 +48,16 @@ impl CellScale {
         scales
     }
 
-    /// Filters the blocks with these `keys`, as far as they are its own. The others inform them.
-    pub fn filter(
-        self,
-        runtime: &Runtime,
-        store: &Store,
-        keys: &[Key],
-        filter: &GroundFilter,
-    ) -> Result<Filtered> {
-        let (size, largest) = ((self.cells.step[0] * filter.xy_unit) as f32, filter.largest_building as f32);
-        let own = Territory::Union(self.bands.iter().map(|(own, _)| own.clone()).collect());
-        let near_own = |reach: usize| {
-            let is_near =
-                |key: &Key| own.overlap(&self.cells.rect(&key.cells(BLOCK).grown(reach))) != Overlap::None;
-            Vec::from_iter(keys.iter().copied().filter(is_near))
+    /// Those of the `blocks` that come within `reach` cells of its bands.
+    pub fn near(&self, blocks: &[Key], reach: usize) -> Vec<Key> {
+        let meets = |key: &Key, own: &Territory| {
+            own.overlap(&self.cells.rect(&key.cells(BLOCK).grown(reach))) != Overlap::None
         };
-        let data = self.cells.window(&store.bounds());
-        let gather = |(): &mut (), key: Key, block: &mut Vec<Lowest>| {
-            let window = key.cells(BLOCK).grown(NOISE_HALO).intersection(&data);
-            if window.is_empty() {
-                return Ok(());
-            }
-            let stacks = Stacks::gather(store, &self.cells, &window, filter.z_unit)?;
-            stacks.lowest(size).write(&key.cells(BLOCK), Lowest::NONE, block);
-            Ok(())
-        };
-        let informing = near_own(judging::HALO + (largest / size) as usize);
-        let lowest = Blocks::build_of_points(runtime, "lowest points", &informing, gather, |_, ()| {})?;
-        // Beyond the blocks that have points there is nothing to work on.
-        let occupied = |window: Window| {
-            let blocks = window.blocks(BLOCK).keys().filter(|key| informing.binary_search(key).is_ok());
-            Window::around(blocks).unwrap_or_default().split(BLOCK).intersection(&window).intersection(&data)
-        };
-
-        let judge = |solver: &mut Solver, key: Key, block: &mut Vec<u8>| {
-            let window = occupied(key.cells(TILE).grown(judging::HALO));
-            if window.is_empty() {
-                return Ok(());
-            }
-            let walls = walls::count(&lowest, BLOCK, [&window, &data], size, largest)?;
-            let points = Cells::read(&lowest, BLOCK, &window, Lowest::NONE)?;
-            let is_ground = judging::find_ground(solver, &points, &walls, size, largest);
-            let class =
-                |point: Lowest, is_ground| if is_ground { GROUND } else { OTHER * u8::from(point.exists()) };
-            points.zip(&is_ground, class).write(&key.cells(TILE), 0, block);
-            Ok(())
-        };
-        let tiles = BTreeSet::from_iter(near_own(SPLINE_HALO).iter().map(|key| key.block(TILE_BLOCKS)));
-        let classes = Blocks::build(runtime, "finding ground", &Vec::from_iter(tiles), judge)?;
-
-        let enclose = |solver: &mut Solver, key: Key, block: &mut Vec<Slab>| {
-            let (core, window) =
-                (key.cells(BLOCK).intersection(&data), occupied(key.cells(BLOCK).grown(SPLINE_HALO)));
-            if core.is_empty() {
-                return Ok(());
-            }
-            let points = Cells::read(&lowest, BLOCK, &window, Lowest::NONE)?;
-            let is_ground = Cells::read(&classes, TILE, &window, 0)?.map(|class| class == GROUND);
-            let spacing = self.spacing_in(key, filter.xy_unit);
-            slab::around_ground(solver, (&points, &is_ground), &core, size, spacing).write(
-                &key.cells(BLOCK),
-                Slab::NONE,
-                block,
-            );
-            Ok(())
-        };
-        let slabs = Blocks::build(runtime, "enclosing ground", &near_own(0), enclose)?;
-        Ok(Filtered { scale: self, classes, slabs })
+        blocks.iter().copied().filter(|key| self.bands.iter().any(|(own, _)| meets(key, own))).collect()
     }
 
     /// The point spacing at each cell of a block, in metres, if any of its bands is there.
-    fn spacing_in(&self, block: Key, xy_unit: f64) -> impl Fn(Key) -> Option<f32> {
+    pub fn spacing_in(&self, block: Key, xy_unit: f64) -> impl Fn(Key) -> Option<f32> {
         let (lattice, squares) = (self.cells.scaled(SQUARE as f64), block.cells(BLOCK / SQUARE));
         let bands = Vec::from_iter(
             self.bands.iter().map(|(own, spacing)| (own.simplified(&lattice.rect(&squares)), spacing)),

@@ -2,7 +2,7 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::cells::{Cells, RIM};
+use super::cells::Cells;
 use super::lowest::Lowest;
 use super::planes;
 use super::{GROUND, LOW_NOISE, OTHER};
@@ -65,7 +65,7 @@ pub fn around_ground(
     spacing: impl Fn(Key) -> Option<f32>,
 ) -> Cells<Slab> {
     let (mut planes, mut has_plants) = (lowest.map(|_| None), lowest.map(|_| false));
-    let around = core.grown(NEAR).intersection(&lowest.window.shrunk(RIM));
+    let around = core.grown(NEAR).intersection(&lowest.inner());
     planes::of_spline(solver, (lowest, is_ground), &around, SMOOTHING, |cell, plane| {
         planes[cell] = Some(plane);
         has_plants[cell] = lowest[cell].top - lowest[cell].z > PLANTS[0] + PLANTS[1] * plane.rise();

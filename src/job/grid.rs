@@ -43,10 +43,8 @@ impl Job<'_> {
     pub(super) fn grid_points(&self, points: Points, route: Route) -> Result<(Rendered, Terrain)> {
         let (choice, layers) = (self.choose_method()?, &self.options.layers);
         self.check_takes_breaklines(&choice)?;
-        let needs_returns = layers.iter().any(|layer| layer.needs_all_returns());
-        let returns = needs_returns.then(|| points.all_returns(&self.runtime)).transpose()?;
         // The ground sets the default cell.
-        let points = self.ground_if_asked(points)?;
+        let points = self.ground_if_asked(self.keep_returns_if_asked(points)?)?;
         let grid = self.raster(&points.bounds_as_read, points.spacing_as_read)?;
         self.check_room(&grid, route)?;
         let points = self.prepare(points)?;
@@ -58,6 +56,7 @@ impl Job<'_> {
 
         // The points go as soon as nothing needs them, which leaves their memory to the raster.
         let cloud = layers.iter().any(|layer| layer.needs_points()).then(|| survey.cloud.clone());
+        let returns = points.returns.clone().filter(|_| layers.iter().any(|layer| layer.needs_all_returns()));
         let (removed, mut outputs) = (points.into_removed(), Outputs::default());
         let source = Layers {
             terrain: &terrain,

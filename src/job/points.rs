@@ -24,6 +24,8 @@ use crate::survey::{Cloud, Survey, SurveyScope};
 pub struct Points {
     pub survey: Survey,
     pub removed: Removed,
+    /// Those of all classes but noise, once a layer has asked for them.
+    pub returns: Option<Returns>,
     /// Empty until the points are prepared for a fit.
     pub shaping: Shaping,
     /// The bounds before cleaning. They set the default raster, so that cleaning does not change it.
@@ -48,9 +50,11 @@ impl Job<'_> {
         let is_named =
             |input: &Input| input.as_format::<TextFile>().is_some_and(|text| text.layout.names_gradients());
         let are_named = inputs.files.iter().all(is_named);
-        let (finds_ground, wants_others) =
-            (self.options.ground, self.options.layers.iter().any(|layer| layer.needs_all_returns()));
-        let mut scope = SurveyScope { finds_ground, wants_others, ..self.scope() };
+        let mut scope = SurveyScope {
+            finds_ground: self.options.ground,
+            wants_others: self.wants_returns(),
+            ..self.scope()
+        };
         if methods.iter().any(|choice| choice.fitter.wants_gradients().unwrap_or(are_named)) {
             self.check_gradients(inputs)?;
             scope = SurveyScope { attributes: Schema::NONE.with(GRADIENT), ..scope };
@@ -84,11 +88,37 @@ impl Job<'_> {
         Points {
             survey,
             removed: Removed::default(),
+            returns: None,
             shaping: Shaping::default(),
             bounds_as_read,
             spacing_as_read,
             parameters,
         }
+    }
+
+    fn wants_returns(&self) -> bool {
+        self.options.layers.iter().any(|layer| layer.needs_all_returns())
+    }
+
+    /// Call this before any points are taken out.
+    pub(super) fn keep_returns_if_asked(&self, points: Points) -> Result<Points> {
+        let Points { survey: Survey { cloud, others, .. }, removed, .. } = &points;
+        if !self.wants_returns() || points.returns.is_some() {
+            return Ok(points);
+        }
+        let Some(others) = others.clone().filter(|_| removed.ground.is_none() && removed.outliers.is_none())
+        else {
+            return Err(Error::Usage(
+                "the layers dsm and chm need points that an earlier step left out; give every step the options of this grid".into(),
+            ));
+        };
+        let store = cloud.store.with(others.regrouped(&self.runtime.within("others"))?);
+        let ([densest, sparsest], share) =
+            (cloud.spacing_range(), cloud.store.len() as f64 / store.len() as f64);
+        Ok(Points {
+            returns: Some(Returns { store, spacing_range: [densest * share.sqrt(), sparsest] }),
+            ..points
+        })
     }
 
     pub(super) fn clean_if_asked(&self, points: Points) -> Result<Points> {
@@ -118,19 +148,6 @@ impl Job<'_> {
 }
 
 impl Points {
-    /// Those of all classes but noise. Ask before the ground is sought.
-    pub(super) fn all_returns(&self, runtime: &Runtime) -> Result<Returns> {
-        let (cloud, Some(others)) = (&self.survey.cloud, &self.survey.others) else {
-            return Err(Error::Usage(
-                "the layers dsm and chm need the classes that were left out; read the points with the options of this grid".into(),
-            ));
-        };
-        let store = cloud.store.with(others.clone().regrouped(&runtime.within("others"))?);
-        let ([densest, sparsest], share) =
-            (cloud.spacing_range(), cloud.store.len() as f64 / store.len() as f64);
-        Ok(Returns { store, spacing_range: [densest * share.sqrt(), sparsest] })
-    }
-
     pub(super) fn with_only(self, runtime: &Runtime, left: Store) -> Result<Self> {
         // The old cloud is dropped first, so that its memory is free for sorting the new one.
         let Survey { cloud, placement, account, water, others } = self.survey;

@@ -32,6 +32,7 @@ const VOID_LEVEL: usize = 2;
 const HALO: usize = 3 + PIT_ROUNDS;
 
 /// All the returns of a survey but noise.
+#[derive(Clone)]
 pub struct Returns {
     pub store: Store,
     /// Their point spacing where they are densest, and that of the ground where it is sparsest.

@@ -197,3 +197,19 @@ fn other_methods_refuse_them_before_any_point_is_read() {
     }
     site.refuse("validate p.las --breaklines wall.geojson --method bspline,thb", 2, &["thb", "--breaklines"]);
 }
+
+#[test]
+fn a_narrow_wall_on_smooth_noisy_ground_keeps_its_top() {
+    let rolling = |x: f64, y: f64| plane(x, y) + ((x - X0) / 13.0).sin() * ((y - Y0) / 15.0).cos();
+    let off_middle = |x, y| (distance([x, y], [45.0; 2]) - 25.0).abs();
+    let truth = |x, y| rolling(x, y) + 2.0 * f64::from(off_middle(x, y) < 0.27);
+    let site = Site::with(&with_noise(jittered([0.0; 2], 90, truth), 0.02));
+    site.shapes(
+        "wall.geojson",
+        "LineString",
+        &[24.73, 25.27].map(|radius| circle([45.0; 2], radius, f64::NAN)),
+    );
+    let mut dem = site.grid("p.las --breaklines wall.geojson --cell 0.25");
+    dem.cells.retain(|&[x, y, _]| off_middle(x, y) < 0.25);
+    assert!(dem.largest_error(truth) < 0.1, "{}", dem.largest_error(truth));
+}

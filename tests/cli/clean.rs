@@ -27,7 +27,7 @@ fn harbour() -> (Vec<Point>, Vec<f64>) {
     (points, jumps)
 }
 
-fn records(site: &Site, name: &str) -> Vec<las::Point> {
+pub fn records(site: &Site, name: &str) -> Vec<las::Point> {
     las::Reader::from_path(site.path(name))
         .unwrap()
         .read_all()
@@ -37,7 +37,7 @@ fn records(site: &Site, name: &str) -> Vec<las::Point> {
         .collect()
 }
 
-fn classes(site: &Site, name: &str) -> Vec<u8> {
+pub fn classes(site: &Site, name: &str) -> Vec<u8> {
     records(site, name).iter().map(|record| record.classification.into()).collect()
 }
 

@@ -2,6 +2,7 @@
 
 use las::point::Format;
 
+use crate::clean::{classes, records};
 use crate::support::*;
 
 const SIDE: usize = 250;
@@ -39,20 +40,6 @@ pub fn town() -> Vec<Point> {
 
 pub fn raw(points: &[Point]) -> Vec<Point> {
     points.iter().map(|&p| Point { class: 0, ..p }).collect()
-}
-
-fn records(site: &Site, name: &str) -> Vec<las::Point> {
-    las::Reader::from_path(site.path(name))
-        .unwrap()
-        .read_all()
-        .unwrap()
-        .points()
-        .map(Result::unwrap)
-        .collect()
-}
-
-fn classes(site: &Site, name: &str) -> Vec<u8> {
-    records(site, name).iter().map(|record| record.classification.into()).collect()
 }
 
 fn classified(points: &[Point]) -> Vec<u8> {
@@ -175,6 +162,26 @@ fn one_command_gives_the_terrain_the_top_and_the_canopy() {
         Dem::open(&site.path("tiles.dsm/tile_r0001_c0001.tif")).largest_error(|x, y| whole.at(x, y).unwrap())
             < 1e-3
     );
+}
+
+#[test]
+fn the_steps_of_the_library_keep_the_returns_for_the_top() -> terraspline::Result<()> {
+    let (plain, mut options) = (terraspline::Options::default(), terraspline::Options::default());
+    (options.ground, options.layers) = (true, vec![terraspline::Layer::Chm]);
+    let cloud = terraspline::PointCloud::from_points(corner().iter().map(|p| [p.x, p.y, p.z]), &plain)?;
+    let raster = cloud.clone().clean(&options)?.grid(&options)?;
+    assert!(raster.layer(terraspline::Layer::Chm).unwrap().iter().any(|&height| height > 4.0));
+    assert!(
+        cloud.clean(&plain)?.grid(&options).is_err_and(|error| error.to_string().contains("earlier step"))
+    );
+    Ok(())
+}
+
+#[test]
+fn piles_of_points_on_the_nodes_of_a_grid_are_ground() {
+    let node = |i: usize| point(X0 + (i % 20) as f64, Y0 + (i / 20 % 20) as f64, hills);
+    let points = with_noise((0..80_000).map(node).collect(), 0.01);
+    assert!(share(&points, &classified(&points), [2, 2]) > 0.99);
 }
 
 #[test]

@@ -75,8 +75,9 @@ impl PointCloud {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn clean(self, options: &Options) -> Result<Self> {
-        let (points, history) =
-            self.history.step(options, None, |job| job.remove_outliers(job.ground_if_asked(self.points)?))?;
+        let (points, history) = self.history.step(options, None, |job| {
+            job.remove_outliers(job.ground_if_asked(job.keep_returns_if_asked(self.points)?)?)
+        })?;
         Ok(Self { points, history })
     }
 

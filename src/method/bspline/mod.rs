@@ -53,6 +53,10 @@ const ORDINARY_GAIN: f64 = 0.15;
 const FEW_POINTS: u64 = 200_000;
 /// Rungs of the knot spacing, the smoothing and the tension: where the search starts, because it is cheap there.
 const START: [i32; 3] = [2, -3, -1];
+/// The last rung of the knot spacing. Trials keep to one side of a breakline, and cannot see that wider knots would
+/// spoil a narrow strip between two lines.
+const WIDEST: i32 = 6;
+const WIDEST_AT_LINES: i32 = 3;
 /// The rungs that come within 3% of the best on every real site that was tried, whole or thinned.
 const ROUGH_GROUND: [i32; 3] = [-1, -6, -1];
 /// On closer knots and with less smoothing than these, with lengths in point spacings, the surface follows single
@@ -118,8 +122,12 @@ impl Choices {
                 Ok(spline::predict(solver, trial, cloud.lattice(tried), &fairness))
             })
         };
-        let limits =
-            [ladder(&self.spacing, -4..=6), ladder(&self.smoothing, -11..=2), ladder(&self.tension, -3..=3)];
+        let widest = if task.breaklines.is_empty() { WIDEST } else { WIDEST_AT_LINES };
+        let limits = [
+            ladder(&self.spacing, -4..=widest),
+            ladder(&self.smoothing, -11..=2),
+            ladder(&self.tension, -3..=3),
+        ];
         let mut search = Search::new(START, limits, |rungs| score(at(rungs)));
         descend(&mut search, cloud.points_owned < FEW_POINTS)?;
         let ((spacing, fairness), best) = (at(search.rungs), search.best()?);
