@@ -7,6 +7,7 @@ use super::cells::Cells;
 use super::lowest::Lowest;
 use super::opening::{Openings, higher};
 use super::planes::{self, LocalPlane};
+use super::walls::{LIKELY_ROOF, ROOF, WALLED};
 use crate::spline::Solver;
 
 /// What lies further away than this many cells has next to no bearing on a cell, walls apart.
@@ -26,11 +27,6 @@ const WOODED_SHARE: f32 = 0.05;
 /// What stands out of bare ground is mostly rock. There, drops and steps may be larger by this many times themselves,
 /// and a level by this many.
 const BARE_LEEWAY: [f32; 2] = [2.2, 0.7];
-
-/// With so many walls around it, a cell is not bare; is no seed; is a roof.
-const WALLED: f32 = 4.0;
-const DOUBTFUL: f32 = 6.2;
-const ROOF: f32 = 7.6;
 
 /// The smoothing of the stiff spline. A seed may be above it by this height, plus this share of its rise in a cell.
 const STIFF: f64 = 1.1;
@@ -65,8 +61,8 @@ pub fn find_ground(
     let leeway = |cell: usize, kind: usize| 1.0 + BARE_LEEWAY[kind] * bareness[cell];
     let mut seeds = lowest.map(|_| false);
     for cell in lowest.those(Lowest::exists) {
-        seeds[cell] =
-            walls[cell] < DOUBTFUL && excess[cell] < if walls[cell] < WALLED { leeway(cell, 0) } else { 1.0 };
+        seeds[cell] = walls[cell] < LIKELY_ROOF
+            && excess[cell] < if walls[cell] < WALLED { leeway(cell, 0) } else { 1.0 };
     }
     let mut is_ground = seeds.clone();
     planes::of_spline(solver, (lowest, &seeds), &lowest.inner(), STIFF, |cell, plane| {

@@ -24,12 +24,22 @@ const SLOPE_IN_GAPS: f32 = 0.1;
 /// the largest building.
 const FROM_EDGE: f32 = 0.45;
 const EDGE_SHARE: f32 = 2.0 / 3.0;
-/// A roof that the edge cuts off has at least this many walks on top, and all the others from the edge. It gets one more.
-const IN_CORNER: u8 = 3;
+/// A roof that the edge cuts off has this many walks on top, or two opposite ones, and all the others from the edge.
+const IN_CORNER: u32 = 3;
+/// A walk that comes back to its level within this length, up a wall that is lower than this, has crossed a ditch or a
+/// canal. Its level may have changed by the last.
+const DITCH: [f32; 3] = [30.0, 4.0, 1.0];
+
+/// With so many walks on top, a cell is among walls; is likely a roof; is surely one.
+pub const WALLED: f32 = 4.0;
+pub const LIKELY_ROOF: f32 = 6.2;
+pub const ROOF: f32 = 7.6;
+
 /// The walks take the lowest of at least so many cells each way. That closes the gaps, and looks under most trees.
 const POOLED: usize = 2;
 /// They take more if the largest building would have more than this many of theirs, which bounds the memory.
 const LONGEST_WALK: usize = 400;
+const WAYS: [[i32; 2]; 4] = [[1, 0], [0, 1], [1, 1], [-1, 1]];
 
 /// For each cell of `window`, how many walks are on top of a wall there. `size` is that of a cell.
 pub fn count(
@@ -46,13 +56,13 @@ pub fn count(
     let heights =
         heights.zip(&Openings::new(&heights).of_radius(1), |z, opened| if z.is_nan() { z } else { opened });
     let (mut walls, step) = (heights.map(|_| Walks::default()), pooled as f32 * size);
-    for way in [[1, 0], [0, 1], [1, 1], [-1, 1]] {
-        let rules = WalkRules {
-            step: step * (way[0] as f32).hypot(way[1] as f32),
-            wall: WALL.max(WALL_PER_CELL * step),
-            largest,
-        };
-        [false, true].into_iter().for_each(|is_back| walk(&heights, way, is_back, rules, &mut walls));
+    for (number, way) in WAYS.into_iter().enumerate() {
+        let step = step * (way[0] as f32).hypot(way[1] as f32);
+        let wall = WALL.max(WALL_PER_CELL * step);
+        for is_back in [false, true] {
+            let bit = 1 << (2 * number + usize::from(is_back));
+            walk(&heights, way, is_back, WalkRules { step, wall, largest, bit }, &mut walls);
+        }
     }
     let mut counts = Cells::filled(window, 0.0);
     let (outer, cols) = (
@@ -90,7 +100,8 @@ fn pool(lowest: &Blocks, side: usize, window: &Window, pooled: usize) -> Result<
     Ok(heights.map(|z| if z < f32::INFINITY { z } else { f32::NAN }))
 }
 
-/// How many of the walks through a cell are on top of a wall, and how many others have come from the edge of the data.
+/// Which walks through a cell are on top of a wall, and which others have come from the edge of the data. Opposite
+/// directions have adjoining bits.
 #[derive(Clone, Copy, Default)]
 struct Walks {
     on_top: u8,
@@ -99,8 +110,14 @@ struct Walks {
 
 impl Walks {
     fn count(self) -> f32 {
-        let is_cut_off = self.on_top >= IN_CORNER && self.on_top + self.from_edge == 8;
-        f32::from(self.on_top + u8::from(is_cut_off)) + FROM_EDGE * f32::from(self.from_edge)
+        let count = self.on_top.count_ones() as f32 + FROM_EDGE * self.from_edge.count_ones() as f32;
+        let is_between_walls = self.on_top & (self.on_top >> 1) & 0b0101_0101 != 0;
+        match self.on_top | self.from_edge {
+            u8::MAX if self.on_top.count_ones() >= IN_CORNER || is_between_walls => {
+                higher(count + 1.0, LIKELY_ROOF)
+            }
+            _ => count,
+        }
     }
 }
 
@@ -109,6 +126,8 @@ struct WalkRules {
     step: f32,
     wall: f32,
     largest: f32,
+    /// That of the direction in [`Walks`].
+    bit: u8,
 }
 
 /// All the walks of one direction. They go side by side, so that the cells are read in their order.
@@ -151,23 +170,43 @@ struct Walker {
     /// How high on top of walls it is, or 0; and where the foot of the first of them was, and at what height.
     lift: f32,
     foot: [f32; 2],
+    /// Where it last went down a wall from the ground, at what height, and what it had climbed by then.
+    brink: [f32; 3],
 }
 
 impl Walker {
     fn new(at: f32, z: f32) -> Self {
-        Self { at, start: at, z, rise: 0.0, climbed: 0.0, lift: 0.0, foot: [at, z] }
+        Self { at, start: at, z, rise: 0.0, climbed: 0.0, lift: 0.0, foot: [at, z], brink: [f32::MIN; 3] }
+    }
+
+    fn pass_wall(&mut self, at: f32, z: f32, step: f32) {
+        let (change, [brink_at, brink_z, climbed]) = (z - self.z, self.brink);
+        let is_in_dip = (at - brink_at) * step < DITCH[0];
+        if change > 0.0 && is_in_dip && change < DITCH[1] && (z - brink_z).abs() < DITCH[2] {
+            *self = Self { rise: 0.0, lift: 0.0, climbed, brink: [f32::MIN; 3], ..*self };
+            return;
+        }
+        if self.lift == 0.0 && change > 0.0 {
+            self.foot = [at, self.z];
+        } else if self.lift == 0.0 && !is_in_dip {
+            self.brink = [at, self.z, self.climbed];
+        }
+        (self.lift, self.climbed, self.rise) = (self.lift + change, self.climbed + change, 0.0);
     }
 
     /// Adds itself to the `walks` at the new place.
     #[inline(always)]
-    fn step_to(&mut self, at: f32, z: f32, WalkRules { step, wall, largest }: WalkRules, walks: &mut Walks) {
+    fn step_to(
+        &mut self,
+        at: f32,
+        z: f32,
+        WalkRules { step, wall, largest, bit }: WalkRules,
+        walks: &mut Walks,
+    ) {
         let (steps, change) = (higher(at - self.at, 1.0), z - self.z);
         let is_up = change - self.rise * steps - SLOPE_IN_GAPS * step * (steps - 1.0) > wall;
-        if is_up && self.lift == 0.0 {
-            self.foot = [at, self.z];
-        }
         if is_up || change < -wall {
-            (self.lift, self.climbed, self.rise) = (self.lift + change, self.climbed + change, 0.0);
+            self.pass_wall(at, z, step);
         } else {
             self.rise = higher(change / steps, MEMORY * self.rise);
         }
@@ -178,7 +217,7 @@ impl Walker {
         let is_on_top = lift >= wall && (at - self.foot[0]) * step <= largest;
         (self.at, self.z, self.lift) = (at, z, if is_on_top { lift } else { 0.0 });
         let is_from_edge = (at - self.start) * step < EDGE_SHARE * largest && self.climbed > -wall;
-        walks.on_top += u8::from(is_on_top);
-        walks.from_edge += u8::from(is_from_edge && !is_on_top);
+        walks.on_top |= bit * u8::from(is_on_top);
+        walks.from_edge |= bit * u8::from(is_from_edge && !is_on_top);
     }
 }

@@ -9,7 +9,7 @@ use super::points::Points;
 use super::report::Scene;
 use super::{Job, Report, Route};
 use crate::error::{Error, Result};
-use crate::ground::{Classifier, GroundFilter};
+use crate::ground::{Classifier, GroundFilter, OTHER};
 use crate::numeric::Errors;
 use crate::options::Options;
 use crate::sink::Outputs;
@@ -130,8 +130,10 @@ impl Job<'_> {
     /// For points that are fitted as they are, though nobody has said that they are ground.
     pub(super) fn hint_at_ground(&self, Points { survey, removed, .. }: &Points) -> Result<()> {
         let Survey { cloud, placement, account, .. } = survey;
-        let is_stated = self.options.classes != Classes::Automatic
-            || account.classes.iter().any(|&class| Label::new(class, false).is_ground());
+        let has =
+            |test: fn(Label) -> bool| account.classes.iter().any(|&class| test(Label::new(class, false)));
+        let is_chosen = self.options.classes != Classes::Automatic && has(|label| label.class() > OTHER);
+        let is_stated = is_chosen || has(Label::is_ground);
         let is_under_water =
             self.options.z_down.is_some() || account.heights[1] <= 0.0 || account.has_soundings;
         if removed.ground.is_some() || is_stated || is_under_water {

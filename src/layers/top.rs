@@ -15,8 +15,10 @@ use crate::terrain::{Terrain, crossings};
 /// The cells that returns are gathered in are at least this many point spacings wide, and at most this many of the
 /// sparsest ground's.
 const CELL_SPACINGS: [f64; 2] = [0.7, 3.0];
-/// A return is a bird or a speck of haze if it is this many metres above all others within two cells.
+/// A return is a bird or a speck of haze if it is this many metres above all others within two cells, or in its own
+/// cell if that has so many.
 const LONE: f64 = 5.0;
+const MANY_RETURNS: u32 = 64;
 /// Between these heights in metres, a return changes from one that follows the slope of the ground to one that does not.
 const OFF_GROUND: [f64; 2] = [0.5, 2.0];
 /// An empty cell is filled if this many of its eight neighbours have a value.
@@ -66,9 +68,9 @@ impl Returns {
         let beyond = terrain.heights_within(&xs, &ys, &is_beyond)?;
         for (cell, (above, beyond)) in above.into_iter().zip(beyond).enumerate() {
             // Where there is no return, as on water, `max` turns the NaN into 0.
-            let (ground, above) = (values.heights[cell], above.max(0.0));
+            let (ground, height) = (values.heights[cell], above.max(0.0));
             let (top, height) =
-                if ground.is_nan() { (beyond + above, f32::NAN) } else { (ground + above, above) };
+                if ground.is_nan() { (beyond + above, f32::NAN) } else { (ground + height, height) };
             for (layer, value) in [(Layer::Dsm, top), (Layer::Chm, height)] {
                 values.get(layer).into_iter().for_each(|values| values[cell] = value);
             }
@@ -112,33 +114,19 @@ impl Returns {
     /// The same at the centres of a window. Its outermost [`HALO`] cells are not right.
     fn on_cells(&self, terrain: &Terrain, cells: Lattice, level: usize, window: &Window) -> Result<Vec<f32>> {
         let (tops, [xs, ys]) = (self.gather(terrain, cells, window)?, cells.centres(window));
-        let per_metre = terrain.crs.vertical_unit().recip();
-        let ground =
-            terrain.heights_within(&xs, &ys, &Vec::from_iter(tops.iter().map(|top| top.count > 0)))?;
-        let mut heights = vec![f32::NAN; window.len()];
-        for key in window.shrunk(2).keys().filter(|&key| tops[window.index(key)].count > 0) {
-            let (cell, [first, second]) = (window.index(key), tops[window.index(key)].highest);
-            let floor = first[0] - (LONE * per_metre) as f32;
-            let has_company = |other: Key| other != key && tops[window.index(other)].highest[0][0] > floor;
-            let is_lone = floor > 0.0 && second[0] <= floor && !key.cells(1).grown(2).keys().any(has_company);
-            let [height, under] = if is_lone { second } else { first };
-            let off_ground =
-                smoothstep(height.into(), OFF_GROUND[0] * per_metre, OFF_GROUND[1] * per_metre) as f32;
-            let around = || key.cells(1).grown(1).keys().map(|key| tops[window.index(key)]);
-            // A void among many returns is a real one, such as water. Trees beside it must not spread over it.
-            heights[cell] = match level >= VOID_LEVEL && around().any(|top| top.count >= GAP_RETURNS) {
-                true => around().map(|top| top.lowest).fold(f32::MAX, f32::min),
-                false => height + off_ground * (under - ground[cell]),
-            };
+        if tops.iter().all(|top| top.count == 0) && !self.has_coarser(cells) {
+            return Ok(vec![f32::NAN; window.len()]);
         }
+        let (ground, per_metre) = (
+            terrain.heights_within(&xs, &ys, &vec![true; window.len()])?,
+            terrain.crs.vertical_unit().recip(),
+        );
+        let mut heights = own_heights(&tops, &ground, window, level, per_metre);
         amend(&mut heights, window, |_, height, around| {
             height.is_nan() && around.len() >= FILLING_NEIGHBOURS
         });
-        let coarser = cells.scaled(2.0);
-        if coarser.step[0] <= CELL_SPACINGS[1] * self.spacing_range[1]
-            && window.shrunk(3).keys().any(|key| heights[window.index(key)].is_nan())
-        {
-            let coarse = self.sampled(terrain, coarser, level + 1, &xs, &ys)?;
+        if self.has_coarser(cells) && window.shrunk(3).keys().any(|key| heights[window.index(key)].is_nan()) {
+            let coarse = self.sampled(terrain, cells.scaled(2.0), level + 1, &xs, &ys)?;
             heights
                 .iter_mut()
                 .zip(coarse)
@@ -152,7 +140,20 @@ impl Returns {
                     && around.iter().filter(|&&other| other > height + depth).count() >= PIT_NEIGHBOURS
             });
         }
+        // Across a step in the terrain, a height above it would make a top that is higher than any return.
+        for key in window.shrunk(2).keys() {
+            let near = key.cells(1).grown(2).keys().map(|key| tops[window.index(key)].highest[0]);
+            let (cell, highest) =
+                (window.index(key), near.map(|[height, under]| height + under).fold(f32::NAN, f32::max));
+            if heights[cell] > highest - ground[cell] {
+                heights[cell] = highest - ground[cell];
+            }
+        }
         Ok(heights)
+    }
+
+    fn has_coarser(&self, cells: Lattice) -> bool {
+        2.0 * cells.step[0] <= CELL_SPACINGS[1] * self.spacing_range[1]
     }
 
     fn gather(&self, terrain: &Terrain, cells: Lattice, window: &Window) -> Result<Vec<CellTop>> {
@@ -178,6 +179,28 @@ impl Returns {
     pub(super) fn regions(&self) -> impl Iterator<Item = Rect> {
         self.store.runs().iter().map(|run| run.bounds().grown(2.0 * CELL_SPACINGS[1] * self.spacing_range[1]))
     }
+}
+
+/// The height above the `ground` of each cell that has returns.
+fn own_heights(tops: &[CellTop], ground: &[f32], window: &Window, level: usize, per_metre: f64) -> Vec<f32> {
+    let mut heights = vec![f32::NAN; window.len()];
+    for key in window.shrunk(2).keys().filter(|&key| tops[window.index(key)].count > 0) {
+        let (cell, CellTop { highest: [first, second], count, .. }) =
+            (window.index(key), tops[window.index(key)]);
+        let (floor, reach) = (first[0] - (LONE * per_metre) as f32, if count < MANY_RETURNS { 2 } else { 0 });
+        let has_company = |other: Key| other != key && tops[window.index(other)].highest[0][0] > floor;
+        let is_lone = floor > 0.0 && second[0] <= floor && !key.cells(1).grown(reach).keys().any(has_company);
+        let [height, under] = if is_lone { second } else { first };
+        let off_ground =
+            smoothstep(height.into(), OFF_GROUND[0] * per_metre, OFF_GROUND[1] * per_metre) as f32;
+        let around = || key.cells(1).grown(1).keys().map(|key| tops[window.index(key)]);
+        // A void among many returns is a real one, such as water. Trees beside it must not spread over it.
+        heights[cell] = match level >= VOID_LEVEL && around().any(|top| top.count >= GAP_RETURNS) {
+            true => around().map(|top| top.lowest).fold(f32::MAX, f32::min),
+            false => height + off_ground * (under - ground[cell]),
+        };
+    }
+    heights
 }
 
 /// Gives the median of its neighbours to each cell that `is_lacking`, by its number, its value and those of them.

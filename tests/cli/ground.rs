@@ -80,6 +80,34 @@ fn halls_that_the_edge_of_the_data_cuts_are_no_ground() {
 }
 
 #[test]
+fn a_roof_across_a_corridor_is_no_ground_and_fields_between_canals_are() {
+    let mut corridor = jittered([0.0; 2], 260, plane);
+    corridor.retain(|p| p.y < Y0 + 40.0);
+    corridor.iter_mut().filter(|p| (p.x - X0 - 130.0).abs() < 30.0).for_each(|p| (p.z, p.class) = (132.0, 1));
+    let found = classified(&corridor);
+    assert!(share(&corridor, &found, [1, 2]) == 0.0 && share(&corridor, &found, [2, 2]) > 0.99);
+    let is_canal = |along: f64| (along + 50.0) % 80.0 < 10.0;
+    let polder = jittered([0.0; 2], 240, |x, y| 3.0 * f64::from(!is_canal(x - X0) && !is_canal(y - Y0)));
+    assert!(share(&polder, &classified(&polder), [2, 2]) > 0.95);
+}
+
+#[test]
+fn the_top_is_never_far_above_the_returns_beside_a_cliff() {
+    let cliff = |x: f64, y: f64| plane(x, y) + 20.0 * f64::from(x - X0 > 0.7 * (y - Y0) + 20.0);
+    let mut points = jittered([0.0; 2], 80, cliff);
+    // Trees at the foot, and no returns from the brink.
+    points.retain(|p| cliff(p.x, p.y) - cliff(p.x - 1.5, p.y) < 10.0);
+    let trees = points.iter().filter(|p| cliff(p.x + 8.0, p.y) - p.z > 10.0).map(|&p| Point {
+        z: p.z + 15.0,
+        class: 5,
+        ..p
+    });
+    let site = Site::with(&[Vec::from_iter(trees), points].concat());
+    site.grid("p.las --layers dsm --cell 1");
+    assert!(Dem::open(&site.path("dem.dsm.tif")).cells.iter().all(|&[x, y, top]| top < plane(x, y) + 21.5));
+}
+
+#[test]
 fn a_sharp_ridge_and_an_embankment_stay_at_any_density() {
     let ridge = |x: f64, y: f64| 200.0 - (y - Y0 - 0.3 * (x - X0) - 30.0).abs();
     let bank = |x, y| 100.0 + ((ridge(x, y) - 191.5) / 1.5).clamp(0.0, 4.0);
@@ -187,7 +215,7 @@ fn piles_of_points_on_the_nodes_of_a_grid_are_ground() {
 #[test]
 fn a_raw_cloud_gets_a_hint_and_bare_ground_none() {
     let site = Site::with(&raw(&town()));
-    assert!(site.grid("p.las --cell 5").stderr.contains("--ground leaves"));
+    assert!(site.grid("p.las --cell 5 --classes 0").stderr.contains("--ground leaves"));
     let mut bare = raw(&jittered([0.0; 2], 100, |x, y| 4.0 * hills(x, y)));
     bare.iter_mut().step_by(50).for_each(|p| p.z += 9.0);
     site.las("bare.las", &bare);
@@ -250,7 +278,11 @@ fn text_gains_a_column_of_classes_that_grid_reads() {
         "classed.csv",
         format!("x,class,y,z\n{}", rows(&points, |p| format!("{},0,{},{}", p.x, p.y, p.z))),
     );
-    for name in ["plain.xyz", "short.csv", "classed.csv"] {
+    let tabs = rows(&points, |p| {
+        format!("{}\t{}\t{}\t{}", p.x, p.y, p.z, if p.x < X0 + 9.0 { "verge" } else { "" })
+    });
+    site.write("notes.tsv", format!("x\ty\tz\tnote\n{tabs}"));
+    for name in ["plain.xyz", "short.csv", "notes.tsv", "classed.csv"] {
         assert!(
             site.succeed(&format!("classify {name} -o out.txt --heights --overwrite"))
                 .stderr

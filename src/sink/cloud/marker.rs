@@ -3,7 +3,7 @@
 use crate::clean::{Verdict, Verdicts};
 use crate::error::Result;
 use crate::geometry::Point;
-use crate::ground::{Classifier, GROUND, LOW_NOISE};
+use crate::ground::{Classifier, GROUND, LOW_NOISE, OTHER};
 use crate::source::{Batch, Label, Selection};
 use crate::store::RecordId;
 use crate::store::attributes::RECORD;
@@ -85,8 +85,12 @@ impl Marker<'_> {
             Self::Classes { classifier, selection, terrain } => {
                 let points = placement.applied_where_possible(points);
                 let marking = |(class, label): (u8, &Label)| {
-                    // Key points and the bottom of a lake are kinds of ground, and stay what they are.
-                    let is_confirmed = class == GROUND && label.is_ground();
+                    // Key points and the bottom of a lake are kinds of ground, and high noise is a kind of all else.
+                    let is_confirmed = if class == GROUND {
+                        label.is_ground()
+                    } else {
+                        class == OTHER && label.class() == HIGH_NOISE
+                    };
                     Marking {
                         class: (selection.keeps(*label) && !is_confirmed).then_some(class),
                         height: None,

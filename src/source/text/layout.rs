@@ -147,8 +147,16 @@ impl TableLayout {
 
     /// The field of a row in one column.
     pub fn field<'a>(&self, row: &'a [u8], place: usize) -> Option<&'a [u8]> {
-        let mut fields = self.dialect.fields(dialect::trim(row));
-        if self.is_last_mark(place) { fields.last() } else { fields.nth(place) }
+        if self.is_last_mark(place) {
+            self.dialect.fields(dialect::trim(row)).last()
+        } else {
+            self.all_fields(row).nth(place)
+        }
+    }
+
+    /// With the empty ones at the end of a row between tabs, which trimming would lose.
+    fn all_fields<'a>(&self, row: &'a [u8]) -> impl Iterator<Item = &'a [u8]> {
+        self.dialect.fields(if self.dialect.separator == b'\t' { row } else { dialect::trim(row) })
     }
 
     /// Cleaning adds its mark to the end of a row, however many fields that has.
@@ -172,7 +180,7 @@ impl TableLayout {
 
     /// Gives the row that `text` has from `start` on at least `count` fields.
     pub fn pad(&self, text: &mut Vec<u8>, start: usize, count: usize) {
-        let present = self.dialect.fields(dialect::trim(&text[start..])).count();
+        let present = self.all_fields(&text[start..]).count();
         let filler: &[u8] = if self.dialect.separator == b' ' { b" _" } else { &[self.dialect.separator] };
         if !self.is_last_mark(count - 1) {
             (present..count).for_each(|_| text.extend(filler));
