@@ -42,7 +42,10 @@ impl Pins {
 
     #[inline]
     fn holds(&self, segment: &Segment, place: [f64; 2]) -> bool {
-        segment.has_heights() & (segment.distance(place) < self.reach)
+        // The box rules out most segments of a bin, without a division.
+        segment.bounds().grown(self.reach).contains(place[0], place[1])
+            && segment.has_heights()
+            && segment.distance(place) < self.reach
     }
 
     /// Whether the surface is moved at a place.

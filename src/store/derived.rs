@@ -89,21 +89,10 @@ impl Store {
             cut.extend((overlap == Overlap::Part).then_some((runs.len(), run)));
             runs.extend((overlap != Overlap::None).then(|| Some(run.clone())));
         }
-        let filter = |(packer, list): &mut (Packer, PointList), (number, run): (usize, &Run)| {
-            run.prepare(list);
-            run.each_bucket(|bucket| {
-                if kept(&bucket.bounds()) != Overlap::None {
-                    let keep = test_in(&bucket.bounds());
-                    bucket.each_point(|point, row| {
-                        if keep(point) {
-                            list.push(point, row)
-                        }
-                    });
-                }
-            })?;
+        let filter = |packer: &mut Packer, (number, run): (usize, &Run)| {
             // The number of a run that lost points, and what is left of it.
-            Ok(match list.points.len() < run.len {
-                true => WithBlobs(Some(number), Vec::from_iter(packer.repack(list, &shelf)?)),
+            Ok(match packer.sift(run, &kept, &test_in)? < run.len {
+                true => WithBlobs(Some(number), Vec::from_iter(packer.shelve_sifted(run, &shelf)?)),
                 false => WithBlobs(None, Vec::new()),
             })
         };

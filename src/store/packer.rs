@@ -6,6 +6,7 @@ use super::attributes::{Attributes, Row, Schema};
 use super::coordinates::{Coordinates, Frame};
 use super::run::{BucketHeader, Run};
 use super::sorter::{Sorter, limits};
+use crate::area::Overlap;
 use crate::error::Result;
 use crate::geometry::{Point, Rect};
 use crate::runtime::Shelf;
@@ -81,6 +82,58 @@ impl Packer {
         let run = self.pack_floats(&mut list.points, list.frame, &list.attributes, shelf);
         list.clear();
         run
+    }
+
+    /// Takes some points of a run, as [`Store::filtered`](super::Store::filtered) chooses them, and counts them. They
+    /// keep their buckets and their bytes, so nothing is sorted or encoded again.
+    pub(super) fn sift<Test: Fn(&Point) -> bool>(
+        &mut self,
+        run: &Run,
+        kept: impl Fn(&Rect) -> Overlap,
+        test_in: impl Fn(&Rect) -> Test,
+    ) -> Result<usize> {
+        let Self { positions, rows, .. } = self;
+        positions.clear();
+        rows.clear();
+        let (mut numbers, mut left) = (Vec::new(), Vec::new());
+        run.each_bucket(|bucket| {
+            let (BucketHeader { bounds, base, width, .. }, bytes, own_rows) = bucket.as_stored();
+            let (words, row_bytes) = (cast_slice::<u8, u16>(bytes), run.schema.width());
+            match kept(&bounds) {
+                Overlap::None => {}
+                Overlap::All => {
+                    positions.begin(bounds, base, bucket.len(), width);
+                    positions.words.extend_from_slice(words);
+                    rows.extend_from_slice(own_rows);
+                }
+                Overlap::Part => {
+                    let (keep, mut next) = (test_in(&bounds), 0..);
+                    numbers.clear();
+                    left.clear();
+                    bucket.visit(|points| {
+                        for (point, number) in points.iter().zip(&mut next).filter(|(point, _)| keep(point)) {
+                            numbers.push(number);
+                            left.push(*point);
+                        }
+                    });
+                    if !left.is_empty() {
+                        positions.begin(Rect::around(&left), base, left.len(), width);
+                    }
+                    for stretch in numbers.chunk_by(|a, b| a + 1 == *b) {
+                        let span = |each: usize| stretch[0] * each..(stretch[0] + stretch.len()) * each;
+                        positions.words.extend_from_slice(&words[span(width as usize / 2)]);
+                        rows.extend_from_slice(&own_rows[span(row_bytes)]);
+                    }
+                }
+            }
+        })?;
+        Ok(positions.table.iter().map(|bucket| bucket.len as usize).sum())
+    }
+
+    /// What [`Packer::sift`] has left of `run`.
+    pub(super) fn shelve_sifted(&self, run: &Run, shelf: &Shelf) -> Result<Option<Run>> {
+        let Positions { table, words } = &self.positions;
+        Run::shelve(table, run.frame, cast_slice(words), run.schema, &self.rows, shelf)
     }
 
     fn pack_floats(

@@ -128,7 +128,12 @@ pub struct Bucket<'a> {
     buffer: &'a mut [Point; SLICE_POINTS],
 }
 
-impl Bucket<'_> {
+impl<'a> Bucket<'a> {
+    /// Its header, its positions and its attributes.
+    pub(super) fn as_stored(&self) -> (BucketHeader, &'a [u8], &'a [u8]) {
+        (*self.entry, self.bytes, self.rows)
+    }
+
     pub fn bounds(&self) -> Rect {
         self.entry.bounds
     }
