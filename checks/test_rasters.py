@@ -108,6 +108,7 @@ def test_projection_agrees_with_proj(source, target, centre, tmp_path):
     assert crs_of(tmp_path / "dem.tif").to_2d().to_epsg() == target
 
 
+@pytest.mark.slow(but=lambda name, **_: name != "baja_ship.xyz")
 @pytest.mark.parametrize(
     ("name", "options", "epsg", "depths"),
     [

@@ -49,7 +49,7 @@ def ours(points: Array) -> Mask:
         raw, classified = Path(name, "raw.las"), Path(name, "classified.las")
         write_las(raw, points, classification=0)
         succeed("classify", raw, "-o", classified)
-        return np.asarray(laspy.read(classified).classification) == 2
+        return np.asarray(np.equal(laspy.read(classified).classification, 2))
 
 
 def smrf(points: Array) -> Mask:

@@ -86,7 +86,9 @@ impl TableLayout {
             Some(plain) => plain,
             None => self.scan(line)?,
         };
-        let (needed, width) = (self.columns.places.into_iter().max().unwrap_or(0) + 1, self.width);
+        let needed = self.columns.places.into_iter().max().unwrap_or(0) + 1;
+        // Empty fields between tabs are trimmed off the end of a row, so most rows may be shorter than the header.
+        let width = if self.dialect.separator == b'\t' { self.column_count() } else { self.width };
         // A lost value shifts the columns between blanks, and a stray separator those between separators.
         let is_shifted =
             self.is_regular && if self.dialect.separator == b' ' { count < width } else { filled > width };
