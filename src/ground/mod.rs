@@ -119,8 +119,7 @@ impl Classifier {
     pub fn sort(&self, runtime: &Runtime, store: &Store, keeps_ground: bool) -> Result<(Ground, Store)> {
         let shelf = runtime.point_shelf();
         let of_run = |(packer, list, points): &mut (Packer, PointList, Vec<Point>), run: &Run| {
-            points.clear();
-            run.each_bucket(|bucket| bucket.visit(|some| points.extend_from_slice(some)))?;
+            run.read_into(points)?;
             let classes = self.classes(points)?;
             let counts =
                 [GROUND, LOW_NOISE, OTHER].map(|class| memchr::memchr_iter(class, &classes).count() as u64);

@@ -56,7 +56,7 @@ impl Job<'_> {
 
         // The points go as soon as nothing needs them, which leaves their memory to the raster.
         let cloud = layers.iter().any(|layer| layer.needs_points()).then(|| survey.cloud.clone());
-        let returns = points.returns.clone().filter(|_| layers.iter().any(|layer| layer.needs_all_returns()));
+        let returns = points.returns.clone().filter(|_| self.wants_returns());
         let (removed, mut outputs) = (points.into_removed(), Outputs::default());
         let source = Layers {
             terrain: &terrain,

@@ -96,7 +96,7 @@ impl Job<'_> {
         }
     }
 
-    fn wants_returns(&self) -> bool {
+    pub(super) fn wants_returns(&self) -> bool {
         self.options.layers.iter().any(|layer| layer.needs_all_returns())
     }
 

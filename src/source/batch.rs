@@ -43,7 +43,7 @@ impl Label {
     pub fn class_or(self, usual: u8) -> u8 {
         match self {
             Self::NONE => usual,
-            _ if self.is_noise() && self.0 > u8::MAX.into() => 7,
+            _ if self.is_withheld() || self == Self::OUTLIER => 7,
             _ => self.class(),
         }
     }

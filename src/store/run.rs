@@ -70,6 +70,12 @@ impl Run {
         self.len
     }
 
+    /// Makes `points` all of its own, in the order of its buckets.
+    pub fn read_into(&self, points: &mut Vec<Point>) -> Result<()> {
+        points.clear();
+        self.each_bucket(|bucket| bucket.visit(|some| points.extend_from_slice(some)))
+    }
+
     /// Empties `list`, to take points of this run with their attributes.
     pub fn prepare(&self, list: &mut PointList) {
         list.reset(self.frame, self.schema);

@@ -81,8 +81,7 @@ pub fn outliers(
     for (store, verdict) in [(&outliers.low, Verdict::Low), (&outliers.high, Verdict::High)] {
         let marking = Marking { class: noise_class(verdict), height: None };
         let encode_run = |points: &mut Vec<Point>, run: &Run| {
-            points.clear();
-            run.each_bucket(|bucket| bucket.visit(|some| points.extend_from_slice(some)))?;
+            run.read_into(points)?;
             form.encode(rewriter, points.iter().map(|point| (point, marking, OTHER)))
         };
         rewriter.runtime.stream(store.runs(), encode_run, |encoded| destination.append(encoded))?;

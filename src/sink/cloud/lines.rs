@@ -46,6 +46,13 @@ impl AddedColumn {
         }
     }
 
+    fn is_changed_by(self, marking: Marking) -> bool {
+        match self {
+            Self::Outlier | Self::Class => marking.class.is_some(),
+            Self::Height => marking.height.is_some(),
+        }
+    }
+
     /// Where a table has it already.
     fn place_in(self, layout: &TableLayout) -> Option<usize> {
         match self {
@@ -65,12 +72,10 @@ pub fn write(
     mut file: PendingFile,
 ) -> Result<PendingFile> {
     let (layout, columns) = (&text.layout, AddedColumn::of(marker, subset));
-    let places = columns.iter().map(|&column| (column, column.place_in(layout)));
-    let (present, added): (Vec<_>, Vec<_>) = places.partition(|(_, place)| place.is_some());
     let edits = LineEdits {
         layout,
-        present: present.into_iter().filter_map(|(column, place)| Some((column, place?))).collect(),
-        added: added.into_iter().map(|(column, _)| column).collect(),
+        present: columns.iter().filter_map(|&column| Some((column, column.place_in(layout)?))).collect(),
+        added: columns.into_iter().filter(|column| column.place_in(layout).is_none()).collect(),
     };
     let rewrite_part = |(out, unmarked): &mut (Vec<u8>, Unmarked), part: &TextPart| {
         unmarked.clear();
@@ -135,14 +140,11 @@ impl LineEdits<'_> {
         let is_trimmed = separator == b' ' && !self.added.is_empty();
         let start = out.len();
         out.extend(if is_trimmed { text.trim_ascii_end() } else { text });
-        for &(column, place) in &self.present {
-            if if column == AddedColumn::Height { marking.height.is_some() } else { marking.class.is_some() }
-            {
-                layout.pad(out, start, place + 1);
-                let field = layout.field(&out[start..], place).unwrap_or_default();
-                let first = field.as_ptr().addr() - out.as_ptr().addr();
-                out.splice(first..first + field.len(), value(column).bytes());
-            }
+        for &(column, place) in self.present.iter().filter(|(column, _)| column.is_changed_by(marking)) {
+            layout.pad(out, start, place + 1);
+            let field = layout.field(&out[start..], place).unwrap_or_default();
+            let first = field.as_ptr().addr() - out.as_ptr().addr();
+            out.splice(first..first + field.len(), value(column).bytes());
         }
         // The mark of an outlier is read from the end of a row, but a class from its column.
         if self.added.iter().any(|&column| column != AddedColumn::Outlier) {
