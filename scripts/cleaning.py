@@ -46,7 +46,10 @@ def seeds(points: Array) -> range:
 
 
 def harbour(seed: int = 0, ping_spacing: float = 0.3) -> tuple[Array, dict[str, Mask]]:
-    """Multibeam lines over a harbour floor. Returns the soundings, and which of them are what."""
+    """Multibeam lines over a harbour floor. Returns the soundings, and which of them are what.
+
+    They are in the order of 4 lines, their pings and 160 beams, and the bursts come last.
+    """
     random = np.random.default_rng(seed)
     lines, pings, angles = np.meshgrid(
         range(4), range(int(150 / ping_spacing)), np.linspace(-1, 1, 160), indexing="ij"

@@ -99,14 +99,15 @@ pub use ground::GroundSummary;
 #[doc(hidden)]
 pub use job::embedding;
 pub use job::{
-    Accuracy, Command, Demo, Info, Model, Plan, PointCloud, Profile, Raster, RasterSummary, Report,
-    Validation, Validator, classify, clean, contour, demo, features, find_classes, find_outliers, fit, grid,
-    info, profile, render, sample, validate,
+    Accuracy, Command, Conformance, Demo, Info, Model, Plan, PointCloud, Profile, Raster, RasterSummary,
+    Report, Sector, Validation, Validator, classify, clean, contour, demo, features, find_classes,
+    find_outliers, fit, grid, info, profile, render, sample, validate,
 };
 pub use layers::Layer;
 pub use method::{METHODS, Method, Parameter};
 pub use options::{OPTIONS, OptionSpec, Options};
 pub use profile::{Curve, Term};
 pub use runtime::{Monitor, Round, Stage, Unit};
+pub use sink::cloud::PointFormat;
 pub use source::Classes;
 pub use surface::Sample;

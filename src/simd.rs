@@ -78,7 +78,7 @@ impl<T: Copy + Add<Output = T>, const N: usize> Lanes<T, N> {
 }
 
 /// Plain comparisons: `f64::min` and `max` also look for NaN, and are several times slower.
-impl<const N: usize> Lanes<f64, N> {
+impl<T: Copy + PartialOrd, const N: usize> Lanes<T, N> {
     #[inline(always)]
     pub fn min(self, other: Self) -> Self {
         self.combine(other, |a, b| if a < b { a } else { b })

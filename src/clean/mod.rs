@@ -9,6 +9,7 @@
 mod neighbours;
 mod noise;
 mod passes;
+mod pings;
 mod rules;
 mod support;
 #[cfg(test)]
@@ -49,6 +50,9 @@ pub struct CleaningSummary {
     pub restored: u64,
     /// Those that only pass two rejected.
     pub added: u64,
+    /// The outliers that were found as runs along a ping, against the other pings.
+    #[serde(default)]
+    pub in_runs: u64,
     /// The outliers above the surface.
     pub high: u64,
     /// The outliers below it.
@@ -149,6 +153,7 @@ impl TileTotals {
         self.summary.set_aside += other.summary.set_aside;
         self.summary.restored += other.summary.restored;
         self.summary.added += other.summary.added;
+        self.summary.in_runs += other.summary.in_runs;
         self.errors.merge(&other.errors);
         self.coefficients += other.coefficients;
     }
@@ -178,6 +183,7 @@ impl Scratch {
             summary.set_aside += u64::from(finding.set_aside);
             summary.restored += u64::from(finding.set_aside && is_kept);
             summary.added += u64::from(!finding.set_aside && !is_kept);
+            summary.in_runs += u64::from(finding.is_in_run && !is_kept);
             if is_kept {
                 errors.add(-finding.residual);
             }

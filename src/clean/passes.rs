@@ -1,9 +1,11 @@
 //! The two passes over one tile.
 //!
 //! Pass one fits a stiff surface through the medians of cells, and sets aside the points far from it that
-//! nothing supports. Pass two fits the others in full detail, and judges every point again.
+//! nothing supports. Pass two fits the others in full detail, and judges every point again. Soundings are
+//! also judged against the other pings, in between.
 
 use super::neighbours::{NearbyPoint, PointCells};
+use super::pings::PingJudge;
 use super::rules::Rules;
 use super::support::{FittedPlane, Suspect};
 use super::tiles::{CleaningTile, MOST_POINTS};
@@ -46,12 +48,15 @@ const LEVEL_SLOPE: f64 = 0.02;
 const SPIKE_SPREADS: f64 = 2.0;
 /// A point is beside a breakline within this many point spacings.
 const BY_LINE: f64 = 1.5;
+/// Other pings confirm a sounding if they come within this many thresholds. They lie further off than its neighbours.
+const CONFIRMATION: f64 = 1.5;
 /// The tile's noise is the median of one estimate in this many. Neighbouring points share theirs anyway.
 const NOISE_STRIDE: usize = 7;
 
 pub struct Finding {
     pub verdict: Verdict,
     pub set_aside: bool,
+    pub is_in_run: bool,
     /// The point minus the surface of pass two.
     pub residual: f64,
 }
@@ -75,6 +80,7 @@ enum FirstVerdict {
 pub struct Judge {
     cells: PointCells,
     solver: Solver,
+    pings: PingJudge,
     /// The tile's points with their attributes, and those that the next fit goes through.
     loaded: PointList,
     chosen: Vec<Point>,
@@ -100,6 +106,7 @@ impl Judge {
         let is_judged = self.cells.points.len() >= FEWEST_POINTS;
         if rms.is_none() && is_judged {
             self.pass_one(rules);
+            self.set_runs_aside(rules);
         }
         let net = self.pass_two(rules.breaklines);
         let verdict = |point: &Point, residual: f64, is_outlier: bool| match is_outlier
@@ -123,6 +130,7 @@ impl Judge {
                     let finding = Finding {
                         verdict: verdict(point, residual, residual.abs() > threshold),
                         set_aside: false,
+                        is_in_run: false,
                         residual,
                     };
                     outcome = found(point, row, finding);
@@ -130,24 +138,21 @@ impl Judge {
             })?;
             outcome?;
         } else {
-            let floor = rules.floor(self.cells.spacing);
             for index in 0..self.cells.points.len() {
                 let (point, residual) = (self.cells.points[index], self.residuals[index]);
                 if tile.judges(&point) {
-                    let threshold = rms.unwrap_or((rules.sigmas() * self.sigmas[index]).max(floor));
+                    let in_run = self.pings.offset_in_run(index);
                     let is_outlier = match rms {
-                        Some(_) => residual.abs() > threshold,
-                        None => {
-                            residual.abs() > (DOUBTFUL * threshold).max(floor)
-                                && self.stands_alone(index, threshold, rules)
-                        }
+                        Some(threshold) => residual.abs() > threshold,
+                        None => in_run.is_some() || self.is_outlier(index, rules),
                     };
-                    let set_aside = self.first_verdicts[index] == FirstVerdict::SetAside;
-                    found(
-                        &point,
-                        self.loaded.attributes.row(self.cells.source(index)),
-                        Finding { verdict: verdict(&point, residual, is_outlier), set_aside, residual },
-                    )?;
+                    let finding = Finding {
+                        verdict: verdict(&point, in_run.unwrap_or(residual), is_outlier),
+                        set_aside: self.first_verdicts[index] == FirstVerdict::SetAside,
+                        is_in_run: in_run.is_some(),
+                        residual,
+                    };
+                    found(&point, self.loaded.attributes.row(self.cells.source(index)), finding)?;
                 }
             }
         }
@@ -183,6 +188,7 @@ impl Judge {
             sample(tile, count, self.loaded.without_attributes())?;
         }
         self.cells.fill(&self.loaded.points, LEAST_SPACING * tile.core.extent());
+        self.pings.clear();
         self.first_verdicts.clear();
         self.first_verdicts.resize(self.loaded.points.len(), FirstVerdict::Ordinary);
         Ok(count)
@@ -223,6 +229,13 @@ impl Judge {
                 self.first_verdicts[index] =
                     if is_supported { FirstVerdict::Supported } else { FirstVerdict::SetAside };
             }
+        }
+    }
+
+    fn set_runs_aside(&mut self, rules: &Rules) {
+        self.pings.judge(&self.cells, &self.loaded.attributes, rules);
+        for index in self.pings.in_runs() {
+            self.first_verdicts[index] = FirstVerdict::SetAside;
         }
     }
 
@@ -276,6 +289,14 @@ impl Judge {
         let net = self.fit(DETAILED, breaklines);
         self.measure(&net);
         net
+    }
+
+    fn is_outlier(&mut self, index: usize, rules: &Rules) -> bool {
+        let floor = rules.floor(self.cells.spacing);
+        let threshold = (rules.sigmas() * self.sigmas[index]).max(floor);
+        self.residuals[index].abs() > (DOUBTFUL * threshold).max(floor)
+            && self.stands_alone(index, threshold, rules)
+            && !self.pings.confirms(index, CONFIRMATION * threshold, self.cells.spacing, rules)
     }
 
     /// Whether a doubtful point is an outlier: beyond the threshold and the roughness around it, or, where the

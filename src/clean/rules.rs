@@ -87,7 +87,7 @@ impl IhoOrder {
     ];
 
     /// The total vertical uncertainty that is allowed, in metres.
-    fn uncertainty(self, depth: f64) -> f64 {
+    pub(crate) fn uncertainty(self, depth: f64) -> f64 {
         let (constant, share): (f64, f64) = match self {
             Self::Exclusive => (0.15, 0.0075),
             Self::Special => (0.25, 0.0075),

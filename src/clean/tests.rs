@@ -138,6 +138,7 @@ fn a_side_and_an_iho_order_spare_points() {
 fn judge(points: &[Point], shelf_bytes: u64) -> ([Vec<[u64; 2]>; 2], u64) {
     let runtime = Runtime::for_tests(shelf_bytes);
     let scope = SurveyScope {
+        separation: None,
         finds_ground: false,
         wants_water: false,
         wants_others: false,

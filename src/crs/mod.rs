@@ -144,6 +144,14 @@ impl Crs {
         Self { vertical: None, ..self.clone() }
     }
 
+    /// With the unit and the direction of z, but not what it counts from.
+    pub fn without_vertical_datum(&self) -> Self {
+        let bare = |vertical: &Vertical| Vertical { down: vertical.down, ..Vertical::in_unit(vertical.unit) };
+        let is_implied =
+            |bare: &Vertical| !bare.down && is_same_unit(bare.unit, self.horizontal_part().vertical_unit());
+        Self { vertical: self.vertical.as_ref().map(bare).filter(|bare| !is_implied(bare)), ..self.clone() }
+    }
+
     pub fn name(&self) -> Option<String> {
         self.horizontal_name().map(|_| self.to_string())
     }

@@ -4,7 +4,7 @@ use super::datum::Datum;
 use super::definition::Definition;
 use super::map_projection::MapProjection;
 use super::projection::Projection;
-use super::{Axes, Horizontal};
+use super::{Axes, DEGREE, Horizontal};
 use crate::geometry::Point;
 
 /// Between the x and y of a system, and longitude from Greenwich and latitude in radians.
@@ -75,6 +75,18 @@ impl Projector {
             ));
         };
         Ok(Self { from, to, caveat })
+    }
+
+    /// To degrees from Greenwich on the system's own datum.
+    pub fn to_degrees(from: &Horizontal) -> Result<Self, String> {
+        let from = Georeference::new(from)?;
+        let to = Georeference {
+            mapping: None,
+            unit: DEGREE,
+            axes: Axes::EastNorth,
+            datum: from.datum.greenwich_twin(),
+        };
+        Ok(Self { from, to, caveat: None })
     }
 
     pub fn apply(&self, point: &mut Point) -> Result<(), String> {

@@ -1,4 +1,4 @@
-//! The vertical part of a CRS. Heights are never converted, only labelled.
+//! The vertical part of a CRS. It labels heights, and never converts them.
 
 use serde::{Deserialize, Serialize};
 
@@ -190,7 +190,7 @@ impl Vertical {
         self.epsg.is_some() || !self.name.is_empty()
     }
 
-    pub(super) fn is_ellipsoidal(&self) -> bool {
+    pub fn is_ellipsoidal(&self) -> bool {
         self.name == ELLIPSOIDAL
     }
 

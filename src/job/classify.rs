@@ -36,7 +36,7 @@ pub fn classify(inputs: &[impl AsRef<Path>], output: impl AsRef<Path>, options: 
 
 impl Job<'_> {
     pub(super) fn classify(&self, request: &Request, inputs: &Inputs) -> Result<Report> {
-        let copies = Copies::of(inputs, &request.output)?;
+        let copies = Copies::of(inputs, &request.output, None)?;
         let keeps_coordinates = copies.keep_coordinates(inputs);
         let scope = SurveyScope { finds_ground: true, keeps_coordinates, ..self.scope() };
         let mut points = self.points_of(Survey::read(&self.runtime, inputs, scope)?);

@@ -22,17 +22,21 @@ use crate::survey::{Survey, SurveyScope};
 /// Finds the outliers in `inputs`, and writes the points to `output` with those marked or left out.
 ///
 /// LAS records keep their place and all their fields, and outliers become class 7 (low) or 18 (high). Text
-/// gains a last column that is 1 for an outlier, and a `.prj` file if its CRS is known. Several inputs are judged
-/// together; `output` is then a folder, in which each keeps its name.
+/// gains a last column that is 1 for an outlier, and a `.prj` file if its CRS is known. GSF as GSF gains beam flags.
+/// Several inputs are judged together; `output` is then a folder, in which each keeps its name.
 pub fn clean(inputs: &[impl AsRef<Path>], output: impl AsRef<Path>, options: &Options) -> Result<Report> {
     super::carry_out(&Request::new(Command::Clean, inputs, output), options, None)
 }
 
 impl Job<'_> {
     pub(super) fn clean(&self, request: &Request, inputs: &Inputs) -> Result<Report> {
-        let copies = Copies::of(inputs, &request.output)?;
+        let copies = Copies::of(inputs, &request.output, self.options.format)?;
         let keeps_coordinates = copies.keep_coordinates(inputs);
-        let scope = SurveyScope { attributes: Schema::NONE.with(RECORD), keeps_coordinates, ..self.scope() };
+        let scope = SurveyScope {
+            attributes: inputs.with_pings(Schema::NONE.with(RECORD)),
+            keeps_coordinates,
+            ..self.scope()
+        };
         let mut points = self.points_of(Survey::read(&self.runtime, inputs, scope)?);
         let survivors = self.find_outliers(&mut points, self.draws())?;
         let outliers = points.removed.outliers.as_ref().expect("they were just found");

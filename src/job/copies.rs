@@ -8,7 +8,7 @@ use super::manifest::Command;
 use crate::crs::Crs;
 use crate::error::{Error, Result};
 use crate::runtime::Unit;
-use crate::sink::cloud::{Marker, Rewriter, Subset, Target};
+use crate::sink::cloud::{Marker, PointFormat, Rewriter, Subset, Target};
 use crate::sink::{Outputs, PendingFile, PendingFolder};
 use crate::source::las::LasFile;
 use crate::source::text::TextFile;
@@ -18,7 +18,8 @@ const POINT_FILE: OutputKind = OutputKind::File(Target::EXTENSIONS);
 
 impl Job<'_> {
     pub(super) fn check_copies(&self, command: Command, inputs: &Inputs, output: &Path) -> Result<()> {
-        let Copies { paths, folder } = Copies::of(inputs, output)?;
+        let Copies { paths, folder } =
+            Copies::of(inputs, output, self.options.format.filter(|_| command == Command::Clean))?;
         let mut outputs = vec![(output, if folder.is_some() { OutputKind::Folder } else { POINT_FILE })];
         outputs.extend(
             self.options
@@ -36,6 +37,15 @@ impl Job<'_> {
                 path.display()
             )));
         }
+        let is_gsf = |path: &PathBuf| Target::of(path) == Target::Gsf;
+        let unflagged = paths.iter().filter(|_| command == Command::Classify || self.options.drop);
+        if let Some(path) = unflagged
+            .chain(self.options.rejected.iter().filter(|_| command == Command::Clean))
+            .find(|path| is_gsf(path))
+        {
+            let problem = "GSF is written only by `clean`, with all its beams and the outliers flagged; write LAZ or text";
+            return Err(Error::Usage(format!("{}: {problem}", path.display())));
+        }
         checks::spare(inputs.paths(), paths.iter().cloned())?;
         for (input, path) in inputs.files.iter().zip(&paths) {
             Target::check(path, input)?;
@@ -50,9 +60,11 @@ impl Job<'_> {
                 return Err(checks::exists(&copy));
             }
             let is_moved = self.to_crs.as_ref().is_some_and(|to| !inputs.crs.says_all_of(to));
-            if is_moved && Target::of(path).keeps_coordinates(input) {
+            let moving =
+                self.options.separation.as_ref().map(|_| "--separation").or(is_moved.then_some("--to-crs"));
+            if let Some(flag) = moving.filter(|_| Target::of(path).keeps_coordinates(input)) {
                 return Err(Error::Usage(format!(
-                    "--to-crs: `{}` keeps the coordinates of {} as they are; give --to-crs to `grid` or `fit` instead",
+                    "{flag}: `{}` keeps the coordinates of {} as they are; give {flag} to `grid` or `fit` instead",
                     command.name(),
                     input.path.display()
                 )));
@@ -80,8 +92,8 @@ pub struct Copies<'a> {
 }
 
 impl<'a> Copies<'a> {
-    pub fn of(inputs: &Inputs, output: &'a Path) -> Result<Self> {
-        Ok(match names_in_folder(inputs, output)? {
+    pub fn of(inputs: &Inputs, output: &'a Path, format: Option<PointFormat>) -> Result<Self> {
+        Ok(match names_in_folder(inputs, output, format)? {
             Some(names) => {
                 Self { paths: names.iter().map(|name| output.join(name)).collect(), folder: Some(output) }
             }
@@ -117,10 +129,21 @@ impl<'a> Copies<'a> {
 }
 
 /// The name of each input's copy, if the output is a folder.
-fn names_in_folder(inputs: &Inputs, output: &Path) -> Result<Option<Vec<PathBuf>>> {
+fn names_in_folder(
+    inputs: &Inputs,
+    output: &Path,
+    format: Option<PointFormat>,
+) -> Result<Option<Vec<PathBuf>>> {
     let is_named_as_file = output.extension().is_some() && !output.is_dir();
+    let (extension, _) = PointFormat::NAMES[format.unwrap_or(PointFormat::Laz) as usize];
     if is_named_as_file && inputs.files.len() == 1 {
-        return Ok(None);
+        return match format.is_none() || source::extension(output) == extension {
+            true => Ok(None),
+            false => Err(Error::Usage(format!(
+                "--format is for a folder; {} has the format of its name",
+                output.display()
+            ))),
+        };
     } else if is_named_as_file && Target::EXTENSIONS.contains(&&*source::extension(output)) {
         return Err(Error::Usage(format!(
             "{}: there are {} inputs, so --output must be a folder",
@@ -133,8 +156,10 @@ fn names_in_folder(inputs: &Inputs, output: &Path) -> Result<Option<Vec<PathBuf>
         let mut name = PathBuf::from(input.path.file_name().unwrap_or_default());
         if is_named_copc(&name) {
             name = name.with_extension("").with_extension("laz");
-        } else if !input.is::<TextFile>() && matches!(Target::of(&name), Target::Text { .. }) {
+        } else if input.is::<LasFile>() && !matches!(Target::of(&name), Target::Las { .. }) {
             name.set_extension("laz");
+        } else if !input.is::<LasFile>() && !input.is::<TextFile>() {
+            name.set_extension(extension);
         }
         if names.contains(&name) {
             return Err(Error::Usage(format!(

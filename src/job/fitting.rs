@@ -179,6 +179,7 @@ impl Job<'_> {
     fn describe(&self, points: &Points, report: &Report, heights: [f64; 2]) -> Description {
         Description {
             crs: points.survey.placement.crs.clone(),
+            tidal_datum: report.tidal_datum.clone(),
             heights,
             domain: self.bounds(),
             coverage: None,

@@ -19,9 +19,9 @@ use crate::store::Schema;
 pub struct Info {
     /// The number of files.
     pub files: usize,
-    /// Every point; for GSF, the beams that are not flagged.
+    /// Every point; for a sonar, the beams that are not flagged.
     pub points: u64,
-    /// The least x, y and z in the files' own CRS, if there are points. For GSF, z is height.
+    /// The least x, y and z in the files' own CRS, if there are points. For a sonar, z is height.
     pub min: Option<[f64; 3]>,
     /// The greatest.
     pub max: Option<[f64; 3]>,
@@ -29,7 +29,7 @@ pub struct Info {
     pub classes: BTreeMap<u8, u64>,
     /// How many of the points are marked as withheld.
     pub withheld: u64,
-    /// GSF beams that are flagged as unusable.
+    /// Beams that are flagged as unusable, or cannot be placed.
     pub flagged_beams: u64,
     /// How many of the points are rows of text that are marked as outliers.
     pub marked_outliers: u64,
@@ -39,6 +39,9 @@ pub struct Info {
     pub crs: Option<String>,
     /// The same, by name.
     pub crs_name: Option<String>,
+    /// What the heights count from, such as `MLLW`, if the lines of a sonar name that.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tidal_datum: Option<String>,
     /// For a model, the report of its fit. The points above are then those that it was fitted to.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub model: Option<Report>,
@@ -78,6 +81,7 @@ pub fn info_of(origin: Origin, options: &Options) -> Result<Info> {
         nodata: tally.nodata,
         crs: inputs.crs.identifier(),
         crs_name: inputs.crs.name(),
+        tidal_datum: inputs.tidal_datum(),
         model: None,
         warnings: job.runtime.warnings(),
     })
@@ -96,6 +100,7 @@ fn describe_model(path: &Path) -> Result<Info> {
         max: Some([east, north, high]),
         crs: report.crs.clone(),
         crs_name: report.crs_name.clone(),
+        tidal_datum: report.tidal_datum.clone(),
         model: Some(report),
         ..Info::default()
     })

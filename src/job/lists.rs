@@ -15,7 +15,7 @@ use crate::survey::{Survey, SurveyScope};
 impl Job<'_> {
     /// Whether each row in memory, or each point of the files, is an outlier.
     pub(super) fn outlier_flags(&self, inputs: &Inputs) -> Result<Vec<bool>> {
-        let (runtime, attributes) = (&self.runtime, Schema::NONE.with(RECORD));
+        let (runtime, attributes) = (&self.runtime, inputs.with_pings(Schema::NONE.with(RECORD)));
         let survey = Survey::read(
             runtime,
             inputs,

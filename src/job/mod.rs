@@ -1,9 +1,11 @@
 //! The jobs that the library offers. Each checks what it can, then strings the stages together.
 
+mod checkpoints;
 mod checks;
 mod choice;
 mod classify;
 mod clean;
+mod conformance;
 mod contour;
 mod copies;
 mod demo;
@@ -36,6 +38,7 @@ use std::time::Instant;
 
 pub use classify::classify;
 pub use clean::clean;
+pub use conformance::{Conformance, Sector};
 pub use contour::contour;
 pub use demo::{Demo, demo};
 pub use features::features;
@@ -103,6 +106,7 @@ impl<'a> Job<'a> {
             allow_truncated: options.allow_truncated,
             skip_bad_rows: options.skip_bad_rows,
             ignores_z: false,
+            tide: None,
         };
         if let Some(folder) = &options.work_dir {
             checks::writable(folder, folder)?;
@@ -163,6 +167,7 @@ impl<'a> Job<'a> {
             classes: &self.options.classes,
             attributes: Schema::NONE,
             to_crs: self.to_crs.as_ref(),
+            separation: self.options.separation.as_deref(),
             bounds: self.bounds(),
             keep_strays: self.options.keep_strays,
             is_sign_stated: self.options.z_down.is_some(),

@@ -143,6 +143,7 @@ fn points(report: &Report) -> TableRows {
         let [ground, noise, other] = [ground.ground, ground.low_noise, ground.other].map(HumanCount);
         rows.push(row("classified", format!("{ground} ground, {noise} low noise, {other} other")));
     }
+    rows.extend(report.tidal_datum.as_ref().map(|datum| row("tidal datum", datum)));
     if let Some(cleaning) = &report.cleaning {
         rows.push(row(
             "rejected",
@@ -156,6 +157,10 @@ fn points(report: &Report) -> TableRows {
                 HumanCount(cleaning.restored)
             ),
         ));
+        rows.extend(
+            (cleaning.in_runs > 0)
+                .then(|| row("in runs along a ping", HumanCount(cleaning.in_runs).to_string())),
+        );
         rows.push(row("noise", with_unit(rounded(cleaning.noise), &report.z_unit)));
     }
     rows

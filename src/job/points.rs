@@ -47,17 +47,28 @@ pub struct Removed {
 impl Job<'_> {
     /// Reads the inputs, with gradients if one of the `methods` wants them.
     pub(super) fn read(&self, inputs: &Inputs, methods: &[MethodChoice]) -> Result<Points> {
+        self.read_with(inputs, methods, self.options.clean)
+    }
+
+    /// The same, and with pings if the points `may_be_cleaned`.
+    pub(super) fn read_with(
+        &self,
+        inputs: &Inputs,
+        methods: &[MethodChoice],
+        may_be_cleaned: bool,
+    ) -> Result<Points> {
         let is_named =
             |input: &Input| input.as_format::<TextFile>().is_some_and(|text| text.layout.names_gradients());
         let are_named = inputs.files.iter().all(is_named);
         let mut scope = SurveyScope {
+            attributes: if may_be_cleaned { inputs.with_pings(Schema::NONE) } else { Schema::NONE },
             finds_ground: self.options.ground,
             wants_others: self.wants_returns(),
             ..self.scope()
         };
         if methods.iter().any(|choice| choice.fitter.wants_gradients().unwrap_or(are_named)) {
             self.check_gradients(inputs)?;
-            scope = SurveyScope { attributes: Schema::NONE.with(GRADIENT), ..scope };
+            scope.attributes = scope.attributes.with(GRADIENT);
         }
         Ok(self.points_of(Survey::read(&self.runtime, inputs, scope)?))
     }
@@ -178,6 +189,7 @@ impl Points {
             point_spacing_range: survey.cloud.spacing_range(),
             crs: crs.identifier(),
             crs_name: crs.name(),
+            tidal_datum: account.tidal_datum,
             parameters,
             rms_error: errors.rms(),
             max_error: errors.largest,

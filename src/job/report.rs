@@ -41,6 +41,9 @@ pub struct Report {
     pub crs: Option<String>,
     /// The same, by name.
     pub crs_name: Option<String>,
+    /// What the heights count from, such as `MLLW`, if the lines of a sonar name that.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tidal_datum: Option<String>,
     /// The unit of lengths along x and y, such as `m` or `US ft`, if it is known.
     pub xy_unit: Option<String>,
     /// The unit of heights and of their errors, if it is known.

@@ -1,10 +1,12 @@
 //! Where a job's points come from and where its result goes. Either may be memory instead of files.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::Job;
 use super::manifest::Request;
 use crate::error::{Error, Result};
+use crate::source::sonar::Tide;
 use crate::source::{Inputs, Reading, Rows};
 
 /// Where points come from.
@@ -50,7 +52,14 @@ impl<'a> Route<'a> {
 
 impl Job<'_> {
     pub(super) fn open(&self, origin: Origin) -> Result<Inputs> {
-        self.open_as(origin, &self.reading)
+        let reading = self.reading_with_tide()?;
+        let inputs = self.open_as(origin, &reading)?;
+        Inputs::check_tides(&self.runtime, &[&inputs], &reading).map(|()| inputs)
+    }
+
+    pub(super) fn reading_with_tide(&self) -> Result<Reading> {
+        let tide = self.options.tide.as_ref().map(|path| Tide::read(&self.runtime, path)).transpose()?;
+        Ok(Reading { tide: tide.map(Arc::new), ..self.reading.clone() })
     }
 
     pub(super) fn open_as(&self, origin: Origin, reading: &Reading) -> Result<Inputs> {

@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::model;
 use crate::options::Options;
 use crate::runtime::Blob;
-use crate::source::Batch;
+use crate::source::{Batch, Reading};
 use crate::store::Schema;
 use crate::surface::Sample;
 use crate::survey::Placement;
@@ -24,9 +24,9 @@ pub fn sample(
     mut visit: impl FnMut([f64; 2], Option<Sample>) -> ControlFlow<()>,
 ) -> Result<()> {
     let terrain = model::open(model.as_ref())?.0;
-    let mut job = Job::start(options, None)?;
-    job.reading.ignores_z = true;
-    let inputs = job.open(Origin::files(&[places]))?;
+    let job = Job::start(options, None)?;
+    let inputs =
+        job.open_as(Origin::files(&[places]), &Reading { ignores_z: true, ..job.reading.clone() })?;
     let has_crs = inputs.crs.horizontal.is_some() && terrain.crs.horizontal.is_some();
     let placement = has_crs
         .then(|| Placement::between(&inputs.crs.horizontal_part(), &terrain.crs.horizontal_part()))

@@ -6,12 +6,13 @@ use std::time::Instant;
 use serde::Serialize;
 use serde_json::{Map, Value};
 
+use super::checkpoints;
 use super::choice::MethodChoice;
+use super::conformance::{Conformance, SectorCounts};
 use super::fitting::Groundwork;
 use super::manifest::Command;
 use super::points::Points;
 use super::{Job, Origin};
-use crate::crs::{Crs, Vertical};
 use crate::error::{Error, Result};
 use crate::geometry::{Point, Rect};
 use crate::method::{Method, Settings};
@@ -20,7 +21,7 @@ use crate::numeric::{Errors, Quantiles};
 use crate::options::Options;
 use crate::source::{Inputs, Reading};
 use crate::store::Store;
-use crate::survey::{self, Cloud, Ingested, Placement, SurveyScope};
+use crate::survey::Cloud;
 use crate::terrain;
 
 /// What [`validate`] compares, and against which points.
@@ -111,6 +112,9 @@ pub struct Accuracy {
     pub coefficients: u64,
     /// The method's parameters, as chosen in the first fold.
     pub parameters: Map<String, Value>,
+    /// How the errors meet the order of IHO S-44 in the options, if they have one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub iho: Option<Conformance>,
 }
 
 /// Fits without some of the points, or with checkpoints apart, and measures the errors there.
@@ -137,11 +141,13 @@ pub fn validation_of(
     validator.check(checkpoints.is_some())?;
     let mut methods = choose_methods(&job, &validator.methods)?;
     methods.iter().try_for_each(|choice| job.check_takes_breaklines(choice))?;
-    let inputs = job.open(origin)?;
+    let reading = job.reading_with_tide()?;
+    let inputs = job.open_as(origin, &reading)?;
     job.check_layers(Command::Fit)?;
     // --columns describes the input. A table of checkpoints with a header describes itself.
-    let reading = Reading { columns: None, crs: None, ..job.reading.clone() };
-    let checkpoints = checkpoints.map(|origin| job.open_as(origin, &reading)).transpose()?;
+    let bare = Reading { columns: None, crs: None, ..reading.clone() };
+    let checkpoints = checkpoints.map(|origin| job.open_as(origin, &bare)).transpose()?;
+    Inputs::check_tides(&job.runtime, &Vec::from_iter([&inputs].into_iter().chain(&checkpoints)), &reading)?;
 
     let Points { mut survey, shaping, .. } = job.prepare(job.read(&inputs, &methods)?)?;
     methods.push(tin()?);
@@ -151,7 +157,7 @@ pub fn validation_of(
     for (fold, whole) in std::iter::repeat_n(survey.cloud.clone(), validator.folds).enumerate() {
         let checked;
         match &checkpoints {
-            Some(checkpoints) => checked = read_checkpoints(&job, checkpoints, &inputs, &survey.placement)?,
+            Some(checkpoints) => checked = checkpoints::read(&job, checkpoints, &inputs, &survey.placement)?,
             None => (survey.cloud, checked) = withhold(&job, whole, validator, fold)?,
         }
         points_used.get_or_insert(survey.cloud.store.len());
@@ -218,33 +224,12 @@ fn withhold(job: &Job, cloud: Cloud, validator: &Validator, fold: usize) -> Resu
     Ok((Cloud::new(&job.runtime, side(false)?)?, side(true)?))
 }
 
-/// Checkpoints without a CRS of their own are in that of the input.
-fn read_checkpoints(
-    job: &Job,
-    checkpoints: &Inputs,
-    inputs: &Inputs,
-    placement: &Placement,
-) -> Result<Store> {
-    let Ingested { store, account, .. } =
-        survey::ingest(&job.runtime, checkpoints, &SurveyScope { wants_water: false, ..job.scope() })?;
-    let has_own_crs = checkpoints.crs.horizontal.is_some() && inputs.crs.horizontal.is_some();
-    // With the unit of z spelt out, so that checkpoints in another are refused.
-    let unit = Crs { vertical: Some(Vertical::in_unit(placement.crs.vertical_unit())), ..Crs::default() };
-    let target = placement.crs.clone().or(unit);
-    let mut own = has_own_crs.then(|| Placement::between(&checkpoints.crs, &target)).transpose()?;
-    if let Some(own) =
-        own.as_mut().filter(|_| checkpoints.crs.counts_depths() && job.options.z_down.is_none())
-    {
-        own.follow_depths(&job.runtime, account.heights, checkpoints.names_heights())?;
-    }
-    store.moved(&job.runtime, "projecting", |points| own.as_ref().unwrap_or(placement).apply(points))
-}
-
 /// One method's errors and time, over the folds so far.
 struct Tally<'a> {
     choice: &'a MethodChoice,
     errors: Errors,
     quantiles: Quantiles,
+    sectors: SectorCounts,
     seconds: f64,
     /// Its coefficients and parameters.
     first_fit: Option<(u64, Map<String, Value>)>,
@@ -252,7 +237,14 @@ struct Tally<'a> {
 
 impl<'a> Tally<'a> {
     fn new(choice: &'a MethodChoice) -> Self {
-        Self { choice, errors: Errors::default(), quantiles: Quantiles::new(), seconds: 0.0, first_fit: None }
+        Self {
+            choice,
+            errors: Errors::default(),
+            quantiles: Quantiles::new(),
+            sectors: SectorCounts::default(),
+            seconds: 0.0,
+            first_fit: None,
+        }
     }
 
     fn add_fold(&mut self, job: &Job, groundwork: &Groundwork, checked: &Store) -> Result<()> {
@@ -260,6 +252,9 @@ impl<'a> Tally<'a> {
         let (terrain, fitted) = job.terrain(&job.runtime, groundwork, self.choice)?;
         self.seconds += started.elapsed().as_secs_f64();
         self.first_fit.get_or_insert((fitted.coefficients, fitted.parameters));
+        if let Some(order) = job.options.cleaning.iho_order {
+            self.sectors.add(&job.runtime, &terrain, checked, order)?;
+        }
         let Self { errors, quantiles, .. } = self;
         let add = |sum: &mut Errors, points: &[Point], heights: &[f64]| {
             let covered = terrain.covers(points)?;
@@ -288,6 +283,7 @@ impl<'a> Tally<'a> {
             seconds: self.seconds / folds as f64,
             coefficients,
             parameters,
+            iho: self.sectors.conformance(),
         }
     }
 }

@@ -22,6 +22,8 @@ pub struct Description {
     pub parameters: Map<String, Value>,
     pub details: Map<String, Value>,
     pub crs: Crs,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tidal_datum: Option<String>,
     /// The bounds of the points. With `spacing`, they give a raster its default extent and cell.
     pub bounds: Rect,
     pub heights: [f64; 2],

@@ -10,6 +10,7 @@ use super::values::{self, OptionValue};
 use crate::clean::Cleaning;
 use crate::layers::Layer;
 use crate::runtime::Monitor;
+use crate::sink::cloud::PointFormat;
 use crate::source::Classes;
 
 // The commands that share an option.
@@ -70,6 +71,14 @@ define_options! {
         /// Whether z is a depth that grows downwards. It must be stated for a column that is named depth.
         z_down: Option<bool> = option("", "Input", READING,
             "z is a depth, positive downwards; outputs are always heights. --z-down=false states that a column named depth holds heights [default: up]"),
+
+        /// A file of water levels above a datum, in time. They are added to the heights of pings that hold no tide yet.
+        tide: Option<PathBuf> = option("FILE", "Input", &["info", "grid", "classify", "clean", "fit", "validate"],
+            "Water levels for sonar files that hold no tide yet: a CARIS .tid, a NOAA CSV, or rows of a UTC time and metres [default: none]"),
+
+        /// A GTX or GeoTIFF grid of the height of a new vertical datum above that of the input. It is subtracted from z.
+        separation: Option<PathBuf> = option("GRID", "Input", SURVEYING,
+            "GTX or GeoTIFF of the new datum's height above the input's, such as a geoid; it is subtracted from the heights [default: none]"),
 
         /// A height in text that means no data, besides NaN and the usual marks such as -9999. NaN turns those marks off.
         nodata: Option<f64> = option("V", "Input", READING,
@@ -192,14 +201,21 @@ define_options! {
                 .effect(Effect::Cleaning)
                 .valid_if(|options| options.cleaning.floor.is_none_or(|floor| floor == 0.0 || is_positive(floor)),
                     "must be a height of 0 or more"),
-            iho_order = option("ORDER", "Cleaning", CLEANING,
+            iho_order = option("ORDER", "Cleaning", &["grid", "clean", "fit"],
                 "Never reject within the vertical uncertainty that IHO S-44 allows at that depth: exclusive, special, 1a, 1b or 2 [default: none]")
+                .also_in("validate", "Cleaning",
+                    "Give the share of the points within the vertical uncertainty of IHO S-44, which --clean also spares: exclusive, special, 1a, 1b or 2 [default: none]")
                 .effect(Effect::Cleaning),
         },
 
         /// Whether [`clean`](crate::clean()) leaves outliers out instead of marking them.
         drop: bool = option("", "Cleaning", &["clean"],
             "Leave outliers out [default: mark them as class 7 or 18, or in a column of text]")
+            .effect(Outputs),
+
+        /// What [`clean`](crate::clean()) writes sonar files, PLY and grids as, if its output is a folder.
+        format: Option<PointFormat> = option("NAME", "Cleaning", &["clean"],
+            "What sonar files, PLY and grids become in a folder: laz, las, csv, or gsf for GSF with the outliers flagged [default: laz]")
             .effect(Outputs),
 
         /// Where [`clean`](crate::clean()) writes the outliers by themselves.

@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 use super::{FileUse, Options};
 use crate::clean::{IhoOrder, Rule, Side};
 use crate::layers::Layer;
+use crate::sink::cloud::PointFormat;
 use crate::source::Classes;
 
 type Parsed<T> = Result<T, String>;
@@ -200,7 +201,7 @@ macro_rules! choices {
     )*};
 }
 
-choices!(IhoOrder, Layer, Rule, Side);
+choices!(IhoOrder, Layer, PointFormat, Rule, Side);
 
 pub fn key(name: &str) -> String {
     name.trim().trim_start_matches('-').to_lowercase().replace(['-', ' '], "_")

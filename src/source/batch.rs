@@ -160,8 +160,9 @@ pub struct Tally {
     pub marked_outliers: u64,
     /// The least and the greatest x, y and z.
     pub limits: Option<[[f64; 3]; 2]>,
-    /// GSF beams that are marked as unusable. They are not among the points.
+    /// Beams that are marked as unusable, or cannot be placed. They are not among the points.
     pub flagged_beams: u64,
+    pub unplaced_pings: u64,
     /// Rows and cells without a height. They are not among the points either.
     pub nodata: u64,
     /// The first mark for no data that nobody stated.
@@ -208,6 +209,7 @@ impl Tally {
         other.labels.iter().for_each(|(&label, count)| *self.labels.entry(label).or_default() += count);
         self.unlabelled += other.unlabelled;
         self.flagged_beams += other.flagged_beams;
+        self.unplaced_pings += other.unplaced_pings;
         self.marked_outliers += other.marked_outliers;
         self.nodata += other.nodata;
         self.assumed_mark = self.assumed_mark.or(other.assumed_mark);

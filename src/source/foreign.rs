@@ -63,7 +63,7 @@ static FOREIGN: [&Foreign; 19] = [
         &["zlas", "rcs", "rcp", "fls", "rxp", "pod", "xyb"],
         &[b"ZLAS"],
     ),
-    &points("a raw sonar file", EXPORT, &["all", "kmall", "s7k", "xtf", "hsx"], &[]),
+    &points("a raw sonar file", EXPORT, &["s7k", "xtf", "hsx"], &[]),
     &other("a GeoTIFF or TIFF raster", TO_XYZ, &["tif", "tiff"], &[b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"]),
     &other("a NetCDF, HDF or BAG grid", TO_XYZ, &["nc", "h5", "bag"], &[b"\x89HDF", b"CDF\x01", b"CDF\x02"]),
     &other("a Surfer grid", TO_XYZ, &[], &[b"DSAA", b"DSBB", b"DSRB"]),

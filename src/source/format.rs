@@ -4,6 +4,8 @@ use std::any::Any;
 use std::path::{Path, PathBuf};
 
 use super::companion::Standing;
+use super::sonar::TideState;
+use super::text::TextFile;
 use super::{Batch, BatchSink, Reading, Tally};
 use crate::crs::Crs;
 use crate::error::Result;
@@ -41,6 +43,11 @@ pub trait Format: Any + Send + Sync + Sized {
         sink: &mut BatchSink,
     ) -> Result<()>;
 
+    /// What the depths of a sonar's file count from. Other files have none.
+    fn tide_state(&self) -> Option<TideState> {
+        None
+    }
+
     /// Whether a part can be reached without reading those before it. Only then do shards share the file.
     fn is_seekable(&self) -> bool {
         false
@@ -71,6 +78,7 @@ pub struct Input {
     /// Its place among the inputs.
     pub number: usize,
     pub usual_class: u8,
+    pub(super) tide_state: Option<TideState>,
     file: Box<dyn AnyFormat>,
 }
 
@@ -79,7 +87,7 @@ pub type PartDecoder<'a> = Box<dyn Fn(&Runtime, &mut Batch, &mut BatchSink) -> R
 
 impl Input {
     pub(super) fn new(path: PathBuf, bytes: u64, file: Box<dyn AnyFormat>) -> Self {
-        Self { path, bytes, number: 0, usual_class: UNCLASSIFIED, file }
+        Self { path, bytes, number: 0, usual_class: UNCLASSIFIED, tide_state: None, file }
     }
 
     pub(super) fn open<F: Format>(
@@ -89,8 +97,11 @@ impl Input {
         reading: &Reading,
     ) -> Result<Opened<Self>> {
         let Opened { file, crs, standing } = F::open(runtime, path, reading)?;
-        let input =
-            |file| Self { usual_class: F::USUAL_CLASS, ..Self::new(path.to_owned(), bytes, Box::new(file)) };
+        let input = |file: F| Self {
+            usual_class: F::USUAL_CLASS,
+            tide_state: file.tide_state(),
+            ..Self::new(path.to_owned(), bytes, Box::new(file))
+        };
         Ok(Opened { file: file.map(input), crs, standing })
     }
 
@@ -101,6 +112,12 @@ impl Input {
 
     pub fn is<F: Any>(&self) -> bool {
         self.as_format::<F>().is_some()
+    }
+
+    /// Whether its points have a line, a ping and a beam.
+    pub fn has_pings(&self) -> bool {
+        self.tide_state.is_some()
+            || self.as_format::<TextFile>().is_some_and(|text| text.layout.pings.is_some())
     }
 
     pub fn decoders(&self) -> Parts<'_, PartDecoder<'_>> {

@@ -8,7 +8,6 @@ mod discover;
 mod esri_grid;
 mod foreign;
 mod format;
-mod gsf;
 pub mod las;
 mod memory;
 mod nodata;
@@ -17,6 +16,7 @@ mod paths;
 mod ply;
 mod registry;
 mod sidecar;
+pub mod sonar;
 mod stream;
 #[cfg(test)]
 mod tests;
@@ -26,6 +26,7 @@ mod words;
 
 use std::ops::{ControlFlow, Range};
 use std::path::Path;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 pub use batch::{Batch, Label, Tally};
@@ -54,6 +55,7 @@ pub struct Reading {
     pub skip_bad_rows: bool,
     /// Whether only places are wanted, so that text needs no third column.
     pub ignores_z: bool,
+    pub tide: Option<Arc<sonar::Tide>>,
 }
 
 impl Reading {
@@ -85,7 +87,12 @@ impl Inputs {
 
     /// Whether any is a file of a sonar.
     pub fn has_soundings(&self) -> bool {
-        self.files.iter().any(Input::is::<gsf::GsfFile>)
+        self.files.iter().any(|input| input.tide_state.is_some())
+    }
+
+    /// These attributes, and those of pings if any input has them.
+    pub fn with_pings(&self, attributes: Schema) -> Schema {
+        if self.files.iter().any(Input::has_pings) { attributes.with_pings() } else { attributes }
     }
 
     pub fn paths(&self) -> impl Iterator<Item = &Path> {

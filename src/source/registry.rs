@@ -8,10 +8,10 @@ use super::companion::Standing;
 use super::esri_grid::GridFile;
 use super::foreign::{self, Foreign};
 use super::format::{Format, Input, Opened};
-use super::gsf::GsfFile;
 use super::las::LasFile;
 use super::paths::{extension, without_gz};
 use super::ply::PlyFile;
+use super::sonar::{All, Gsf, Kmall, SonarFile};
 use super::stream::Stream;
 use super::text::TextFile;
 use crate::crs::Crs;
@@ -19,8 +19,15 @@ use crate::error::{Error, Result};
 use crate::runtime::Runtime;
 
 /// Every format that is read. A file of no other format is taken for [`TEXT`].
-const FORMATS: &[KnownFormat] =
-    &[entry::<LasFile>(), entry::<GsfFile>(), TEXT, entry::<GridFile>(), entry::<PlyFile>()];
+const FORMATS: &[KnownFormat] = &[
+    entry::<LasFile>(),
+    entry::<SonarFile<Gsf>>(),
+    entry::<SonarFile<All>>(),
+    entry::<SonarFile<Kmall>>(),
+    TEXT,
+    entry::<GridFile>(),
+    entry::<PlyFile>(),
+];
 const TEXT: KnownFormat = entry::<TextFile>();
 
 /// How much of a file is looked at to tell its format.

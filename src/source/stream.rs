@@ -145,6 +145,21 @@ pub fn read_small(path: &Path) -> io::Result<String> {
     Ok(text.trim_start_matches('\u{feff}').trim_end_matches('\x1a').replace("\r\n", "\n").replace('\r', "\n"))
 }
 
+/// The text of a table that is read whole. It and its numbers must fit in the least budget.
+pub fn read_whole(path: &Path) -> Result<Vec<u8>> {
+    const MOST_BYTES: usize = 16 << 20;
+    let mut stream = Stream::open(path).map_err(|cause| failure(path, cause))?;
+    let mut next =
+        |bytes| stream.next_lines(bytes).map(|(_, text)| text).map_err(|cause| failure(path, cause));
+    let text = next(MOST_BYTES)?;
+    match next(1 << 17)?.is_empty() {
+        true => Ok(text),
+        false => {
+            Err(Error::input(path, "is larger than 16 MiB, the limit for such a table; thin it or split it"))
+        }
+    }
+}
+
 /// Each line with its line end: a line feed, a carriage return, or both.
 pub fn lines(mut text: &[u8]) -> impl Iterator<Item = &[u8]> {
     std::iter::from_fn(move || {

@@ -90,7 +90,9 @@ fn gsf_gives_the_line_the_ping_and_the_beam() {
         [row.get(LINE).unwrap(), row.get(PING).unwrap(), row.get(BEAM).unwrap().into()]
     });
     let pings = (0..2).flat_map(|line| (0..PINGS).map(move |ping| (line, ping)));
-    assert!(
-        found.into_iter().eq(pings.flat_map(|(line, ping)| [0, 2, 3].map(|beam| vec![line, ping, beam])))
-    );
+    assert!(found.into_iter().eq(pings.flat_map(|(line, ping)| [0, 2, 3].map(|beam| vec![
+        line,
+        ping + 1,
+        beam
+    ]))));
 }

@@ -21,15 +21,27 @@ pub const CLASS: Attribute<u8> = Attribute::numbered(2);
 pub const RETURNS: Attribute<[u8; 2]> = Attribute::numbered(3);
 /// The flight line of a LAS record, or the number of the file that a sounding is in.
 pub const LINE: Attribute<u32> = Attribute::numbered(4);
-/// The number of the ping within its line, from 0.
+/// The number of the ping within its line, from 1.
 pub const PING: Attribute<u32> = Attribute::numbered(5);
 /// The number of the beam within its ping, from 0.
 pub const BEAM: Attribute<u16> = Attribute::numbered(6);
 /// The mark of a point that was made up, on a line with heights. No run mixes such points with others.
 pub const STATION: Attribute<()> = Attribute::numbered(7);
+/// The angle of a beam, as [`stored_angle`] has it.
+pub const ANGLE: Attribute<u8> = Attribute::numbered(8);
 
 /// The bytes in each attribute, by its number.
-const WIDTHS: [usize; 8] = [8, 16, 1, 2, 4, 4, 2, 0];
+const WIDTHS: [usize; 9] = [8, 16, 1, 2, 4, 4, 2, 0, 1];
+
+/// From degrees to starboard of straight down: the whole degrees from the port horizon, from 1.
+pub fn stored_angle(degrees: f64) -> u8 {
+    (degrees + 91.0).clamp(1.0, 180.0) as u8
+}
+
+/// The degrees, rounded down, if they are known.
+pub fn angle_of_stored(stored: u8) -> Option<i32> {
+    (stored > 0).then(|| i32::from(stored) - 91)
+}
 
 impl<T> Attribute<T> {
     const fn numbered(number: usize) -> Self {
@@ -64,13 +76,18 @@ impl RecordId {
 
 /// Which attributes some points have.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Schema(u8);
+pub struct Schema(u16);
 
 impl Schema {
     pub const NONE: Self = Self(0);
 
     pub fn with<T>(self, attribute: Attribute<T>) -> Self {
         Self(self.0 | 1 << attribute.number)
+    }
+
+    /// With line, ping and beam.
+    pub fn with_pings(self) -> Self {
+        self.with(LINE).with(PING).with(BEAM)
     }
 
     pub(super) fn union(self, other: Self) -> Self {

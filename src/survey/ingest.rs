@@ -121,7 +121,11 @@ pub fn ingest(runtime: &Runtime, inputs: &Inputs, scope: &SurveyScope) -> Result
         !wants_others && tally.labels.keys().any(|&label| !selection.keeps(label) && !label.is_noise());
     Ok(Ingested {
         store: Store::new(runs.into_iter().map(|(run, _)| run).collect()),
-        account: Account { has_soundings: inputs.has_soundings(), ..account(&tally, &selection) },
+        account: Account {
+            has_soundings: inputs.has_soundings(),
+            tidal_datum: inputs.tidal_datum().filter(|_| scope.separation.is_none()),
+            ..account(&tally, &selection)
+        },
         water: Store::new(water),
         others: (!has_lost_others).then(|| Store::new(others)),
     })
@@ -148,7 +152,7 @@ fn account(tally: &Tally, selection: &Selection) -> Account {
         heights: tally.limits.map_or([0.0; 2], |[low, high]| [low[2], high[2]]),
         classes: selection.classes(tally),
         dropped: selection.dropped(tally),
-        has_soundings: false,
+        ..Account::default()
     };
     account.drop_points("flagged_beam", tally.flagged_beams);
     account.drop_points("nodata", tally.nodata);

@@ -9,11 +9,13 @@ mod coverage;
 mod ingest;
 mod placement;
 mod plausibility;
+mod separation;
 mod strays;
 mod trials;
 mod zoning;
 
 use std::collections::BTreeMap;
+use std::path::Path;
 use std::sync::Arc;
 
 pub use census::Census;
@@ -21,6 +23,7 @@ pub use cloud::{Cloud, Unevenness};
 pub use coverage::{Coverage, Gap, Mask};
 pub use ingest::{Ingested, ingest};
 pub use placement::Placement;
+pub use separation::Separation;
 pub use trials::{Score, Trial, Trials, pick_squares};
 pub use zoning::{FADE, Zone};
 
@@ -37,6 +40,7 @@ pub struct SurveyScope<'a> {
     pub classes: &'a Classes,
     pub attributes: Schema,
     pub to_crs: Option<&'a Crs>,
+    pub separation: Option<&'a Path>,
     /// Points within these bounds are never taken for strays.
     pub bounds: Option<Rect>,
     pub keep_strays: bool,
@@ -71,6 +75,8 @@ pub struct Account {
     pub classes: Vec<u8>,
     pub dropped: BTreeMap<String, u64>,
     pub has_soundings: bool,
+    /// What the heights count from, if the lines name that.
+    pub tidal_datum: Option<String>,
 }
 
 impl Account {
@@ -84,7 +90,10 @@ impl Account {
 impl Survey {
     /// Takes the points to the CRS of the output, without their strays.
     pub fn read(runtime: &Runtime, inputs: &Inputs, scope: SurveyScope) -> Result<Self> {
-        let (crs, is_named_height) = (&inputs.crs, inputs.names_heights());
+        let separation =
+            scope.separation.map(|path| Separation::open(runtime, path, &inputs.crs)).transpose()?;
+        let crs =
+            &if separation.is_some() { inputs.crs.without_vertical_datum() } else { inputs.crs.clone() };
         Placement::check(crs, scope.to_crs)?;
         let Ingested { store, mut account, mut water, mut others } = ingest(runtime, inputs, &scope)?;
         let selected = store.len();
@@ -94,17 +103,24 @@ impl Survey {
             if scope.keep_strays { Ok(store) } else { strays::remove(&runtime.within(state), store, spared) }
         };
         let mut store = without_strays("as read", store, scope.bounds.filter(|_| !is_moved))?;
-        let placement = Placement::choose(runtime, &store, account.heights, crs, is_named_height, scope)?;
-        if placement.moves_points() {
+        let mut placement =
+            Placement::choose(runtime, &store, account.heights, crs, inputs.names_heights(), scope)?;
+        if placement.moves_points() || separation.is_some() {
+            let near = others
+                .take_if(|others| others.len() > 0)
+                .map(|others| without_strays("others", others, None))
+                .transpose()?;
+            let bounds =
+                near.iter().chain([&water]).fold(store.bounds(), |all, more| all.union(&more.bounds()));
+            placement.separation = separation.map(|separation| separation.loaded(&bounds)).transpose()?;
             let moved = store.moved(runtime, "projecting", |points| placement.apply(points))?;
             drop(store);
             store = without_strays("as projected", moved, scope.bounds)?;
             if water.len() > 0 {
                 water = water.moved(runtime, "projecting water", |points| placement.apply(points))?;
             }
-            if let Some(others) = others.as_mut().filter(|others| others.len() > 0) {
-                let near = without_strays("others", others.clone(), None)?;
-                *others = near.moved(runtime, "projecting others", |points| placement.apply(points))?;
+            if let Some(near) = near {
+                others = Some(near.moved(runtime, "projecting others", |points| placement.apply(points))?);
             }
         }
         account.drop_points("stray", selected - store.len());

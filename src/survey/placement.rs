@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::{SurveyScope, plausibility};
+use super::{Separation, SurveyScope, plausibility};
 use crate::crs::{Crs, Projector, Vertical, is_same_unit, local_utm};
 use crate::error::{Error, Result};
 use crate::geometry::{Point, Rect};
@@ -17,6 +17,7 @@ pub struct Placement {
     projector: Option<Projector>,
     /// Whether z is read as a depth because the CRS says that it is one.
     negates_z: bool,
+    pub(super) separation: Option<Separation>,
 }
 
 impl Placement {
@@ -38,7 +39,7 @@ impl Placement {
         let ours = heights(from).or(Crs { vertical: Some(Vertical::in_unit(unit)), ..Crs::default() });
         if !ours.agrees_with(&heights(to)) {
             return Err(Error::Data(format!(
-                "heights cannot be converted from {from} to {to}; give --to-crs without a vertical part"
+                "heights cannot be converted from {from} to {to}; give --to-crs without a vertical part, or a --separation"
             )));
         }
         let mut crs = to.horizontal_part().or(heights(to)).or(ours);
@@ -46,7 +47,12 @@ impl Placement {
             from.vertical.is_none() && to.vertical.is_none() && is_same_unit(unit, crs.horizontal_unit());
         crs.vertical.take_if(|_| is_implied);
         let projector = (!source.is_same_as(target)).then(|| Projector::new(source, target));
-        Ok(Self { crs, projector: projector.transpose().map_err(Error::Data)?, negates_z: false })
+        Ok(Self {
+            crs,
+            projector: projector.transpose().map_err(Error::Data)?,
+            negates_z: false,
+            separation: None,
+        })
     }
 
     /// `heights` are the least and the greatest z.
@@ -81,14 +87,17 @@ impl Placement {
             }
             (None, _) => {
                 let crs = Crs { vertical: from.vertical.clone().map(Vertical::upward), ..from.clone() };
-                Self { crs, projector: None, negates_z: false }
+                Self { crs, projector: None, negates_z: false, separation: None }
             }
         };
         plausibility::check_areas(runtime, bounds.centre(), from, scope.to_crs.map(|_| &placement));
         if let Some(caveat) = placement.projector.as_ref().and_then(|projector| projector.caveat.as_ref()) {
             runtime.warn(caveat);
         }
-        if scope.to_crs.is_some_and(Crs::has_vertical_datum) && !from.has_vertical_datum() {
+        if scope.to_crs.is_some_and(Crs::has_vertical_datum)
+            && !from.has_vertical_datum()
+            && scope.separation.is_none()
+        {
             runtime.warn(
                 "the input states no vertical CRS, and its heights are not converted to that of --to-crs, only labelled; \
                  if they are in it already, say so with --crs",
@@ -132,7 +141,7 @@ impl Placement {
     }
 
     pub fn moves_points(&self) -> bool {
-        self.projector.is_some() || self.negates_z
+        self.projector.is_some() || self.negates_z || self.separation.is_some()
     }
 
     /// Point by point, because a stray may fail to project. It was never judged, and stays as it is.
@@ -145,11 +154,19 @@ impl Placement {
     }
 
     pub fn apply(&self, points: &mut [Point]) -> Result<()> {
+        self.apply_with(self.separation.as_ref(), points)
+    }
+
+    /// For points that lie elsewhere than the survey, or on another vertical datum.
+    pub fn apply_with(&self, separation: Option<&Separation>, points: &mut [Point]) -> Result<()> {
         if self.negates_z {
             points.iter_mut().for_each(|point| point.z = -point.z);
         }
-        let Some(projector) = &self.projector else { return Ok(()) };
-        points.iter_mut().try_for_each(|point| projector.apply(point)).map_err(Error::Data)
+        // A stray is projected even if the separation has no value for it.
+        let separated =
+            separation.iter().try_for_each(|grid| points.iter_mut().try_for_each(|point| grid.apply(point)));
+        let Some(projector) = &self.projector else { return separated };
+        points.iter_mut().try_for_each(|point| projector.apply(point)).map_err(Error::Data).and(separated)
     }
 }
 

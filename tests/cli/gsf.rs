@@ -37,6 +37,61 @@ pub fn survey(major_version: u8, pings: i32) -> Vec<u8> {
     file
 }
 
+/// A short line with these processing parameters.
+pub fn with_parameters(parameters: &[&str]) -> Vec<u8> {
+    let texts = parameters
+        .iter()
+        .flat_map(|text| [0, text.len() as u8 + 1].into_iter().chain(text.bytes()).chain([0]));
+    let (data, mut file) = ([0; 9].into_iter().chain([parameters.len() as u8]).chain(texts), survey(3, 40));
+    file.splice(20..20, record(4, data.collect(), false));
+    file
+}
+
+/// Pings whose 21 depths are compressed: one as it is, and a run of 20 equal differences.
+pub fn compressed() -> Vec<u8> {
+    let mut ping = vec![0; 56];
+    ping[17] = 21;
+    ping.extend(subrecord(100, [1, 1 << 24 | 1 << 16, 100, 0].into_iter().flat_map(i32::to_be_bytes)));
+    let words = [4000, 12 << 28 | 16 << 10 | 101u32].into_iter().flat_map(u32::to_be_bytes);
+    ping.extend(subrecord(1, [0x21].into_iter().chain(words)));
+    [record(1, b"GSF-v03.11".into(), false), record(2, ping, false).repeat(3)].concat()
+}
+
+#[test]
+fn compressed_arrays_are_expanded() {
+    let site = Site::new();
+    site.write("line.gsf", compressed());
+    let info = site.answer("info line.gsf");
+    assert!(info["points"] == 63 && info["min"][2] == -50.0 && info["max"][2] == -40.0, "{info}");
+}
+
+#[test]
+fn outliers_go_back_as_flags() {
+    let (site, mut bytes) = (Site::new(), survey(3, 40));
+    // The depth of beam 7 in the last ping, which has no checksum, gains 16.384 m.
+    let ping = bytes.len() - 20 - 264;
+    bytes[ping + 56 + 4 + 7 * 4 + 2] += 64;
+    site.write("lines/a.gsf", &bytes);
+    site.succeed("clean lines -o cleaned --format gsf");
+    let copy = site.read("cleaned/a.gsf");
+    let changed =
+        Vec::from_iter((0..bytes.len()).filter(|&i| bytes[i] != copy[i]).map(|i| (i - ping, copy[i])));
+    assert_eq!(changed, [(56 + 88 + 46 + 46 + 4 + 7, 9)]);
+    assert!(String::from_utf8_lossy(&copy[bytes.len()..]).contains("flagged 1 beam "));
+    assert_eq!(site.answer("info cleaned")["flagged_beams"], 61);
+
+    site.succeed("clean lines -o as_before");
+    assert_eq!(site.names("as_before"), ["a.laz"]);
+    site.las("p.las", &plane_points());
+    site.refuse("clean p.las -o x.gsf", 2, &["only GSF"]);
+    site.refuse("clean lines -o x.laz --format gsf", 2, &["--format"]);
+    for job in
+        ["clean lines -o x.gsf --drop", "clean lines -o x.laz --rejected r.gsf", "classify lines -o x.gsf"]
+    {
+        site.refuse(job, 2, &["all its beams"]);
+    }
+}
+
 #[test]
 fn beams_are_placed_scaled_and_flagged() {
     let site = Site::new();

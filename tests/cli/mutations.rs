@@ -4,6 +4,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use terraspline::Options;
 
+use crate::kongsberg::{START, all, kmall, line};
 use crate::support::*;
 
 fn samples(site: &Site) -> Vec<(&'static str, Vec<u8>)> {
@@ -40,9 +41,17 @@ fn samples(site: &Site) -> Vec<(&'static str, Vec<u8>)> {
             rows(&points, |p| format!("\"a\nb\",\"1,{}\",{},NaN,2,0", p.x, p.y))
         ),
     );
-    ["a.las", "b.laz", "c.laz", "d.gsf", "e.csv", "f.prj", "g.asc", "h.ply", "i.csv"]
-        .map(|name| (name, site.read(name)))
-        .into()
+    let mut pings = line(0.0, START, 4, |_| 0.0);
+    pings.iter_mut().for_each(|ping| ping.beams.truncate(3));
+    site.write("j.all", all(&pings, false, |_| true));
+    site.write("k.kmall", kmall(&pings, 0));
+    site.write("l.gsf", crate::gsf::compressed());
+    [
+        "a.las", "b.laz", "c.laz", "d.gsf", "e.csv", "f.prj", "g.asc", "h.ply", "i.csv", "j.all", "k.kmall",
+        "l.gsf",
+    ]
+    .map(|name| (name, site.read(name)))
+    .into()
 }
 
 #[test]

@@ -34,7 +34,7 @@ fn share(site: &Site, job: &str, shards: usize) -> usize {
 }
 
 #[track_caller]
-fn assert_shared_alike(site: &Site, job: &str, outputs: &[&str]) {
+pub fn assert_shared_alike(site: &Site, job: &str, outputs: &[&str]) {
     site.succeed(&format!("{job} --overwrite"));
     let expected = Vec::from_iter(outputs.iter().map(|name| site.read(name)));
     for (options, shards) in [("", 3), ("--rounds", 2)] {

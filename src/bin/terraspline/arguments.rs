@@ -5,8 +5,12 @@ use std::path::PathBuf;
 use clap::{Arg, ArgAction, ArgMatches, value_parser};
 
 pub fn inputs() -> Arg {
-    file("inputs", "INPUT", "LAS, LAZ, GSF, PLY, text or Esri ASCII grid files, or folders of them")
-        .num_args(1..)
+    file(
+        "inputs",
+        "INPUT",
+        "LAS, LAZ, GSF, Kongsberg .all or .kmall, PLY, text or Esri ASCII grid files, or folders of them",
+    )
+    .num_args(1..)
 }
 
 pub fn file(name: &'static str, value: &'static str, help: &'static str) -> Arg {

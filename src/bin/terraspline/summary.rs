@@ -2,7 +2,7 @@
 
 use indicatif::{HumanBytes, HumanCount};
 use serde_json::Value;
-use terraspline::{Demo, Info, Profile, Report, Validation};
+use terraspline::{Accuracy, Conformance, Demo, Info, Profile, Report, Validation};
 
 use super::wording::{counted, rounded, with_unit};
 
@@ -99,8 +99,13 @@ pub fn report(report: &Report) -> String {
     let cleaning = report.cleaning.as_ref().map(|cleaning| {
         let [aside, restored, high, low] =
             [cleaning.set_aside, cleaning.restored, cleaning.high, cleaning.low].map(HumanCount);
+        let in_runs = if cleaning.in_runs > 0 {
+            format!(", {} of them in runs along a ping", HumanCount(cleaning.in_runs))
+        } else {
+            String::new()
+        };
         format!(
-            "{aside} set aside, {restored} restored; outliers {high} high, {low} low; noise {}",
+            "{aside} set aside, {restored} restored; outliers {high} high, {low} low{in_runs}; noise {}",
             height(cleaning.noise)
         )
     });
@@ -160,6 +165,7 @@ pub fn report(report: &Report) -> String {
         ("model", model(report)),
         ("error", error.unwrap_or_default()),
         ("crs", report.crs_name.clone().unwrap_or("none stated".into())),
+        ("datum", report.tidal_datum.clone().unwrap_or_default()),
         ("raster", raster.unwrap_or_default()),
         ("layers", joined(report.layers.values().map(|path| path.display()))),
         ("wrote", format!("{} in {:.1} s", report.output.display(), report.seconds)),
@@ -205,6 +211,7 @@ pub fn info(info: &Info) -> String {
         ("method", info.model.as_ref().map(method).unwrap_or_default()),
         ("model", info.model.as_ref().map(model).unwrap_or_default()),
         ("crs", info.crs_name.clone().unwrap_or("none stated".into())),
+        ("datum", info.tidal_datum.clone().unwrap_or_default()),
     ])
 }
 
@@ -304,5 +311,37 @@ pub fn validation(validation: &Validation) -> String {
     if is_holdout {
         lines.push("Withheld points share the survey's noise and bias: this compares methods, and is not a certified accuracy.".into());
     }
+    lines.extend(conformance(&validation.methods));
     lines.join("\n")
+}
+
+/// A column for each method, with the share of the points that meet the order of IHO S-44.
+fn conformance(methods: &[Accuracy]) -> Vec<String> {
+    let checked =
+        Vec::from_iter(methods.iter().filter_map(|method| Some((&method.method, method.iho.as_ref()?))));
+    let Some((_, first)) = checked.first() else { return Vec::new() };
+    let row = |label: &str, cell: &dyn Fn(&str, &Conformance) -> String| {
+        format!(
+            "{label:<26}{}",
+            String::from_iter(checked.iter().map(|(name, iho)| format!("{:>13}", cell(name, iho))))
+        )
+    };
+    let percent = |share: f64| format!("{:.2}%", 100.0 * share);
+    let mut lines = vec![
+        "\nWithin the vertical uncertainty of IHO S-44, which asks for 95%:".into(),
+        row("", &|name, _| name.into()),
+        row("all points", &|_, iho| percent(iho.within)),
+    ];
+    lines.extend(first.by_angle.iter().map(|sector| {
+        let label = format!(
+            "{:>3} to {:>3} deg {:>10}",
+            sector.angles[0],
+            sector.angles[1],
+            HumanCount(sector.points).to_string()
+        );
+        let share =
+            |iho: &Conformance| Some(iho.by_angle.iter().find(|other| other.angles == sector.angles)?.within);
+        row(&label, &|_, iho| share(iho).map(percent).unwrap_or_default())
+    }));
+    lines
 }

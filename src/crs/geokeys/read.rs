@@ -69,6 +69,12 @@ impl GeoKeys {
         }
     }
 
+    /// Whether a raster's coordinates are those of the centres of its pixels, and not of their corners.
+    pub fn places_centres(&self) -> bool {
+        const PIXEL_IS_POINT: u16 = 2;
+        self.short(super::RASTER_TYPE) == Some(PIXEL_IS_POINT)
+    }
+
     /// With the vertical part that a compound code or WKT brings.
     fn horizontal(&self) -> Result<Crs, String> {
         let citations = [PROJECTED_CITATION, CITATION].map(|id| self.text(id));

@@ -59,7 +59,7 @@ impl PointCloud {
     fn of(origin: Origin, options: &Options) -> Result<Self> {
         let (points, history) = History::default().step(options, None, |job| {
             let method = job.choose_method()?;
-            job.read(&job.open(origin)?, &[method])
+            job.read_with(&job.open(origin)?, &[method], true)
         })?;
         Ok(Self { points, history })
     }

@@ -13,9 +13,10 @@ use crate::runtime::Blob;
 use crate::sink::PendingFile;
 use crate::sink::las::extra_bytes::ExtraField;
 use crate::sink::las::{EncodedChunk, RecordEncoder, Template, Writer};
+use crate::source::text::PING_COLUMNS;
 use crate::source::{Batch, Input, PartDecoder, each_part};
-use crate::store::attributes::RECORD;
-use crate::store::{Run, Schema};
+use crate::store::attributes::{BEAM, LINE, PING, RECORD};
+use crate::store::{PointList, Row, Run, Schema};
 
 /// How points become bytes.
 enum OutputForm {
@@ -24,6 +25,7 @@ enum OutputForm {
     Text {
         gzip: bool,
         decimals: usize,
+        has_pings: bool,
         added: Vec<AddedColumn>,
     },
 }
@@ -45,22 +47,27 @@ pub fn convert(
     target: Target,
     file: PendingFile,
 ) -> Result<PendingFile> {
-    let (form, mut destination) = begin(rewriter, target, AddedColumn::of(marker, subset), file)?;
+    let attributes = if input.has_pings() { Schema::NONE.with_pings() } else { Schema::NONE }.with(RECORD);
+    let (form, mut destination) =
+        begin(rewriter, target, (attributes, AddedColumn::of(marker, subset)), file)?;
     let convert_part = |batch: &mut Batch, decode: &PartDecoder| {
         let mut encoded = Vec::new();
-        batch.expect(input.number, Schema::NONE.with(RECORD));
+        batch.expect(input.number, attributes);
         decode(&rewriter.runtime, batch, &mut |batch| {
             let unmarked = Unmarked::of(batch);
             let markings = marker.mark(&rewriter.placement, &unmarked)?;
             let points = rewriter.placement.applied_where_possible(&unmarked.points);
-            let all = points
-                .iter()
-                .zip(markings)
-                .zip(&unmarked.labels)
-                .filter(|((_, marking), _)| subset.has(*marking));
-            let with_class =
-                all.map(|((point, marking), label)| (point, marking, label.class_or(input.usual_class)));
-            encoded.push(form.encode(rewriter, with_class)?);
+            let all =
+                points.iter().zip(markings).enumerate().filter(|(_, (_, marking))| subset.has(*marking));
+            let described = all.map(|(index, (point, marking))| {
+                (
+                    point,
+                    batch.attributes.row(index),
+                    marking,
+                    unmarked.labels[index].class_or(input.usual_class),
+                )
+            });
+            encoded.push(form.encode(rewriter, described)?);
             Ok(())
         })?;
         Ok(encoded)
@@ -77,12 +84,16 @@ pub fn outliers(
     target: Target,
     file: PendingFile,
 ) -> Result<PendingFile> {
-    let (form, mut destination) = begin(rewriter, target, Vec::new(), file)?;
+    let attributes = rewriter.attributes;
+    let (form, mut destination) = begin(rewriter, target, (attributes, Vec::new()), file)?;
     for (store, verdict) in [(&outliers.low, Verdict::Low), (&outliers.high, Verdict::High)] {
         let marking = Marking { class: noise_class(verdict), height: None };
-        let encode_run = |points: &mut Vec<Point>, run: &Run| {
-            run.read_into(points)?;
-            form.encode(rewriter, points.iter().map(|point| (point, marking, OTHER)))
+        let encode_run = |list: &mut PointList, run: &Run| {
+            store.prepare(list);
+            run.each_bucket(|bucket| bucket.each_point(|point, row| list.push(point, row)))?;
+            let rows =
+                list.points.iter().enumerate().map(|(index, point)| (point, list.attributes.row(index)));
+            form.encode(rewriter, rows.map(|(point, row)| (point, row, marking, OTHER)))
         };
         rewriter.runtime.stream(store.runs(), encode_run, |encoded| destination.append(encoded))?;
     }
@@ -92,7 +103,7 @@ pub fn outliers(
 fn begin(
     rewriter: &Rewriter,
     target: Target,
-    added: Vec<AddedColumn>,
+    (attributes, added): (Schema, Vec<AddedColumn>),
     mut file: PendingFile,
 ) -> Result<(OutputForm, FreshFile)> {
     let (bounds, crs) = (rewriter.bounds, &rewriter.placement.crs);
@@ -117,13 +128,19 @@ fn begin(
                 .identifier()
                 .filter(|name| name.starts_with("EPSG"))
                 .map_or(String::new(), |name| format!("# {name}\n"));
-            let header = format!(
-                "{name}x,y,z{}\n",
-                String::from_iter(added.iter().flat_map(|column| [",", column.name()]))
-            );
+            let has_pings = attributes.has(PING);
+            let further = PING_COLUMNS
+                .into_iter()
+                .filter(|_| has_pings)
+                .chain(added.iter().map(|column| column.name()));
+            let header = format!("{name}x,y,z{}\n", String::from_iter(further.flat_map(|name| [",", name])));
             lines::append(&mut file, &lines::shelve(&rewriter.runtime, header.as_bytes(), gzip)?)?;
-            (OutputForm::Text { gzip, decimals: decimals.max(0.0) as usize, added }, FreshFile::Text(file))
+            (
+                OutputForm::Text { gzip, decimals: decimals.max(0.0) as usize, has_pings, added },
+                FreshFile::Text(file),
+            )
         }
+        Target::Gsf => return Err(Error::Usage("GSF is written only as a cleaned copy of GSF".into())),
     })
 }
 
@@ -132,12 +149,12 @@ impl OutputForm {
     fn encode<'p>(
         &self,
         rewriter: &Rewriter,
-        points: impl Iterator<Item = (&'p Point, Marking, u8)>,
+        points: impl Iterator<Item = (&'p Point, Row<'p>, Marking, u8)>,
     ) -> Result<Encoded> {
         match *self {
             Self::Las(ref template, heights) => {
                 let mut encoder = RecordEncoder::new(template, rewriter.runtime.shelf());
-                for (point, marking, class) in points {
+                for (point, _, marking, class) in points {
                     let record = encoder
                         .push(&template.record(bytemuck::cast(*point), marking.class.unwrap_or(class)))?;
                     heights
@@ -147,10 +164,13 @@ impl OutputForm {
                 }
                 encoder.finish().map(Encoded::Las)
             }
-            Self::Text { gzip, decimals, ref added } => {
+            Self::Text { gzip, decimals, has_pings, ref added } => {
                 let mut text = String::new();
-                for (Point { x, y, z }, marking, class) in points {
+                for (Point { x, y, z }, row, marking, class) in points {
                     let _ = write!(text, "{x:.decimals$},{y:.decimals$},{z:.3}");
+                    if has_pings {
+                        write_ping(&mut text, row);
+                    }
                     added.iter().for_each(|column| text.extend([",", &column.value(marking, class)]));
                     text.push('\n');
                 }
@@ -158,6 +178,14 @@ impl OutputForm {
             }
         }
     }
+}
+
+/// The fields are empty for a point that is of no ping.
+fn write_ping(text: &mut String, row: Row) {
+    _ = match (row.get(LINE), row.get(PING).and_then(|ping| ping.checked_sub(1)), row.get(BEAM)) {
+        (Some(line), Some(ping), Some(beam)) => write!(text, ",{line},{ping},{beam}"),
+        _ => write!(text, ",,,"),
+    };
 }
 
 impl FreshFile {

@@ -7,6 +7,7 @@ use super::dialect::{self, Dialect};
 use super::guards::{self, ASK};
 use super::header::HeaderLine;
 use super::names::{ColumnRole, Name};
+use super::pings::PingColumns;
 use super::sample::LineSample;
 use super::tags::Tags;
 use crate::crs::Crs;
@@ -21,6 +22,7 @@ pub struct TableLayout {
     pub dialect: Dialect,
     pub(super) columns: Columns,
     pub tags: Tags,
+    pub pings: Option<PingColumns>,
     pub marks: Marks,
     /// What x, y and z are multiplied by.
     pub(super) signs: [f64; 3],
@@ -61,6 +63,7 @@ impl TableLayout {
             );
         }
         let tags = if reading.ignores_z { Tags::default() } else { Tags::of(sample, &columns, &mut remarks) };
+        let pings = PingColumns::of(sample, &columns, &mut remarks);
         let is_regular =
             10 * sample.rows.iter().filter(|row| row.len() == width).count() >= 7 * sample.rows.len();
         // If the rows end in a remark, its blanks change the number of fields, which is then no error.
@@ -93,6 +96,7 @@ impl TableLayout {
             dialect,
             columns,
             tags,
+            pings,
             marks,
             signs: [x_sign, y_sign, reading.z_sign()],
             first_row: sample.first_row,

@@ -10,6 +10,7 @@ mod guards;
 mod header;
 mod layout;
 mod names;
+mod pings;
 mod records;
 mod rows;
 mod sample;
@@ -25,6 +26,7 @@ use columns::Preference;
 use header::HeaderLine;
 pub use layout::TableLayout;
 pub use names::{ColumnRole, FLAG_COLUMN, Name};
+pub use pings::PING_COLUMNS;
 pub use rows::LineContent;
 use sample::LineSample;
 pub use table::Table;
@@ -37,7 +39,7 @@ use super::stream::{self, LONGEST_LINE, Stream, StreamPiece, failure, lines};
 use super::{Batch, BatchSink, Reading, Tally};
 use crate::error::{Error, Result};
 use crate::runtime::{MappedFile, Runtime};
-use crate::store::attributes::GRADIENT;
+use crate::store::attributes::{GRADIENT, PING};
 use crate::wording::counted;
 
 /// About a batch of ordinary rows.
@@ -140,6 +142,7 @@ impl Format for TextFile {
     }
 
     fn decode(&self, _: &Runtime, part: &TextPart, batch: &mut Batch, sink: &mut BatchSink) -> Result<()> {
+        let pings = self.layout.pings.filter(|_| batch.attributes.schema().has(PING));
         batch.start(None);
         self.each_line(part, |offset, line, content| {
             match content {
@@ -147,6 +150,9 @@ impl Format for TextFile {
                     batch.push(offset, point, label, sink)?;
                     if batch.attributes.schema().has(GRADIENT) {
                         batch.attributes.set_last(GRADIENT, self.gradient(offset, line)?);
+                    }
+                    if let Some(pings) = pings {
+                        pings.read(self.layout.dialect, line, batch.file, &mut batch.attributes);
                     }
                 }
                 LineContent::NoData(mark) => batch.tally.count_nodata(mark, &self.layout.marks),
@@ -251,6 +257,6 @@ fn no_rows(sample: &[u8]) -> String {
             )
         }
         None if sample.contains(&0) => "has NUL bytes, so it is not text, nor any other format that is read".into(),
-        None => "has no rows of x, y and z; terraspline reads LAS, LAZ, GSF, PLY, Esri ASCII grids and delimited text".into(),
+        None => "has no rows of x, y and z; terraspline reads LAS, LAZ, GSF, .all, .kmall, PLY, Esri ASCII grids and delimited text".into(),
     }
 }

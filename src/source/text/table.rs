@@ -4,10 +4,7 @@ use std::path::Path;
 
 use super::dialect::{self, Dialect};
 use crate::error::{Error, Result};
-use crate::source::stream::{Stream, failure, lines};
-
-/// The text and its numbers must fit in the least budget.
-const MOST_BYTES: usize = 16 << 20;
+use crate::source::stream::{lines, read_whole};
 
 pub struct Table {
     /// From the line before the numbers, if it has a field for each column; else their numbers from 1.
@@ -18,16 +15,7 @@ pub struct Table {
 
 impl Table {
     pub fn read(path: &Path) -> Result<Self> {
-        let mut stream = Stream::open(path).map_err(|cause| failure(path, cause))?;
-        let mut next =
-            |bytes| stream.next_lines(bytes).map(|(_, text)| text).map_err(|cause| failure(path, cause));
-        let text = next(MOST_BYTES)?;
-        if !next(1 << 17)?.is_empty() {
-            return Err(Error::input(
-                path,
-                "is larger than 16 MiB, the limit for such a table; thin it or split it",
-            ));
-        }
+        let text = read_whole(path)?;
         let numbered =
             || (1..).zip(lines(&text).map(dialect::trim)).filter(|line| !dialect::is_blank(line.1));
         let content = || numbered().filter(|line| dialect::comment(line.1).is_none());
