@@ -154,7 +154,8 @@ GRIDS = {
     "geoid.gtx": "-of GTX",
     "east.gtx": "-of GTX -a_ullr 236 48 239 45",
     "area.tif": "-co COMPRESS=LZW",
-    "point.tif": "-mo AREA_OR_POINT=Point -co TILED=YES -co BLOCKXSIZE=16 -co BLOCKYSIZE=16 -co COMPRESS=DEFLATE -co PREDICTOR=3",
+    "point.tif": "-mo AREA_OR_POINT=Point -co COMPRESS=DEFLATE -co PREDICTOR=3",
+    "tiled.tif": "-co TILED=YES -co BLOCKXSIZE=16 -co BLOCKYSIZE=16",
     "scaled.tif": "-ot Int16 -scale -30 -10 -10000 10000 -a_scale 0.001 -a_offset -20 -a_nodata none",
 }
 
@@ -184,7 +185,8 @@ def test_a_separation_agrees_with_proj(name, tmp_path):
     np.savetxt(tmp_path / "points.xyz", points, "%.3f")
     options = ["--crs", "EPSG:32610+5703", "--separation", tmp_path / name]
     report = report_of("clean", tmp_path / "points.xyz", tmp_path / "moved.las", *options)
-    steps = f"+proj=pipeline +step +inv +proj=utm +zone=10 +ellps=WGS84 +step +proj=vgridshift +grids={tmp_path / name}"
+    steps = "+proj=pipeline +step +inv +proj=utm +zone=10 +ellps=WGS84"
+    steps += f" +step +proj=vgridshift +grids={tmp_path / name}"
     expected = pyproj.Transformer.from_pipeline(steps).transform(*points.T, errcheck=True)[Z]
     assert np.abs(laspy.read(tmp_path / "moved.las").z - expected).max() < 0.00051
     assert report["crs"] == "EPSG:32610"

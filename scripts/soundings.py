@@ -42,7 +42,7 @@ def rejected(soundings: Array, *options: object) -> Mask:
 
 
 def edited_line() -> tuple[Array, Mask, Mask]:
-    """EX1811, the beams that its editor accepted, and those of the others that are over 1% of the depth off."""
+    """EX1811, the beams that its editor accepted, and the others that are over 1% of the depth off."""
     table = np.loadtxt(DATA / "soundings" / "EX1811_beams.csv.gz", delimiter=",", skiprows=1)
     places, z, is_accepted = table[:, :2] - table[:, :2].mean(axis=0), table[:, 2], table[:, 5] == 0
     tin = LinearNDInterpolator(places[is_accepted], z[is_accepted])(places)

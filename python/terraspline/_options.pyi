@@ -14,6 +14,8 @@ class GridOptions(TypedDict, total=False):
     to_crs: str | PathLike[str] | int | _Crs | None
     columns: str | Iterable[str] | None
     z_down: bool | None
+    tide: str | PathLike[str] | None
+    separation: str | None
     nodata: float | None
     allow_truncated: bool | None
     skip_bad_rows: bool | None
@@ -56,6 +58,8 @@ class FitOptions(TypedDict, total=False):
     to_crs: str | PathLike[str] | int | _Crs | None
     columns: str | Iterable[str] | None
     z_down: bool | None
+    tide: str | PathLike[str] | None
+    separation: str | None
     nodata: float | None
     allow_truncated: bool | None
     skip_bad_rows: bool | None
@@ -95,6 +99,8 @@ class ClassifyOptions(TypedDict, total=False):
     to_crs: str | PathLike[str] | int | _Crs | None
     columns: str | Iterable[str] | None
     z_down: bool | None
+    tide: str | PathLike[str] | None
+    separation: str | None
     nodata: float | None
     allow_truncated: bool | None
     skip_bad_rows: bool | None
@@ -118,6 +124,8 @@ class CleanOptions(TypedDict, total=False):
     to_crs: str | PathLike[str] | int | _Crs | None
     columns: str | Iterable[str] | None
     z_down: bool | None
+    tide: str | PathLike[str] | None
+    separation: str | None
     nodata: float | None
     allow_truncated: bool | None
     skip_bad_rows: bool | None
@@ -128,6 +136,7 @@ class CleanOptions(TypedDict, total=False):
     floor: float | None
     iho_order: str | int | None
     drop: bool | None
+    format: str | None
     rejected: str | PathLike[str] | None
     preview: str | PathLike[str] | None
     report: str | PathLike[str] | None
@@ -147,6 +156,8 @@ class ValidateOptions(TypedDict, total=False):
     to_crs: str | PathLike[str] | int | _Crs | None
     columns: str | Iterable[str] | None
     z_down: bool | None
+    tide: str | PathLike[str] | None
+    separation: str | None
     nodata: float | None
     allow_truncated: bool | None
     skip_bad_rows: bool | None
@@ -178,6 +189,7 @@ class InfoOptions(TypedDict, total=False):
     crs: str | PathLike[str] | int | _Crs | None
     columns: str | Iterable[str] | None
     z_down: bool | None
+    tide: str | PathLike[str] | None
     nodata: float | None
     allow_truncated: bool | None
     skip_bad_rows: bool | None

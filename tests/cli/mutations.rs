@@ -46,9 +46,17 @@ fn samples(site: &Site) -> Vec<(&'static str, Vec<u8>)> {
     site.write("j.all", all(&pings, false, |_| true));
     site.write("k.kmall", kmall(&pings, 0));
     site.write("l.gsf", crate::gsf::compressed());
+    site.write(
+        "m.tid",
+        format!("Date,Time (GMT),Verified (ft)\n{}", crate::datums::CARIS[10..].replace(' ', ",")),
+    );
+    site.write("n.gtx", crate::datums::geoid());
+    site.succeed("grid b.laz -o o.tif");
+    site.las("whole.las", &jittered([2.0; 2], 4, hills));
+    site.write("whole.kmall", kmall(&pings, 0));
     [
         "a.las", "b.laz", "c.laz", "d.gsf", "e.csv", "f.prj", "g.asc", "h.ply", "i.csv", "j.all", "k.kmall",
-        "l.gsf",
+        "l.gsf", "m.tid", "n.gtx", "o.tif",
     ]
     .map(|name| (name, site.read(name)))
     .into()
@@ -78,7 +86,14 @@ fn readers_survive_any_damage() {
         }
         bytes.truncate((kept * bytes.len() as f64) as usize);
         site.write(name, bytes);
-        if let Ok(info) = terraspline::info(&[site.path(&name.replace("prj", "xyz"))], &options) {
+        let (mut options, mut input) = (options.clone(), name.replace("prj", "xyz"));
+        if name.ends_with("tid") {
+            (options.tide, input) = (Some(site.path(name)), "whole.kmall".into());
+        } else if name.ends_with("gtx") || name.ends_with("tif") {
+            options.separation = Some(site.path(name));
+            _ = terraspline::PointCloud::read(&[site.path("whole.las")], &options);
+        }
+        if let Ok(info) = terraspline::info(&[site.path(&input)], &options) {
             prop_assert!(info.min.into_iter().chain(info.max).flatten().all(f64::is_finite));
         }
     });
