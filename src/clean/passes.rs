@@ -296,7 +296,7 @@ impl Judge {
         let threshold = (rules.sigmas() * self.sigmas[index]).max(floor);
         self.residuals[index].abs() > (DOUBTFUL * threshold).max(floor)
             && self.stands_alone(index, threshold, rules)
-            && !self.pings.confirms(index, CONFIRMATION * threshold, self.cells.spacing, rules)
+            && !self.pings.confirms(index, CONFIRMATION * threshold, &self.cells, rules)
     }
 
     /// Whether a doubtful point is an outlier: beyond the threshold and the roughness around it, or, where the

@@ -43,8 +43,13 @@ impl Job<'_> {
             .chain(self.options.rejected.iter().filter(|_| command == Command::Clean))
             .find(|path| is_gsf(path))
         {
-            let problem = "GSF is written only by `clean`, with all its beams and the outliers flagged; write LAZ or text";
+            let problem = "GSF is written with all its beams, and so not by --drop, --rejected or `classify`; write LAZ or text";
             return Err(Error::Usage(format!("{}: {problem}", path.display())));
+        }
+        if let Some(datum) = inputs.tidal_datum().filter(|_| {
+            self.options.separation.is_none() && !inputs.crs.has_vertical_datum() && !paths.iter().all(is_gsf)
+        }) {
+            self.runtime.warn(format!("the lines are on {datum}, which LAZ and text do not state; --crs with a vertical part labels them"));
         }
         checks::spare(inputs.paths(), paths.iter().cloned())?;
         for (input, path) in inputs.files.iter().zip(&paths) {

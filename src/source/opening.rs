@@ -62,7 +62,10 @@ impl Opening<'_> {
     /// Takes a file that was named, or all that is in a folder.
     fn take(&mut self, Found { paths, is_named }: Found, is_alone: bool) -> Result<()> {
         let (first, mut waiting) = (self.files.len(), Vec::new());
-        for path in paths {
+        let tide = self.reading.tide.as_ref().and_then(|tide| tide.path.canonicalize().ok());
+        for path in
+            paths.into_iter().filter(|path| is_named || tide.is_none() || path.canonicalize().ok() != tide)
+        {
             let Opened { file: content, crs, standing } = registry::open(self.runtime, &path, self.reading)?;
             let candidate = Candidate { path: path.clone(), content, crs, standing };
             match candidate.standing {

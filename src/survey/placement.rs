@@ -37,7 +37,11 @@ impl Placement {
         let heights =
             |crs: &Crs| Crs { vertical: crs.vertical.clone().map(Vertical::upward), ..Crs::default() };
         let ours = heights(from).or(Crs { vertical: Some(Vertical::in_unit(unit)), ..Crs::default() });
-        if !ours.agrees_with(&heights(to)) {
+        if to.vertical.as_ref().is_some_and(|theirs| !is_same_unit(theirs.unit, unit)) {
+            return Err(Error::Data(format!(
+                "heights cannot be converted from {from} to the unit of {to}; give --to-crs without a vertical part, or with one in their unit"
+            )));
+        } else if !ours.agrees_with(&heights(to)) {
             return Err(Error::Data(format!(
                 "heights cannot be converted from {from} to {to}; give --to-crs without a vertical part, or a --separation"
             )));

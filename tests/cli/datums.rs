@@ -41,6 +41,9 @@ fn every_form_of_a_tide_gives_the_same_heights() {
         (info["min"][2].as_f64().unwrap(), info["warnings"].to_string())
     };
     let (expected, _) = lowest("gauge.tid");
+    site.write("lines/gauge.csv", "time (UTC),level (m)\n2020/01/07 23:00,1\n2020/01/08 01:00,5\n");
+    assert_eq!(lowest("lines/gauge.csv"), (expected, "[]".into()));
+    std::fs::remove_file(site.path("lines/gauge.csv")).unwrap();
     let forms = [
         (
             "Date Time, Water Level, Sigma, O or I (for verified), F, R, L, Quality \n2020-01-07 23:00,1.0,0.01,0,0,0,0,p\n2020-01-08 00:00,,,1,1,1,1,p\n2020-01-08 01:00,5.0,0.01,0,0,0,0,p\n",
@@ -56,6 +59,20 @@ fn every_form_of_a_tide_gives_the_same_heights() {
         ),
         ("8725520 Ft Myers\n1578438000 1.0\n1578445200 5.0\n", "metres;"),
         ("time (UTC);level (m)\n2020-01-07 23:00;1,0\n2020-01-08 01:00;5,0", "[]"),
+        (
+            "Date Time,Predicted level (m),Observed (m)\n2020-01-07 23:00 UTC,9,\"1,0\"\n2020-01-08 00:00 UTC,9,\n2020-01-08 01:00 UTC,9,5\n",
+            "[]",
+        ),
+        (
+            "Units: centimetres\n08.01.2020 01:00:00 +0200 100\n08.01.2020 02:00:00 +0200 -32767\n08.01.2020 03:00:00 +0200 500\n",
+            "[]",
+        ),
+        (
+            "Time zone: GMT\n2020-01-07 11:00 PM 3.28084 ft\n2020-01-08 00:00 -99.9999 ft\n2020-01-08 01:00 AM 16.4042 ft\n",
+            "[]",
+        ),
+        ("date time (UTC) predicted (m) observed (m)\n2020-01-07 23:00 9 1\n2020-01-08 01:00 9 5\n", "[]"),
+        ("2020-01-07 22:00 -1\n2020-01-08 02:00 7\n", "4.0 hours apart"),
         ("2020-01-07 23:00 1,0\n2020-01-08 01:00 5,0\n", "UTC"),
     ];
     for (text, warning) in forms {
@@ -74,7 +91,15 @@ fn a_tide_that_does_not_fit_is_refused() {
             "b.kmall: ping 0 is at 2020-01-08 00:49:50 UTC, outside",
         ),
         ("2020/01/07 22:00 1\n2020/01/07 22:06 1\n2020/01/07 22:12 1\n2020/01/08 02:00 2\n", "in a gap"),
-        ("07/01/2020 23:00 1\n08/01/2020 01:00 5\n", "2020/01/07 03:54"),
+        ("07/01/2020 23:00 1\n08/01/2020 01:00 5\n", "line 1 is `07/01/2020"),
+        ("07/01/20 23:00 1\n08/01/20 01:00 5\n", "line 1 is `07/01/20 "),
+        (
+            "time (UTC +10),level\n2020/01/07 23:00,1\n2020/01/08 01:00,5\n",
+            "`time (UTC +10)` seems to name a local time",
+        ),
+        ("# Time zone: CET\n2020/01/07 23:00 1\n2020/01/08 01:00 5\n", "local"),
+        ("---\n2020/01/07 23:00 1\n2020/01/08 01:00 -88\n", "impossible jump"),
+        ("2020/01/07 23:00 100\n2020/01/08 00:00 115\n2020/01/08 01:00 130\n", "hardly metres"),
         ("2020/01/07 23:00 1\n2020/01/08 01:00 high\n", "line 2: `high`"),
         ("time,station,value\n2020/01/07 23:00,7,1\n2020/01/08 01:00,7,5\n", "`level`"),
         ("2020/01/07 23:00 1\n2020/01/07 23:00 2\n", "two levels"),
@@ -107,6 +132,9 @@ fn a_tide_is_never_applied_twice() {
         1,
         &["reduced.gsf is on MLLW", "other.gsf is on LAT"],
     );
+    site.write("joined.gsf", [site.read("reduced.gsf"), site.read("other.gsf")].concat());
+    site.refuse("info joined.gsf", 1, &["joined.gsf", "another tide"]);
+    assert!(site.succeed("clean reduced.gsf -o reduced.laz").stderr.contains("on MLLW, which LAZ"));
     assert!(site.answer("info reduced.gsf other.gsf --crs EPSG:4326+5866")["tidal_datum"].is_null());
 }
 

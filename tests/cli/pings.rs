@@ -83,3 +83,23 @@ fn what_other_pings_or_lines_see_stays() {
     let lost = outliers(&all, table("line,ping,beam", &all, numbers), "");
     assert!(lost.len() <= 3, "{lost:?}");
 }
+
+#[test]
+fn a_pipeline_stays_though_no_two_pings_hit_it_side_by_side() {
+    for degrees in [70f64, 80.0] {
+        let (sin, cos) = degrees.to_radians().sin_cos();
+        let pipe =
+            |[x, y]: [f64; 2]| 0.5 * (1.0 - (((y - 12.0) * sin - x * cos) / 0.35).powi(2)).max(0.0).sqrt();
+        let all = &soundings(|_, place| pipe(place))[..50 * 150];
+        let hits = all.iter().filter(|(_, [x, y, _])| pipe([x - X0, y - Y0]) > 0.0).count();
+        let lost = outliers(all, table("line,ping,beam", all, numbers), "");
+        assert!(hits > 100 && lost.len() <= hits / 20, "{degrees}: {lost:?}");
+    }
+}
+
+#[test]
+fn runs_are_found_on_a_steep_bank() {
+    let all = soundings(|key, [x, _]| 0.84 * x + 3.0 * fault(key));
+    let found = outliers(&all, table("line,ping,beam", &all, numbers), "");
+    assert!(found.len() >= 130 && found.iter().filter(|&&key| fault(key) == 0.0).count() <= 3, "{found:?}");
+}

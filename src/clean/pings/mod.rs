@@ -4,13 +4,13 @@
 //! is seen by other pings too, even where it is no surface at all, as a wall is not. So this finds runs that the two
 //! passes miss, and spares walls and objects that they would take.
 
+mod chains;
 mod company;
 mod runs;
 mod standing;
 mod swaths;
 
-use std::ops::Range;
-
+use self::chains::{BeamRun, Chain};
 use self::standing::Stance;
 use self::swaths::{Beam, Swath, Swaths, Witnesses};
 use super::neighbours::PointCells;
@@ -28,6 +28,15 @@ const LEAST_NOISE: f64 = 0.1;
 const SEEN_SHARE: f64 = 0.5;
 const NO_BEAM: u32 = u32::MAX;
 
+#[derive(Clone, Copy, PartialEq)]
+enum BeamRole {
+    Ordinary,
+    /// In a run that no other ping sees.
+    Fault,
+    /// In one that goes on, to one side, in the pings before and after.
+    Ridge,
+}
+
 /// A worker's buffers. They are empty for a tile without soundings.
 #[derive(Default)]
 pub struct PingJudge {
@@ -38,13 +47,13 @@ pub struct PingJudge {
     witnesses: Vec<Witnesses>,
     stances: Vec<Stance>,
     noises: Vec<f64>,
-    is_in_run: Vec<bool>,
+    roles: Vec<BeamRole>,
 }
 
 impl PingJudge {
     pub fn clear(&mut self) {
         self.beam_at.clear();
-        self.is_in_run.clear();
+        self.roles.clear();
     }
 
     /// `attributes` are those of the points as they were given to the `cells`.
@@ -70,13 +79,15 @@ impl PingJudge {
 
     /// The points in runs that no other ping sees.
     pub fn in_runs(&self) -> impl Iterator<Item = usize> {
-        let beams = self.swaths.beams.iter().zip(&self.is_in_run);
-        beams.filter(|(_, is_in_run)| **is_in_run).map(|(beam, _)| beam.index as usize)
+        let beams = self.swaths.beams.iter().zip(&self.roles);
+        beams.filter(|(_, role)| **role == BeamRole::Fault).map(|(beam, _)| beam.index as usize)
     }
 
     /// How far one of those stands above the other pings.
     pub fn offset_in_run(&self, index: usize) -> Option<f64> {
-        self.beam(index).filter(|&beam| self.is_in_run[beam]).map(|beam| self.stances[beam].offset.into())
+        self.beam(index)
+            .filter(|&beam| self.roles[beam] == BeamRole::Fault)
+            .map(|beam| self.stances[beam].offset.into())
     }
 
     fn beam(&self, index: usize) -> Option<usize> {
@@ -125,20 +136,27 @@ impl PingJudge {
     }
 
     fn find_runs(&mut self, cells: &PointCells, rules: &Rules) {
-        let (floor, mut scores, mut runs) = (rules.floor(cells.spacing), Vec::new(), Vec::new());
-        self.is_in_run.resize(self.stances.len(), false);
-        for swath in self.swaths.swaths.iter().map(|swath| &swath.beams) {
+        let (floor, mut scores, mut found, mut runs) =
+            (rules.floor(cells.spacing), Vec::new(), Vec::new(), Vec::new());
+        for (swath, Swath { beams, .. }) in self.swaths.swaths.iter().enumerate() {
             scores.clear();
-            scores.extend(swath.clone().map(|beam| self.score(beam, floor, rules)));
+            scores.extend(beams.clone().map(|beam| self.score(beam, floor, rules)));
             for _side in 0..2 {
-                runs::find(&scores, &mut runs);
+                runs::find(&scores, &mut found);
                 scores.iter_mut().for_each(|score| *score = -*score);
             }
-            for run in runs.drain(..).map(|run| swath.start + run.start..swath.start + run.end) {
-                if self.is_fault(run.clone(), cells, floor, rules) {
-                    self.is_in_run[run].fill(true);
-                }
-            }
+            runs.extend(found.drain(..).map(|run| {
+                self.run_of(swath, beams.start + run.start..beams.start + run.end, cells.spacing)
+            }));
+        }
+        self.roles.resize(self.stances.len(), BeamRole::Ordinary);
+        for (run, chain) in runs.iter().zip(self.chains(&runs)) {
+            let role = match chain {
+                Chain::Slanting => BeamRole::Ridge,
+                Chain::None if self.is_fault(run, cells, floor, rules) => BeamRole::Fault,
+                _ => BeamRole::Ordinary,
+            };
+            self.roles[run.beams.clone()].fill(role);
         }
     }
 
@@ -152,10 +170,15 @@ impl PingJudge {
     }
 
     /// The floor spares stones that one ping happens to hit. A long run is no stone, so its floor is lower.
-    fn is_fault(&self, run: Range<usize>, cells: &PointCells, floor: f64, rules: &Rules) -> bool {
-        let (count, mut near) = (run.len() as f64, Vec::new());
-        let sum = self.stances[run.clone()].iter().map(|stance| f64::from(stance.offset)).sum::<f64>();
-        let seen = run.filter(|&beam| self.is_seen(beam, cells, rules, &mut near));
-        sum.abs() > floor * count.sqrt() && (seen.count() as f64) < SEEN_SHARE * count
+    fn is_fault(
+        &self,
+        BeamRun { beams, offset, .. }: &BeamRun,
+        cells: &PointCells,
+        floor: f64,
+        rules: &Rules,
+    ) -> bool {
+        let (count, seen) =
+            (beams.len() as f64, beams.clone().filter(|&beam| self.is_seen(beam, cells, rules)));
+        offset.abs() > floor / count.sqrt() && (seen.count() as f64) < SEEN_SHARE * count
     }
 }

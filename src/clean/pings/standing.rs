@@ -63,12 +63,17 @@ impl Stance {
     }
 
     /// Whether the next witness ahead or behind stands off with the sounding.
-    pub fn has_company(&self, witnesses: &[Witness]) -> bool {
-        [false, true].into_iter().any(|is_ahead| {
-            let side = witnesses.iter().filter(|witness| (witness.ahead > 0.0) == is_ahead);
-            let next = side.min_by(|a, b| a.ahead.abs().total_cmp(&b.ahead.abs()));
-            next.is_some_and(|next| self.above(next) * self.offset < ALIKE * self.offset * self.offset)
-        })
+    pub fn has_company(&self, witnesses: &Witnesses) -> bool {
+        witnesses
+            .next()
+            .into_iter()
+            .flatten()
+            .any(|next| self.above(next) * self.offset < ALIKE * self.offset * self.offset)
+    }
+
+    /// Whether another sounding stands off its own bed about as far.
+    pub fn is_like(&self, other: &Self) -> bool {
+        (ALIKE..ALIKE.recip()).contains(&(other.offset / self.offset))
     }
 }
 

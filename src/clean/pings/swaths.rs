@@ -36,12 +36,19 @@ pub struct Swath {
     axis: [f64; 2],
 }
 
+impl Swath {
+    /// The part of a vector along it.
+    pub fn along(&self, vector: [f64; 2]) -> f64 {
+        dot(vector, self.axis)
+    }
+}
+
 /// A beam in the frame of its swath.
 #[derive(Clone, Copy)]
-struct Station {
-    along: f64,
+pub struct SwathPoint {
+    pub along: f64,
     aside: f64,
-    z: f64,
+    pub z: f64,
     beam: u32,
 }
 
@@ -51,9 +58,9 @@ pub struct Witness {
     /// How far ahead of the sounding it passes, or behind if that is negative, and how much higher.
     pub ahead: f32,
     pub rise: f32,
-    swath: u32,
-    /// Its station nearest to the sounding.
-    station: u32,
+    pub swath: u32,
+    /// Its point nearest to the sounding.
+    point: u32,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -66,6 +73,14 @@ impl Witnesses {
     pub fn all(&self) -> &[Witness] {
         &self.list[..usize::from(self.count)]
     }
+
+    /// The nearest behind, and the nearest ahead.
+    pub fn next(&self) -> [Option<&Witness>; 2] {
+        [false, true].map(|is_ahead| {
+            let side = self.all().iter().filter(|witness| (witness.ahead > 0.0) == is_ahead);
+            side.min_by(|a, b| a.ahead.abs().total_cmp(&b.ahead.abs()))
+        })
+    }
 }
 
 #[derive(Default)]
@@ -74,31 +89,31 @@ pub struct Swaths {
     pub beams: Vec<Beam>,
     pub swaths: Vec<Swath>,
     /// The same ranges, each in the order along its axis. That differs from the beams' on a wall, and at outliers.
-    stations: Vec<Station>,
+    points: Vec<SwathPoint>,
 }
 
 impl Swaths {
     pub fn fill(&mut self, unsorted: impl Iterator<Item = Beam>) {
-        let Self { beams, swaths, stations } = self;
+        let Self { beams, swaths, points } = self;
         beams.clear();
         beams.extend(unsorted);
         beams.sort_unstable_by_key(|beam| (beam.line, beam.ping, beam.number, beam.index));
         swaths.clear();
-        stations.clear();
+        points.clear();
         for ping in beams.chunk_by_mut(Beam::is_with) {
-            let (first, axis) = (stations.len(), axis_of(ping));
+            let (first, axis) = (points.len(), axis_of(ping));
             // A table may have no beam numbers, or the same for both heads.
             if ping.windows(2).any(|pair| pair[0].number == pair[1].number) {
                 ping.sort_by(|a, b| dot(a.point.place(), axis).total_cmp(&dot(b.point.place(), axis)));
             }
-            stations.extend(ping.iter().zip(first as u32..).map(|(&Beam { point, .. }, beam)| Station {
+            points.extend(ping.iter().zip(first as u32..).map(|(&Beam { point, .. }, beam)| SwathPoint {
                 along: dot(point.place(), axis),
                 aside: cross(axis, point.place()),
                 z: point.z,
                 beam,
             }));
-            stations[first..].sort_by(|a, b| a.along.total_cmp(&b.along));
-            swaths.push(Swath { beams: first..stations.len(), axis });
+            points[first..].sort_by(|a, b| a.along.total_cmp(&b.along));
+            swaths.push(Swath { beams: first..points.len(), axis });
         }
     }
 
@@ -114,31 +129,31 @@ impl Swaths {
             if range.len() < 2 || self.beams[range.start].line != beams[0].line {
                 continue;
             }
-            let (stations, forward, mut next) =
-                (&self.stations[range.clone()], dot(*axis, *own_axis).signum(), 1);
-            let last = stations.len() - 1;
-            let reach = (COVERED * spacing).max((stations[last].along - stations[0].along) / last as f64);
+            let (points, forward, mut next) =
+                (&self.points[range.clone()], dot(*axis, *own_axis).signum(), 1);
+            let last = points.len() - 1;
+            let reach = (COVERED * spacing).max((points[last].along - points[0].along) / last as f64);
             let open =
                 beams.iter().zip(&mut *found).filter(|(_, found)| usize::from(found.count) < WITNESSES);
             for (&Beam { point, .. }, found) in open {
                 let along = dot(point.place(), *axis);
-                while next < last && stations[next].along < along {
+                while next < last && points[next].along < along {
                     next += 1;
                 }
-                while next > 1 && stations[next - 1].along >= along {
+                while next > 1 && points[next - 1].along >= along {
                     next -= 1;
                 }
-                let (from, to) = (stations[next - 1], stations[next]);
+                let (from, to) = (points[next - 1], points[next]);
                 let share =
                     ((along - from.along) / (to.along - from.along).max(f64::MIN_POSITIVE)).clamp(0.0, 1.0);
                 let nearest = next - usize::from(share < 0.5);
-                if (stations[nearest].along - along).abs() <= reach {
+                if (points[nearest].along - along).abs() <= reach {
                     let aside = from.aside + share * (to.aside - from.aside) - cross(*axis, point.place());
                     found.list[usize::from(found.count)] = Witness {
                         ahead: (forward * aside) as f32,
                         rise: (from.z + share * (to.z - from.z) - point.z) as f32,
                         swath: swath as u32,
-                        station: (range.start + nearest) as u32,
+                        point: (range.start + nearest) as u32,
                     };
                     found.count += 1;
                 }
@@ -148,16 +163,16 @@ impl Swaths {
 
     /// The number of a witness's nearest beam among all the beams.
     pub fn beam_of(&self, witness: &Witness) -> usize {
-        self.stations[witness.station as usize].beam as usize
+        self.points[witness.point as usize].beam as usize
     }
 
-    /// The heights of a witness within `reach` along it, and of its next beam beyond on either side.
-    pub fn heights_near(&self, witness: &Witness, reach: f64) -> impl Iterator<Item = f64> + Clone {
-        let stations = &self.stations[self.swaths[witness.swath as usize].beams.clone()];
-        let middle = self.stations[witness.station as usize].along;
+    /// The points of a witness within `reach` along it, and the next beyond on either side.
+    pub fn points_near(&self, witness: &Witness, reach: f64) -> &[SwathPoint] {
+        let points = &self.points[self.swaths[witness.swath as usize].beams.clone()];
+        let middle = self.points[witness.point as usize].along;
         let [first, end] =
-            [-reach, reach].map(|offset| stations.partition_point(|station| station.along < middle + offset));
-        stations[first.saturating_sub(1)..stations.len().min(end + 1)].iter().map(|station| station.z)
+            [-reach, reach].map(|offset| points.partition_point(|point| point.along < middle + offset));
+        &points[first.saturating_sub(1)..points.len().min(end + 1)]
     }
 }
 

@@ -36,7 +36,15 @@ impl Track {
     /// no fix is within `patience` seconds.
     pub fn at(&self, time: f64, patience: f64) -> Option<[f64; 2]> {
         let after = self.0.partition_point(|fix| fix.time < time).min(self.0.len().checked_sub(1)?).max(1);
-        let (from, to) = (self.0[after - 1], *self.0.get(after)?);
+        let (mut from, mut to) = (self.0[after - 1], *self.0.get(after)?);
+        // The ship may have gone anywhere in a long gap, so the track is drawn on from its nearer end.
+        if to.time - from.time > 2.0 * patience {
+            match time - from.time < to.time - time {
+                true if after > 1 => (from, to) = (self.0[after - 2], from),
+                false if after + 1 < self.0.len() => (from, to) = (to, self.0[after + 1]),
+                _ => {}
+            }
+        }
         let share = (time - from.time) / (to.time - from.time);
         let east = (to.place[0] - from.place[0] + 180.0).rem_euclid(360.0) - 180.0;
         let place = [from.place[0] + share * east, from.place[1] + share * (to.place[1] - from.place[1])];
@@ -55,6 +63,7 @@ mod tests {
             track.add(Fix { time, place: [longitude, time / 2.0] }).unwrap();
         }
         assert_eq!(track.at(10.75, 5.0), Some([180.25, 5.375]));
+        assert_eq!(track.at(13.0, 5.0), Some([182.5, 6.5]));
         assert_eq!(track.at(8.0, 5.0), Some([177.5, 4.0]));
         assert_eq!([50.0, 4.0, 106.0].map(|time| track.at(time, 5.0)), [None; 3]);
     }

@@ -79,8 +79,8 @@ const UNITS: [(f64, &[&str]); 8] = [
     (US_FOOT, &["usft", "ftus", "sft"]),
     (6.0 * FOOT, &["fathom", "fathoms", "fm", "fath"]),
     (0.1, &["dm"]),
-    (0.01, &["cm"]),
-    (0.001, &["mm"]),
+    (0.01, &["cm", "centimetres", "centimeters"]),
+    (0.001, &["mm", "millimetres", "millimeters"]),
     (1000.0, &["km"]),
 ];
 

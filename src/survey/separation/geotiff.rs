@@ -25,6 +25,13 @@ struct NodeCoding {
     offset: f64,
 }
 
+impl NodeCoding {
+    /// A grid that was converted from another format often keeps its mark for no data, and does not state it.
+    fn is_unstated_mark(self, value: f32) -> bool {
+        self.scale > 0.1 && (value.abs() >= 9999.0 || [super::gtx::NODATA, -999.0].contains(&value))
+    }
+}
+
 pub fn open(path: &Path, file: File) -> Result<NodeFile, String> {
     let mut tiff = decoder(file).map_err(unreadable)?;
     let mut text = |tag| tiff.get_tag_ascii_string(tag).unwrap_or_default();
@@ -39,7 +46,14 @@ pub fn open(path: &Path, file: File) -> Result<NodeFile, String> {
     } else if tiff.get_tag_u32(Tag::SamplesPerPixel).is_ok_and(|bands| bands > 1) {
         return Err("has several bands; pick that of the separation with `gdal_translate -b`".into());
     }
-    let unit = match item(&metadata, "UNITTYPE").unwrap_or("m").to_lowercase().as_str() {
+    let keys = GeoKeys {
+        directory: tiff.get_tag_u16_vec(Tag::GeoKeyDirectoryTag).unwrap_or_default(),
+        doubles: tiff.get_tag_f64_vec(Tag::GeoDoubleParamsTag).unwrap_or_default(),
+        ascii: ascii.into(),
+    };
+    let (crs, _) = keys.crs();
+    let unit = match item(&metadata, "UNITTYPE").unwrap_or_default().to_lowercase().as_str() {
+        "" => crs.vertical.as_ref().map_or(1.0, |vertical| vertical.unit),
         "m" | "metre" | "metres" | "meter" | "meters" => 1.0,
         "ft" | "foot" | "feet" => FOOT,
         "us survey foot" | "us-ft" | "ftus" => US_FOOT,
@@ -52,12 +66,6 @@ pub fn open(path: &Path, file: File) -> Result<NodeFile, String> {
         offset: unit * number("OFFSET", 0.0),
     };
 
-    let keys = GeoKeys {
-        directory: tiff.get_tag_u16_vec(Tag::GeoKeyDirectoryTag).unwrap_or_default(),
-        doubles: tiff.get_tag_f64_vec(Tag::GeoDoubleParamsTag).unwrap_or_default(),
-        ascii: ascii.into(),
-    };
-    let (crs, _) = keys.crs();
     let nodes = nodes(&mut tiff, keys.places_centres()).filter(|_| crs.horizontal.is_some());
     let nodes =
         nodes.ok_or("has no CRS that is known, or its rows do not run east; give it both with `gdalwarp`")?;
@@ -129,9 +137,9 @@ fn read(path: &Path, window: &Window, coding: NodeCoding) -> TiffResult<Vec<f32>
         let (stored, (cols, rows)) = (numbers(tiff.read_chunk(index)?)?, tiff.chunk_data_dimensions(index));
         let (col, row) = (i64::from(col * chunk_cols), i64::from(row * chunk_rows));
         let chunk = Window { col, row, cols: cols as usize, rows: rows as usize };
-        for (key, value) in
-            chunk.keys().zip(stored).filter(|&(key, value)| window.contains(key) && value != coding.nodata)
-        {
+        for (key, value) in chunk.keys().zip(stored).filter(|&(key, value)| {
+            window.contains(key) && value != coding.nodata && !coding.is_unstated_mark(value)
+        }) {
             values[window.index(key)] = (f64::from(value) * coding.scale + coding.offset) as f32;
         }
     }

@@ -9,7 +9,7 @@ use crate::geometry::{Lattice, Window};
 use crate::runtime::MappedFile;
 
 const HEADER_BYTES: usize = 40;
-const NODATA: f32 = -88.8888;
+pub const NODATA: f32 = -88.8888;
 /// PROJ takes what is beyond this many metres for no data too.
 const LARGEST: f32 = 1000.0;
 

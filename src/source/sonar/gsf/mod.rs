@@ -10,7 +10,7 @@ use std::ops::Range;
 
 use super::fields::RecordFields;
 use super::tangent::{Tangent, on_earth};
-use super::{Datums, Flaw, Ping, SonarFile, SonarFormat, Sounding};
+use super::{Datums, Flaw, Ping, SonarFile, SonarFormat, Sounding, TideState};
 use crate::error::Result;
 use crate::geometry::Point;
 
@@ -40,6 +40,15 @@ pub struct ArrayScale {
 
 pub struct Gsf {
     ping_header_bytes: usize,
+    /// As the parameters at its start state it.
+    stated_tide: TideState,
+}
+
+/// What a ping takes over from the records before it.
+#[derive(Clone, Default)]
+pub struct GsfContext {
+    scales: [ArrayScale; 3],
+    has_other_tide: bool,
 }
 
 pub struct GsfRecord<'a> {
@@ -68,7 +77,7 @@ fn version(start: &[u8]) -> Option<(u8, u8)> {
 }
 
 impl SonarFormat for Gsf {
-    type Context = [ArrayScale; 3];
+    type Context = GsfContext;
 
     const NAME: &str = "GSF";
     const EXTENSIONS: &[&str] = &["gsf", "mb121"];
@@ -84,9 +93,12 @@ impl SonarFormat for Gsf {
         if version.0 > 3 {
             return Err(format!("GSF version {} is not supported; export it as version 3", version.0));
         }
-        let format = Self { ping_header_bytes: if version >= (3, 1) { 56 } else { 42 } };
-        let datums = parameters::datums(&format, start);
-        Ok((format, datums))
+        let format = Self {
+            ping_header_bytes: if version >= (3, 1) { 56 } else { 42 },
+            stated_tide: TideState::Lacking,
+        };
+        let (datums, stated_tide) = parameters::datums(&format, start);
+        Ok((Self { stated_tide, ..format }, datums))
     }
 
     fn record_length(&self, bytes: &[u8]) -> Result<Option<usize>, Flaw> {
@@ -99,9 +111,15 @@ impl SonarFormat for Gsf {
         Ok(Default::default())
     }
 
-    fn pass(&self, record: &[u8], scales: &mut Self::Context) -> Result<bool, Flaw> {
-        let record = GsfRecord::of(record)?;
-        if record.kind() == SWATH_PING {
+    fn pass(&self, record: &[u8], context: &mut GsfContext) -> Result<bool, Flaw> {
+        let (record, GsfContext { scales, has_other_tide }) = (GsfRecord::of(record)?, context);
+        if record.kind() == PROCESSING_PARAMETERS {
+            *has_other_tide = parameters::tide(record.data) != self.stated_tide;
+        } else if *has_other_tide && record.is_ping() {
+            return Err(
+                "it has another tide or tidal datum than the first ping, as if two lines were joined".into(),
+            );
+        } else if record.kind() == SWATH_PING {
             let factors = &record.data[self.layout(record.data)?.scale_factors];
             for factor in factors.get(4..).unwrap_or_default().chunks_exact(12).map(RecordFields::big_endian)
             {
@@ -115,12 +133,7 @@ impl SonarFormat for Gsf {
         Ok(record.is_ping())
     }
 
-    fn read(
-        &self,
-        record: &[u8],
-        scales: &Self::Context,
-        soundings: &mut Vec<Sounding>,
-    ) -> Result<Ping, Flaw> {
+    fn read(&self, record: &[u8], context: &GsfContext, soundings: &mut Vec<Sounding>) -> Result<Ping, Flaw> {
         let record = GsfRecord::of(record)?;
         let fields = RecordFields::big_endian(record.data);
         if record.checksum.is_some_and(|checksum| checksum != fields.sum()) {
@@ -144,7 +157,7 @@ impl SonarFormat for Gsf {
         let is_usable =
             fields.get::<u8>(21)? & IGNORE == 0 && !layout.arrays[0].is_empty() && heading <= 360.0;
         if let Some(place) = place.filter(|_| is_usable) {
-            layout.add_soundings(record.data, scales, &Tangent::at(place, heading), soundings)?;
+            layout.add_soundings(record.data, &context.scales, &Tangent::at(place, heading), soundings)?;
         }
         Ok(Ping { beams: layout.beams, ..ping })
     }

@@ -4,23 +4,34 @@ use super::{Gsf, GsfRecord, PROCESSING_PARAMETERS};
 use crate::source::sonar::fields::RecordFields;
 use crate::source::sonar::{Datums, SonarFormat, TideState};
 
-/// From the `start` of a file. Damage is reported when the file is read.
-pub fn datums(format: &Gsf, mut start: &[u8]) -> Datums {
+/// From the `start` of a file, with the tide as its parameters alone state it. Damage is reported when the file is read.
+pub fn datums(format: &Gsf, mut start: &[u8]) -> (Datums, TideState) {
     let records = std::iter::from_fn(move || {
         let record = start.split_off(..format.record_length(start).ok()??)?;
         GsfRecord::of(record).ok()
     });
-    let first = |is_wanted: fn(&GsfRecord) -> bool| records.clone().find(is_wanted);
+    let is_parameters = |record: &GsfRecord| record.kind() == PROCESSING_PARAMETERS;
+    let in_force = records.clone().take_while(|record| !record.is_ping()).filter(is_parameters).last();
     let parameters =
-        first(|record| record.kind() == PROCESSING_PARAMETERS).map_or(&[][..], |record| record.data);
-    let known = |name| value(parameters, name).filter(|value| !value.is_empty() && !value.starts_with("UNK"));
+        in_force.or_else(|| records.clone().find(is_parameters)).map_or(&[][..], |record| record.data);
     // Some writers apply a tide and leave the parameter as it was.
-    let holds_tide = known("TIDE_COMPENSATED").is_some_and(|value| value.eq_ignore_ascii_case("YES"))
-        || first(|record| record.is_ping()).is_some_and(|ping| ping.holds_tide());
-    Datums {
-        horizontal: known("GEOID").filter(|name| !name.starts_with("WGS")),
-        tide: if holds_tide { TideState::Held(known("TIDAL_DATUM")) } else { TideState::Lacking },
+    let held = match records.clone().find(GsfRecord::is_ping).is_some_and(|ping| ping.holds_tide()) {
+        true => TideState::Held(known(parameters, "TIDAL_DATUM")),
+        false => tide(parameters),
+    };
+    let horizontal = known(parameters, "GEOID").filter(|name| !name.starts_with("WGS"));
+    (Datums { horizontal, tide: held }, tide(parameters))
+}
+
+pub fn tide(parameters: &[u8]) -> TideState {
+    match known(parameters, "TIDE_COMPENSATED").is_some_and(|value| value.eq_ignore_ascii_case("YES")) {
+        true => TideState::Held(known(parameters, "TIDAL_DATUM")),
+        false => TideState::Lacking,
     }
+}
+
+fn known(parameters: &[u8], name: &str) -> Option<String> {
+    value(parameters, name).filter(|value| !value.is_empty() && !value.starts_with("UNK"))
 }
 
 /// After a time and a count, each parameter is its length and `NAME=value`.
