@@ -192,11 +192,15 @@ def test_a_separation_agrees_with_proj(name, tmp_path):
     assert report["crs"] == "EPSG:32610"
 
 
-@pytest.mark.parametrize(("crs", "mark", "metres"), [("EPSG:4269+6360", 10, 3.048006), ("EPSG:4326", -9999, 10)])
+@pytest.mark.parametrize(
+    ("crs", "mark", "metres"), [("EPSG:4269+6360", 10, 3.048006), ("EPSG:4326", -9999, 10)]
+)
 def test_a_separation_in_feet_or_with_an_unstated_mark(crs, mark, metres, tmp_path):
     values = np.array([[10, 10], [10, mark]], np.float32)
     layout = {"width": 2, "height": 2, "count": 1, "dtype": "float32", "crs": crs}
-    with rasterio.open(tmp_path / "s.tif", "w", transform=rasterio.Affine(1, 0, -123.5, 0, -1, 48), **layout) as raster:
+    with rasterio.open(
+        tmp_path / "s.tif", "w", transform=rasterio.Affine(1, 0, -123.5, 0, -1, 48), **layout
+    ) as raster:
         raster.write(values, 1)
     moved, _ = cleaned(MADE / "plain.gsf", "--separation", tmp_path / "s.tif")
     assert cleaned(MADE / "plain.gsf")[0][:, Z] - moved[:, Z] == pytest.approx(metres, abs=0.001)

@@ -37,20 +37,7 @@ impl Job<'_> {
                 path.display()
             )));
         }
-        let is_gsf = |path: &PathBuf| Target::of(path) == Target::Gsf;
-        let unflagged = paths.iter().filter(|_| command == Command::Classify || self.options.drop);
-        if let Some(path) = unflagged
-            .chain(self.options.rejected.iter().filter(|_| command == Command::Clean))
-            .find(|path| is_gsf(path))
-        {
-            let problem = "GSF is written with all its beams, and so not by --drop, --rejected or `classify`; write LAZ or text";
-            return Err(Error::Usage(format!("{}: {problem}", path.display())));
-        }
-        if let Some(datum) = inputs.tidal_datum().filter(|_| {
-            self.options.separation.is_none() && !inputs.crs.has_vertical_datum() && !paths.iter().all(is_gsf)
-        }) {
-            self.runtime.warn(format!("the lines are on {datum}, which LAZ and text do not state; --crs with a vertical part labels them"));
-        }
+        self.check_formats(command, inputs, &paths)?;
         checks::spare(inputs.paths(), paths.iter().cloned())?;
         for (input, path) in inputs.files.iter().zip(&paths) {
             Target::check(path, input)?;
@@ -77,6 +64,34 @@ impl Job<'_> {
         }
         Ok(())
     }
+
+    /// What the formats of the copies at `paths` cannot hold.
+    fn check_formats(&self, command: Command, inputs: &Inputs, paths: &[PathBuf]) -> Result<()> {
+        let (options, is_clean) = (self.options, command == Command::Clean);
+        let is_gsf = |path: &&PathBuf| Target::of(path) == Target::Gsf;
+        let partial = paths.iter().filter(|_| !is_clean || options.drop);
+        if let Some(path) = partial.chain(options.rejected.iter().filter(|_| is_clean)).find(is_gsf) {
+            return Err(Error::Usage(format!(
+                "{}: GSF is written with all its beams, and so not by --drop, --rejected or `classify`; write LAZ or text",
+                path.display()
+            )));
+        }
+        let is_labelled = inputs.crs.has_vertical_datum() || paths.iter().all(|path| is_gsf(&path));
+        if let Some(datum) = inputs.tidal_datum().filter(|_| options.separation.is_none() && !is_labelled) {
+            self.runtime.warn(format!(
+                "the lines are on {datum}, which LAZ and text do not state; --crs with a vertical part labels them"
+            ));
+        }
+        if is_clean && options.format.is_some() && inputs.files.iter().all(keeps_its_format) {
+            self.runtime.warn("--format has no effect, because LAS and text keep their own");
+        }
+        Ok(())
+    }
+}
+
+/// In a folder.
+fn keeps_its_format(input: &Input) -> bool {
+    input.is::<LasFile>() || input.is::<TextFile>()
 }
 
 /// The file of waveforms that the records of `input` point into, and where readers of its copy at `path` look for it.
@@ -163,7 +178,7 @@ fn names_in_folder(
             name = name.with_extension("").with_extension("laz");
         } else if input.is::<LasFile>() && !matches!(Target::of(&name), Target::Las { .. }) {
             name.set_extension("laz");
-        } else if !input.is::<LasFile>() && !input.is::<TextFile>() {
+        } else if !keeps_its_format(input) {
             name.set_extension(extension);
         }
         if names.contains(&name) {

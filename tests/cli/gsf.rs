@@ -83,6 +83,7 @@ fn outliers_go_back_as_flags() {
     site.succeed("clean lines -o as_before");
     assert_eq!(site.names("as_before"), ["a.laz"]);
     site.las("p.las", &plane_points());
+    assert!(site.succeed("clean p.las -o kept --format csv").stderr.contains("--format has no effect"));
     site.refuse("clean p.las -o x.gsf", 2, &["only GSF"]);
     site.refuse("clean lines -o x.laz --format gsf", 2, &["--format"]);
     for job in

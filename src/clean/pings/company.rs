@@ -9,7 +9,7 @@ use crate::clean::rules::Rules;
 const WALL_SLOPE: f64 = 1.0;
 /// So many witnesses confirm a sounding. One might be another fault.
 const CONFIRMING: usize = 2;
-/// A sounding is spared if it is one of this many in an unbroken row that are confirmed. Fewer agree by chance in a burst.
+/// A sounding is spared if it is one of so many confirmed ones in an unbroken row. Fewer agree by chance in a burst.
 const CONFIRMED_BEAMS: usize = 4;
 /// Two steps are even if they differ by less than this share of their sum.
 const EVEN_STEPS: f64 = 0.5;
