@@ -96,6 +96,7 @@ def test_a_killed_worker_and_a_shard_run_twice_leave_the_bytes(cluster, assert_e
     assert_equals_one_run()
 
 
+@pytest.mark.slow
 def test_the_driver_starts_its_own_cluster_and_passes_on_failures(assert_equals_one_run, tmp_path):
     assert (
         start("terraspline", tmp_path / "job", "grid", FOREST, "-o", tmp_path / "dem.tif", *OPTIONS).wait()
@@ -105,6 +106,7 @@ def test_the_driver_starts_its_own_cluster_and_passes_on_failures(assert_equals_
     assert start("terraspline", tmp_path / "other", "grid", FOREST, "-o", tmp_path / "dem.png").wait() == 2
 
 
+@pytest.mark.slow
 def test_the_slurm_script_with_a_stand_in_for_sbatch(assert_equals_one_run, tmp_path):
     sbatch = tmp_path / "sbatch"
     sbatch.write_text(

@@ -33,6 +33,7 @@ def test_only_the_class_changes_and_heights_are_added(name, tmp_path):
     assert np.median(np.abs(heights[is_ground])) < 1 and np.ptp(heights) > 0
 
 
+@pytest.mark.slow
 def test_a_real_top_surface_meets_the_highest_returns(tmp_path):
     source = DATA / "raw-lidar/delft.laz"
     assert "seem to hold" not in str(

@@ -120,6 +120,7 @@ def test_curves_are_followed(kind, tmp_path):
     assert report["raster"]["cells_with_value"] * 0.2**2 == pytest.approx(np.pi * 30**2 / 2, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_damaged_files_give_an_error_and_no_crash(estate, tmp_path):
     rng = np.random.default_rng(0)
     for kind in ("shp", "gpkg", "fgb", "dxf"):

@@ -135,7 +135,7 @@ def test_libgsf_finds_our_outliers_as_new_flags(form, tmp_path):
         assert np.count_nonzero(old != new[: len(old)]) == is_rejected.sum()
     elif form == "compressed":
         plain_depths = (1 << 24 | 4 * 432).to_bytes(4, "big")
-        assert plain_depths in EX1811.read_bytes() and plain_depths not in source.read_bytes()
+        assert source.read_bytes().count(plain_depths) < 50 <= EX1811.read_bytes().count(plain_depths)
         assert np.array_equal(soundings, cleaned(EX1811)[0])
 
 

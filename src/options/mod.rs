@@ -67,6 +67,7 @@ mod tests {
     /// A value that is not the default, for each kind of value that the help names.
     fn sample(option: &OptionSpec) -> &'static str {
         match option.value_name {
+            _ if option.name == "format" => "gsf",
             "" => "true",
             "D" | "V" | "F" | "N" | "LIST" | "ORDER" => "2",
             "KEY=VALUE" => "knots_x=1,2",

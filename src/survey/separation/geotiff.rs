@@ -40,8 +40,7 @@ pub fn open(path: &Path, file: File) -> Result<NodeFile, String> {
     let kind = item(&metadata, "TYPE");
     if kind == Some("VERTICAL_OFFSET_VERTICAL_TO_VERTICAL") {
         return Err(
-            "holds offsets to add, and a separation is subtracted; negate it with `gdal_calc.py --calc=-A`"
-                .into(),
+            "holds offsets to add, and a separation is subtracted; negate it with `gdal_calc.py`".into()
         );
     } else if tiff.get_tag_u32(Tag::SamplesPerPixel).is_ok_and(|bands| bands > 1) {
         return Err("has several bands; pick that of the separation with `gdal_translate -b`".into());

@@ -85,16 +85,19 @@ pub fn read(text: &[u8]) -> Result<(Vec<[f64; 2]>, Option<String>), String> {
 impl<'a> Preamble<'a> {
     /// The first row has `width` fields after its time.
     fn of(lines: &[&'a str], separator: Option<char>, width: usize) -> Result<Self, String> {
-        let last = lines.last().map_or("", |line| line.trim_start_matches('#'));
+        let last =
+            lines.iter().rfind(|line| !is_about_zone(line)).map_or("", |line| line.trim_start_matches('#'));
         let (mut header, is_time) = (fields(last, separator), |name: &&str| has_word(name, &TIME_WORDS));
         let names =
             header.split_off(header.iter().take_while(|name| is_time(name) || name.starts_with('(')).count());
-        let remarks =
-            |wanted: &'static [&str]| lines.iter().copied().filter(move |line| has_word(line, wanted));
         // CARIS has a line of dashes, and is in metres and UTC. A title is no header, and the `Ft` of a fort in it is no unit.
         let is_caris = last.starts_with("---");
-        let unit =
-            remarks(&["unit", "units"]).chain(is_caris.then_some(last)).find_map(|line| Name::new(line).unit);
+        let unit = lines
+            .iter()
+            .copied()
+            .filter(|line| has_word(line, &["unit", "units"]))
+            .chain(is_caris.then_some(last))
+            .find_map(|line| Name::new(line).unit);
         // Between blanks a name may be several words, so the names count only if there is one for each column.
         let bare = Vec::from_iter(names.iter().copied().filter(|name| !name.starts_with('(')));
         let mut columns = match separator {
@@ -105,12 +108,7 @@ impl<'a> Preamble<'a> {
         };
         let unit = unit.or(Name::new(last).unit.filter(|_| separator.is_none() && !header.is_empty()));
         columns.iter_mut().for_each(|(_, own)| *own = own.or(unit).or(is_caris.then_some(1.0)));
-        let zones = || {
-            header
-                .iter()
-                .copied()
-                .chain(remarks(&["zone", "timezone"]).filter(|line| has_word(line, &["time", "timezone"])))
-        };
+        let zones = || header.iter().chain(lines.iter().filter(|line| is_about_zone(line))).copied();
         Ok(Self {
             separator,
             columns,
@@ -183,6 +181,11 @@ fn level_columns(names: &[&str]) -> Result<Vec<LevelColumn>, String> {
         .into_iter()
         .map(|place| (place, names.get(place).and_then(|name| Name::new(name).unit)))
         .collect())
+}
+
+/// Whether a line is a remark such as `Time zone: UTC`, and no header with such a column.
+fn is_about_zone(line: &str) -> bool {
+    line.to_lowercase().replace(' ', "").contains("timezone") && !has_word(line, &LEVEL_WORDS)
 }
 
 /// As `Time (CET)`, `local time` and `Time zone: UTC+1` do.
