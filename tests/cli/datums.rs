@@ -212,6 +212,16 @@ fn a_separation_is_subtracted_and_takes_the_old_datum_away() {
     let mut south = geoid()[..40 + 4 * 36 * 9].to_vec();
     site.write("cut.gtx", &south);
     site.refuse("grid p.xyz -o x.tif --crs 4326 --separation cut.gtx", 1, &["cut.gtx", "36 x 19"]);
+    // A GeoTIFF whose tag for the format of its samples has no value.
+    let mut damaged = site.read("dem.tif");
+    let tag = damaged.windows(8).position(|bytes| bytes == [0x53, 1, 3, 0, 1, 0, 0, 0]).unwrap();
+    damaged[tag + 4] = 0;
+    site.write("damaged.tif", damaged);
+    site.refuse(
+        "grid p.xyz -o x.tif --crs 4326 --separation damaged.tif",
+        1,
+        &["damaged.tif", "cannot be read"],
+    );
     south[35] = 9;
     site.write("south.gtx", south);
     site.refuse("grid p.xyz -o x.tif --crs 4326 --separation south.gtx", 1, &["south.gtx", "no value at"]);

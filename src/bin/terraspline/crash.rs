@@ -9,7 +9,7 @@ use terraspline::{Error, Result};
 pub fn caught<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     static LAST_PANIC: Mutex<String> = Mutex::new(String::new());
     static HOOKED: Once = Once::new();
-    // The hook prints nothing, because the library turns the LAZ decoder's panics on damaged data into errors of its own.
+    // The hook prints nothing, because the library turns the decoders' panics on damaged data into errors of its own.
     HOOKED.call_once(|| {
         panic::set_hook(Box::new(|panic| _ = LAST_PANIC.lock().map(|mut last| *last = panic.to_string())));
     });

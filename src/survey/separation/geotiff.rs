@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::BufReader;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 
 use tiff::decoder::{ChunkType, Decoder, DecodingResult, Limits};
@@ -33,6 +34,15 @@ impl NodeCoding {
 }
 
 pub fn open(path: &Path, file: File) -> Result<NodeFile, String> {
+    without_panic(|| describe(path, file))
+}
+
+/// The decoder trusts some tags, and so may panic on a damaged file.
+fn without_panic<T>(work: impl FnOnce() -> Result<T, String>) -> Result<T, String> {
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| Err("is damaged; copy it again".into()))
+}
+
+fn describe(path: &Path, file: File) -> Result<NodeFile, String> {
     let mut tiff = decoder(file).map_err(unreadable)?;
     let mut text = |tag| tiff.get_tag_ascii_string(tag).unwrap_or_default();
     let (metadata, nodata, ascii) =
@@ -84,7 +94,7 @@ pub fn open(path: &Path, file: File) -> Result<NodeFile, String> {
         size: [cols as usize, rows as usize],
         crs: Some(crs),
         is_from_ellipsoid: kind == Some("VERTICAL_OFFSET_GEOGRAPHIC_TO_VERTICAL"),
-        read: Box::new(move |window| read(&path, window, coding).map_err(unreadable)),
+        read: Box::new(move |window| without_panic(|| read(&path, window, coding).map_err(unreadable))),
     })
 }
 

@@ -90,14 +90,6 @@ impl<'a> Preamble<'a> {
         let (mut header, is_time) = (fields(last, separator), |name: &&str| has_word(name, &TIME_WORDS));
         let names =
             header.split_off(header.iter().take_while(|name| is_time(name) || name.starts_with('(')).count());
-        // CARIS has a line of dashes, and is in metres and UTC. A title is no header, and the `Ft` of a fort in it is no unit.
-        let is_caris = last.starts_with("---");
-        let unit = lines
-            .iter()
-            .copied()
-            .filter(|line| has_word(line, &["unit", "units"]))
-            .chain(is_caris.then_some(last))
-            .find_map(|line| Name::new(line).unit);
         // Between blanks a name may be several words, so the names count only if there is one for each column.
         let bare = Vec::from_iter(names.iter().copied().filter(|name| !name.starts_with('(')));
         let mut columns = match separator {
@@ -106,7 +98,12 @@ impl<'a> Preamble<'a> {
             None if bare.len() == width => level_columns(&bare)?,
             None => vec![(0, None)],
         };
-        let unit = unit.or(Name::new(last).unit.filter(|_| separator.is_none() && !header.is_empty()));
+        // CARIS has a line of dashes, and is in metres and UTC.
+        let is_caris = last.starts_with("---");
+        // A title says nothing of the unit, or a town called Ft Myers would.
+        let names_unit = is_caris || separator.is_none() && !header.is_empty();
+        let about_units = lines.iter().copied().filter(|line| has_word(line, &["unit", "units"]));
+        let unit = about_units.chain(names_unit.then_some(last)).find_map(|line| Name::new(line).unit);
         columns.iter_mut().for_each(|(_, own)| *own = own.or(unit).or(is_caris.then_some(1.0)));
         let zones = || header.iter().chain(lines.iter().filter(|line| is_about_zone(line))).copied();
         Ok(Self {
