@@ -90,6 +90,11 @@ impl Inputs {
         self.files.iter().any(|input| input.tide_state.is_some())
     }
 
+    /// Whether all are, so that z is a height whatever the CRS counts.
+    pub fn has_only_soundings(&self) -> bool {
+        self.files.iter().all(|input| input.tide_state.is_some())
+    }
+
     /// These attributes, and those of pings if any input has them.
     pub fn with_pings(&self, attributes: Schema) -> Schema {
         if self.files.iter().any(Input::has_pings) { attributes.with_pings() } else { attributes }

@@ -94,6 +94,8 @@ impl Survey {
             scope.separation.map(|path| Separation::open(runtime, path, &inputs.crs)).transpose()?;
         let crs =
             &if separation.is_some() { inputs.crs.without_vertical_datum() } else { inputs.crs.clone() };
+        let scope =
+            SurveyScope { is_sign_stated: scope.is_sign_stated || inputs.has_only_soundings(), ..scope };
         Placement::check(crs, scope.to_crs)?;
         let Ingested { store, mut account, mut water, mut others } = ingest(runtime, inputs, &scope)?;
         let selected = store.len();

@@ -34,6 +34,14 @@ fn lines_at_different_tides_meet_without_a_step() {
 }
 
 #[test]
+fn drying_heights_stay_heights_under_a_datum_of_depths() {
+    let site = site();
+    site.write("high.tid", CARIS.replace(" 1.000", " 31").replace(" 3.000", " 33").replace(" 5.000", " 35"));
+    let dem = site.grid("lines --tide high.tid --crs EPSG:4326+5866");
+    assert!(dem.largest_error(|x, y| seabed_on_map(x, y) + 30.0) < 0.04 && !dem.stderr.contains("depths"));
+}
+
+#[test]
 fn every_form_of_a_tide_gives_the_same_heights() {
     let site = site();
     let lowest = |file: &str| {
