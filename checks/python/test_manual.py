@@ -43,12 +43,14 @@ def test_the_types_of_the_keywords_are_current():
     assert keyword_stubs.STUB.read_text() == keyword_stubs.stub(), "run scripts/keyword_stubs.sh"
 
 
+@pytest.mark.slow
 def test_the_stub_matches_the_native_module(tmp_path):
     (tmp_path / "mypy.ini").write_text("[mypy]\nignore_missing_imports = True\n" + OTHERS_UNREAD)
     command = [sys.executable, "-m", "mypy.stubtest", "--mypy-config-file=mypy.ini", "terraspline._native"]
     subprocess.run(command, cwd=tmp_path, check=True)
 
 
+@pytest.mark.slow
 def test_mypy_takes_right_calls_and_finds_wrong_ones(tmp_path):
     calls = [
         "import numpy, terraspline",

@@ -22,6 +22,7 @@ pytestmark = pytest.mark.filterwarnings("error::terraspline.TerrasplineWarning",
 MOUNTAIN = DATA / "lidar" / "mountain.las"
 
 
+@pytest.mark.slow
 def test_real_ground_gives_the_programs_files(tmp_path):
     points = ground(DATA / "lidar" / "steep_banks.laz")
     source = write_text(tmp_path / "p.xyz", points)
