@@ -114,10 +114,13 @@ impl Input {
         self.as_format::<F>().is_some()
     }
 
+    pub(super) fn is_of_a_sonar(&self) -> bool {
+        self.tide_state.is_some()
+    }
+
     /// Whether its points have a line, a ping and a beam.
     pub fn has_pings(&self) -> bool {
-        self.tide_state.is_some()
-            || self.as_format::<TextFile>().is_some_and(|text| text.layout.pings.is_some())
+        self.is_of_a_sonar() || self.as_format::<TextFile>().is_some_and(|text| text.layout.pings.is_some())
     }
 
     pub fn decoders(&self) -> Parts<'_, PartDecoder<'_>> {

@@ -87,12 +87,12 @@ impl Inputs {
 
     /// Whether any is a file of a sonar.
     pub fn has_soundings(&self) -> bool {
-        self.files.iter().any(|input| input.tide_state.is_some())
+        self.files.iter().any(Input::is_of_a_sonar)
     }
 
     /// Whether all are, so that z is a height whatever the CRS counts.
     pub fn has_only_soundings(&self) -> bool {
-        self.files.iter().all(|input| input.tide_state.is_some())
+        self.files.iter().all(Input::is_of_a_sonar)
     }
 
     /// These attributes, and those of pings if any input has them.

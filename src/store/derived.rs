@@ -42,7 +42,7 @@ impl Store {
         shift: impl Fn(&mut [Point]) -> Result<()> + Sync,
     ) -> Result<Self> {
         self.assemble(runtime, stage, &self.runs, |run, list| {
-            run.each_bucket(|bucket| bucket.each_point(|point, row| list.push(point, row)))?;
+            run.add_to(list)?;
             shift(&mut list.points)
         })
     }

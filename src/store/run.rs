@@ -76,6 +76,11 @@ impl Run {
         self.each_bucket(|bucket| bucket.visit(|some| points.extend_from_slice(some)))
     }
 
+    /// Adds all its points to `list`, with their attributes.
+    pub fn add_to(&self, list: &mut PointList) -> Result<()> {
+        self.each_bucket(|bucket| bucket.each_point(|point, row| list.push(point, row)))
+    }
+
     /// Empties `list`, to take points of this run with their attributes.
     pub fn prepare(&self, list: &mut PointList) {
         list.reset(self.frame, self.schema);

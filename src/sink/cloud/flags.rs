@@ -4,7 +4,7 @@ use super::{Rewriter, lines};
 use crate::clean::{Verdict, Verdicts};
 use crate::error::{Error, Result};
 use crate::sink::PendingFile;
-use crate::source::sonar::gsf::{BEAM_FLAGS, GsfRecord, HAS_CHECKSUM, PingLayout, SWATH_PING};
+use crate::source::sonar::gsf::{BEAM_FLAGS, GsfRecord, PingLayout, SWATH_PING, add_record};
 use crate::source::sonar::{Gsf, SonarFile, record_number};
 use crate::source::{Format, Input, each_part};
 use crate::store::RecordId;
@@ -80,12 +80,6 @@ fn with_flags(ping: &[u8], layout: &PingLayout, outliers: &[usize]) -> Vec<u8> {
     }
     outliers.iter().for_each(|beam| data[first + beam] = FILTER_EDITED);
     data
-}
-
-fn add_record(identifier: u32, data: &[u8], out: &mut Vec<u8>) {
-    let checksum = (identifier & HAS_CHECKSUM != 0).then(|| data.iter().map(|&byte| u32::from(byte)).sum());
-    out.extend([data.len() as u32, identifier].into_iter().chain(checksum).flat_map(u32::to_be_bytes));
-    out.extend(data);
 }
 
 /// It has the time of the last ping, and names no host or operator, so that the same job gives the same bytes.

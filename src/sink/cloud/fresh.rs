@@ -90,7 +90,7 @@ pub fn outliers(
         let marking = Marking { class: noise_class(verdict), height: None };
         let encode_run = |list: &mut PointList, run: &Run| {
             store.prepare(list);
-            run.each_bucket(|bucket| bucket.each_point(|point, row| list.push(point, row)))?;
+            run.add_to(list)?;
             let rows =
                 list.points.iter().enumerate().map(|(index, point)| (point, list.attributes.row(index)));
             form.encode(rewriter, rows.map(|(point, row)| (point, row, marking, OTHER)))

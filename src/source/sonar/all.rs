@@ -23,7 +23,6 @@ const XYZ_88: u8 = b'X';
 /// The soundings of the sonars before the EM 710.
 const OLD_DEPTHS: u8 = b'D';
 
-const HEADER_BYTES: usize = 20;
 const BEAM_BYTES: usize = 20;
 /// The bit of a fix's descriptor that marks the system in use, and that of a beam without a detection.
 const IS_ACTIVE: u8 = 0x80;
@@ -86,16 +85,7 @@ impl SonarFormat for All {
     }
 
     fn record_length(&self, bytes: &[u8]) -> Result<Option<usize>, Flaw> {
-        // A logger that stops dead leaves zeros.
-        let Some(header) = bytes.first_chunk().filter(|header| **header != [0; HEADER_BYTES]) else {
-            return Ok(None);
-        };
-        let length = self.fields(header).get::<u32>(0)? as usize + 4;
-        if header[4] == STX && length >= HEADER_BYTES {
-            Ok(Some(length))
-        } else {
-            Err("no datagram starts there".into())
-        }
+        self.fields(bytes).datagram_length(STX, 4)
     }
 
     fn first_context(file: &SonarFile<Self>) -> Result<Arc<Track>> {

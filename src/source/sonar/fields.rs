@@ -44,6 +44,22 @@ impl<'a> RecordFields<'a> {
         Ok(Self { bytes, ..self })
     }
 
+    /// A Kongsberg datagram starts with its length, less `uncounted` bytes, and then `mark`. Nothing if these bytes
+    /// end within its header.
+    pub fn datagram_length(self, mark: u8, uncounted: usize) -> Result<Option<usize>, Flaw> {
+        const HEADER_BYTES: usize = 20;
+        // A logger that stops dead leaves zeros.
+        let Some(header) = self.bytes.first_chunk().filter(|header| **header != [0; HEADER_BYTES]) else {
+            return Ok(None);
+        };
+        let length = self.get::<u32>(0)? as usize + uncounted;
+        if header[4] == mark && length >= HEADER_BYTES {
+            Ok(Some(length))
+        } else {
+            Err("no datagram starts there".into())
+        }
+    }
+
     /// The sum of the bytes, as checksums have it.
     pub fn sum(self) -> u32 {
         self.bytes.iter().fold(0, |sum: u32, &byte| sum.wrapping_add(byte.into()))

@@ -9,7 +9,6 @@ use super::{Datums, Flaw, Ping, SonarFile, SonarFormat, Sounding};
 use crate::error::Result;
 use crate::geometry::Point;
 
-const HEADER_BYTES: usize = 20;
 const SOUNDINGS: &[u8] = b"#MRZ";
 /// The type of a detection that is neither extra nor rejected, and the method of a beam without one.
 const NORMAL: u8 = 0;
@@ -35,16 +34,7 @@ impl SonarFormat for Kmall {
     }
 
     fn record_length(&self, bytes: &[u8]) -> Result<Option<usize>, Flaw> {
-        // A logger that stops dead leaves zeros.
-        let Some(header) = bytes.first_chunk().filter(|header| **header != [0; HEADER_BYTES]) else {
-            return Ok(None);
-        };
-        let length = RecordFields::little_endian(header).get::<u32>(0)? as usize;
-        if header[4] == b'#' && length >= HEADER_BYTES {
-            Ok(Some(length))
-        } else {
-            Err("no datagram starts there".into())
-        }
+        RecordFields::little_endian(bytes).datagram_length(b'#', 0)
     }
 
     fn first_context(_: &SonarFile<Self>) -> Result<()> {

@@ -18,7 +18,7 @@ pub const SWATH_PING: u32 = 2;
 const PROCESSING_PARAMETERS: u32 = 4;
 const SINGLE_BEAM: u32 = 10;
 /// The bit of a record's identifier that says that a checksum follows it.
-pub const HAS_CHECKSUM: u32 = 1 << 31;
+const HAS_CHECKSUM: u32 = 1 << 31;
 
 /// Subrecords 1 to 3 are these arrays.
 const ARRAYS: [&str; 3] = ["depth", "across-track", "along-track"];
@@ -211,6 +211,13 @@ impl<'a> GsfRecord<'a> {
         });
         corrector.is_ok_and(|corrector| corrector != 0.0 && corrector != NULL_CORRECTOR)
     }
+}
+
+/// The reverse of [`GsfRecord::of`].
+pub fn add_record(identifier: u32, data: &[u8], out: &mut Vec<u8>) {
+    let checksum = (identifier & HAS_CHECKSUM != 0).then(|| RecordFields::big_endian(data).sum());
+    out.extend([data.len() as u32, identifier].into_iter().chain(checksum).flat_map(u32::to_be_bytes));
+    out.extend(data);
 }
 
 impl PingLayout {
