@@ -139,6 +139,10 @@ fn damage_is_reported() {
     site.write("cut.gsf", &bytes[..bytes.len() - 100]);
     site.refuse("info cut.gsf", 1, &["cut.gsf", "cut short"]);
     assert_eq!(site.answer("info cut.gsf --allow-truncated")["points"], 38 * 20);
+    let mut comment = record(6, b"a comment".into(), true);
+    comment[12] ^= 1;
+    site.write("comment.gsf", [&bytes[..], &comment].concat());
+    site.refuse("info comment.gsf", 1, &["comment.gsf", "checksum"]);
     bytes[200] ^= 1;
     site.write("flipped.gsf", bytes);
     site.refuse("info flipped.gsf", 1, &["flipped.gsf", "byte 20", "checksum"]);

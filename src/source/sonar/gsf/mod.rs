@@ -113,6 +113,10 @@ impl SonarFormat for Gsf {
 
     fn pass(&self, record: &[u8], context: &mut GsfContext) -> Result<bool, Flaw> {
         let (record, GsfContext { scales, has_other_tide }) = (GsfRecord::of(record)?, context);
+        // A ping is checked when it is read, which one worker does.
+        if !record.is_ping() {
+            record.check()?;
+        }
         if record.kind() == PROCESSING_PARAMETERS {
             *has_other_tide = parameters::tide(record.data) != self.stated_tide;
         } else if *has_other_tide && record.is_ping() {
@@ -136,9 +140,7 @@ impl SonarFormat for Gsf {
     fn read(&self, record: &[u8], context: &GsfContext, soundings: &mut Vec<Sounding>) -> Result<Ping, Flaw> {
         let record = GsfRecord::of(record)?;
         let fields = RecordFields::big_endian(record.data);
-        if record.checksum.is_some_and(|checksum| checksum != fields.sum()) {
-            return Err("its checksum is wrong".into());
-        }
+        record.check()?;
         let time = fields.number::<u32>(0)? + fields.number::<u32>(4)? / 1e9;
         let place = on_earth([fields.number::<i32>(8)? / 1e7, fields.number::<i32>(12)? / 1e7]);
         let ping = Ping { time, beams: 1, holds_tide: record.holds_tide(), ..Ping::default() };
@@ -196,6 +198,13 @@ impl<'a> GsfRecord<'a> {
     /// It keeps its registry bits, so that a private record never matches a standard one.
     pub fn kind(&self) -> u32 {
         self.identifier & 0x3f_ffff
+    }
+
+    fn check(&self) -> Result<(), Flaw> {
+        match self.checksum.is_none_or(|checksum| checksum == RecordFields::big_endian(self.data).sum()) {
+            true => Ok(()),
+            false => Err("its checksum is wrong".into()),
+        }
     }
 
     fn is_ping(&self) -> bool {
