@@ -43,6 +43,8 @@ mod store;
 
 mod numeric;
 
+mod web;
+
 mod source;
 
 mod vector;
@@ -109,5 +111,5 @@ pub use options::{OPTIONS, OptionSpec, Options};
 pub use profile::{Curve, Term};
 pub use runtime::{Monitor, Round, Stage, Unit};
 pub use sink::cloud::PointFormat;
-pub use source::Classes;
+pub use source::{Classes, Skipped};
 pub use surface::Sample;

@@ -5,7 +5,7 @@ use super::definition::Definition;
 use super::map_projection::MapProjection;
 use super::projection::Projection;
 use super::{Axes, DEGREE, Horizontal};
-use crate::geometry::Point;
+use crate::geometry::{Point, Rect};
 
 /// Between the x and y of a system, and longitude from Greenwich and latitude in radians.
 pub(super) struct Georeference {
@@ -87,6 +87,18 @@ impl Projector {
             datum: from.datum.greenwich_twin(),
         };
         Ok(Self { from, to, caveat: None })
+    }
+
+    /// Around where a rectangle goes, if all of it can be projected. Its edges may bend.
+    pub fn image_of(&self, rect: &Rect) -> Option<Rect> {
+        const STEPS: usize = 8;
+        let along = |step: usize| step as f64 / STEPS as f64;
+        let place = |i: usize| {
+            let (x, y) = (along(i % (STEPS + 1)) * rect.width(), along(i / (STEPS + 1)) * rect.height());
+            let mut point = Point { x: rect.west + x, y: rect.south + y, z: 0.0 };
+            self.apply(&mut point).ok().map(|()| point)
+        };
+        Some(Rect::around(&(0..(STEPS + 1).pow(2)).map(place).collect::<Option<Vec<_>>>()?))
     }
 
     pub fn apply(&self, point: &mut Point) -> Result<(), String> {

@@ -36,7 +36,7 @@ pub const GROUND: u8 = 2;
 pub const LOW_NOISE: u8 = 7;
 
 /// The default, in metres.
-const LARGEST_BUILDING: f64 = 300.0;
+pub const LARGEST_BUILDING: f64 = 300.0;
 
 /// What classifying found.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

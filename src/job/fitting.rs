@@ -129,15 +129,7 @@ impl Job<'_> {
             .amend_regions(regions)
             .is_some_and(|regions| !regions.iter().any(|region| region.meets(&domain)))
         {
-            let limits =
-                [(self.options.bounds.is_some(), "--bounds"), (self.options.clip.is_some(), "--clip")];
-            let limits =
-                Vec::from_iter(limits.into_iter().filter_map(|(is_given, flag)| is_given.then_some(flag)))
-                    .join(" and ");
-            let [west, south, east, north] = cloud.bounds().edges();
-            return Err(Error::Data(format!(
-                "no points lie within {limits}; they span {west},{south},{east},{north} in {crs}"
-            )));
+            return Err(self.no_points_within(&survey.extent(), crs));
         }
         let (terrain, fitted) = self.terrain(&self.runtime.within("fit"), &groundwork, choice)?;
         let findings = self.examine(&terrain, cloud, &domain)?;
@@ -154,9 +146,10 @@ impl Job<'_> {
             ..points.report(&errors)
         };
         report.parameters.extend(self.options.given(|effect| effect == Effect::Surface));
-        if errors.count < cloud.store.len() {
+        let outside = cloud.store.len() - errors.count + survey.account.points_beyond;
+        if outside > 0 {
             let reason = if terrain.shapes.clip.is_some() { "outside_clip" } else { "outside_bounds" };
-            report.points_dropped.insert(reason.into(), cloud.store.len() - errors.count);
+            report.points_dropped.insert(reason.into(), outside);
         }
         let (gap, bulk) = (self.max_gap(survey), cloud.bands().get(Zone::bulk(cloud.bands())));
         let chosen = [
@@ -173,6 +166,17 @@ impl Job<'_> {
             report,
             quality: findings.quality,
         })
+    }
+
+    /// `extent` is that of all the points.
+    pub(super) fn no_points_within(&self, extent: &Rect, crs: &Crs) -> Error {
+        let limits = [(self.options.bounds.is_some(), "--bounds"), (self.options.clip.is_some(), "--clip")];
+        let limits =
+            Vec::from_iter(limits.into_iter().filter_map(|(is_given, flag)| is_given.then_some(flag)));
+        let ([west, south, east, north], limits) = (extent.edges(), limits.join(" and "));
+        Error::Data(format!(
+            "no points lie within {limits}; they span {west},{south},{east},{north} in {crs}"
+        ))
     }
 
     /// The coverage and `blend` are left for the model's writer to fill in.

@@ -9,8 +9,9 @@ use serde_json::Value;
 use crate::crs::Crs;
 use crate::error::{Error, Result};
 use crate::options::{Config, Effect, FileUse, OptionSpec, Options};
-use crate::source::Inputs;
+use crate::source::{Input, Inputs};
 use crate::vector::LayerAddress;
+use crate::web::Url;
 
 pub const FILE: &str = "job.json";
 const FORMAT: u32 = 1;
@@ -61,6 +62,29 @@ struct Stamp {
     bytes: u64,
     /// Seconds and nanoseconds since 1970.
     modified: (u64, u32),
+    /// What a server tells the state of its file by, in place of a time.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    mark: Option<String>,
+}
+
+impl Stamp {
+    fn of_file(path: &Path) -> Result<Self> {
+        let metadata = path.metadata().map_err(|cause| Error::unreadable(path, cause))?;
+        let since = metadata.modified().ok().and_then(|time| time.duration_since(UNIX_EPOCH).ok());
+        let modified = since.map_or((0, 0), |since| (since.as_secs(), since.subsec_nanos()));
+        Ok(Self {
+            path: absolute(path).to_string_lossy().into_owned(),
+            bytes: metadata.len(),
+            modified,
+            mark: None,
+        })
+    }
+
+    fn of_input(input: &Input) -> Result<Self> {
+        let Some(remote) = input.remote() else { return Self::of_file(&input.path) };
+        let (path, mark) = (input.path.to_string_lossy().into_owned(), remote.mark().map(str::to_owned));
+        Ok(Self { path, bytes: remote.len(), modified: (0, 0), mark })
+    }
 }
 
 /// Its paths are absolute, so that it means the same from any folder.
@@ -79,7 +103,11 @@ pub struct Manifest {
     files: Vec<Stamp>,
 }
 
+/// A URL stays as it is.
 pub fn absolute(path: &Path) -> PathBuf {
+    if Url::of(path).is_some() {
+        return path.to_owned();
+    }
     std::path::absolute(path).unwrap_or_else(|_| path.to_owned()).components().collect()
 }
 
@@ -107,16 +135,8 @@ impl Manifest {
     pub fn of(request: &Request, options: &Options, inputs: &Inputs) -> Result<Self> {
         let mut config = options.given(Effect::shapes_outputs);
         let others = make_paths_absolute(&mut config);
-        let stamp = |path: &Path| {
-            let metadata = path.metadata().map_err(|cause| Error::unreadable(path, cause))?;
-            let modified = metadata
-                .modified()
-                .ok()
-                .and_then(|time| time.duration_since(UNIX_EPOCH).ok())
-                .unwrap_or_default();
-            let path = absolute(path).to_string_lossy().into_owned();
-            Ok(Stamp { path, bytes: metadata.len(), modified: (modified.as_secs(), modified.subsec_nanos()) })
-        };
+        let lists = inputs.lists().filter(|list| Url::of(list).is_none());
+        let others = others.iter().map(PathBuf::as_path).chain(lists);
         // JSON cannot hold a path that is not Unicode. That is no reason to fail a run that only compares them.
         let spelt = |path: &PathBuf| PathBuf::from(&*absolute(path).to_string_lossy());
         Ok(Self {
@@ -131,9 +151,10 @@ impl Manifest {
             running: Config::new(),
             crs: inputs.crs.definition(),
             files: inputs
-                .paths()
-                .chain(others.iter().map(PathBuf::as_path))
-                .map(stamp)
+                .files
+                .iter()
+                .map(Stamp::of_input)
+                .chain(others.map(Stamp::of_file))
                 .collect::<Result<_>>()?,
         })
     }

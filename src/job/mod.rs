@@ -10,6 +10,7 @@ mod contour;
 mod copies;
 mod demo;
 pub mod embedding;
+mod excerpt;
 mod features;
 mod fit;
 mod fitting;
@@ -66,6 +67,7 @@ use crate::runtime::{Budget, ResumableJournal, Runtime, ShelvedBytes};
 use crate::source::{Inputs, Reading, read_small};
 use crate::store::Schema;
 use crate::survey::SurveyScope;
+use crate::web::Web;
 
 /// What every job starts from: its options resolved, and its resources.
 struct Job<'a> {
@@ -107,6 +109,9 @@ impl<'a> Job<'a> {
             skip_bad_rows: options.skip_bad_rows,
             ignores_z: false,
             tide: None,
+            web: Arc::new(Web::new(options.timeout)),
+            follows_urls: options.follow_urls,
+            defers_members: false,
         };
         if let Some(folder) = &options.work_dir {
             checks::writable(folder, folder)?;
@@ -137,7 +142,7 @@ impl<'a> Job<'a> {
         if command == Command::Grid {
             self.check_size()?;
         }
-        let inputs = self.open(origin)?;
+        let inputs = self.open_for(origin, matches!(command, Command::Grid | Command::Fit))?;
         match (command, output) {
             (Command::Grid, _) => self.check_rasters(inputs.paths(), output)?,
             (_, None) => self.check_outputs(inputs.paths(), &[])?,

@@ -14,7 +14,7 @@ use crate::numeric::Errors;
 use crate::options::{Config, Effect};
 use crate::runtime::Runtime;
 use crate::source::text::TextFile;
-use crate::source::{Input, Inputs};
+use crate::source::{Input, Inputs, Skipped};
 use crate::store::attributes::GRADIENT;
 use crate::store::{Schema, Store};
 use crate::survey::{Cloud, Survey, SurveyScope};
@@ -33,6 +33,8 @@ pub struct Points {
     pub spacing_as_read: f64,
     /// The options that it was read and cleaned with.
     pub parameters: Config,
+    /// What was not read.
+    pub skipped: Option<Skipped>,
 }
 
 /// What a job has taken out of a survey.
@@ -47,7 +49,7 @@ pub struct Removed {
 impl Job<'_> {
     /// Reads the inputs, with gradients if one of the `methods` wants them.
     pub(super) fn read(&self, inputs: &Inputs, methods: &[MethodChoice]) -> Result<Points> {
-        self.read_with(inputs, methods, self.options.clean)
+        self.read_with(inputs, methods, self.options.clean, self.may_skip())
     }
 
     /// The same, and with pings if the points `may_be_cleaned`.
@@ -56,6 +58,7 @@ impl Job<'_> {
         inputs: &Inputs,
         methods: &[MethodChoice],
         may_be_cleaned: bool,
+        may_skip: bool,
     ) -> Result<Points> {
         let is_named =
             |input: &Input| input.as_format::<TextFile>().is_some_and(|text| text.layout.names_gradients());
@@ -70,7 +73,10 @@ impl Job<'_> {
             self.check_gradients(inputs)?;
             scope.attributes = scope.attributes.with(GRADIENT);
         }
-        Ok(self.points_of(Survey::read(&self.runtime, inputs, scope)?))
+        match may_skip {
+            true => self.read_what_is_needed(inputs, scope, methods),
+            false => Ok(self.points_of(Survey::read(&self.runtime, inputs, scope)?)),
+        }
     }
 
     fn check_gradients(&self, inputs: &Inputs) -> Result<()> {
@@ -104,6 +110,7 @@ impl Job<'_> {
             bounds_as_read,
             spacing_as_read,
             parameters,
+            skipped: None,
         }
     }
 
@@ -161,10 +168,9 @@ impl Job<'_> {
 impl Points {
     pub(super) fn with_only(self, runtime: &Runtime, left: Store) -> Result<Self> {
         // The old cloud is dropped first, so that its memory is free for sorting the new one.
-        let Survey { cloud, placement, account, water, others } = self.survey;
-        drop(cloud);
+        drop(self.survey.cloud);
         let cloud = Cloud::new(runtime, left)?;
-        Ok(Self { survey: Survey { cloud, placement, account, water, others }, ..self })
+        Ok(Self { survey: Survey { cloud, ..self.survey }, ..self })
     }
 
     /// Lets the other points go.
@@ -184,6 +190,7 @@ impl Points {
             points_read: account.points_read,
             points_used: errors.count,
             points_dropped: account.dropped,
+            skipped: self.skipped,
             classes: account.classes,
             point_spacing: survey.cloud.spacing,
             point_spacing_range: survey.cloud.spacing_range(),

@@ -16,6 +16,7 @@ use crate::ground::GroundSummary;
 use crate::quality::Quality;
 use crate::raster::RasterGrid;
 use crate::sink::{Outputs, Picture};
+use crate::source::Skipped;
 use crate::terrain::Terrain;
 
 /// What a job did, and how well. `--report F.json` holds the same fields.
@@ -25,12 +26,15 @@ pub struct Report {
     /// Where the result is.
     #[serde(serialize_with = "lossy")]
     pub output: PathBuf,
-    /// Every point in the inputs: those used and those dropped.
+    /// Every point in the inputs but those that were skipped: those used and those dropped.
     pub points_read: u64,
     /// The points that the surface stands on.
     pub points_used: u64,
     /// How many were dropped for each reason, such as `class_7`, `withheld` or `stray`.
     pub points_dropped: BTreeMap<String, u64>,
+    /// What lay beyond the reach of the fit, and was not read.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub skipped: Option<Skipped>,
     /// The LAS classes that were used.
     pub classes: Vec<u8>,
     /// The side of the square that each point has to itself, on average.

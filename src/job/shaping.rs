@@ -33,7 +33,7 @@ impl Default for Shaping {
 }
 
 impl Job<'_> {
-    fn layer(&self, role: Role) -> Result<Option<&VectorLayer>> {
+    pub(super) fn layer(&self, role: Role) -> Result<Option<&VectorLayer>> {
         let path = [&self.options.breaklines, &self.options.water, &self.options.clip][role as usize];
         let (Some(path), read) = (path, &self.layers[role as usize]) else { return Ok(None) };
         if read.get().is_none() {
@@ -67,7 +67,7 @@ impl Job<'_> {
             let lines = layer
                 .place(&self.runtime, survey, self.bounds())?
                 .breaklines(&self.runtime, &survey.placement.crs);
-            if !lines.meet(&survey.cloud.bounds()) {
+            if survey.unread.is_empty() && !lines.meet(&survey.cloud.bounds()) {
                 return Err(layer.far_from(survey));
             }
             _ = self.breaklines.set(Arc::new(lines));
@@ -95,14 +95,12 @@ impl Job<'_> {
         }
         // A shore is joined to the land as far as voids are filled, and at least across the gaps between points.
         let gap = self.max_gap(survey).among(survey.cloud.spacing_range()[1]).max(4.0 * survey.cloud.spacing);
-        if let Some(layer) = self.layer(Role::Water)? {
-            let flood = layer.place(runtime, survey, self.bounds())?.water(
-                runtime,
-                survey,
-                &shapes.breaklines,
-                gap,
-            )?;
-            if flood.water.polygons.overlap(&bounds) == Overlap::None {
+        if let Some(layer) = self.layer(Role::Water)?
+            && let placed = layer.place(runtime, survey, self.bounds())?
+            && !placed.parts.is_empty()
+        {
+            let flood = placed.water(runtime, survey, &shapes.breaklines, gap)?;
+            if survey.unread.is_empty() && flood.water.polygons.overlap(&bounds) == Overlap::None {
                 return Err(layer.far_from(survey));
             }
             details.insert("water".into(), flood.summary);

@@ -199,6 +199,11 @@ pub(crate) trait Fitter: Sync {
         None
     }
 
+    /// How far a point bears on the surface, if the parameters that were given make that far.
+    fn reach(&self) -> f64 {
+        0.0
+    }
+
     fn fit(&self, task: &Task) -> Result<Fitted>;
 
     /// What its parameters depend on, if it fits an uneven survey zone by zone. Its method then takes [`BY_PLACE`].

@@ -70,6 +70,10 @@ impl Fitter for Zoned {
         self.others.sensitivity()
     }
 
+    fn reach(&self) -> f64 {
+        self.bulk.reach()
+    }
+
     fn fit(&self, task: &Task) -> Result<Fitted> {
         if task.cloud.is_zone {
             return self.others.fit(task);
@@ -118,6 +122,10 @@ struct Unzoned(Box<dyn Fitter>);
 impl Fitter for Unzoned {
     fn wants_gradients(&self) -> Option<bool> {
         self.0.wants_gradients()
+    }
+
+    fn reach(&self) -> f64 {
+        self.0.reach()
     }
 
     fn fit(&self, task: &Task) -> Result<Fitted> {

@@ -93,6 +93,26 @@ define_options! {
         skip_bad_rows: bool = option("", "Input", READING,
             "Count and pass over rows of text that cannot be read [default: stop at the first]"),
 
+        /// Whether every file and node is read, however far from `bounds` and `clip`.
+        read_all: bool = option("", "Input", FITTING,
+            "Read every file and node, however far from --bounds or --clip [default: skip those beyond the reach]"),
+
+        /// How far beyond `bounds` and `clip` points are used, where some files or nodes lie farther still.
+        reach: Option<f64> = option("D", "Input", FITTING,
+            "Skip the files and nodes that are farther than this from --bounds or --clip, in map units [default: the widest void that is filled]")
+            .effect(Chosen)
+            .valid_if(|options| options.reach.is_none_or(|reach| reach == 0.0 || is_positive(reach)), "must be a length of 0 or more"),
+
+        /// Whether a `.vpc` on disk may have files fetched from the web.
+        follow_urls: bool = option("", "Input", READING,
+            "Fetch the files that a .vpc on disk names by URL [default: refuse it]"),
+
+        /// The seconds that a server may be silent for, before the request is tried again.
+        timeout: Option<f64> = option("SECONDS", "Running", &["info", "grid", "classify", "clean", "fit", "sample", "validate", "plan", "work", "merge"],
+            "How long a server may be silent before a request is tried again [default: 20]")
+            .effect(Running)
+            .valid_if(|options| options.timeout.is_none_or(|seconds| (0.01..=3600.0).contains(&seconds)), "must be from 0.01 to 3,600 seconds"),
+
         /// The name of one of the [`METHODS`](crate::METHODS).
         method: Option<String> = option("NAME", "Surface", &["grid", "fit", "demo"],
             "How the surface is fitted; --help lists the methods [default: bspline]")

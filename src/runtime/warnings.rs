@@ -75,6 +75,15 @@ impl Runtime {
         locked(&self.resources.warnings).notes[first..].to_vec()
     }
 
+    /// Does `work` on many files at once. Their problems are then gathered as if it had taken them in turn.
+    pub fn in_any_order<T>(&self, work: impl FnOnce() -> T) -> T {
+        let first = locked(&self.resources.warnings).gathered.len();
+        let outcome = work();
+        let gathered = &mut locked(&self.resources.warnings).gathered[first..];
+        gathered.sort_by_cached_key(|(kind, files)| (files.keys().next().cloned(), kind.clone()));
+        outcome
+    }
+
     pub fn say_gathered(&self) {
         let gathered = std::mem::take(&mut locked(&self.resources.warnings).gathered);
         for (_, mut files) in gathered {

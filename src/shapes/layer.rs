@@ -10,7 +10,7 @@ use crate::numeric::quantile;
 use crate::outline::{Polygons, is_closed, length, signed_area};
 use crate::runtime::Runtime;
 use crate::store::{Nearest, Query};
-use crate::survey::Survey;
+use crate::survey::{Placement, Survey};
 use crate::vector::{self, FeaturePart, Features, PartKind};
 use crate::wording::{rounded, with_unit};
 
@@ -87,36 +87,8 @@ impl VectorLayer {
     pub fn place(&self, runtime: &Runtime, survey: &Survey, bounds: Option<Rect>) -> Result<Placed> {
         let (runtime, data) = (&runtime.within(self.role.flag()), survey.cloud.bounds());
         let near = data.union(&bounds.unwrap_or(data)).grown(NEAR_SPACINGS * survey.cloud.spacing);
-        let reaches_data =
-            |parts: &Vec<FeaturePart>| parts.iter().any(|part| Rect::around(&part.vertices).meets(&data));
-        let moved = |project: &dyn Fn(&mut Point) -> Result<(), String>| {
-            let place = |part: &FeaturePart| {
-                let mut part = part.clone();
-                // What cannot be projected is far away.
-                part.vertices.iter_mut().try_for_each(project).ok()?;
-                Some(part).filter(|part| Rect::around(&part.vertices).meets(&near))
-            };
-            Some(Vec::from_iter(self.features.parts.iter().filter_map(place))).filter(reaches_data)
-        };
-        let (own, target) = (&self.features.crs, &survey.placement.crs);
-        let parts = match self.projector(runtime, own, target)? {
-            Some(projector) => moved(&|vertex| projector.apply(vertex)),
-            None if own.horizontal.is_some() => moved(&|_| Ok(())),
-            // A layer that names no CRS is in that of the output, or else in that of the input or of its format.
-            None => moved(&|_| Ok(()))
-                .or_else(|| {
-                    survey
-                        .placement
-                        .projector()
-                        .and_then(|projector| moved(&|vertex| projector.apply(vertex)))
-                })
-                .or_else(|| {
-                    let implied = self.features.implied_crs.as_ref().filter(|_| self.may_be_in_degrees())?;
-                    let projector = self.projector(runtime, implied, target).ok()??;
-                    moved(&|vertex| projector.apply(vertex))
-                }),
-        };
-        let mut parts = parts.ok_or_else(|| self.far_from(survey))?;
+        let parts = self.projected(runtime, &survey.placement, &survey.extent(), &near)?;
+        let (mut parts, target) = (parts.ok_or_else(|| self.far_from(survey))?, &survey.placement.crs);
         self.convert_heights(&mut parts, target)?;
         parts.iter_mut().for_each(|part| turn_to_standard(&mut part.vertices));
         parts.sort_by(|a, b| {
@@ -126,6 +98,54 @@ impl VectorLayer {
         parts.dedup_by(|a, b| bits(&a.vertices).eq(bits(&b.vertices)));
         self.check_heights(runtime, &mut parts, survey)?;
         Ok(Placed { path: self.path.clone(), parts })
+    }
+
+    /// Its polygons as they will be placed over points within `data`, if any comes near them.
+    pub fn foreseen(
+        &self,
+        runtime: &Runtime,
+        placement: &Placement,
+        data: &Rect,
+    ) -> Result<Option<Polygons>> {
+        let parts = self.projected(&runtime.without_warnings(), placement, data, data)?;
+        Ok(parts.map(|parts| Placed { path: self.path.clone(), parts }.polygons(self.role == Role::Water).0))
+    }
+
+    /// The parts that meet `near`, in the CRS of the output. Nothing if the layer does not reach the `data`.
+    fn projected(
+        &self,
+        runtime: &Runtime,
+        placement: &Placement,
+        data: &Rect,
+        near: &Rect,
+    ) -> Result<Option<Vec<FeaturePart>>> {
+        let moved = |project: &dyn Fn(&mut Point) -> Result<(), String>| {
+            let mut reaches_data = false;
+            let place = |part: &FeaturePart| {
+                let mut part = part.clone();
+                // What cannot be projected is far away.
+                part.vertices.iter_mut().try_for_each(project).ok()?;
+                let bounds = Rect::around(&part.vertices);
+                reaches_data |= bounds.meets(data);
+                bounds.meets(near).then_some(part)
+            };
+            Some(Vec::from_iter(self.features.parts.iter().filter_map(place))).filter(|_| reaches_data)
+        };
+        let (own, target) = (&self.features.crs, &placement.crs);
+        Ok(match self.projector(runtime, own, target)? {
+            Some(projector) => moved(&|vertex| projector.apply(vertex)),
+            None if own.horizontal.is_some() => moved(&|_| Ok(())),
+            // A layer that names no CRS is in that of the output, or else in that of the input or of its format.
+            None => moved(&|_| Ok(()))
+                .or_else(|| {
+                    placement.projector().and_then(|projector| moved(&|vertex| projector.apply(vertex)))
+                })
+                .or_else(|| {
+                    let implied = self.features.implied_crs.as_ref().filter(|_| self.may_be_in_degrees())?;
+                    let projector = self.projector(runtime, implied, target).ok()??;
+                    moved(&|vertex| projector.apply(vertex))
+                }),
+        })
     }
 
     fn projector(&self, runtime: &Runtime, own: &Crs, target: &Crs) -> Result<Option<Projector>> {
@@ -160,7 +180,7 @@ impl VectorLayer {
             "no feature lies near the points: it spans {} with {own}, and they span {} with {target}; \
              check the CRS of both",
             edges(self.span()),
-            edges(survey.cloud.bounds())
+            edges(survey.extent())
         );
         Error::input(&self.path, problem)
     }

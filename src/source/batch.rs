@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::BatchSink;
 use super::nodata::{HUGE, Marks};
 use crate::error::Result;
-use crate::geometry::Point;
+use crate::geometry::{Point, Rect};
 use crate::runtime::Runtime;
 use crate::store::attributes::{CLASS, RECORD};
 use crate::store::{Attributes, BATCH_POINTS, Coordinates, Frame, RecordId, Schema};
@@ -131,6 +131,14 @@ impl Batch {
         self.attributes.set_last(CLASS, label.filter(|&label| label < Label::NONE).map_or(0, Label::class));
     }
 
+    /// Keeps the points that are marked. The tally still counts them all.
+    pub fn retain(&mut self, is_kept: &[bool]) {
+        let mut marks = is_kept.iter();
+        self.coordinates.retain(|index| is_kept[index]);
+        self.attributes.retain(|index| is_kept[index]);
+        self.labels.retain(|_| marks.next() == Some(&true));
+    }
+
     /// Completes the tally with the labels and the limits.
     pub(super) fn take_stock(&mut self) -> &Tally {
         let mut counts = [0; Label::COUNT];
@@ -181,6 +189,11 @@ impl Tally {
 
     pub fn points(&self) -> u64 {
         self.unlabelled + self.marked_outliers + self.labels.values().sum::<u64>()
+    }
+
+    /// The limits from above.
+    pub fn plan(&self) -> Option<Rect> {
+        self.limits.map(|[low, high]| Rect::from_edges([low[0], low[1], high[0], high[1]]))
     }
 
     pub(super) fn count_nodata(&mut self, mark: f64, marks: &Marks) {

@@ -2,14 +2,18 @@
 
 use std::any::Any;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::companion::Standing;
+use super::las::LasFile;
+use super::listing::NODE_FOLDER;
 use super::sonar::TideState;
 use super::text::TextFile;
 use super::{Batch, BatchSink, Reading, Tally};
 use crate::crs::Crs;
 use crate::error::Result;
 use crate::runtime::Runtime;
+use crate::web::RemoteFile;
 
 const UNCLASSIFIED: u8 = 1;
 
@@ -43,6 +47,11 @@ pub trait Format: Any + Send + Sync + Sized {
         sink: &mut BatchSink,
     ) -> Result<()>;
 
+    /// What starts to fetch a part of a file that is on a server.
+    fn errand(&self, _part: &Self::Part) -> Option<Errand> {
+        None
+    }
+
     /// What the depths of a sonar's file count from. Other files have none.
     fn tide_state(&self) -> Option<TideState> {
         None
@@ -71,7 +80,11 @@ pub struct Opened<File> {
     pub standing: Standing,
 }
 
+/// Starts work in the background, and returns at once.
+pub type Errand = Box<dyn FnOnce() + Send>;
+
 /// One input of a job.
+#[derive(Clone)]
 pub struct Input {
     pub path: PathBuf,
     pub bytes: u64,
@@ -79,14 +92,19 @@ pub struct Input {
     pub number: usize,
     pub usual_class: u8,
     pub(super) tide_state: Option<TideState>,
-    file: Box<dyn AnyFormat>,
+    file: Arc<dyn AnyFormat>,
 }
 
 /// Decodes one part of an [`Input`].
-pub type PartDecoder<'a> = Box<dyn Fn(&Runtime, &mut Batch, &mut BatchSink) -> Result<()> + Send + 'a>;
+pub struct PartDecoder<'a> {
+    pub decode: Decode<'a>,
+    pub(super) errand: Option<Errand>,
+}
+
+type Decode<'a> = Box<dyn Fn(&Runtime, &mut Batch, &mut BatchSink) -> Result<()> + Send + 'a>;
 
 impl Input {
-    pub(super) fn new(path: PathBuf, bytes: u64, file: Box<dyn AnyFormat>) -> Self {
+    pub(super) fn new(path: PathBuf, bytes: u64, file: Arc<dyn AnyFormat>) -> Self {
         Self { path, bytes, number: 0, usual_class: UNCLASSIFIED, tide_state: None, file }
     }
 
@@ -96,13 +114,34 @@ impl Input {
         bytes: u64,
         reading: &Reading,
     ) -> Result<Opened<Self>> {
-        let Opened { file, crs, standing } = F::open(runtime, path, reading)?;
+        F::open(runtime, path, reading).map(|opened| Self::of(opened, path, bytes))
+    }
+
+    pub(super) fn of<F: Format>(
+        Opened { file, crs, standing }: Opened<F>,
+        path: &Path,
+        bytes: u64,
+    ) -> Opened<Self> {
         let input = |file: F| Self {
             usual_class: F::USUAL_CLASS,
             tide_state: file.tide_state(),
-            ..Self::new(path.to_owned(), bytes, Box::new(file))
+            ..Self::new(path.to_owned(), bytes, Arc::new(file))
         };
-        Ok(Opened { file: file.map(input), crs, standing })
+        Opened { file: file.map(input), crs, standing }
+    }
+
+    /// The same input, of which only `bytes` are read.
+    pub(super) fn with_file(&self, file: Arc<dyn AnyFormat>, bytes: u64) -> Self {
+        Self { file, bytes, ..self.clone() }
+    }
+
+    /// Whether it is one node of an EPT dataset.
+    pub fn is_node(&self) -> bool {
+        self.path.parent().is_some_and(|folder| folder.ends_with(NODE_FOLDER))
+    }
+
+    pub fn remote(&self) -> Option<&RemoteFile> {
+        self.as_format::<LasFile>()?.location.remote.as_deref()
     }
 
     /// For what only one format can do, such as being written back record by record.
@@ -146,7 +185,10 @@ pub(super) trait AnyFormat: Any + Send + Sync {
 impl<F: Format> AnyFormat for F {
     fn decoders(&self) -> Result<Parts<'_, PartDecoder<'_>>> {
         let decoder = move |(part, bytes)| -> (PartDecoder, u64) {
-            (Box::new(move |runtime, batch, sink| self.decode(runtime, &part, batch, sink)), bytes)
+            let errand = self.errand(&part);
+            let decode: Decode =
+                Box::new(move |runtime, batch, sink| self.decode(runtime, &part, batch, sink));
+            (PartDecoder { decode, errand }, bytes)
         };
         Ok(Box::new(self.parts()?.map(move |part| part.map(decoder))))
     }

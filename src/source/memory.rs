@@ -101,8 +101,8 @@ impl Inputs {
         };
         // An input without a byte would be passed over.
         let bytes = (expected.max(1) as u64).saturating_mul(size_of::<Point>() as u64);
-        let input = Input::new(PathBuf::from(NAME), bytes, Box::new(table));
-        Self { files: vec![input], crs: reading.crs.clone().unwrap_or_default() }
+        let input = Input::new(PathBuf::from(NAME), bytes, std::sync::Arc::new(table));
+        Self::new(vec![input], reading.crs.clone().unwrap_or_default())
     }
 
     pub fn are_in_memory(&self) -> bool {
@@ -126,9 +126,13 @@ impl AnyFormat for Table {
     fn decoders(&self) -> Result<Parts<'_, PartDecoder<'_>>> {
         let decoder = move |next: &mut u64, (count, feed): (usize, RowFeeder)| {
             let first = std::mem::replace(next, *next + count as u64);
-            let decode: PartDecoder =
-                Box::new(move |_, batch, sink| self.fill(batch, first, &feed).and_then(|()| sink(batch)));
-            Some(Ok((decode, (count * size_of::<Point>()) as u64)))
+            let decoder = PartDecoder {
+                decode: Box::new(move |_, batch, sink| {
+                    self.fill(batch, first, &feed).and_then(|()| sink(batch))
+                }),
+                errand: None,
+            };
+            Some(Ok((decoder, (count * size_of::<Point>()) as u64)))
         };
         Ok(Box::new(std::iter::from_fn(|| locked(&self.parts).next()).scan(0, decoder)))
     }

@@ -9,11 +9,15 @@ mod esri_grid;
 mod foreign;
 mod format;
 pub mod las;
+mod listing;
+mod location;
 mod memory;
 mod nodata;
+mod octree;
 mod opening;
 mod paths;
 mod ply;
+mod pruning;
 mod registry;
 mod sidecar;
 pub mod sonar;
@@ -21,9 +25,11 @@ mod stream;
 #[cfg(test)]
 mod tests;
 pub mod text;
+mod vicinity;
 mod whereabouts;
 mod words;
 
+use std::collections::VecDeque;
 use std::ops::{ControlFlow, Range};
 use std::path::Path;
 use std::sync::Arc;
@@ -34,18 +40,22 @@ pub use classes::{Classes, Selection};
 pub use format::{Format, Input, PartDecoder, each_part};
 pub use memory::{RowSink, Rows};
 pub use paths::{extension, own_sidecar};
+pub use pruning::{Excerpt, Skipped};
 pub use stream::read_small;
 pub use text::Columns;
+pub use vicinity::Vicinity;
 
 use crate::crs::Crs;
 use crate::error::{Error, Result};
 use crate::runtime::{Keep, Runtime, Shard, Unit, WithBlobs};
 use crate::store::attributes::RECORD;
 use crate::store::{RecordId, Schema};
+use crate::web::{CONNECTIONS, Web};
+use listing::Listing;
 use text::TextFile;
 
 /// How files are to be understood, where they do not say so themselves.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Default)]
 pub struct Reading {
     pub crs: Option<Crs>,
     pub columns: Option<Columns>,
@@ -56,6 +66,11 @@ pub struct Reading {
     /// Whether only places are wanted, so that text needs no third column.
     pub ignores_z: bool,
     pub tide: Option<Arc<sonar::Tide>>,
+    pub web: Arc<Web>,
+    /// Whether a list on disk may name files on the web.
+    pub follows_urls: bool,
+    /// Whether the files that a list places are left for [`Inputs::near`] to open.
+    pub defers_members: bool,
 }
 
 impl Reading {
@@ -75,9 +90,21 @@ pub type BatchSink<'a> = dyn FnMut(&mut Batch) -> Result<()> + 'a;
 pub struct Inputs {
     pub files: Vec<Input>,
     pub crs: Crs,
+    listings: Vec<Listing>,
+    /// If some of what was given has been left out.
+    pub excerpt: Option<Excerpt>,
 }
 
 impl Inputs {
+    fn new(files: Vec<Input>, crs: Crs) -> Self {
+        Self { files, crs, listings: Vec::new(), excerpt: None }
+    }
+
+    /// The lists among what was given, as paths or URLs.
+    pub fn lists(&self) -> impl Iterator<Item = &Path> {
+        self.listings.iter().map(|listing| listing.address.as_path())
+    }
+
     /// Whether a table among them calls its z an elevation or the like, which no depth is.
     pub fn names_heights(&self) -> bool {
         self.files
@@ -123,10 +150,11 @@ impl Inputs {
         }
         let mut tallies = Tallies { inputs: self, runtime, current: Tally::default(), done: Vec::new() };
         let is_broken_off = AtomicBool::new(false);
-        let wanted_parts = |shard| self.parts(runtime, shard).take_while(|_| !is_broken_off.load(Relaxed));
-        let read_part = |(scratch, batch): &mut (Scratch, Batch),
-                         (file, part): (usize, Result<(PartDecoder, u64)>)| {
-            let ((decode, bytes), mut tally, mut outputs) = (part?, Tally::default(), Vec::new());
+        let wanted_parts =
+            |shard| announced(self.parts(runtime, shard)).take_while(|_| !is_broken_off.load(Relaxed));
+        let read_part = |(scratch, batch): &mut (Scratch, Batch), (file, part): NumberedPart| {
+            let ((PartDecoder { decode, .. }, bytes), mut tally, mut outputs) =
+                (part?, Tally::default(), Vec::new());
             batch.expect(file, attributes);
             decode(runtime, batch, &mut |batch| {
                 runtime.check_cancelled()?;
@@ -163,11 +191,7 @@ impl Inputs {
     }
 
     /// The parts that start in a shard's share of the bytes, each with the number of its file.
-    fn parts(
-        &self,
-        runtime: &Runtime,
-        shard: Shard,
-    ) -> impl Iterator<Item = (usize, Result<(PartDecoder<'_>, u64)>)> + Send {
+    fn parts(&self, runtime: &Runtime, shard: Shard) -> impl Iterator<Item = NumberedPart<'_>> + Send {
         let Range { start: first, end } = shard.of(self.files.iter().map(|input| input.bytes).sum());
         runtime.begin("reading", end - first, Unit::Bytes);
         let starts =
@@ -189,6 +213,26 @@ impl Inputs {
                 .map(move |(_, part)| (file, part))
         })
     }
+}
+
+/// A part with its bytes, after the number of its file.
+type NumberedPart<'a> = (usize, Result<(PartDecoder<'a>, u64)>);
+
+/// The same parts. Those that are on a server are sent for some turns before they are handed out.
+fn announced<'a>(
+    parts: impl Iterator<Item = NumberedPart<'a>> + Send,
+) -> impl Iterator<Item = NumberedPart<'a>> + Send {
+    let (mut parts, mut waiting) = (parts.fuse(), VecDeque::new());
+    let mut is_last_remote = false;
+    std::iter::from_fn(move || {
+        while waiting.is_empty() || is_last_remote && waiting.len() < 2 * CONNECTIONS {
+            let Some((file, mut part)) = parts.next() else { break };
+            let errand = part.as_mut().ok().and_then(|(decoder, _)| decoder.errand.take());
+            is_last_remote = errand.map(|errand| errand()).is_some();
+            waiting.push_back((file, part));
+        }
+        waiting.pop_front()
+    })
 }
 
 /// Sums the tallies of each file, and checks them against its header once the file is done.

@@ -1,20 +1,25 @@
 //! Opens the files of a job, and sets aside those that only lie beside the points.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use super::agreement::Agreement;
 use super::companion::Standing;
-use super::discover::{self, Found};
+use super::discover::{self, Found, FoundFile};
 use super::format::{Input, Opened};
+use super::listing::{Listing, Member, shown};
 use super::registry::{self, EMPTY};
 use super::text::TextFile;
 use super::{Inputs, Reading, whereabouts};
 use crate::crs::Crs;
 use crate::error::{Error, Result};
 use crate::runtime::Runtime;
+use crate::web::Url;
 
 /// A table is held against all the LAS files of its folder, and this many of the largest tables.
 const COMPARED_TABLES: usize = 16;
+/// A header is read in less time than a job is handed over in.
+const FILES_PER_JOB: usize = 64;
 
 /// A file after a first look.
 struct Candidate {
@@ -27,16 +32,16 @@ struct Candidate {
 
 impl Inputs {
     pub fn open(runtime: &Runtime, paths: &[PathBuf], reading: &Reading) -> Result<Self> {
-        let mut opening = Opening {
-            runtime,
-            reading,
-            files: Vec::new(),
-            agreement: Agreement::default(),
-            passed_over: None,
-        };
-        let opened = discover::point_files(paths).and_then(|groups| {
+        let (mut opening, mut listings) = (Opening::new(runtime, reading), Vec::new());
+        let opened = discover::point_files(runtime, paths, reading).and_then(|groups| {
             let is_alone = groups.len() == 1;
-            groups.into_iter().try_for_each(|found| opening.take(found, is_alone))
+            let mut looks =
+                first_looks(runtime, reading, groups.iter().flat_map(|found| &found.files))?.into_iter();
+            for Found { files, is_named, listings: more } in groups {
+                opening.take(looks.by_ref().take(files.len()), is_named, is_alone)?;
+                listings.extend(more);
+            }
+            Ok(())
         });
         let Opening { mut files, agreement, passed_over, .. } = opening;
         files.iter_mut().enumerate().for_each(|(number, input)| input.number = number);
@@ -45,8 +50,50 @@ impl Inputs {
             false => agreement.conclude(runtime),
         });
         runtime.say_gathered();
-        Ok(Self { files, crs: crs? })
+        Ok(Self { listings, ..Self::new(files, crs?) })
     }
+
+    /// Opens further members of a list. Their CRS must be that of the others.
+    pub(super) fn add_members(
+        &mut self,
+        runtime: &Runtime,
+        reading: &Reading,
+        listing: &Listing,
+        members: Vec<Member>,
+    ) -> Result<()> {
+        let (mut opening, crs) = (Opening::new(runtime, reading), Arc::new(listing.crs.clone()));
+        let found =
+            |member: Member| FoundFile { address: member.address, listed_crs: Some(Arc::clone(&crs)) };
+        let looks = first_looks(runtime, reading, &Vec::from_iter(members.into_iter().map(found)))?;
+        opening.agreement.add(&self.files[0].path, self.crs.clone(), [None; 2], None)?;
+        opening.take(looks.into_iter(), true, true)?;
+        opening.agreement.conclude(runtime)?;
+        self.files.append(&mut opening.files);
+        self.files.iter_mut().enumerate().for_each(|(number, input)| input.number = number);
+        Ok(())
+    }
+}
+
+/// Opens many files at once.
+fn first_looks<'f>(
+    runtime: &Runtime,
+    reading: &Reading,
+    files: impl IntoIterator<Item = &'f FoundFile>,
+) -> Result<Vec<Result<Candidate>>> {
+    let look = |FoundFile { address, listed_crs }: &FoundFile| {
+        let Opened { file: content, crs, standing } = registry::open(runtime, address, reading)?;
+        let crs = listed_crs.iter().fold(crs, |own, listed| Crs::clone(listed).or(own));
+        Ok(Candidate { path: shown(address), content, crs, standing })
+    };
+    let files = Vec::from_iter(files);
+    runtime.in_any_order(|| match files.iter().any(|file| Url::of(&file.address).is_some()) {
+        true => reading.web.map(runtime, &files, &|file| look(file).map(Ok)),
+        false => {
+            let look_at_some =
+                |(): &mut (), files: &[&FoundFile]| Ok(Vec::from_iter(files.iter().copied().map(look)));
+            Ok(runtime.map(files.chunks(FILES_PER_JOB), look_at_some)?.into_iter().flatten().collect())
+        }
+    })
 }
 
 struct Opening<'a> {
@@ -58,16 +105,22 @@ struct Opening<'a> {
     passed_over: Option<Error>,
 }
 
-impl Opening<'_> {
+impl<'a> Opening<'a> {
+    fn new(runtime: &'a Runtime, reading: &'a Reading) -> Self {
+        Self { runtime, reading, files: Vec::new(), agreement: Agreement::default(), passed_over: None }
+    }
+
     /// Takes a file that was named, or all that is in a folder.
-    fn take(&mut self, Found { paths, is_named }: Found, is_alone: bool) -> Result<()> {
+    fn take(
+        &mut self,
+        candidates: impl Iterator<Item = Result<Candidate>>,
+        is_named: bool,
+        is_alone: bool,
+    ) -> Result<()> {
         let (first, mut waiting) = (self.files.len(), Vec::new());
-        let tide = self.reading.tide.as_ref().and_then(|tide| tide.path.canonicalize().ok());
-        for path in
-            paths.into_iter().filter(|path| is_named || tide.is_none() || path.canonicalize().ok() != tide)
-        {
-            let Opened { file: content, crs, standing } = registry::open(self.runtime, &path, self.reading)?;
-            let candidate = Candidate { path: path.clone(), content, crs, standing };
+        for candidate in candidates {
+            let candidate = candidate?;
+            let path = candidate.path.clone();
             match candidate.standing {
                 Standing::Unusable(kind) if kind == EMPTY || !is_named => {
                     if let Err(Error::Input { problem, .. }) = &candidate.content {

@@ -9,6 +9,7 @@ use super::esri_grid::GridFile;
 use super::foreign::{self, Foreign};
 use super::format::{Format, Input, Opened};
 use super::las::LasFile;
+use super::location::Location;
 use super::paths::{extension, without_gz};
 use super::ply::PlyFile;
 use super::sonar::{All, Gsf, Kmall, SonarFile};
@@ -17,6 +18,7 @@ use super::text::TextFile;
 use crate::crs::Crs;
 use crate::error::{Error, Result};
 use crate::runtime::Runtime;
+use crate::web::Url;
 
 /// Every format that is read. A file of no other format is taken for [`TEXT`].
 const FORMATS: &[KnownFormat] = &[
@@ -65,7 +67,11 @@ pub fn is_of_interest(path: &Path) -> bool {
         || foreign::by_extension(path).map_or_else(holds_a_table, |foreign| foreign.is_missed)
 }
 
+/// Opens the file at a path or a URL.
 pub fn open(runtime: &Runtime, path: &Path, reading: &Reading) -> Result<Opened<Input>> {
+    if let Some(url) = Url::of(path) {
+        return open_remote(runtime, &url, reading);
+    }
     let mut start = Vec::with_capacity(START_BYTES);
     let bytes = std::fs::File::open(path)
         .and_then(|file| {
@@ -83,6 +89,16 @@ pub fn open(runtime: &Runtime, path: &Path, reading: &Reading) -> Result<Opened<
         crs: Crs::default(),
         standing: Standing::Unusable(kind),
     })
+}
+
+fn open_remote(runtime: &Runtime, url: &Url, reading: &Reading) -> Result<Opened<Input>> {
+    let location = Location { path: url.shown(), remote: Some(reading.web.open(runtime, url)?) };
+    let file = location.open()?;
+    if !file.array::<4>(0).is_some_and(|start| LasFile::has_signature(&start)) {
+        let problem = "is no LAS, LAZ or COPC file; only those, an ept.json and a .vpc are read from a URL, so download any other";
+        return location.vouch_for(Err(Error::input(&location.path, problem)));
+    }
+    LasFile::open_at(runtime, &location, reading).map(|opened| Input::of(opened, &location.path, file.len()))
 }
 
 /// A signature counts for more than a name.

@@ -46,7 +46,7 @@ pub const RATIO: usize = 4;
 /// The coefficients that a block owns, along a side.
 pub const CORE: usize = 102;
 /// Over this many knots a correction falls below a hundredth. With the core it fills 128-wide rows.
-const HALO: usize = 12;
+pub const HALO: usize = 12;
 /// A level with no more cells than this across the data needs only the plane above it.
 const TOP_CELLS: f64 = 8.0;
 /// Breaklines cut this many of the finest levels. The last spans the widest void that is filled by default.

@@ -10,9 +10,10 @@ use serde::{Deserialize, Serialize};
 
 use super::{Account, SurveyScope};
 use crate::error::{Error, Result};
+use crate::geometry::Rect;
 use crate::runtime::{Runtime, Shelf, WithBlobs};
 use crate::source::text::TextFile;
-use crate::source::{Batch, Classes, Inputs, Label, Selection, Tally};
+use crate::source::{Batch, Classes, Inputs, Label, Selection, Tally, Vicinity};
 use crate::store::{Attributes, Packer, Run, Store};
 use crate::wording::counted;
 
@@ -36,6 +37,8 @@ struct BatchFacts {
     has_ground: bool,
     /// Whether it has a run of points that pass the filter, one of water, and one of others.
     has_runs: [bool; 3],
+    /// How many points pass the filter, and lie beyond the vicinity of an excerpt.
+    beyond: u64,
 }
 
 pub fn ingest(runtime: &Runtime, inputs: &Inputs, scope: &SurveyScope) -> Result<Ingested> {
@@ -45,6 +48,9 @@ pub fn ingest(runtime: &Runtime, inputs: &Inputs, scope: &SurveyScope) -> Result
     };
     let [shelf, water_shelf, others_shelf] = std::array::from_fn(|_| runtime.point_shelf());
     let trial_shelf = RwLock::new(Some(runtime.point_shelf()));
+    let vicinity = inputs.excerpt.as_ref().map(|excerpt| &excerpt.vicinity);
+    // The points beyond the vicinity: those that are not on trial, and those that are.
+    let mut beyond = [0; 2];
     // Each run, and whether it is on trial.
     let mut runs: Vec<(Run, bool)> = Vec::new();
     let (mut water, mut others, mut found_ground) = (Vec::new(), Vec::new(), false);
@@ -52,6 +58,7 @@ pub fn ingest(runtime: &Runtime, inputs: &Inputs, scope: &SurveyScope) -> Result
         let (has_ground, selection) = (Selection::has_ground(&batch.tally), select(&batch.tally));
         let is_on_trial =
             *classes == Classes::Automatic && !finds_ground && !has_ground && !batch.tally.labels.is_empty();
+        let beyond = vicinity.map_or(0, |vicinity| crop(batch, vicinity, &selection));
         let is_water = |label: Label| wants_water && !label.is_withheld() && WATER.contains(&label.class());
         let is_other = |label: Label| wants_others && !selection.keeps(label) && !label.is_noise();
         let (water, others) = (
@@ -67,7 +74,8 @@ pub fn ingest(runtime: &Runtime, inputs: &Inputs, scope: &SurveyScope) -> Result
             },
         };
         let runs = [run, water, others];
-        let facts = BatchFacts { is_on_trial, has_ground, has_runs: runs.each_ref().map(Option::is_some) };
+        let facts =
+            BatchFacts { is_on_trial, has_ground, has_runs: runs.each_ref().map(Option::is_some), beyond };
         Ok(WithBlobs(facts, Vec::from_iter(runs.into_iter().flatten())))
     };
     let tallies =
@@ -76,6 +84,7 @@ pub fn ingest(runtime: &Runtime, inputs: &Inputs, scope: &SurveyScope) -> Result
             let [run, of_water, of_others] =
                 facts.has_runs.map(|has_run| has_run.then(|| packed.next()).flatten());
             runs.extend(run.map(|run| (run, facts.is_on_trial)));
+            beyond[usize::from(facts.is_on_trial)] += facts.beyond;
             water.extend(of_water);
             others.extend(of_others);
             let is_first_ground = facts.has_ground && !std::mem::replace(&mut found_ground, true);
@@ -91,10 +100,14 @@ pub fn ingest(runtime: &Runtime, inputs: &Inputs, scope: &SurveyScope) -> Result
 
     let tally = Tally::sum(&tallies);
     let selection = select(&tally);
-    if runs.is_empty() {
+    let beyond = beyond[0] + if found_ground { 0 } else { beyond[1] };
+    if runs.is_empty() && (vicinity.is_none() || beyond == 0 && tally.points() > 0) {
         return Err(nothing_usable(inputs, &tally));
     }
-    for (input, tally) in inputs.files.iter().zip(&tallies).filter(|(_, tally)| tally.points() > 0) {
+    // A small node of a tree may well have no point of a class.
+    let files =
+        inputs.files.iter().zip(&tallies).filter(|(input, tally)| tally.points() > 0 && !input.is_node());
+    for (input, tally) in files {
         if selection.dropped(tally).values().sum::<u64>() == tally.points() {
             let problem =
                 format!("gives no point, because none passes the class filter; it has {}", contents(tally));
@@ -122,6 +135,12 @@ pub fn ingest(runtime: &Runtime, inputs: &Inputs, scope: &SurveyScope) -> Result
     Ok(Ingested {
         store: Store::new(runs.into_iter().map(|(run, _)| run).collect()),
         account: Account {
+            points_beyond: beyond,
+            has_wrong_bounds: inputs
+                .files
+                .iter()
+                .zip(&tallies)
+                .any(|(input, tally)| input.exceeds_its_header(tally)),
             has_soundings: inputs.has_soundings(),
             tidal_datum: inputs.tidal_datum().filter(|_| scope.separation.is_none()),
             ..account(&tally, &selection)
@@ -129,6 +148,19 @@ pub fn ingest(runtime: &Runtime, inputs: &Inputs, scope: &SurveyScope) -> Result
         water: Store::new(water),
         others: (!has_lost_others).then(|| Store::new(others)),
     })
+}
+
+/// Takes out the points that are not in a `vicinity`, and counts those of them that a `selection` keeps.
+fn crop(batch: &mut Batch, vicinity: &Vicinity, selection: &Selection) -> u64 {
+    if batch.tally.plan().is_none_or(|plan| vicinity.encloses(&plan)) {
+        return 0;
+    }
+    let points = batch.coordinates.to_points();
+    let is_near = Vec::from_iter(points.iter().map(|point| vicinity.meets(&Rect::at(point.x, point.y))));
+    let is_kept = |index: usize| batch.labels.get(index).is_none_or(|&label| selection.keeps(label));
+    let beyond = (0..points.len()).filter(|&index| !is_near[index] && is_kept(index)).count();
+    batch.retain(&is_near);
+    beyond as u64
 }
 
 /// A run of the points whose label `is_wanted`, which also stay in the batch.

@@ -63,6 +63,8 @@ pub struct Survey {
     pub water: Store,
     /// The points of the other classes but noise, unless there were some and they were not wanted.
     pub others: Option<Store>,
+    /// Around the points that were not read, as far as their headers tell.
+    pub unread: Rect,
 }
 
 /// What became of the points.
@@ -74,6 +76,10 @@ pub struct Account {
     /// The classes that were present and used.
     pub classes: Vec<u8>,
     pub dropped: BTreeMap<String, u64>,
+    /// Those that were read with others, and lie beyond the reach of the fit. They are not among the dropped yet.
+    pub points_beyond: u64,
+    /// Whether some file has points beyond the bounds in its header.
+    pub has_wrong_bounds: bool,
     pub has_soundings: bool,
     /// What the heights count from, if the lines name that.
     pub tidal_datum: Option<String>,
@@ -90,6 +96,17 @@ impl Account {
 impl Survey {
     /// Takes the points to the CRS of the output, without their strays.
     pub fn read(runtime: &Runtime, inputs: &Inputs, scope: SurveyScope) -> Result<Self> {
+        Self::read_if_any(runtime, inputs, scope)
+            .map(|survey| survey.expect("only an excerpt can come out empty"))
+    }
+
+    /// Around all the points that were given, read or not.
+    pub fn extent(&self) -> Rect {
+        self.cloud.bounds().union(&self.unread)
+    }
+
+    /// As [`Survey::read`]. Nothing if the inputs are an excerpt that has no points at two places.
+    pub fn read_if_any(runtime: &Runtime, inputs: &Inputs, scope: SurveyScope) -> Result<Option<Self>> {
         let separation =
             scope.separation.map(|path| Separation::open(runtime, path, &inputs.crs)).transpose()?;
         let crs =
@@ -98,7 +115,10 @@ impl Survey {
             SurveyScope { is_sign_stated: scope.is_sign_stated || inputs.has_only_soundings(), ..scope };
         Placement::check(crs, scope.to_crs)?;
         let Ingested { store, mut account, mut water, mut others } = ingest(runtime, inputs, &scope)?;
-        let selected = store.len();
+        let (selected, whole) = (store.len(), inputs.excerpt.as_ref().map(|excerpt| excerpt.whole));
+        if whole.is_some() && (selected == 0 || store.bounds().extent() == 0.0) {
+            return Ok(None);
+        }
         // Before projecting, so that a stray neither picks the zone nor fails to project.
         let is_moved = crs.is_geographic() || scope.to_crs.is_some();
         let without_strays = |state: &str, store, spared| {
@@ -106,7 +126,7 @@ impl Survey {
         };
         let mut store = without_strays("as read", store, scope.bounds.filter(|_| !is_moved))?;
         let mut placement =
-            Placement::choose(runtime, &store, account.heights, crs, inputs.names_heights(), scope)?;
+            Placement::choose(runtime, (&store, whole), account.heights, crs, inputs.names_heights(), scope)?;
         if placement.moves_points() || separation.is_some() {
             let near = others
                 .take_if(|others| others.len() > 0)
@@ -128,6 +148,7 @@ impl Survey {
         account.drop_points("stray", selected - store.len());
         let cloud = Cloud::new(&runtime.within("survey"), store)?;
         plausibility::hint_at_degrees(runtime, &cloud, &placement.crs);
-        Ok(Self { cloud, placement: Arc::new(placement), account, water, others })
+        let unread = whole.and_then(|whole| placement.image_of(&whole)).unwrap_or(Rect::EMPTY);
+        Ok(Some(Self { cloud, placement: Arc::new(placement), account, water, others, unread }))
     }
 }

@@ -59,10 +59,29 @@ impl Placement {
         })
     }
 
-    /// `heights` are the least and the greatest z.
+    /// Where points within `bounds` will go, as far as x and y are concerned.
+    pub fn foreseen(from: &Crs, to: Option<&Crs>, bounds: &Rect) -> Result<Self> {
+        match (to, &from.horizontal) {
+            (Some(to), _) => Self::between(from, to),
+            (None, Some(geographic)) if geographic.geographic => {
+                Self::between(from, &local_utm(geographic, bounds.centre()).map_err(Error::Data)?.into())
+            }
+            (None, _) => {
+                let crs = Crs { vertical: from.vertical.clone().map(Vertical::upward), ..from.clone() };
+                Ok(Self { crs, projector: None, negates_z: false, separation: None })
+            }
+        }
+    }
+
+    /// Around where a rectangle goes, if it can be projected.
+    pub fn image_of(&self, rect: &Rect) -> Option<Rect> {
+        self.projector.as_ref().map_or(Some(*rect), |projector| projector.image_of(rect))
+    }
+
+    /// `heights` are the least and the greatest z. If the points are a part of a survey, the zone is that of the `whole`.
     pub(super) fn choose(
         runtime: &Runtime,
-        store: &Store,
+        (store, whole): (&Store, Option<Rect>),
         heights: [f64; 2],
         from: &Crs,
         is_named_height: bool,
@@ -74,26 +93,21 @@ impl Placement {
         } else {
             store.bounds()
         };
-        let mut placement = match (scope.to_crs, &from.horizontal) {
-            (Some(to), _) => Self::between(from, to)?,
-            (None, Some(geographic)) if geographic.geographic => {
-                let zone = Crs::from(local_utm(geographic, bounds.centre()).map_err(Error::Data)?);
-                if !scope.keeps_coordinates {
-                    runtime.warn(format!("the input is in degrees, and is fitted and written in {zone}; --to-crs chooses another"));
-                }
-                if bounds.width() > WIDEST_FOR_UTM {
-                    runtime.warn(format!(
-                        "the data spans {:.0} degrees of longitude, which UTM distorts",
-                        bounds.width()
-                    ));
-                }
-                Self::between(from, &zone)?
+        let mut placement = Self::foreseen(from, scope.to_crs, &whole.unwrap_or(bounds))?;
+        if scope.to_crs.is_none() && from.is_geographic() {
+            if !scope.keeps_coordinates {
+                let zone = placement.crs.horizontal_part();
+                runtime.warn(format!(
+                    "the input is in degrees, and is fitted and written in {zone}; --to-crs chooses another"
+                ));
             }
-            (None, _) => {
-                let crs = Crs { vertical: from.vertical.clone().map(Vertical::upward), ..from.clone() };
-                Self { crs, projector: None, negates_z: false, separation: None }
+            if bounds.width() > WIDEST_FOR_UTM {
+                runtime.warn(format!(
+                    "the data spans {:.0} degrees of longitude, which UTM distorts",
+                    bounds.width()
+                ));
             }
-        };
+        }
         plausibility::check_areas(runtime, bounds.centre(), from, scope.to_crs.map(|_| &placement));
         if let Some(caveat) = placement.projector.as_ref().and_then(|projector| projector.caveat.as_ref()) {
             runtime.warn(caveat);

@@ -2,7 +2,7 @@
 
 use indicatif::{HumanBytes, HumanCount};
 use serde_json::Value;
-use terraspline::{Accuracy, Conformance, Demo, Info, Profile, Report, Validation};
+use terraspline::{Accuracy, Conformance, Demo, Info, Profile, Report, Skipped, Validation};
 
 use super::wording::{counted, rounded, with_unit};
 
@@ -87,6 +87,16 @@ fn shapes(report: &Report) -> String {
     joined(segments.map(|count| counted(count, "breakline segment")).into_iter().chain(water))
 }
 
+fn skipped(skipped: &Skipped) -> String {
+    let kinds =
+        [(skipped.files, "file"), (skipped.nodes, "node")].into_iter().filter(|(count, _)| *count > 0);
+    let kinds = Vec::from_iter(kinds.map(|(count, kind)| counted(count, kind))).join(" and ");
+    format!(
+        "{kinds} with {}, beyond the reach of the fit; --read-all reads them",
+        counted(skipped.points, "point")
+    )
+}
+
 fn model(report: &Report) -> String {
     report
         .model_bytes
@@ -141,6 +151,7 @@ pub fn report(report: &Report) -> String {
                 spacing(report)
             ),
         ),
+        ("skipped", report.skipped.as_ref().map(skipped).unwrap_or_default()),
         ("classes", joined(&report.classes)),
         (
             "dropped",

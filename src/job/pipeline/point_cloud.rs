@@ -41,7 +41,8 @@ impl PointCloud {
         Rows::lend(&mut points.into_iter(), |rows| Self::of(Origin::Memory(rows), options))
     }
 
-    /// Reads files and folders as [`grid`](crate::grid()) does.
+    /// Reads files, folders and URLs as [`grid`](crate::grid()) does. It skips what lies beyond `options.bounds` only
+    /// if `options.reach` is set.
     ///
     /// ```
     /// # let folder = tempfile::tempdir()?;
@@ -59,7 +60,9 @@ impl PointCloud {
     fn of(origin: Origin, options: &Options) -> Result<Self> {
         let (points, history) = History::default().step(options, None, |job| {
             let method = job.choose_method()?;
-            job.read_with(&job.open(origin)?, &[method], true)
+            // A later step may have other bounds, so all is read unless the reach is stated.
+            let may_skip = options.reach.is_some() && job.may_skip();
+            job.read_with(&job.open_for(origin, may_skip)?, &[method], true, may_skip)
         })?;
         Ok(Self { points, history })
     }

@@ -195,6 +195,10 @@ impl Fitter for Choices {
         Some(Sensitivity::Smoothing)
     }
 
+    fn reach(&self) -> f64 {
+        self.spacing.map_or(0.0, |spacing| spacing * spline::HALO as f64)
+    }
+
     /// Release 0.1.0 had only the other four, and a report or a script that gives them expects that surface.
     fn implied(&self) -> Option<(&'static str, &'static str)> {
         let is_fixed =

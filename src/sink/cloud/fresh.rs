@@ -50,7 +50,7 @@ pub fn convert(
     let attributes = if input.has_pings() { Schema::NONE.with_pings() } else { Schema::NONE }.with(RECORD);
     let (form, mut destination) =
         begin(rewriter, target, (attributes, AddedColumn::of(marker, subset)), file)?;
-    let convert_part = |batch: &mut Batch, decode: &PartDecoder| {
+    let convert_part = |batch: &mut Batch, PartDecoder { decode, .. }: &PartDecoder| {
         let mut encoded = Vec::new();
         batch.expect(input.number, attributes);
         decode(&rewriter.runtime, batch, &mut |batch| {

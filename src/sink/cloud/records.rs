@@ -25,12 +25,11 @@ pub fn write(
     compressed: bool,
     file: PendingFile,
 ) -> Result<PendingFile> {
-    let (runtime, layout, source) = (&rewriter.runtime, &las.layout, las.map()?);
-    let unreadable = |cause| Error::unreadable(&las.path, cause);
-    let bytes = |range| source.map(range).map(|map| map.to_vec()).map_err(unreadable);
+    let (runtime, layout, source) = (&rewriter.runtime, &las.layout, las.location.open()?);
+    let bytes = |range| source.copy(range).map_err(|cause| las.location.unreadable(cause));
     let all = las.vlrs()?;
     if all.iter().any(is_copc) {
-        runtime.warn_about(&las.path, "no COPC", "its copy is plain LAZ, without the COPC index");
+        runtime.warn_about(&input.path, "no COPC", "its copy is plain LAZ, without the COPC index");
     }
     let vlrs_end = all.iter().rfind(|vlr| !vlr.extended).map_or(layout.header_bytes, |vlr| vlr.payload.end);
     let keeps_crs = las.crs(&all)?.says_all_of(rewriter.input_crs);
@@ -46,7 +45,7 @@ pub fn write(
         Ok(copy)
     };
     let mut template = Template {
-        header: LasHeader::read(&source).map_err(|problem| Error::input(&las.path, problem))?,
+        header: LasHeader::read(&source).map_err(|problem| Error::input(&input.path, problem))?,
         vlrs: vlrs.into_iter().map(copy).collect::<Result<_>>()?,
         padding: bytes(vlrs_end..layout.points_start)?,
         format: layout.format,
@@ -69,7 +68,7 @@ pub fn write(
     let height_field =
         marker.gives_heights().then(|| template.extra_field(HEIGHT_NAME, descriptors)).transpose();
     let height_field = height_field
-        .map_err(|problem| Error::input(&las.path, format!("{problem}, so --heights cannot be written")))?;
+        .map_err(|problem| Error::input(&input.path, format!("{problem}, so --heights cannot be written")))?;
 
     let mut writer = Writer::new(file, template.clone())?;
     let rewrite_part = |(waiting, unmarked): &mut (Vec<u8>, Unmarked), part: &Stretch| {
@@ -115,7 +114,7 @@ pub fn write(
     };
     each_part(runtime, las.parts()?, rewrite_part, |pieces| writer.append(pieces))?;
 
-    writer.finish(|out| {
+    las.location.vouch_for(writer.finish(|out| {
         // LAS 1.3 has waveforms after the points, and no list of extended records.
         let unlisted = layout
             .waveforms
@@ -127,7 +126,7 @@ pub fn write(
             written += io::copy(&mut source.reader(range), out)?;
         }
         Ok((evlrs.len() as u32, waveforms))
-    })
+    }))
 }
 
 fn is_copc(vlr: &Vlr) -> bool {

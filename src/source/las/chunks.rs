@@ -6,6 +6,7 @@
 use std::io::{self, Read};
 use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
 
 use laz::LazVlr;
 use laz::laszip::ChunkTable;
@@ -14,11 +15,15 @@ use laz::record::{RecordDecompressor, SequentialPointRecordDecompressor};
 use super::decoding::{Fault, Fields, PADDING, RecordSink, pump};
 use super::{LasFile, LasLayout, Stretch, Vlr, layered};
 use crate::error::{Error, Result};
-use crate::runtime::MappedFile;
+use crate::source::location::OpenFile;
 use crate::store::BATCH_POINTS;
+use crate::web::RemoteFile;
 
 /// The table of a file with 200 billion points in chunks of the usual size.
 const MOST_CHUNKS: u64 = 1 << 22;
+
+/// Of a smaller chunk all is fetched, since asking first where its layers are would take longer.
+const PARTED_CHUNK_BYTES: u64 = 32 << 10;
 
 const CONVERT: &str = "convert it with `laszip -i FILE -o new.las` or `pdal translate`";
 
@@ -30,20 +35,22 @@ enum Scheme {
     Layered,
 }
 
+#[derive(Clone)]
 pub(super) struct Compression {
     pub vlr: LazVlr,
     scheme: Scheme,
 }
 
+#[derive(Clone)]
 pub struct Chunk {
-    bytes: Range<u64>,
+    pub(super) bytes: Range<u64>,
     /// The number of its first record.
     pub first: u64,
-    points: u64,
+    pub(super) points: u64,
 }
 
 impl Compression {
-    pub fn read(file: &MappedFile, layout: &LasLayout, vlrs: &[Vlr]) -> Result<Option<Self>, String> {
+    pub fn read(file: &OpenFile, layout: &LasLayout, vlrs: &[Vlr]) -> Result<Option<Self>, String> {
         if !layout.compressed {
             return Ok(None);
         }
@@ -74,13 +81,15 @@ impl Compression {
         Ok(Some(Self { vlr, scheme }))
     }
 
-    /// Neighbouring chunks go together until they fill a batch.
-    pub fn parts(&self, file: &MappedFile, layout: &LasLayout) -> Vec<(Stretch, u64)> {
-        let Some(chunks) = self.chunks(file, layout) else { return vec![(Stretch::Unindexed, file.len())] };
+    /// Chunks that follow each other go together until they fill a batch.
+    pub fn parts(chunks: Vec<Chunk>) -> Vec<(Stretch, u64)> {
         let mut groups: Vec<(Vec<Chunk>, u64)> = Vec::new();
         for chunk in chunks {
             match groups.last_mut() {
-                Some((group, points)) if *points + chunk.points <= BATCH_POINTS as u64 => {
+                Some((group, points))
+                    if *points + chunk.points <= BATCH_POINTS as u64
+                        && group[0].first + *points == chunk.first =>
+                {
                     *points += chunk.points;
                     group.push(chunk);
                 }
@@ -97,11 +106,27 @@ impl Compression {
         groups.into_iter().map(part).collect()
     }
 
-    /// The chunk table, if there is one that fits the file.
-    fn chunks(&self, file: &MappedFile, layout: &LasLayout) -> Option<Vec<Chunk>> {
-        let integer = |place: u64| {
-            Some(u64::from_le_bytes(*file.map(place..place.checked_add(8)?).ok()?.first_chunk()?))
+    /// Starts to fetch what is needed of some chunks that follow each other.
+    pub fn expect(&self, file: &Arc<RemoteFile>, chunks: &[Chunk]) {
+        let is_worth_parting = |chunk: &Chunk| {
+            self.scheme == Scheme::Layered && chunk.bytes.end - chunk.bytes.start >= PARTED_CHUNK_BYTES
         };
+        for alike in chunks.chunk_by(|a, b| !is_worth_parting(a) && !is_worth_parting(b)) {
+            let (bytes, items) =
+                (alike[0].bytes.start..alike[alike.len() - 1].bytes.end, self.vlr.items().clone());
+            match is_worth_parting(&alike[0]) {
+                false => file.expect(bytes),
+                true => file.in_background(move |file| {
+                    let wanted = layered::wanted_layers(&OpenFile::Remote(Arc::clone(file)), &items, &bytes);
+                    file.expect(wanted.unwrap_or_default());
+                }),
+            }
+        }
+    }
+
+    /// The chunk table, if there is one that fits the file.
+    pub fn chunks(&self, file: &OpenFile, layout: &LasLayout) -> Option<Vec<Chunk>> {
+        let integer = |place: u64| file.array(place).map(u64::from_le_bytes);
         let mut start = layout.points_start + 8;
         // A writer that cannot seek puts the table's place at the very end.
         let places =
@@ -112,12 +137,8 @@ impl Compression {
             return None;
         }
         let variable = self.vlr.uses_variable_size_chunks();
-        let read = || {
-            ChunkTable::read(
-                &mut io::BufReader::new(Unseekable(file.reader(table_start..file.len()))),
-                variable,
-            )
-        };
+        let table_end = if table_start < layout.trailer.start { layout.trailer.start } else { file.len() };
+        let read = || ChunkTable::read(&mut Unseekable(file.reader(table_start..table_end)), variable);
         let table = catch_unwind(AssertUnwindSafe(read)).ok()?.ok()?;
 
         let mut chunks = Vec::new();
@@ -154,7 +175,7 @@ impl<R> io::Seek for Unseekable<R> {
 pub(super) struct ChunkDecoder<'a> {
     pub las: &'a LasFile,
     pub compression: &'a Compression,
-    pub file: &'a MappedFile,
+    pub file: &'a OpenFile,
     pub fields: Fields,
     /// The memory that decoding may take.
     pub room: u64,
@@ -199,7 +220,7 @@ impl ChunkDecoder<'_> {
         let (mut start, per_chunk) = match scheme {
             Scheme::Unchunked => (layout.points_start, layout.count),
             Scheme::Pointwise if variable => {
-                return Err(Error::input(&self.las.path, "its chunk table is lost; copy it again"));
+                return Err(Error::input(&self.las.location.path, "its chunk table is lost; copy it again"));
             }
             _ => (layout.points_start + 8, self.compression.vlr.chunk_size().into()),
         };
@@ -259,6 +280,6 @@ impl ChunkDecoder<'_> {
                  copy the file again, or if other programs read it, {CONVERT}"
             ),
         };
-        Error::input(&self.las.path, problem)
+        Error::input(&self.las.location.path, problem)
     }
 }

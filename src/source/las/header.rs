@@ -3,12 +3,14 @@
 use std::io::Read;
 use std::ops::Range;
 
-use crate::runtime::MappedFile;
+use crate::source::location::OpenFile;
 
 pub const SIGNATURE: &[u8] = b"LASF";
 /// The length of the standard fields of each point format.
 const RECORD_LENGTHS: [usize; 11] = [20, 28, 26, 34, 57, 63, 30, 36, 38, 59, 67];
 const SMALLEST_HEADER: u16 = 227;
+/// That of LAS 1.5. A longer one is padded.
+const USUAL_HEADER: u16 = 393;
 
 /// The fields of the header, which the `las` crate reads and writes.
 #[derive(Clone)]
@@ -23,8 +25,9 @@ impl LasHeader {
     const MINOR_VERSION: usize = 25;
     const SIZE: usize = 94;
 
-    pub fn read(file: &MappedFile) -> Result<Self, String> {
-        let start = file.map(0..u64::from(u16::MAX)).map_err(|cause| cause.to_string())?;
+    pub fn read(file: &OpenFile) -> Result<Self, String> {
+        let up_to = |end: u16| file.copy(0..end.into()).map_err(|cause| cause.to_string());
+        let start = up_to(USUAL_HEADER)?;
         if !start.starts_with(SIGNATURE) {
             return Err(
                 "not a LAS or LAZ file: it does not start with `LASF`; check that the copy is complete"
@@ -34,6 +37,7 @@ impl LasHeader {
         let cut_short = || damaged("the file ends inside it".into());
         let size =
             u16::from_le_bytes(*start.get(Self::SIZE..).and_then(<[u8]>::first_chunk).ok_or_else(cut_short)?);
+        let start = if size > USUAL_HEADER { up_to(size)? } else { start };
         let fitting = (3..=4).rfind(|&minor| las::Version::new(1, minor).header_size() <= size).unwrap_or(2);
         let minor_version = start[Self::MINOR_VERSION];
         let known_version = [minor_version.min(fitting)];
@@ -81,7 +85,7 @@ pub struct LasLayout {
 }
 
 impl LasLayout {
-    pub(super) fn read(file: &MappedFile) -> Result<Self, String> {
+    pub(super) fn read(file: &OpenFile) -> Result<Self, String> {
         let LasHeader { fields: header, minor_version } = LasHeader::read(file)?;
         if header.version.major != 1 {
             return Err(damaged(format!("there is no LAS version {}.{minor_version}", header.version.major)));

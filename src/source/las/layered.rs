@@ -16,7 +16,7 @@ use laz::record::{
 use laz::{DecompressionSelection, LazItem, LazItemType};
 
 use super::decoding::{Fault, Fields, PADDING, RecordSink, pump};
-use crate::runtime::MappedFile;
+use crate::source::location::OpenFile;
 
 /// The fields that all these formats share: their length, and their layers.
 const CORE_BYTES: usize = 30;
@@ -38,9 +38,47 @@ fn layer_count(item: &LazItem) -> usize {
     }
 }
 
+/// What a chunk starts with.
+struct ChunkHead {
+    bytes: Vec<u8>,
+    points: u64,
+    /// Those of its layers.
+    sizes: Vec<usize>,
+    /// Where the first layer starts in the file.
+    layers_start: u64,
+}
+
+impl ChunkHead {
+    fn read(file: &OpenFile, items: &[LazItem], chunk: &Range<u64>) -> Result<Self, Fault> {
+        let length = items.iter().map(|item| usize::from(item.size())).sum();
+        let mut bytes = vec![0; length + 4 + 4 * items.iter().map(layer_count).sum::<usize>()];
+        let layers_start = chunk.start + bytes.len() as u64;
+        file.reader(chunk.start..layers_start.min(chunk.end)).read_exact(&mut bytes)?;
+        let mut sizes = Vec::from_iter(
+            bytes[length..].as_chunks().0.iter().map(|&size| u32::from_le_bytes(size) as usize),
+        );
+        let head = Self { points: sizes.remove(0) as u64, sizes, bytes, layers_start };
+        match head.layers(head.sizes.len()).end {
+            end if end > chunk.end => Err(Fault::Ended),
+            _ if head.points == 0 || head.sizes.len() < CORE_LAYERS => Err(Fault::Damaged),
+            _ => Ok(head),
+        }
+    }
+
+    /// Where the first `count` layers are in the file.
+    fn layers(&self, count: usize) -> Range<u64> {
+        self.layers_start..self.layers_start + self.sizes[..count].iter().sum::<usize>() as u64
+    }
+}
+
+/// Where the layers of a chunk are that hold positions and classes.
+pub(super) fn wanted_layers(file: &OpenFile, items: &[LazItem], chunk: &Range<u64>) -> Option<Range<u64>> {
+    ChunkHead::read(file, items, chunk).ok().map(|head| head.layers(WANTED_LAYERS))
+}
+
 /// Decodes a chunk of at most `most_points` in `room` bytes of memory, and returns where it ends.
 pub(super) fn decode(
-    file: &MappedFile,
+    file: &OpenFile,
     items: &[LazItem],
     bytes: Range<u64>,
     most_points: u64,
@@ -48,29 +86,21 @@ pub(super) fn decode(
     room: u64,
     sink: &mut RecordSink,
 ) -> Result<u64, Fault> {
-    let length = items.iter().map(|item| usize::from(item.size())).sum();
-    let mut reader = file.reader(bytes.clone());
-    let mut head = vec![0; length + 4 + 4 * items.iter().map(layer_count).sum::<usize>()];
-    reader.read_exact(&mut head)?;
-    let (first, numbers) = head.split_at(length);
-    let numbers: Vec<usize> =
-        numbers.as_chunks().0.iter().map(|&bytes| u32::from_le_bytes(bytes) as usize).collect();
-    let (points, sizes) = (numbers[0] as u64, &numbers[1..]);
-    let end = reader.position() + sizes.iter().sum::<usize>() as u64;
-    if end > bytes.end {
-        return Err(Fault::Ended);
-    } else if points == 0 || points > most_points || sizes.len() < CORE_LAYERS {
+    let head = ChunkHead::read(file, items, &bytes)?;
+    let (first, points, sizes, end) =
+        (&head.bytes, head.points, &head.sizes, head.layers(head.sizes.len()).end);
+    if points > most_points {
         return Err(Fault::Damaged);
     }
-
     let wanted = if fields == Fields::All { sizes } else { &sizes[..WANTED_LAYERS] };
+    let mut reader = file.reader(head.layers(wanted.len()));
     // Decoding holds the layers twice, and a batch and its buckets beside them: about five times their size.
     if 5 * wanted.iter().sum::<usize>() as u64 > room {
         return Err(Fault::TooLarge(points));
     }
     if fields == Fields::All {
-        let mut chunk = head.clone();
-        reader.take(end - bytes.start - head.len() as u64).read_to_end(&mut chunk)?;
+        let mut chunk = head.bytes.clone();
+        reader.read_to_end(&mut chunk)?;
         pump(&mut decompressor(&chunk, items)?, points, sink)?;
         return Ok(end);
     }

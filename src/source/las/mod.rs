@@ -4,29 +4,34 @@
 //! are measured, and the count is checked against what is there.
 
 mod chunks;
+mod copc;
 mod decoding;
+mod excerpt;
 mod header;
 mod layered;
 mod vlr;
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 pub use decoding::Fields;
 pub use header::{LasHeader, LasLayout};
 pub use vlr::{KEYS, PROJECTION, Vlr, WKT};
 
 use super::companion::{Companion, Standing};
-use super::format::{Format, Opened, Parts};
+use super::format::{Errand, Format, Opened, Parts};
+use super::location::{Location, OpenFile};
 use super::sidecar::sidecar_crs;
 use super::{Batch, BatchSink, Label, Reading, Tally, cut_short};
 use crate::crs::Crs;
 use crate::error::{Error, Result};
-use crate::runtime::{MappedFile, Runtime};
+use crate::runtime::Runtime;
 use crate::store::attributes::{LINE, RETURNS};
 use crate::store::{BATCH_POINTS, Frame};
 use crate::wording::counted;
 use chunks::{Chunk, Compression};
+use copc::CopcIndex;
 use decoding::RecordSink;
 
 /// How much of a plain file is mapped at a time.
@@ -34,12 +39,16 @@ const MAPPED_BYTES: usize = 4 << 20;
 /// The usual size of a LAZ chunk. Plain files are cut at its multiples, so that they compress into such chunks.
 pub const CHUNK_POINTS: usize = 50_000;
 
+#[derive(Clone)]
 pub struct LasFile {
-    pub path: PathBuf,
+    pub location: Location,
     pub layout: LasLayout,
     pub frame: Frame,
     compression: Option<Compression>,
-    /// The number of records to read.
+    index: Option<CopcIndex>,
+    /// The chunks to read, if not all.
+    chosen: Option<Arc<[Chunk]>>,
+    /// The number of its records.
     count: u64,
     allow_truncated: bool,
 }
@@ -78,8 +87,103 @@ impl Format for LasFile {
     }
 
     fn open(runtime: &Runtime, path: &Path, reading: &Reading) -> Result<Opened<Self>> {
+        Self::open_at(runtime, &Location::local(path), reading)
+    }
+
+    fn parts(&self) -> Result<Parts<'_, Stretch>> {
+        if let Some(compression) = &self.compression {
+            let file = self.location.open()?;
+            let chunks =
+                self.chosen.as_deref().map(<[_]>::to_vec).or_else(|| compression.chunks(&file, &self.layout));
+            let parts = chunks.map_or_else(|| vec![(Stretch::Unindexed, file.len())], Compression::parts);
+            return self.location.vouch_for(Ok(Box::new(parts.into_iter().map(Ok))));
+        }
+        let length = self.layout.record_length;
+        let fitting = (MAPPED_BYTES / length).min(BATCH_POINTS);
+        let per_part = if fitting < CHUNK_POINTS { fitting } else { fitting - fitting % CHUNK_POINTS };
+        Ok(Box::new((0..self.count).step_by(per_part).map(move |first| {
+            let end = self.count.min(first + per_part as u64);
+            Ok((Stretch::Records(first..end), (end - first) * length as u64))
+        })))
+    }
+
+    fn errand(&self, part: &Stretch) -> Option<Errand> {
+        let file = Arc::clone(self.location.remote.as_ref()?);
+        match (part, self.compression.clone()) {
+            (Stretch::Records(numbers), _) => {
+                let bytes = self.place_of(numbers.start)..self.place_of(numbers.end);
+                Some(Box::new(move || file.expect(bytes)))
+            }
+            (Stretch::Chunks(chunks), Some(compression)) => {
+                let chunks = chunks.clone();
+                Some(Box::new(move || compression.expect(&file, &chunks)))
+            }
+            _ => None,
+        }
+    }
+
+    fn decode(
+        &self,
+        runtime: &Runtime,
+        part: &Stretch,
+        batch: &mut Batch,
+        sink: &mut BatchSink,
+    ) -> Result<()> {
+        batch.start(Some(self.frame));
+        // The flight line has a layer of its own.
+        let fields = if batch.attributes.schema().has(LINE) { Fields::All } else { Fields::PositionAndClass };
+        let mut number = part.first();
+        self.records(runtime, part, fields, &mut |records, length| {
+            batch.make_room(records.len() / length, sink)?;
+            // In slices that stay in the cache from the first loop to the second.
+            for slice in records.chunks(512 * length) {
+                batch.coordinates.integers.extend(slice.chunks_exact(length).map(position));
+                batch.labels.extend(slice.chunks_exact(length).map(|record| self.label(record)));
+            }
+            if batch.has_attributes() {
+                for record in records.chunks_exact(length) {
+                    self.push_attributes(batch, number, record);
+                    number += 1;
+                }
+            }
+            Ok(())
+        })?;
+        sink(batch)
+    }
+
+    fn check(&self, runtime: &Runtime, tally: &Tally) -> Result<()> {
+        self.location.remote.iter().try_for_each(|file| file.check_start_again())?;
+        if let Some(chosen) = &self.chosen {
+            let lacking = chosen.iter().map(|chunk| chunk.points).sum::<u64>().saturating_sub(tally.points());
+            if lacking > 0 {
+                self.refuse_shortfall(runtime, self.count - lacking)?;
+            }
+        } else if tally.points() < self.layout.count {
+            self.refuse_shortfall(runtime, tally.points())?;
+        } else if let Some([low, high]) = tally.limits {
+            let [stated_low, stated_high] = self.layout.limits;
+            let is_near = |axis: usize| {
+                let slack = 2.0 * self.layout.scale[axis].abs() + 0.01 * (high[axis] - low[axis]);
+                (low[axis] - stated_low[axis]).abs() <= slack
+                    && (high[axis] - stated_high[axis]).abs() <= slack
+            };
+            if !(is_near(0) && is_near(1)) {
+                let problem = "the bounds in its header are wrong; the measured ones are used";
+                runtime.warn_about(&self.location.path, "wrong bounds", problem);
+            }
+        }
+        Ok(())
+    }
+}
+
+impl LasFile {
+    pub(super) fn open_at(runtime: &Runtime, location: &Location, reading: &Reading) -> Result<Opened<Self>> {
+        location.vouch_for(Self::read_header(runtime, location, reading))
+    }
+
+    fn read_header(runtime: &Runtime, location: &Location, reading: &Reading) -> Result<Opened<Self>> {
+        let (path, file) = (&*location.path, location.open()?);
         let warn = |kind, problem: &str| runtime.warn_about(path, kind, problem);
-        let file = MappedFile::open(path).map_err(|cause| Error::unreadable(path, cause))?;
         let layout = LasLayout::read(&file).map_err(|problem| Error::input(path, problem))?;
         let vlrs = vlr::list(&file, &layout, warn).map_err(|cause| Error::unreadable(path, cause))?;
         let crs = vlr::crs(&file, &layout, &vlrs, |kind, problem| {
@@ -96,7 +200,13 @@ impl Format for LasFile {
         }
         let frame = Frame::new(scale, offset);
         let (count, allow_truncated) = (layout.count, reading.allow_truncated);
-        let mut las = Self { path: path.to_owned(), layout, frame, compression, count, allow_truncated };
+        let (location, index) = (location.clone(), CopcIndex::read(&file, &vlrs));
+        let mut las =
+            Self { location, layout, frame, compression, index, chosen: None, count, allow_truncated };
+        // Many files are opened at once, but read in turn. So the table is fetched now.
+        if let Some(compression) = las.compression.as_ref().filter(|_| las.location.remote.is_some()) {
+            compression.chunks(&file, &las.layout);
+        }
         if let Some(other) = las.layout.other_count {
             let holds = |count| las.holds_exactly(runtime, &file, count);
             let chosen = if holds(other) && !holds(count) { other } else { count };
@@ -130,70 +240,8 @@ impl Format for LasFile {
         })
     }
 
-    fn parts(&self) -> Result<Parts<'_, Stretch>> {
-        if let Some(compression) = &self.compression {
-            return Ok(Box::new(compression.parts(&self.map()?, &self.layout).into_iter().map(Ok)));
-        }
-        let length = self.layout.record_length;
-        let fitting = (MAPPED_BYTES / length).min(BATCH_POINTS);
-        let per_part = if fitting < CHUNK_POINTS { fitting } else { fitting - fitting % CHUNK_POINTS };
-        Ok(Box::new((0..self.count).step_by(per_part).map(move |first| {
-            let end = self.count.min(first + per_part as u64);
-            Ok((Stretch::Records(first..end), (end - first) * length as u64))
-        })))
-    }
-
-    fn decode(
-        &self,
-        runtime: &Runtime,
-        part: &Stretch,
-        batch: &mut Batch,
-        sink: &mut BatchSink,
-    ) -> Result<()> {
-        batch.start(Some(self.frame));
-        // The flight line has a layer of its own.
-        let fields = if batch.attributes.schema().has(LINE) { Fields::All } else { Fields::PositionAndClass };
-        let mut number = part.first();
-        self.records(runtime, part, fields, &mut |records, length| {
-            batch.make_room(records.len() / length, sink)?;
-            // In slices that stay in the cache from the first loop to the second.
-            for slice in records.chunks(512 * length) {
-                batch.coordinates.integers.extend(slice.chunks_exact(length).map(position));
-                batch.labels.extend(slice.chunks_exact(length).map(|record| self.label(record)));
-            }
-            if batch.has_attributes() {
-                for record in records.chunks_exact(length) {
-                    self.push_attributes(batch, number, record);
-                    number += 1;
-                }
-            }
-            Ok(())
-        })?;
-        sink(batch)
-    }
-
-    fn check(&self, runtime: &Runtime, tally: &Tally) -> Result<()> {
-        if tally.points() < self.layout.count {
-            self.refuse_shortfall(runtime, tally.points())?;
-        } else if let Some([low, high]) = tally.limits {
-            let [stated_low, stated_high] = self.layout.limits;
-            let is_near = |axis: usize| {
-                let slack = 2.0 * self.layout.scale[axis].abs() + 0.01 * (high[axis] - low[axis]);
-                (low[axis] - stated_low[axis]).abs() <= slack
-                    && (high[axis] - stated_high[axis]).abs() <= slack
-            };
-            if !(is_near(0) && is_near(1)) {
-                let problem = "the bounds in its header are wrong; the measured ones are used";
-                runtime.warn_about(&self.path, "wrong bounds", problem);
-            }
-        }
-        Ok(())
-    }
-}
-
-impl LasFile {
     /// Whether the size of the file, or of its chunks, shows that it has `count` points.
-    fn holds_exactly(&self, runtime: &Runtime, file: &MappedFile, count: u64) -> bool {
+    fn holds_exactly(&self, runtime: &Runtime, file: &OpenFile, count: u64) -> bool {
         let Some(compression) = &self.compression else { return self.layout.room_for_records() == count };
         let room = runtime.budget().worker_bytes;
         chunks::ChunkDecoder { las: self, compression, file, fields: Fields::PositionAndClass, room }
@@ -202,21 +250,23 @@ impl LasFile {
 
     /// The CRS that its `vlrs` state.
     pub fn crs(&self, vlrs: &[Vlr]) -> Result<Crs> {
-        Ok(vlr::crs(&self.map()?, &self.layout, vlrs, |_, _| {}))
+        self.location.vouch_for(Ok(vlr::crs(&self.location.open()?, &self.layout, vlrs, |_, _| {})))
     }
 
     /// The `.wdp` file beside it, if it says that its waveforms are in one.
     pub fn waveform_file(&self) -> Option<PathBuf> {
-        let candidates = ["wdp", "WDP"].map(|extension| self.path.with_extension(extension));
+        let candidates = ["wdp", "WDP"].map(|extension| self.location.path.with_extension(extension));
         candidates.into_iter().find(|candidate| self.layout.has_waveform_file && candidate.is_file())
     }
 
     pub fn vlrs(&self) -> Result<Vec<Vlr>> {
-        vlr::list(&self.map()?, &self.layout, |_, _| {}).map_err(|cause| Error::unreadable(&self.path, cause))
+        vlr::list(&self.location.open()?, &self.layout, |_, _| {})
+            .map_err(|cause| self.location.unreadable(cause))
     }
 
-    pub fn map(&self) -> Result<MappedFile> {
-        MappedFile::open(&self.path).map_err(|cause| Error::unreadable(&self.path, cause))
+    /// Where the plain record with this number starts.
+    fn place_of(&self, number: u64) -> u64 {
+        self.layout.points_start + number * self.layout.record_length as u64
     }
 
     pub fn records(
@@ -226,20 +276,18 @@ impl LasFile {
         fields: Fields,
         sink: &mut RecordSink,
     ) -> Result<()> {
-        let file = self.map()?;
-        match (part, &self.compression) {
+        let file = self.location.open()?;
+        self.location.vouch_for(match (part, &self.compression) {
             (Stretch::Records(numbers), _) => {
-                let length = self.layout.record_length;
-                let place = |number: u64| self.layout.points_start + number * length as u64;
-                let map = file.map(place(numbers.start)..place(numbers.end));
-                sink(&map.map_err(|cause| Error::unreadable(&self.path, cause))?, length)
+                let records = file.bytes(self.place_of(numbers.start)..self.place_of(numbers.end));
+                sink(&records.map_err(|cause| self.location.unreadable(cause))?, self.layout.record_length)
             }
             (_, Some(compression)) => {
                 let room = runtime.budget().worker_bytes;
                 chunks::ChunkDecoder { las: self, compression, file: &file, fields, room }.decode(part, sink)
             }
             (_, None) => Ok(()),
-        }
+        })
     }
 
     #[inline]
@@ -264,7 +312,7 @@ impl LasFile {
     fn refuse_shortfall(&self, runtime: &Runtime, present: u64) -> Result<()> {
         let problem =
             format!("cut short: its header promises {} points, but it holds {present}", self.layout.count);
-        cut_short(runtime, &self.path, &problem, self.allow_truncated)
+        cut_short(runtime, &self.location.path, &problem, self.allow_truncated)
     }
 }
 

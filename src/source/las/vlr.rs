@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use super::LasLayout;
 use crate::crs::{Crs, GeoKeys};
-use crate::runtime::MappedFile;
+use crate::source::location::OpenFile;
 use crate::wording::counted;
 
 /// Far more than any real file has; a damaged count must not keep us busy.
@@ -43,17 +43,13 @@ impl Vlr {
         self.is_of(PROJECTION) || self.is("liblas", WKT)
     }
 
-    pub(super) fn read(&self, file: &MappedFile) -> Option<Vec<u8>> {
+    pub(super) fn read(&self, file: &OpenFile) -> Option<Vec<u8>> {
         let end = self.payload.end.min(self.payload.start + LONGEST_PAYLOAD);
-        Some(file.map(self.payload.start..end).ok()?.to_vec())
+        file.copy(self.payload.start..end).ok()
     }
 }
 
-pub fn list(
-    file: &MappedFile,
-    layout: &LasLayout,
-    warn: impl Fn(&'static str, &str),
-) -> io::Result<Vec<Vlr>> {
+pub fn list(file: &OpenFile, layout: &LasLayout, warn: impl Fn(&'static str, &str)) -> io::Result<Vec<Vlr>> {
     let (evlr_start, evlr_count) = layout.evlrs.unwrap_or_default();
     let mut records = Vec::new();
     for (extended, mut start, count, limit) in [
@@ -62,7 +58,7 @@ pub fn list(
     ] {
         let (header_bytes, length_bytes) = if extended { (60, 8) } else { (54, 2) };
         for number in 0..count.min(MOST_RECORDS) {
-            let header = file.map(start..start.saturating_add(header_bytes).min(limit))?;
+            let header = file.copy(start..start.saturating_add(header_bytes).min(limit))?;
             let payload = (header.len() as u64 == header_bytes).then(|| {
                 let length = header[20..20 + length_bytes]
                     .iter()
@@ -94,7 +90,7 @@ pub fn list(
 
 /// The CRS from the WKT and the GeoTIFF keys. The one that the header names comes first, and the other fills
 /// in what that one leaves open.
-pub fn crs(file: &MappedFile, layout: &LasLayout, vlrs: &[Vlr], warn: impl Fn(&'static str, &str)) -> Crs {
+pub fn crs(file: &OpenFile, layout: &LasLayout, vlrs: &[Vlr], warn: impl Fn(&'static str, &str)) -> Crs {
     // A later record supersedes an earlier one.
     let payload = |user: &str, id: u16| vlrs.iter().rfind(|vlr| vlr.is(user, id))?.read(file);
     let wkt = |user: &str| {

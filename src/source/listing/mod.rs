@@ -1,0 +1,147 @@
+//! Files that list LAS and LAZ files, and say where the points of each lie: EPT datasets and virtual point clouds.
+
+mod ept;
+mod vpc;
+
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use serde::de::DeserializeOwned;
+
+use super::pruning::{Holding, Skipped};
+use super::{Reading, extension};
+use crate::crs::Crs;
+use crate::error::{Error, Result};
+use crate::geometry::Rect;
+use crate::runtime::Runtime;
+use crate::web::Url;
+use ept::Ept;
+
+pub const EPT_FILE: &str = "ept.json";
+pub const NODE_FOLDER: &str = "ept-data";
+
+/// One of the files that are listed.
+#[derive(Clone)]
+pub struct Member {
+    /// A path or a URL.
+    pub address: PathBuf,
+    /// What the list says of it, where that can spare opening it.
+    pub stated: Option<Holding>,
+}
+
+#[derive(Clone)]
+pub struct Listing {
+    pub address: PathBuf,
+    /// It counts for more than what the members state.
+    pub crs: Crs,
+    content: Content,
+}
+
+#[derive(Clone)]
+enum Content {
+    Tree(Ept),
+    Files(Vec<Member>),
+}
+
+impl Listing {
+    /// By its name.
+    pub fn is_at(address: &Path) -> bool {
+        Self::is_tree_at(address) || extension(&shown(address)) == "vpc"
+    }
+
+    fn is_tree_at(address: &Path) -> bool {
+        shown(address).file_name().is_some_and(|name| name.eq_ignore_ascii_case(EPT_FILE))
+    }
+
+    pub fn read(runtime: &Runtime, address: &Path, reading: &Reading) -> Result<Self> {
+        let (content, crs) = match Self::is_tree_at(address) {
+            true => Ept::read(runtime, address, reading).map(|(tree, crs)| (Content::Tree(tree), crs))?,
+            false => (Content::Files(vpc::read(runtime, address, reading)?), Crs::default()),
+        };
+        Ok(Self { address: address.to_owned(), crs, content })
+    }
+
+    /// The member that is always opened. It gives the CRS, and shows whether the list can be believed.
+    pub fn first(&self) -> Member {
+        match &self.content {
+            Content::Tree(tree) => tree.root_node(),
+            Content::Files(files) => files[0].clone(),
+        }
+    }
+
+    /// Around all that it states.
+    pub fn bounds(&self) -> Rect {
+        match &self.content {
+            Content::Tree(tree) => tree.bounds,
+            Content::Files(files) => files
+                .iter()
+                .filter_map(|file| file.stated)
+                .fold(Rect::EMPTY, |all, one| all.union(&one.bounds)),
+        }
+    }
+
+    /// The first member and all that may have points where `is_near` holds; and what that leaves out.
+    pub fn members(
+        &self,
+        runtime: &Runtime,
+        reading: &Reading,
+        is_near: &dyn Fn(&Rect) -> bool,
+    ) -> Result<(Vec<Member>, Skipped)> {
+        let files = match &self.content {
+            Content::Tree(tree) => return tree.nodes(runtime, reading, is_near),
+            Content::Files(files) => files,
+        };
+        let (mut near, mut skipped) = (Vec::new(), Skipped::default());
+        for file in files {
+            match file.stated.filter(|stated| !near.is_empty() && !is_near(&stated.bounds)) {
+                Some(stated) => skipped.add_file(stated.points),
+                None => near.push(file.clone()),
+            }
+        }
+        Ok((near, skipped))
+    }
+}
+
+/// As messages show it.
+pub fn shown(address: &Path) -> PathBuf {
+    Url::of(address).map_or_else(|| address.to_owned(), |url| url.shown())
+}
+
+/// Where a link in the file at `address` leads.
+fn follow(address: &Path, link: &str) -> Option<PathBuf> {
+    match Url::of(address) {
+        Some(url) => Some(url.join(link)?.whole().into()),
+        None => Some(address.parent()?.join(link.strip_prefix("./").unwrap_or(link))),
+    }
+}
+
+/// The JSON in a file, which may be gzipped. `what` it should be is for the message.
+fn read_json<T: DeserializeOwned>(
+    runtime: &Runtime,
+    address: &Path,
+    reading: &Reading,
+    what: &str,
+) -> Result<T> {
+    let unreadable = |cause| Error::unreadable(&shown(address), cause);
+    let mut bytes = match Url::of(address) {
+        Some(url) => reading.web.document(runtime, &url)?,
+        None => std::fs::read(address).map_err(unreadable)?,
+    };
+    if bytes.starts_with(&[0x1f, 0x8b]) {
+        let packed = std::mem::take(&mut bytes);
+        flate2::read::MultiGzDecoder::new(&packed[..]).read_to_end(&mut bytes).map_err(unreadable)?;
+    }
+    serde_json::from_slice(bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes))
+        .map_err(|cause| Error::input(&shown(address), format!("is not {what} ({cause}); export it again")))
+}
+
+/// From the four numbers of a box in the plane, or the six of one in space.
+fn plan_of(numbers: &[f64]) -> Option<Rect> {
+    match *numbers {
+        [west, south, east, north] | [west, south, _, east, north, _] => {
+            Some(Rect::from_edges([west, south, east, north]))
+                .filter(|plan| !plan.is_empty() && plan.extent() > 0.0)
+        }
+        _ => None,
+    }
+}

@@ -1,0 +1,180 @@
+//! Chooses the files and the nodes that a job needs, by what their headers and indexes say.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::las::LasFile;
+use super::listing::{Listing, shown};
+use super::{Input, Inputs, Reading, Tally, Vicinity};
+use crate::error::Result;
+use crate::geometry::Rect;
+use crate::runtime::Runtime;
+
+/// So many points within some bounds, as a header or an index has it.
+#[derive(Clone, Copy, Debug)]
+pub struct Holding {
+    pub bounds: Rect,
+    pub points: u64,
+}
+
+/// What a job has left unread, because it lies beyond the reach of the fit.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Skipped {
+    /// Whole files.
+    pub files: u64,
+    /// Nodes of COPC and EPT. A branch of EPT that is listed on a page of its own counts as one.
+    pub nodes: u64,
+    /// The points in both, by their headers and indexes.
+    pub points: u64,
+}
+
+impl Skipped {
+    pub(super) fn add_file(&mut self, points: u64) {
+        self.add(Self { files: 1, nodes: 0, points });
+    }
+
+    fn add(&mut self, more: Self) {
+        self.files += more.files;
+        self.nodes += more.nodes;
+        self.points = self.points.saturating_add(more.points);
+    }
+}
+
+/// What is known of inputs that are a part of those that were given.
+#[derive(Clone)]
+pub struct Excerpt {
+    /// All the points here are among these inputs. The others that they hold are an uneven sample.
+    pub vicinity: Vicinity,
+    pub skipped: Skipped,
+    /// Around all that was given, as far as that is stated.
+    pub whole: Rect,
+}
+
+/// How one input is read.
+#[derive(Default)]
+struct Choice {
+    input: Option<Input>,
+    skipped: Skipped,
+}
+
+impl Input {
+    fn stated(&self) -> Option<Holding> {
+        self.as_format::<LasFile>()?.stated()
+    }
+
+    /// Whether a header that could be believed leaves out some of the points that a `tally` has found.
+    pub fn exceeds_its_header(&self, tally: &Tally) -> bool {
+        let found = self.stated().zip(tally.plan());
+        found.is_some_and(|(stated, plan)| !stated.bounds.grown(0.01 * plan.extent()).encloses(&plan))
+    }
+}
+
+impl Inputs {
+    /// Around all that the headers and the lists state, and whether all the inputs state something.
+    pub fn stated_bounds(&self) -> (Rect, bool) {
+        let of_files = || self.files.iter().map(|input| Some(input.stated()?.bounds));
+        let all = of_files().flatten().chain(self.listings.iter().map(Listing::bounds));
+        (all.fold(Rect::EMPTY, |all, one| all.union(&one)), of_files().all(|bounds| bounds.is_some()))
+    }
+
+    /// How many points a unit of area has in a `vicinity`, by the headers and the indexes, if they state any there.
+    pub fn stated_density(
+        &self,
+        runtime: &Runtime,
+        reading: &Reading,
+        vicinity: &Vicinity,
+    ) -> Result<Option<f64>> {
+        let (runtime, mut holdings) = (&runtime.without_warnings(), Vec::new());
+        for input in &self.with_members(runtime, reading, Some(vicinity))?.0.files {
+            let Some(stated) = input.stated().filter(|stated| vicinity.meets(&stated.bounds)) else {
+                continue;
+            };
+            let nodes =
+                input.as_format::<LasFile>().map_or(Ok(None), |las| las.nodes_near(runtime, vicinity))?;
+            holdings.extend(nodes.map_or(vec![stated], |nodes| nodes.holdings));
+        }
+        // The holdings over one place add up. Those of a tree lie one above the other, and so do flight lines.
+        let at = |[x, y]: [f64; 2]| {
+            let over = holdings.iter().filter(|holding| holding.bounds.contains(x, y));
+            over.map(|Holding { bounds, points }| *points as f64 / (bounds.width() * bounds.height()))
+                .sum::<f64>()
+        };
+        let probes = holdings.iter().step_by(holdings.len() / 64 + 1);
+        let probes = probes.map(|holding| at(holding.bounds.intersection(&vicinity.hull()).centre()));
+        Ok(crate::numeric::median(&mut Vec::from_iter(probes.filter(|&density| density > 0.0))))
+    }
+
+    /// Those that may have points in a `vicinity`, or without one all. The files that lists name are opened.
+    pub fn near(&self, runtime: &Runtime, reading: &Reading, vicinity: Option<&Vicinity>) -> Result<Self> {
+        let (mut inputs, mut skipped) = self.with_members(runtime, reading, vicinity)?;
+        let Some(vicinity) = vicinity else { return Ok(inputs) };
+        let choose = |input: &Input| choose(runtime, input, vicinity);
+        let choices = match inputs.files.iter().any(|input| input.remote().is_some()) {
+            true => reading.web.map(runtime, &inputs.files, &choose)?,
+            false => runtime.map(&inputs.files, |(): &mut (), input| choose(input))?,
+        };
+        runtime.say_gathered();
+        choices.iter().for_each(|choice| skipped.add(choice.skipped));
+        inputs.files = choices.into_iter().filter_map(|choice| choice.input).collect();
+        inputs.files.iter_mut().enumerate().for_each(|(number, input)| input.number = number);
+        let excerpt = || Excerpt { vicinity: vicinity.clone(), skipped, whole: self.stated_bounds().0 };
+        Ok(Self { excerpt: (skipped != Skipped::default()).then(excerpt), ..inputs })
+    }
+
+    /// These files, and those of the lists that may have points in a `vicinity`.
+    fn with_members(
+        &self,
+        runtime: &Runtime,
+        reading: &Reading,
+        vicinity: Option<&Vicinity>,
+    ) -> Result<(Self, Skipped)> {
+        let mut inputs = Self::new(self.files.clone(), self.crs.clone());
+        let (mut skipped, mut known) =
+            (Skipped::default(), HashSet::<_>::from_iter(self.paths().map(ToOwned::to_owned)));
+        for listing in &self.listings {
+            let vicinity = vicinity.filter(|_| self.bear_out(runtime, listing));
+            let is_near = |bounds: &Rect| vicinity.is_none_or(|vicinity| vicinity.meets(bounds));
+            let (mut members, far) = listing.members(runtime, reading, &is_near)?;
+            members.retain(|member| known.insert(shown(&member.address)));
+            inputs.add_members(runtime, reading, listing, members)?;
+            skipped.add(far);
+        }
+        Ok((inputs, skipped))
+    }
+
+    /// Whether the first member of a list lies where the list says. If not, its bounds may be in another CRS.
+    fn bear_out(&self, runtime: &Runtime, listing: &Listing) -> bool {
+        let first = listing.first();
+        let (path, Some(listed)) = (shown(&first.address), first.stated) else { return true };
+        let own = self.files.iter().find(|input| input.path == path).and_then(Input::stated);
+        let is_true =
+            own.is_none_or(|own| listed.bounds.grown(0.01 * own.bounds.extent()).encloses(&own.bounds));
+        if !is_true {
+            let problem = format!("its bounds do not fit {}, so all that it lists is opened", path.display());
+            runtime.warn_about(&shown(&listing.address), "stale list", problem);
+        }
+        is_true
+    }
+}
+
+fn choose(runtime: &Runtime, input: &Input, vicinity: &Vicinity) -> Result<Choice> {
+    let whole = Choice { input: Some(input.clone()), ..Choice::default() };
+    let (Some(las), Some(stated)) = (input.as_format::<LasFile>(), input.stated()) else { return Ok(whole) };
+    let mut choice = Choice::default();
+    if !vicinity.meets(&stated.bounds) {
+        if !las.seems_within(&stated.bounds)? {
+            return Ok(whole);
+        }
+        choice.skipped.add_file(stated.points);
+    } else if let Some(nodes) = las.nodes_near(runtime, vicinity)?.filter(|nodes| nodes.nodes_skipped > 0) {
+        let points = stated.points - nodes.holdings.iter().map(|holding| holding.points).sum::<u64>();
+        choice.skipped = Skipped { files: 0, nodes: nodes.nodes_skipped, points };
+        choice.input = (nodes.bytes > 0).then(|| input.with_file(Arc::new(nodes.file), nodes.bytes));
+    } else {
+        return Ok(whole);
+    }
+    Ok(choice)
+}
