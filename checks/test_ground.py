@@ -3,8 +3,9 @@
 import laspy
 import numpy as np
 import pytest
-from common import DATA, PROGRAM, measure, read_raster, report_of, succeed
-from ground import Site, isprs, ours, turned, write_mirrored
+from common import DATA, PROGRAM, cloud_of, measure, read_raster, report_of, succeed
+from ground import Site, isprs, ours, turned
+from mirroring import write_mirrored
 
 
 def test_the_isprs_samples():
@@ -50,7 +51,8 @@ def test_a_real_top_surface_meets_the_highest_returns(tmp_path):
 
 
 def test_the_least_budget_holds(tmp_path):
-    write_mirrored(tmp_path / "raw.las", turned(laspy.read(DATA / "lidar/lake.laz").xyz, 0), 1_600_000)
+    site = cloud_of(turned(laspy.read(DATA / "lidar/lake.laz").xyz, 0), classification=0)
+    write_mirrored(tmp_path / "raw.las", site, 1_600_000)
     limits = ["--memory", "128M", "--threads", 32]
     assert (
         measure(PROGRAM, "classify", tmp_path / "raw.las", "-o", tmp_path / "out.laz", *limits).peak_mib < 128

@@ -1,4 +1,4 @@
-"""Runs terraspline and its peers on the same synthetic survey, and prints time, peak memory and error.
+"""Runs terraspline and its peers on the same surveys, and prints time, peak memory and error.
 
     scripts/benchmark.sh [SECTION...]
 
@@ -14,12 +14,15 @@ import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from pathlib import Path
 from timeit import timeit
 
 import laspy
 import numpy as np
+import rasterio
 from common import (
+    DATA,
     PROGRAM,
     ROOT,
     SHARED,
@@ -27,11 +30,17 @@ from common import (
     error_against_truth,
     measure,
     print_table,
+    read_raster,
+    report_of,
+    rms,
     sites,
     succeed,
     write_las,
 )
+from mirroring import records_of, write_mirrored, write_tiles
+from octrees import write_copc
 from scipy.interpolate import griddata
+from serving import serve
 
 WORK = ROOT / "target" / "benchmark"
 DEM = WORK / "dem.tif"
@@ -41,6 +50,11 @@ SHORT_ROUNDS = 9
 # The side of the survey, in metres.
 TEN_MILLION = 1581
 ONE_MILLION = 500
+# These sites are mirrored until they have so many points.
+REAL_SITES = [
+    DATA / "lidar" / name for name in ("rural", "forest", "open_slope.laz", "mountain.las", "lake.laz")
+]
+REAL_POINTS = 20_000_000
 # SciPy holds A and its transpose, at about 5 GB and some minutes for each million points.
 SCIPY_POINTS = 1_000_000
 
@@ -69,22 +83,43 @@ def survey(extension: str = "las", outliers: float = 0, side: int = TEN_MILLION)
     )
 
 
-def as_binary() -> Path:
-    return made("survey.bin", lambda path: laspy.read(survey()).xyz.astype("<f8").tofile(path))
+def real_ground(site: Path, extension: str = "las", is_ground_only: bool = True) -> Path:
+    name = f"{site.stem}{'' if is_ground_only else '-all'}.{extension}"
+    return made(name, lambda path: write_mirrored(path, records_of(site, is_ground_only), REAL_POINTS))
+
+
+def as_binary(source: Path) -> Path:
+    return made(f"{source.stem}.bin", lambda path: laspy.read(source).xyz.astype("<f8").tofile(path))
+
+
+def as_tiles(source: Path, cols: int, rows: int) -> Path:
+    name = f"{source.stem}-{cols * rows}-{source.suffix[1:]}"
+    return made(name, lambda folder: write_tiles(folder, source, cols, rows))
 
 
 def as_text() -> Path:
     return made("survey.xyz", lambda path: np.savetxt(path, laspy.read(survey()).xyz, fmt="%.3f"))
 
 
-def ours(source: Path, *options: object) -> Command:
-    return [PROGRAM, "grid", source, "-o", DEM, "--cell", 1, "--overwrite", *options]
+def ours(source: Path | str, *options: object, cell: float = 1) -> Command:
+    return [PROGRAM, "grid", source, "-o", DEM, "--cell", cell, "--overwrite", *options]
+
+
+def gmt_on(source: Path, bounds: list[float], cell: float) -> Command:
+    """Its nodes are the centres of the cells within `bounds`."""
+    west, south, east, north = np.array(bounds) + np.repeat([cell / 2, -cell / 2], 2)
+    nodes = f"-R{west:.4f}/{east:.4f}/{south:.4f}/{north:.4f} -I{cell}"
+    means = f"gmt blockmean '{as_binary(source)}' -bi3d -bo3d {nodes}"
+    fit = f"{means} | gmt surface -bi3d {nodes} -T0 -Qr -Ggmt.nc"
+    return ["sh", "-c", f"cd '{WORK}' && {fit} && gdal_translate -q -co TILED=YES gmt.nc dem.tif"]
 
 
 def gmt() -> Command:
-    nodes = "-R500000.5/501580.5/4100000.5/4101580.5 -I1"
-    fit = f"gmt blockmean '{as_binary()}' -bi3d -bo3d {nodes} | gmt surface -bi3d {nodes} -T0 -Qr -Ggmt.nc"
-    return ["sh", "-c", f"cd '{WORK}' && {fit} && gdal_translate -q -co TILED=YES gmt.nc dem.tif"]
+    return gmt_on(survey(), [500_000, 4_100_000, 500_000 + TEN_MILLION, 4_100_000 + TEN_MILLION], 1)
+
+
+def lazrs(source: Path) -> Command:
+    return [sys.executable, ROOT / "scripts" / "peers.py", "decode", source]
 
 
 def tin() -> Command:
@@ -148,6 +183,96 @@ def quickest(calls: list[Callable[[], object]], rounds: int) -> list[float]:
     return list(np.min([[timeit(call, number=1) for call in calls] for _ in range(rounds)], axis=0))
 
 
+def quickest_commands(commands: list[Command], rounds: int = ROUNDS) -> list[float]:
+    return quickest(
+        [partial(subprocess.run, list(map(str, each)), capture_output=True, check=True) for each in commands],
+        rounds,
+    )
+
+
+def coarse_cell(source: Path) -> float:
+    """2.5 point spacings, to two digits."""
+    spacing = report_of("grid", source, DEM, "--cell=99", "--set=spacing=99", "--set=direction=0")[
+        "point_spacing"
+    ]
+    return float(f"{2.5 * spacing:.2g}")
+
+
+def real_against_gmt() -> None:
+    """GMT takes long enough for one run to do."""
+    rows: list[list[object]] = []
+    for site in REAL_SITES:
+        source = real_ground(site)
+        cell = coarse_cell(source)
+        report = report_of("grid", source, DEM, "--cell", cell)
+        before = measure(*ours(source, cell=cell))
+        theirs = measure(*gmt_on(source, report["raster"]["bounds"], cell)).seconds
+        cost = min(before, measure(*ours(source, cell=cell)), key=lambda cost: cost.seconds)
+        figures = [
+            f"{report['coefficients'] / report['points_used']:.1f}",
+            f"{theirs:.1f}",
+            f"{cost.seconds:.1f}",
+        ]
+        rows.append(
+            [site.stem, f"{report['points_used'] / 1e6:.0f}M", cell, *figures, f"{theirs / cost.seconds:.1f}"]
+        )
+    mean = np.exp(np.mean([np.log(float(str(row[-1]))) for row in rows]))
+    header = ["ground of", "points", "cell, m", "coefficients a point", "GMT, s", "ours, s", "times as fast"]
+    print_table(header, [*rows, ["geometric mean", *[""] * 5, f"{mean:.1f}"]])
+
+
+def real_laz() -> None:
+    rows: list[list[object]] = []
+    for site, is_ground_only in product(REAL_SITES[:3], [False, True]):
+        source = real_ground(site, "laz", is_ground_only)
+        theirs, own = quickest_commands([lazrs(source), ours(source, cell=coarse_cell(source))], 2)
+        name = f"{site.stem}, {'the ground alone' if is_ground_only else 'all classes'}"
+        rows.append([name, f"{theirs:.1f}", f"{own:.1f}", f"{own / theirs:.2f}"])
+    print_table(["20M points as LAZ", "lazrs decodes, s", "`grid`, s", "ratio"], rows)
+
+
+def windows() -> None:
+    """A tenth of the width and of the height, in line with no tile and no node."""
+    real, rows = real_ground(REAL_SITES[0], "laz"), list[list[object]]()
+    copc = made(f"{real.stem}.copc.laz", lambda path: write_copc(path, laspy.read(real)))
+    for name, source, cell in [
+        ("real ground, 400 LAZ tiles", as_tiles(real, 20, 20), 2),
+        ("real ground, 400 LAS tiles", as_tiles(real_ground(REAL_SITES[0]), 20, 20), 2),
+        ("real ground, COPC", copc, 2),
+        ("synthetic, 400 LAZ tiles", as_tiles(survey("laz"), 20, 20), 1),
+        ("synthetic, 400 LAS tiles", as_tiles(survey(), 20, 20), 1),
+    ]:
+        low, high = np.reshape(report_of("grid", source, DEM, "--cell", cell)["raster"]["bounds"], (2, 2))
+        edges = (low + np.outer([0.43, 0.53], high - low)).ravel() // cell * cell
+        window = ["--bounds", ",".join(map(str, edges))]
+        with rasterio.open(DEM) as raster:
+            expected = raster.read(1, window=raster.window(*edges))
+        whole, part = quickest_commands([ours(source, cell=cell), ours(source, *window, cell=cell)])
+        difference, fetched = rms(read_raster(DEM)[2] - expected), ""
+        if source == copc:
+            with serve(WORK) as served:
+                measure(*ours(f"{served.url}/{copc.name}", *window, cell=cell))
+            fetched = f"{sum(served.replies) / copc.stat().st_size:.1%} in {len(served.replies)} requests"
+        rows.append(
+            [name, f"{whole:.2f}", f"{part:.2f}", f"{part / whole:.3f}", f"{100 * difference:.2f}", fetched]
+        )
+    print_table(
+        ["a window of 1%", "whole, s", "window, s", "ratio", "RMS difference, cm", "fetched by HTTP"], rows
+    )
+
+
+def many_files() -> None:
+    rows: list[list[object]] = []
+    for extension, command in product(["laz", "las"], ["info", "grid"]):
+        source = real_ground(REAL_SITES[0], extension)
+        options = ["-o", DEM, "--overwrite", "--cell", coarse_cell(source)] if command == "grid" else []
+        one, many = quickest_commands(
+            [[PROGRAM, command, each, *options] for each in (source, as_tiles(source, 100, 50))]
+        )
+        rows.append([f"`{command}`, {extension.upper()}", f"{one:.2f}", f"{many:.2f}", f"{many / one:.2f}"])
+    print_table(["22M points", "one file, s", "5,000 files, s", "ratio"], rows)
+
+
 def direction() -> None:
     """Whole runs with default options, the cell size included."""
     rows: list[list[object]] = []
@@ -205,11 +330,7 @@ def laz() -> None:
     source = survey(extension="laz")
     entries = [
         Entry("decoding the layers that are used (`info`)", [PROGRAM, "info", source], writes_raster=False),
-        Entry(
-            "decoding all layers (lazrs)",
-            [sys.executable, ROOT / "scripts" / "peers.py", "decode", source],
-            writes_raster=False,
-        ),
+        Entry("decoding all layers (lazrs)", lazrs(source), writes_raster=False),
         Entry("`grid`", ours(source)),
     ]
     race("the same as LAZ", entries)
@@ -383,6 +504,10 @@ def large() -> None:
 
 
 SECTIONS = {
+    "real": real_against_gmt,
+    "real-laz": real_laz,
+    "window": windows,
+    "files": many_files,
     "gmt": against_gmt,
     "tin": against_tin,
     "threads": threads,

@@ -82,14 +82,19 @@ def ground(site: Path) -> Array:
     return points
 
 
-def write_las(
-    path: Path, points: Array, user_data: NDArray[Any] | None = None, classification: int = 2
-) -> None:
+def cloud_of(points: Array, classification: int = 2) -> laspy.LasData:
     header = laspy.LasHeader(point_format=6, version="1.4")
     header.scales, header.offsets = np.full(3, 0.001), np.floor(points.min(axis=0))
     cloud = laspy.LasData(header)
     cloud.xyz = points
     cloud.classification[:] = classification
+    return cloud
+
+
+def write_las(
+    path: Path, points: Array, user_data: NDArray[Any] | None = None, classification: int = 2
+) -> None:
+    cloud = cloud_of(points, classification)
     if user_data is not None:
         cloud.user_data[:] = user_data
     cloud.write(path)

@@ -22,6 +22,7 @@ from common import (
     DATA,
     PROGRAM,
     Array,
+    cloud_of,
     files_of,
     measure,
     print_table,
@@ -31,6 +32,7 @@ from common import (
     succeed,
     write_las,
 )
+from mirroring import write_mirrored
 from numpy.typing import NDArray
 from scipy.interpolate import LinearNDInterpolator
 
@@ -165,26 +167,12 @@ def hard_cases(run: Filter, density: float) -> list[float]:
     return [100 * float(share.mean()) for share in (roof, noise, ridge)]
 
 
-def write_mirrored(path: Path, site: Array, count: int) -> int:
-    """At least `count` points, of a site that is mirrored along its edges. Returns how many."""
-    side, size = int(np.ceil(np.sqrt(count / len(site)))), site.max(axis=0)[:2]
-    header = laspy.LasHeader(point_format=6, version="1.4")
-    header.scales, header.offsets = np.full(3, 0.001), np.zeros(3)
-    with laspy.open(path, "w", header=header) as writer:
-        for tile in np.ndindex(side, side):
-            records = laspy.ScaleAwarePointRecord.zeros(len(site), header=header)
-            places = size * tile + np.where(np.mod(tile, 2), size - site[:, :2], site[:, :2])
-            records.x, records.y, records.z = places[:, 0], places[:, 1], site[:, 2]
-            writer.write_points(records)
-    return side * side * len(site)
-
-
 def speed(count: int) -> None:
     rows: list[list[object]] = []
     for path in [DATA / "raw-lidar/delft.laz", DATA / "lidar/lake.laz", DATA / "lidar/rural/0299_6802.laz"]:
         site = turned(laspy.read(path).xyz, 0)
         with tempfile.TemporaryDirectory() as name:
-            written = write_mirrored(Path(name, "raw.las"), site, count)
+            written = write_mirrored(Path(name, "raw.las"), cloud_of(site, classification=0), count)
             cost = measure(
                 PROGRAM, "classify", Path(name, "raw.las"), "-o", Path(name, "out.las"), "--memory", "256M"
             )

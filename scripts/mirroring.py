@@ -8,13 +8,18 @@ import numpy as np
 from common import files_of
 
 
-def ground_records(site: Path) -> laspy.LasData:
-    """The ground points of a site with all their fields, in the order of its files."""
+def records_of(site: Path, is_ground_only: bool = True) -> laspy.LasData:
+    """The points of a site with all their fields, in the order of its files."""
     first, *others = [laspy.read(path) for path in files_of(site)]
     for other in others:
         other.change_scaling(first.header.scales, first.header.offsets)
-    records = np.concatenate([cloud.points.array[cloud.classification == 2] for cloud in [first, *others]])
-    return laspy.LasData(first.header, laspy.PackedPointRecord(records, first.point_format))
+    chosen = [
+        cloud.points.array[(cloud.classification == 2) | (not is_ground_only)] for cloud in [first, *others]
+    ]
+    records = np.concatenate(chosen)
+    whole = laspy.LasData(first.header, laspy.PackedPointRecord(records, first.point_format))
+    whole.update_header()
+    return whole
 
 
 def mirrored(site: laspy.LasData, count: int) -> Iterator[laspy.PackedPointRecord]:

@@ -39,7 +39,7 @@ fn points() -> Vec<Point> {
 
 fn accumulate() -> Bench {
     let (points, net, mut solver) = (points(), Net::zeros(UNIT, BLOCK), Solver::default());
-    solver.begin(&net);
+    solver.begin(&net, POINTS as f64);
     ("accumulate", POINTS, Box::new(move || solver.add(&net, &points)))
 }
 
@@ -47,7 +47,7 @@ fn fit_block(name: &'static str, direction: f64) -> Bench {
     let (points, mut solver) = (points(), Solver::default());
     let fit = move || {
         let mut net = Net::zeros(UNIT, BLOCK);
-        solver.begin(&net);
+        solver.begin(&net, POINTS as f64);
         solver.add(&net, &points);
         black_box(solver.solve(&mut net, &Fairness { direction, overshoot: 0.15, ..Fairness::plain(0.25) }));
     };

@@ -19,7 +19,7 @@ pub fn keep_steps_apart() {
 
 /// Values that are worked on together. Arithmetic on whole arrays, by value, is what the compiler reliably
 /// turns into vector instructions.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(transparent)]
 pub struct Lanes<T, const N: usize>(pub [T; N]);
 

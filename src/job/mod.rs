@@ -107,11 +107,9 @@ impl<'a> Job<'a> {
             nodata: options.nodata,
             allow_truncated: options.allow_truncated,
             skip_bad_rows: options.skip_bad_rows,
-            ignores_z: false,
-            tide: None,
             web: Arc::new(Web::new(options.timeout)),
             follows_urls: options.follow_urls,
-            defers_members: false,
+            ..Reading::default()
         };
         if let Some(folder) = &options.work_dir {
             checks::writable(folder, folder)?;

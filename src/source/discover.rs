@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::listing::{EPT_FILE, Listing};
-use super::{Reading, registry};
+use super::{Reading, extension, registry};
 use crate::crs::Crs;
 use crate::error::{Error, Result};
 use crate::runtime::Runtime;
@@ -24,6 +24,14 @@ pub struct FoundFile {
     pub address: PathBuf,
     /// That of the list that names it.
     pub listed_crs: Option<Arc<Crs>>,
+    /// Whether its folder has been seen to have no `.prj`, which spares looking for one under four names.
+    pub lacks_sidecar: bool,
+}
+
+impl FoundFile {
+    pub fn named(address: &Path, listed_crs: Option<&Arc<Crs>>) -> Self {
+        Self { address: address.to_owned(), listed_crs: listed_crs.cloned(), lacks_sidecar: false }
+    }
 }
 
 /// Each file once, with folders searched to any depth in the order of their names.
@@ -69,7 +77,7 @@ impl FolderWalk<'_> {
     /// Takes a file or a folder that is named, by the user or by a list.
     fn enter(&mut self, path: &Path, listed_crs: Option<&Arc<Crs>>) -> Result<()> {
         if let Some(url) = Url::of(path) {
-            return self.take(path, url.whole().into(), listed_crs);
+            return self.take(FoundFile::named(path, listed_crs), url.whole().into());
         } else if let Some(scheme) = path.to_str().and_then(scheme).filter(|_| !path.exists()) {
             return Err(Error::input(
                 path,
@@ -82,7 +90,7 @@ impl FolderWalk<'_> {
         } else if path.exists() && !path.is_file() {
             Err(Error::input(path, "is a pipe or a device, which cannot be mapped; save it as a file first"))
         } else {
-            self.take(path, real?, listed_crs)
+            self.take(FoundFile::named(path, listed_crs), real?)
         }
     }
 
@@ -106,12 +114,13 @@ impl FolderWalk<'_> {
                 && !Listing::is_at(path)
                 && (tide.is_none() || path.canonicalize().ok() != tide)
         };
+        let lacks_sidecar = !entries.iter().any(|(name, _)| extension(Path::new(name)) == "prj");
         for (name, kind) in entries {
             let path = path.join(&name);
             // The folder has told that this is no link, which spares asking the system about each of many files.
             if kind.is_file() {
                 if is_wanted(&path) {
-                    self.take(&path, real.join(name), None)?;
+                    self.take(FoundFile { address: path, listed_crs: None, lacks_sidecar }, real.join(name))?;
                 }
             } else if path.is_dir() || is_wanted(&path) {
                 self.enter(&path, None)?;
@@ -120,15 +129,15 @@ impl FolderWalk<'_> {
         Ok(())
     }
 
-    fn take(&mut self, address: &Path, real: PathBuf, listed_crs: Option<&Arc<Crs>>) -> Result<()> {
+    fn take(&mut self, file: FoundFile, real: PathBuf) -> Result<()> {
         self.matches += 1;
         if !self.seen.insert(real) {
             return Ok(());
-        } else if !Listing::is_at(address) {
-            self.files.push(FoundFile { address: address.to_owned(), listed_crs: listed_crs.cloned() });
+        } else if !Listing::is_at(&file.address) {
+            self.files.push(file);
             return Ok(());
         }
-        let listing = Listing::read(self.runtime, address, self.reading)?;
+        let listing = Listing::read(self.runtime, &file.address, self.reading)?;
         let (members, _) = listing.members(self.runtime, self.reading, &|_| !self.reading.defers_members)?;
         let crs = Arc::new(listing.crs.clone());
         members.iter().try_for_each(|member| self.enter(&member.address, Some(&crs)))?;

@@ -71,6 +71,8 @@ pub struct Reading {
     pub follows_urls: bool,
     /// Whether the files that a list places are left for [`Inputs::near`] to open.
     pub defers_members: bool,
+    /// Whether it is known that the folder of the file has no `.prj`.
+    pub lacks_sidecar: bool,
 }
 
 impl Reading {

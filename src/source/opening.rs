@@ -62,8 +62,7 @@ impl Inputs {
         members: Vec<Member>,
     ) -> Result<()> {
         let (mut opening, crs) = (Opening::new(runtime, reading), Arc::new(listing.crs.clone()));
-        let found =
-            |member: Member| FoundFile { address: member.address, listed_crs: Some(Arc::clone(&crs)) };
+        let found = |member: Member| FoundFile::named(&member.address, Some(&crs));
         let looks = first_looks(runtime, reading, &Vec::from_iter(members.into_iter().map(found)))?;
         opening.agreement.add(&self.files[0].path, self.crs.clone(), [None; 2], None)?;
         opening.take(looks.into_iter(), true, true)?;
@@ -80,7 +79,9 @@ fn first_looks<'f>(
     reading: &Reading,
     files: impl IntoIterator<Item = &'f FoundFile>,
 ) -> Result<Vec<Result<Candidate>>> {
-    let look = |FoundFile { address, listed_crs }: &FoundFile| {
+    let without_sidecars = Reading { lacks_sidecar: true, ..reading.clone() };
+    let look = |FoundFile { address, listed_crs, lacks_sidecar }: &FoundFile| {
+        let reading = if *lacks_sidecar { &without_sidecars } else { reading };
         let Opened { file: content, crs, standing } = registry::open(runtime, address, reading)?;
         let crs = listed_crs.iter().fold(crs, |own, listed| Crs::clone(listed).or(own));
         Ok(Candidate { path: shown(address), content, crs, standing })

@@ -1,6 +1,5 @@
 //! The formats that are read, and how a file's first bytes and its name tell which it has.
 
-use std::io::Read;
 use std::path::Path;
 
 use super::Reading;
@@ -69,16 +68,20 @@ pub fn is_of_interest(path: &Path) -> bool {
 
 /// Opens the file at a path or a URL.
 pub fn open(runtime: &Runtime, path: &Path, reading: &Reading) -> Result<Opened<Input>> {
-    if let Some(url) = Url::of(path) {
-        return open_remote(runtime, &url, reading);
+    let location = match Url::of(path) {
+        Some(url) => Location { path: url.shown(), remote: Some(reading.web.open(runtime, &url)?) },
+        None => Location::local(path),
+    };
+    let file = location.open()?;
+    let (start, bytes) =
+        (file.copy(0..START_BYTES as u64).map_err(|cause| location.unreadable(cause))?, file.len());
+    if LasFile::has_signature(&start) {
+        let opened = location.vouch_for(LasFile::read_header(runtime, &location, &file, reading))?;
+        return Ok(Input::of(opened, &location.path, bytes));
+    } else if location.remote.is_some() {
+        let problem = "is no LAS, LAZ or COPC file; only those, an ept.json and a .vpc are read from a URL, so download any other";
+        return Err(Error::input(&location.path, problem));
     }
-    let mut start = Vec::with_capacity(START_BYTES);
-    let bytes = std::fs::File::open(path)
-        .and_then(|file| {
-            (&file).take(START_BYTES as u64).read_to_end(&mut start).and_then(|_| file.metadata())
-        })
-        .map_err(|cause| Error::unreadable(path, cause))?
-        .len();
     let (kind, problem) = match identify(path, &start) {
         _ if bytes == 0 => (EMPTY, "the file is empty".into()),
         Ok(format) => return (format.open)(runtime, path, bytes, reading),
@@ -89,16 +92,6 @@ pub fn open(runtime: &Runtime, path: &Path, reading: &Reading) -> Result<Opened<
         crs: Crs::default(),
         standing: Standing::Unusable(kind),
     })
-}
-
-fn open_remote(runtime: &Runtime, url: &Url, reading: &Reading) -> Result<Opened<Input>> {
-    let location = Location { path: url.shown(), remote: Some(reading.web.open(runtime, url)?) };
-    let file = location.open()?;
-    if !file.array::<4>(0).is_some_and(|start| LasFile::has_signature(&start)) {
-        let problem = "is no LAS, LAZ or COPC file; only those, an ept.json and a .vpc are read from a URL, so download any other";
-        return location.vouch_for(Err(Error::input(&location.path, problem)));
-    }
-    LasFile::open_at(runtime, &location, reading).map(|opened| Input::of(opened, &location.path, file.len()))
 }
 
 /// A signature counts for more than a name.

@@ -9,6 +9,9 @@ use crate::runtime::Runtime;
 
 /// The CRS in `site.xyz.prj` or `site.prj`, for `site.xyz`.
 pub fn sidecar_crs(runtime: &Runtime, path: &Path, reading: &Reading) -> Crs {
+    if reading.lacks_sidecar {
+        return Crs::default();
+    }
     let plain = without_gz(path);
     let candidates =
         [own_sidecar(path), own_sidecar(&plain), plain.with_extension("prj"), plain.with_extension("PRJ")];

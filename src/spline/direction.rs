@@ -11,6 +11,7 @@ use super::overshoot::Ranges;
 use super::penalty::{self, Axis, Energy, Fairness};
 use super::rows::{Blur, LANES, PaddedRows, Vector};
 use super::stencil::System;
+use super::sweeps::Octet;
 use crate::geometry::Window;
 use crate::simd::keep_steps_apart;
 
@@ -30,11 +31,13 @@ const TINY: f32 = 1e-18;
 /// A worker's buffers. All but `pilot` have a value for each cell.
 #[derive(Default)]
 pub struct Directions {
+    /// The columns and rows that they are laid out for.
+    shape: [usize; 2],
     pilot: PaddedRows,
     slope: [PaddedRows; 2],
     /// The mean of the slopes times their weights.
     weighted_slope: [PaddedRows; 2],
-    /// The length of the relief.
+    /// The length of the relief, and in the end the strength.
     relief: PaddedRows,
     mean_relief: PaddedRows,
     /// The mean of the reliefs with their angles doubled, so that the two sides of a ditch add up.
@@ -42,7 +45,9 @@ pub struct Directions {
     /// At first 1 where a cell has points, and then the share of such cells around.
     occupied: PaddedRows,
     blur: Blur,
+    /// Those of one row, and room to add them up.
     energies: Vec<Energy>,
+    sums: Vec<Octet>,
 }
 
 impl Directions {
@@ -55,55 +60,64 @@ impl Directions {
         net: &Net,
         active: &Window,
         ranges: &Ranges,
-        cut: &[[usize; 2]],
+        cut: &[(usize, [usize; 2])],
         fairness: &Fairness,
     ) {
-        let (stride, rows) = (system.stride, active.rows - 2);
+        let (strips, rows) = (system.strips(), active.rows - 2);
+        let stride = strips.stride().next_multiple_of(LANES);
+        let cut = &Vec::from_iter(cut.iter().map(|(_, [col, row])| row * stride + col));
         self.reset(active, stride);
-        self.take_pilot(system, net, active);
+        self.take_pilot(system, net, active, stride);
         ranges.mark_occupied(active, self.occupied.values_mut().chunks_mut(stride));
         clear(&mut self.occupied, cut);
         self.measure_slopes(stride, rows, cut);
         self.blur.apply(&mut self.occupied);
         self.measure_relief(stride, rows, cut);
-        system.skew();
+        self.measure_strength(stride, rows, fairness);
+        self.energies.resize(strips.steps + 2, Energy::default());
         for row in 0..rows {
-            for line in 0..stride / LANES {
+            let [cos, sin] = &self.mean_axis;
+            let [cos, sin, strength] = [cos, sin, &self.relief]
+                .map(|values| &values.padded()[values.margin + row * stride - 2..][..stride + 2]);
+            for (step, energy) in self.energies.iter_mut().enumerate() {
                 keep_steps_apart();
-                self.energies[line] = self.energy(row * stride + line * LANES, fairness);
+                let axis = Axis([strips.gather(step, |col| cos[col]), strips.gather(step, |col| sin[col])]);
+                *energy = energy_of(axis, strips.gather(step, |col| strength[col]), fairness);
             }
-            penalty::add_row(system, row, &self.energies);
+            penalty::add_row(&mut system.matrix, row, &self.energies, &mut self.sums);
         }
-        system.precondition();
+        system.precondition(1.0);
     }
 
     fn reset(&mut self, active: &Window, stride: usize) {
+        // All but the margins is written before it is read.
+        if std::mem::replace(&mut self.shape, [active.cols, active.rows]) == self.shape {
+            return;
+        }
         let Self { pilot, slope, weighted_slope, relief, mean_axis, occupied, .. } = self;
         pilot.reset(stride, active.rows);
         for values in slope.iter_mut().chain(weighted_slope).chain(mean_axis).chain([relief, occupied]) {
             values.reset(stride, active.rows - 2);
         }
         self.blur.reset(active.cols - 2, active.rows - 2, stride);
-        self.energies.resize(stride / LANES, Energy::default());
     }
 
     #[inline(always)]
-    fn take_pilot(&mut self, system: &System, net: &Net, active: &Window) {
+    fn take_pilot(&mut self, system: &System, net: &Net, active: &Window, stride: usize) {
         let base = net.coefficients[net.window.index(active.first())];
-        let rows = self.pilot.values_mut().chunks_mut(system.stride);
-        let rows = rows.zip(system.solution.values().chunks(system.stride));
-        for ([starts, _], (heights, corrections)) in net.window.shared_rows(active).zip(rows) {
-            for ((height, correction), start) in
-                heights.iter_mut().zip(corrections).zip(&net.coefficients[starts])
-            {
-                *height = (start - base) as f32 + correction;
-            }
+        let rows = net.window.shared_rows(active).zip(self.pilot.values_mut().chunks_mut(stride));
+        for (row, ([starts, _], heights)) in rows.enumerate() {
+            heights
+                .iter_mut()
+                .zip(&net.coefficients[starts])
+                .for_each(|(height, start)| *height = (start - base) as f32);
+            system.each_in_row(row, &mut heights[..active.cols], |height, correction| *height += correction);
         }
     }
 
     /// At the centre of each cell, times a constant.
     #[inline(always)]
-    fn measure_slopes(&mut self, stride: usize, rows: usize, cut: &[[usize; 2]]) {
+    fn measure_slopes(&mut self, stride: usize, rows: usize, cut: &[usize]) {
         for (axis, [forward, sideways]) in [[1, stride], [stride, 1]].into_iter().enumerate() {
             for at in (0..rows * stride).step_by(LANES) {
                 keep_steps_apart();
@@ -124,7 +138,7 @@ impl Directions {
 
     /// A relief counts by its length. By its square, a bank would set the direction far out into the field beside it.
     #[inline(always)]
-    fn measure_relief(&mut self, stride: usize, rows: usize, cut: &[[usize; 2]]) {
+    fn measure_relief(&mut self, stride: usize, rows: usize, cut: &[usize]) {
         for at in (0..rows * stride).step_by(LANES) {
             keep_steps_apart();
             let x = self.slope[0].load(at) - self.weighted_slope[0].load(at) / self.weight(at);
@@ -143,32 +157,43 @@ impl Directions {
         }
     }
 
-    /// What the cells from `at` on add to the penalty that holds everywhere.
+    /// Leaves it in place of the relief, and the axis at a length of 1.
     #[inline(always)]
-    fn energy(&self, at: usize, fairness: &Fairness) -> Energy {
-        let (one, cos, sin) = (Vector::splat(1.0), self.mean_axis[0].load(at), self.mean_axis[1].load(at));
-        let (aligned, mean_relief) = (length(cos, sin), self.mean_relief.load(at) + Vector::splat(TINY));
-        // Noise is about a fifth aligned by chance. The cube keeps that from becoming swirls.
-        let alignment = at_most_one(aligned / mean_relief);
-        // The flat ground beside a feature has less relief than the mean. Following it there would draw streaks.
-        let prominence = at_most_one(self.relief.load(at) / mean_relief);
-        let strength = (alignment * alignment * alignment)
-            * ((prominence * prominence) * (prominence * prominence))
-            * at_most_one(self.occupied.load(at) * OCCUPIED.recip())
-            * (STRENGTH * fairness.direction as f32);
-
-        let (softness, smoothing) = (one / (one + strength), fairness.smoothing as f32);
-        Energy::along(
-            Axis([cos / aligned, sin / aligned]),
-            (softness * softness * softness - one) * smoothing,
-            (softness * softness - one) * (smoothing * fairness.tension as f32),
-            strength * (smoothing * TENSION),
-        )
+    fn measure_strength(&mut self, stride: usize, rows: usize, fairness: &Fairness) {
+        for at in (0..rows * stride).step_by(LANES) {
+            keep_steps_apart();
+            let (cos, sin) = (self.mean_axis[0].load(at), self.mean_axis[1].load(at));
+            let (aligned, mean_relief) = (length(cos, sin), self.mean_relief.load(at) + Vector::splat(TINY));
+            // Noise is about a fifth aligned by chance. The cube keeps that from becoming swirls.
+            let alignment = at_most_one(aligned / mean_relief);
+            // The flat ground beside a feature has less relief than the mean. Following it there would draw streaks.
+            let prominence = at_most_one(self.relief.load(at) / mean_relief);
+            let strength = (alignment * alignment * alignment)
+                * ((prominence * prominence) * (prominence * prominence))
+                * at_most_one(self.occupied.load(at) * OCCUPIED.recip())
+                * (STRENGTH * fairness.direction as f32);
+            self.relief.store(at, strength);
+            self.mean_axis[0].store(at, cos / aligned);
+            self.mean_axis[1].store(at, sin / aligned);
+        }
     }
 }
 
-fn clear(values: &mut PaddedRows, cut: &[[usize; 2]]) {
-    cut.iter().for_each(|&[_, at]| values.values_mut()[at] = 0.0);
+/// What some cells add to the penalty that holds everywhere.
+#[inline(always)]
+fn energy_of(axis: Axis, strength: Octet, fairness: &Fairness) -> Energy {
+    let one = Octet::splat(1.0);
+    let (softness, smoothing) = (one / (one + strength), fairness.smoothing as f32);
+    Energy::along(
+        axis,
+        (softness * softness * softness - one) * smoothing,
+        (softness * softness - one) * (smoothing * fairness.tension as f32),
+        strength * (smoothing * TENSION),
+    )
+}
+
+fn clear(values: &mut PaddedRows, cut: &[usize]) {
+    cut.iter().for_each(|&at| values.values_mut()[at] = 0.0);
 }
 
 #[inline(always)]

@@ -50,13 +50,13 @@ fn fit_under(
     let cuts = |level: usize| shape.cuts(breaklines, level, &window(level));
     let mut net = shape.top(depth, window(depth), cuts(depth));
     for level in (1..=depth).rev() {
-        solver.begin(&net);
+        solver.begin(&net, 0.0);
         let means = means::of_slice(points, &net.lattice, &net.cells(), cutting(breaklines, level));
         means::add_to(solver, &net, &means);
         solver.solve(&mut net, &fairness.coarser(level));
         net = net.refined(shape.lattice(level - 1), window(level - 1), cuts(level - 1));
     }
-    solver.begin(&net);
+    solver.begin(&net, points.len() as f64);
     solver.add(&net, points);
     solver.solve(&mut net, fairness);
     net

@@ -57,7 +57,7 @@ impl Means {
             cloud.store.visit(&lattice.rect(&key.cells(SIDE)), |points| {
                 sums.add_points(points, DOUBTFUL * cloud.spacing / lattice.step[0])
             })?;
-            means.extend(sums.means());
+            sums.add_means_to(means);
             means.iter().for_each(|mean| moments.add_weighted(&mean.point, mean.count));
             Ok((moments, means.len()))
         };
@@ -88,7 +88,7 @@ impl Means {
                     self.blocks
                         .read(finer, |means: &[Mean]| means.iter().for_each(|mean| sums.add_mean(mean)))?;
                 }
-                means.extend(sums.means());
+                sums.add_means_to(means);
                 Ok(())
             },
         )?;
@@ -104,10 +104,10 @@ impl Means {
     pub fn visit(&self, cells: &Window, mut visitor: impl FnMut(&[Mean])) -> Result<()> {
         let region = self.lattice.rect(&cells.split(SPLIT));
         for key in cells.blocks(SIDE / SPLIT).keys() {
-            let within = |means: &[Mean]| {
-                means.iter().filter(|mean| region.contains(mean.point.x, mean.point.y)).copied().collect()
-            };
-            visitor(&self.blocks.read(key, within)?.unwrap_or_else(Vec::new));
+            self.blocks.read(key, |means: &[Mean]| {
+                let stretches = means.split(|mean| !region.contains(mean.point.x, mean.point.y));
+                stretches.filter(|stretch| !stretch.is_empty()).for_each(&mut visitor);
+            })?;
         }
         Ok(())
     }
@@ -121,13 +121,20 @@ pub(super) fn of_slice(
 ) -> Vec<Mean> {
     let mut sums = CellSums::new(lattice.scaled((SPLIT as f64).recip()), cells.split(SPLIT), lines);
     sums.add_points(points, 0.0);
-    sums.means().collect()
+    let mut means = Vec::new();
+    sums.add_means_to(&mut means);
+    means
 }
 
 /// A mean errs mostly by the detail that its level cannot follow, so beyond a few points more add no weight.
 pub(super) fn add_to(solver: &mut Solver, net: &Net, means: &[Mean]) {
-    let points: Vec<Point> = means.iter().map(|mean| mean.point).collect();
-    solver.add_weighted(net, &points, |index| means[index].count / (means[index].count + 2.0));
+    let mut points = [Point::default(); 128];
+    for means in means.chunks(points.len()) {
+        points.iter_mut().zip(means).for_each(|(point, mean)| *point = mean.point);
+        solver.add_weighted(net, &points[..means.len()], |index| {
+            means[index].count / (means[index].count + 2.0)
+        });
+    }
 }
 
 /// For each piece of each cell, the sums of the fractions within the cell, of z, and of 1.
@@ -192,29 +199,31 @@ impl CellSums {
         self.sums[slot] += Lanes([u, v, mean.point.z, 1.0]) * mean.count;
     }
 
-    fn means(&self) -> impl Iterator<Item = Mean> {
-        let cut = self.pieces.iter().flat_map(Pieces::cut_cells).flat_map(|key| [key; MOST_PIECES]);
-        let occupied = self
-            .window
-            .keys()
-            .chain(cut)
-            .zip(&self.sums)
-            .enumerate()
-            .filter(|(_, (_, sums))| sums.0[3] > 0.0);
-        let fewest = self.pieces.as_ref().map_or(0.0, |_| {
-            let counts = || self.sums.iter().map(|sums| sums.0[3]).filter(|&count| count > 0.0);
-            FEWEST_SHARE * counts().sum::<f64>() / counts().count() as f64
-        });
-        occupied.filter_map(move |(number, (key, &Lanes([u, v, z, count])))| {
-            let within = [u / count, v / count];
-            let is_stray = number >= self.window.len() && count < fewest;
+    fn add_means_to(&self, means: &mut Vec<Mean>) {
+        let mean_of = |key: Key, &Lanes([u, v, z, count]): &Lanes<f64, 4>| {
+            let Lanes([u, v, z, _]) = Lanes([u, v, z, count]) / Lanes::splat(count);
+            let [x, y] = self.lattice.position(key.col as f64 + u, key.row as f64 + v);
+            ([u, v], Mean { point: Point { x, y, z }, count })
+        };
+        let is_occupied = |sums: &Lanes<f64, 4>| sums.0[3] > 0.0;
+        let Some(pieces) = &self.pieces else {
+            for (row, sums) in (self.window.row..).zip(self.sums.chunks_exact(self.window.cols)) {
+                let occupied = (self.window.col..).zip(sums).filter(|(_, sums)| is_occupied(sums));
+                occupied.for_each(|(col, sums)| means.push(mean_of(Key::new(col, row), sums).1));
+            }
+            return;
+        };
+        let counts = || self.sums.iter().filter(|sums| is_occupied(sums)).map(|sums| sums.0[3]);
+        let fewest = FEWEST_SHARE * counts().sum::<f64>() / counts().count() as f64;
+        let keys = self.window.keys().chain(pieces.cut_cells().flat_map(|key| [key; MOST_PIECES]));
+        for (number, (key, sums)) in
+            keys.zip(&self.sums).enumerate().filter(|(_, (_, sums))| is_occupied(sums))
+        {
+            let (within, mean) = mean_of(key, sums);
+            let is_stray = number >= self.window.len() && mean.count < fewest;
             // The mean of a piece that lies around a bend may be across the line.
-            let is_across = self
-                .pieces
-                .as_ref()
-                .is_some_and(|pieces| slot(pieces, self.window.index(key), within) != number);
-            let [x, y] = self.lattice.position(key.col as f64 + within[0], key.row as f64 + within[1]);
-            (!is_stray && !is_across).then_some(Mean { point: Point { x, y, z: z / count }, count })
-        })
+            let is_across = slot(pieces, self.window.index(key), within) != number;
+            means.extend((!is_stray && !is_across).then_some(mean));
+        }
     }
 }

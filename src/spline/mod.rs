@@ -19,6 +19,8 @@ mod refine;
 mod rows;
 mod solver;
 mod stencil;
+mod sums;
+mod sweeps;
 mod trend;
 
 use std::borrow::Cow;
@@ -123,6 +125,7 @@ impl Spline {
             let keys = means.blocks_near(CORE, HALO);
             let fit = |solver: &mut Solver, key, block: &mut Vec<f32>| {
                 let feed = |solver: &mut Solver, net: &Net| {
+                    solver.begin(net, 0.0);
                     means.visit(&net.cells(), |some| means::add_to(solver, net, some))
                 };
                 spline.fit_block(solver, (level, key), &cloud.bounds(), &fairness.coarser(level), feed, block)
@@ -149,8 +152,10 @@ impl Spline {
         let mut keys = cloud.store.blocks(runtime, "blocks to fit", &knots, CORE, HALO)?;
         keys.retain(|key| is_wanted(&knots.rect(&key.cells(CORE).grown(2))));
         let (coarse, store, fairness) = (self.clone(), cloud.store.clone(), *fairness);
+        let crowding = (knots.step[0] / cloud.spacing).powi(2);
         let fit = move |solver: &mut Solver, key, block: &mut Vec<f32>| {
             let feed = |solver: &mut Solver, net: &Net| {
+                solver.begin(net, crowding * net.cells().len() as f64);
                 store.visit(&knots.rect(&net.cells()), |points| solver.add(net, points))
             };
             coarse.fit_block(solver, (0, key), &store.bounds(), &fairness, feed, block)
@@ -163,7 +168,7 @@ impl Spline {
         Ok(count)
     }
 
-    /// `feed` gives the solver its data, which lie within `bounds`.
+    /// `feed` starts the solver and gives it its data, which lie within `bounds`.
     fn fit_block(
         &self,
         solver: &mut Solver,
@@ -181,7 +186,6 @@ impl Spline {
         }
         let (mut net, above) =
             self.inherited(level, window, self.shape.cuts(&self.breaklines, level, &window))?;
-        solver.begin(&net);
         feed(solver, &net)?;
         let kept = solver.solve(&mut net, fairness).map(|active| active.intersection(&core));
         let kept = kept.unwrap_or_default();

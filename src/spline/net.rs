@@ -20,7 +20,10 @@ pub struct Net {
     pub(super) locator: Locator,
 }
 
-/// The three B-splines that are not zero in a cell, at the fraction `t` of it.
+/// The coefficients of the powers in the three B-splines that are not zero in a cell.
+pub(super) const POLYNOMIALS: [[f64; 3]; 3] = [[0.5, -1.0, 0.5], [0.5, 1.0, -1.0], [0.0, 0.0, 0.5]];
+
+/// Those B-splines at the fraction `t` of the cell.
 #[inline(always)]
 pub fn basis(t: f64) -> [f64; 3] {
     let rest = 1.0 - t;
@@ -59,7 +62,7 @@ impl Net {
         Self::new(lattice, window, coefficients)
     }
 
-    fn new(lattice: Lattice, window: Window, coefficients: Vec<f64>) -> Self {
+    pub(super) fn new(lattice: Lattice, window: Window, coefficients: Vec<f64>) -> Self {
         Self {
             lattice,
             window,

@@ -5,13 +5,16 @@
 
 use super::net::Net;
 use super::stencil::System;
+use super::sweeps::{Octet, STRIPS, Strips};
 use super::trend::Trend;
 use crate::geometry::{Key, Point, Rect, Window};
+use crate::simd::{Lanes, keep_steps_apart, simd};
 use crate::surface::Patch;
 
 /// The heights that bound a coefficient come from this many cells around it: the fewest that give enough.
 const REACHES: [usize; 3] = [2, 3, 5];
 const ENOUGH_CELLS: usize = 14;
+const MOST_CELLS: usize = (2 * REACHES[2] + 1).pow(2);
 /// The coefficients of a smooth summit exceed its highest point by up to this share of that point's height
 /// above the upper quartile around it. On the plateau above a cliff that height is nil.
 const SUMMIT: f32 = 0.4;
@@ -20,15 +23,38 @@ const PLANAR: f32 = 0.24;
 /// Pinning one lobe of a ripple can raise the next; after this many rounds what is left is cut off.
 const ROUNDS: usize = 3;
 
-/// The lowest and highest point of each cell, above a base height, stored at the cell's first coefficient.
+/// How far the points of each cell go below a base height and above it, stored at the cell's first coefficient. Both
+/// widen by taking the larger, so they go through the same vector instructions.
 #[derive(Default)]
 pub struct Ranges {
     window: Window,
     base: f64,
     cells: Vec<[f32; 2]>,
+    /// For each step of the system, how far down and up the corrections may go without a closer look.
+    safe: Vec<[Octet; 2]>,
 }
 
-const NONE: [f32; 2] = [f32::INFINITY, f32::NEG_INFINITY];
+const NONE: [f32; 2] = [f32::NEG_INFINITY; 2];
+
+#[inline(always)]
+fn has_points(&[_, up]: &[f32; 2]) -> bool {
+    up > f32::NEG_INFINITY
+}
+
+/// A plain comparison: `f32::max` also looks for NaN.
+#[inline(always)]
+fn larger(a: f32, b: f32) -> f32 {
+    if a > b { a } else { b }
+}
+
+#[inline(always)]
+fn widest(into: &mut [f32], [a, b, c, d, e]: [&[f32]; 2 * REACHES[0] + 1]) {
+    let len = into.len();
+    let [a, b, c, d, e] = [&a[..len], &b[..len], &c[..len], &d[..len], &e[..len]];
+    for i in 0..len {
+        into[i] = larger(larger(larger(a[i], b[i]), larger(c[i], d[i])), e[i]);
+    }
+}
 
 impl Ranges {
     pub fn reset(&mut self, net: &Net) {
@@ -43,15 +69,14 @@ impl Ranges {
         let (cells, base) = (&mut self.cells[..], self.base);
         #[inline(always)]
         move |first, z| {
-            let ([low, high], z) = (cells[first], (z - base) as f32);
-            cells[first] = [if z < low { z } else { low }, if z > high { z } else { high }];
+            let z = (z - base) as f32;
+            cells[first] = Lanes([-z, z]).max(Lanes(cells[first])).0;
         }
     }
 
     /// The smallest window around the cells that have points.
     pub fn occupied(&self) -> Option<Window> {
         let mut rows = self.cells.chunks(self.window.cols).enumerate().filter_map(|(row, cells)| {
-            let has_points = |range: &[f32; 2]| range[0] <= range[1];
             Some((row, cells.iter().position(has_points)?, cells.iter().rposition(has_points)?))
         });
         let (south, west, east) = rows.next()?;
@@ -65,45 +90,98 @@ impl Ranges {
 
     #[inline(always)]
     pub fn has_points(&self, cell: usize) -> bool {
-        self.cells[cell][0] <= self.cells[cell][1]
+        has_points(&self.cells[cell])
+    }
+
+    /// Whether each cell of a row has points.
+    #[inline(always)]
+    pub fn occupancy(&self, row: usize) -> impl Iterator<Item = bool> {
+        self.cells[row * self.window.cols..][..self.window.cols].iter().map(has_points)
     }
 
     /// Sets `rows` to 1 where a cell of `active` has points, and elsewhere to 0.
     #[inline(always)]
     pub fn mark_occupied<'a>(&self, active: &Window, rows: impl Iterator<Item = &'a mut [f32]>) {
         for ([cells, _], marks) in self.window.shared_rows(active).zip(rows) {
-            for (mark, [low, high]) in marks.iter_mut().zip(&self.cells[cells]) {
-                *mark = f32::from(low <= high);
+            for (mark, cell) in marks.iter_mut().zip(&self.cells[cells]) {
+                *mark = f32::from(has_points(cell));
             }
         }
     }
 
     /// `system` holds the corrections to `net` in the window `active`.
-    pub fn restrain(&self, system: &mut System, net: &Net, active: &Window, slack: f64) {
+    pub fn restrain(&mut self, system: &mut System, net: &Net, active: &Window, slack: f64) {
+        let (strips, slack) = (system.strips(), slack as f32);
+        // The starting value is always allowed, so only a correction larger than the slack needs a check.
+        let sizes = system.progress.iter().map(|progress| progress.solution.map(f32::abs));
+        if !Octet::splat(slack).is_anywhere_below(sizes.fold(Octet::default(), Octet::max)) {
+            return;
+        }
+        simd(
+            #[inline(always)]
+            || self.find_safe(net, active, strips, slack),
+        );
         for round in 0..=ROUNDS {
-            let mut pinned = false;
-            let rows = system
-                .solution
-                .values_mut()
-                .chunks_mut(system.stride)
-                .zip(system.preconditioner.values_mut().chunks_mut(system.stride));
-            for (row, (corrections, scales)) in rows.take(active.rows).enumerate() {
-                // Only a correction larger than the slack needs a check, since the starting value is always
-                // allowed.
-                for (col, correction) in
-                    corrections.iter_mut().enumerate().filter(|(_, value)| value.abs() > slack as f32)
-                {
+            let mut has_pinned = false;
+            for (number, [down, up]) in self.safe.iter().enumerate() {
+                let corrections = system.progress[number].solution;
+                if !(*up - corrections).min(*down + corrections).is_anywhere_below(Octet::default()) {
+                    continue;
+                }
+                for (strip, correction) in corrections.0.into_iter().enumerate() {
+                    if correction <= up.0[strip] && -correction <= down.0[strip] {
+                        continue;
+                    }
+                    let (col, row) = (strip * strips.steps + number % strips.steps, number / strips.steps);
                     let key = Key::new(active.col + col as i64, active.row + row as i64);
-                    let start = (net.coefficients[net.window.index(key)] - self.base) as f32;
-                    if let Some(allowed) = self.limit(key, start, *correction, slack as f32) {
-                        (*correction, scales[col], pinned) = (allowed, 0.0, true);
+                    let start = (net.coefficients[self.window.index(key)] - self.base) as f32;
+                    if let Some(allowed) = self.limit(key, start, correction, slack) {
+                        system.fix(number * STRIPS + strip, allowed);
+                        has_pinned = true;
                     }
                 }
             }
-            if !pinned || round == ROUNDS {
+            if !has_pinned || round == ROUNDS {
                 return;
             }
             system.solve();
+        }
+    }
+
+    /// Works out `safe`, from the cells within the first of the [`REACHES`]. As in [`Ranges::limit`], they centre on the
+    /// cell whose first coefficient is one to the south-west.
+    #[inline(always)]
+    fn find_safe(&mut self, net: &Net, active: &Window, strips: Strips, slack: f32) {
+        const REACH: usize = REACHES[0];
+        let Self { window, base, cells, safe, .. } = self;
+        let (cols, first_col) = (window.cols, (active.col - window.col) as usize);
+        let mut columns = vec![NONE; first_col + cols.max(strips.stride()) + 2 * REACH + 1];
+        let mut safe_row = vec![[0.0; 2]; strips.stride()];
+        safe.clear();
+        for [starts, _] in window.shared_rows(active) {
+            // A row that is taken twice does no harm.
+            let line = |by: usize| {
+                let row = (starts.start / cols + by).saturating_sub(1 + REACH).min(window.rows - 1);
+                cells[row * cols..][..cols].as_flattened()
+            };
+            widest(
+                columns[1 + REACH..][..cols].as_flattened_mut(),
+                [line(0), line(1), line(2), line(3), line(4)],
+            );
+            let shifted = |by: usize| columns[first_col + by..].as_flattened();
+            widest(safe_row.as_flattened_mut(), [shifted(0), shifted(1), shifted(2), shifted(3), shifted(4)]);
+            for ([down, up], start) in safe_row.iter_mut().zip(&net.coefficients[starts]) {
+                let start = (start - *base) as f32;
+                (*down, *up) = (larger(*down + start, 0.0) + slack, larger(*up - start, 0.0) + slack);
+            }
+            safe_row[active.cols..].fill([0.0; 2]);
+            for step in 0..strips.steps {
+                keep_steps_apart();
+                safe.push([
+                    strips.gather(step, |col| safe_row[col][0]),
+                    strips.gather(step, |col| safe_row[col][1]),
+                ]);
+            }
         }
     }
 
@@ -113,7 +191,7 @@ impl Ranges {
         let (sign, side) = if correction > 0.0 { (1.0, 1) } else { (-1.0, 0) };
         let bound = sign * (start + correction) - slack;
         let Window { col, row, cols, rows } = self.window;
-        let (mut heights, mut count) = ([0.0; (2 * REACHES[2] + 1).pow(2)], 0);
+        let (mut heights, mut count) = ([0.0; MOST_CELLS], 0);
         for reach in REACHES {
             let near = |along: i64, count: usize| {
                 (along as usize).saturating_sub(1 + reach)..(along as usize + reach).min(count)
@@ -121,40 +199,41 @@ impl Ranges {
             count = 0;
             for row in near(coefficient.row - row, rows) {
                 for cell in &self.cells[row * cols..][near(coefficient.col - col, cols)] {
-                    heights[count] = sign * cell[side];
+                    heights[count] = cell[side];
                     if heights[count] >= bound {
                         return None;
                     }
-                    count += usize::from(cell[0] <= cell[1]);
+                    count += usize::from(has_points(cell));
                 }
             }
             if count >= ENOUGH_CELLS {
                 break;
             }
         }
-        let highest = heights[..count].iter().copied().reduce(f32::max)?;
-        let quartile = *heights[..count].select_nth_unstable_by(3 * (count - 1) / 4, f32::total_cmp).1;
+        let highest = heights[..count].iter().copied().reduce(larger)?;
         let ceiling = highest.max(sign * start);
+        // It passes for a summit if the upper quartile is this low.
+        let low = highest - (bound - ceiling) / SUMMIT;
+        let is_summit =
+            heights[..count].iter().filter(|&&height| height <= low).count() > 3 * (count - 1) / 4;
         let follows_a_slope = || {
             self.slope_at(coefficient).is_some_and(|(height, range)| bound <= sign * height + PLANAR * range)
         };
-        (bound > ceiling + SUMMIT * (highest - quartile) && !follows_a_slope())
-            .then_some(sign * ceiling - start)
+        (!is_summit && !follows_a_slope()).then_some(sign * ceiling - start)
     }
 
     /// If the cells around a coefficient lie in a plane: its height there, and their range. A slope that runs
     /// to the edge of the data must go on beyond it, or it would bend before it got there.
     fn slope_at(&self, coefficient: Key) -> Option<(f32, f32)> {
         let first = Key::new(coefficient.col - 1, coefficient.row - 1);
-        let mut cells = Vec::new();
-        for key in first.cells(1).grown(REACHES[2]).intersection(&self.window).keys() {
-            let ([low, high], [x, y]) =
-                (self.cells[self.window.index(key)], [key.col - first.col, key.row - first.row]);
-            cells.extend((low <= high).then(|| Point {
-                x: x as f64,
-                y: y as f64,
-                z: low.midpoint(high).into(),
-            }));
+        let (near, mut cells) =
+            (first.cells(1).grown(REACHES[2]).intersection(&self.window), Vec::with_capacity(MOST_CELLS));
+        for (y, [row, _]) in (near.row - first.row..).zip(self.window.shared_rows(&near)) {
+            for (x, cell @ [down, up]) in (near.col - first.col..).zip(&self.cells[row]) {
+                if has_points(cell) {
+                    cells.push(Point { x: x as f64, y: y as f64, z: (0.5 * (up - down)).into() });
+                }
+            }
         }
         let plane = Trend::of(&cells, &Rect::at(0.0, 0.0).grown(REACHES[2] as f64), 0.0);
         let (low, high) =

@@ -9,8 +9,8 @@
 use std::sync::LazyLock;
 
 use super::RATIO;
-use super::rows::{LANES, Vector};
-use super::stencil::System;
+use super::net::POLYNOMIALS;
+use super::sweeps::{Entries, Matrix, Octet};
 use crate::simd::keep_steps_apart;
 
 /// The weight of the penalty on a correction's own size. It makes the correction fade over about two knots, where
@@ -109,19 +109,19 @@ const TERMS: [[Order; 2]; 9] =
 
 /// A direction without a sign, as the cosine and the sine of twice its angle.
 #[derive(Clone, Copy)]
-pub struct Axis(pub [Vector; 2]);
+pub struct Axis(pub [Octet; 2]);
 
-/// For some cells in a row, the weight of each of [`TERMS`].
+/// For the cells of one step, the weight of each of [`TERMS`].
 #[derive(Clone, Copy, Default)]
-#[repr(align(64))]
-pub struct Energy([Vector; TERMS.len()]);
+#[repr(align(32))]
+pub struct Energy([Octet; TERMS.len()]);
 
 impl Energy {
     /// Weighs the squares of the bend along `axis`, of the slope along it, and of the slope at right angles to it.
     #[inline(always)]
-    pub fn along(Axis([cos, sin]): Axis, bend: Vector, slope: Vector, side_slope: Vector) -> Self {
+    pub fn along(Axis([cos, sin]): Axis, bend: Octet, slope: Octet, side_slope: Octet) -> Self {
         // The bend along the axis is xx · c_xx + yy · c_yy + sin · c_xy.
-        let (xx, yy) = ((Vector::splat(1.0) + cos) * 0.5, (Vector::splat(1.0) - cos) * 0.5);
+        let (xx, yy) = ((Octet::splat(1.0) + cos) * 0.5, (Octet::splat(1.0) - cos) * 0.5);
         Self([
             bend * xx * xx,
             bend * yy * yy,
@@ -136,46 +136,62 @@ impl Energy {
     }
 }
 
-/// Two of the nine coefficients over a cell, as columns and rows from the first, and what each term adds to their
-/// entry.
-struct Pair {
-    south: [usize; 2],
-    north: [usize; 2],
+/// The pairs of the nine coefficients over a cell to whose entries each term adds the same.
+struct LikePairs {
     integrals: [f32; TERMS.len()],
+    /// The column and the row of the coefficient that has the entry, from the cell's first, and the entry's slot.
+    places: Vec<[usize; 3]>,
 }
 
-static PAIRS: LazyLock<Vec<Pair>> = LazyLock::new(|| {
-    let pair = |south: [usize; 2], north: [usize; 2]| {
+static PAIRS: LazyLock<Vec<LikePairs>> = LazyLock::new(|| {
+    let mut all: Vec<LikePairs> = Vec::new();
+    for (south, north) in (0..9).flat_map(|i| (i..9).map(move |j| ([i % 3, i / 3], [j % 3, j / 3]))) {
         let product = |a: Order, b: Order| {
             [0, 1]
                 .map(|axis| integral([south[axis], north[axis]], [a[axis], b[axis]]))
                 .iter()
                 .product::<f64>()
         };
-        Pair { south, north, integrals: TERMS.map(|[a, b]| product(a, b).midpoint(product(b, a)) as f32) }
-    };
-    (0..9).flat_map(|i| (i..9).map(move |j| pair([i % 3, i / 3], [j % 3, j / 3]))).collect()
+        let integrals = TERMS.map(|[a, b]| product(a, b).midpoint(product(b, a)) as f32);
+        let place =
+            [south[0], south[1], Entries::slot(north[0] as isize - south[0] as isize, north[1] - south[1])];
+        let is_alike =
+            |like: &&mut LikePairs| like.integrals.iter().zip(integrals).all(|(a, b)| (a - b).abs() < 1e-9);
+        match all.iter_mut().find(is_alike) {
+            Some(like) => like.places.push(place),
+            None => all.push(LikePairs { integrals, places: vec![place] }),
+        }
+    }
+    all
 });
 
 /// Over one cell, of the product of two of its three B-splines, each differentiated so many times.
 fn integral(splines: [usize; 2], orders: [usize; 2]) -> f64 {
-    const POLYNOMIALS: [[f64; 3]; 3] = [[0.5, -1.0, 0.5], [0.5, 1.0, -1.0], [0.0, 0.0, 0.5]];
     let derivative = |[_, linear, square]: [f64; 3], _| [linear, 2.0 * square, 0.0];
     let [a, b] = [0, 1].map(|i| (0..orders[i]).fold(POLYNOMIALS[splines[i]], derivative));
     (0..3).flat_map(|i| (0..3).map(move |j| a[i] * b[j] / (i + j + 1) as f64)).sum()
 }
 
-/// Adds the `energies` of one row of cells. A cell is numbered like its first coefficient, so the last two of a row
-/// do not exist and must have no energy.
+/// Adds the `energies` of one row of cells, which start two steps before the first. A cell is numbered like its first
+/// coefficient, so the last two of a row do not exist and must have no energy.
 #[inline(always)]
-pub fn add_row(system: &mut System, row: usize, energies: &[Energy]) {
-    for &Pair { south, north, integrals } in PAIRS.iter() {
-        let entries = system.couplings_mut([south[0], row + south[1]], [north[0], row + north[1]]);
-        for (entries, Energy(weights)) in entries.as_chunks_mut::<LANES>().0.iter_mut().zip(energies) {
+pub fn add_row(matrix: &mut Matrix, row: usize, energies: &[Energy], sums: &mut Vec<Octet>) {
+    let steps = matrix.strips.steps;
+    sums.resize(energies.len(), Octet::default());
+    let rows = &mut matrix.entries[row * steps..][..3 * steps];
+    for LikePairs { integrals, places } in PAIRS.iter() {
+        let integrals = *integrals;
+        for (sum, Energy(weights)) in sums.iter_mut().zip(energies) {
             keep_steps_apart();
             let term = |i: usize| weights[i] * integrals[i];
             let bending = (term(0) + term(1) + term(2)) + (term(3) + term(4) + term(5));
-            *entries = (Vector::load(entries) + (bending + (term(6) + term(7) + term(8)))).0;
+            *sum = bending + (term(6) + term(7) + term(8));
+        }
+        for &[east, north, slot] in places {
+            let (entries, sums) = (&mut rows[north * steps..][..steps], &sums[2 - east..][..steps]);
+            for (entries, &sum) in entries.iter_mut().zip(sums) {
+                entries.0[slot] += sum;
+            }
         }
     }
 }
@@ -186,6 +202,7 @@ mod tests {
     use crate::geometry::{Lattice, Window};
     use crate::numeric::Random;
     use crate::spline::Net;
+    use crate::spline::stencil::System;
     use crate::surface::Patch;
 
     /// Gauss's three points and weights, which integrate the products of two quadratics exactly.
@@ -199,18 +216,15 @@ mod tests {
         let mut net = Net::zeros(Lattice { origin: [-1.0; 2], step: [1.0; 2] }, window);
         net.coefficients.iter_mut().for_each(|value| *value = random.normal());
         let (mut system, mut expected) = (System::default(), 0.0);
-        system.reset(cols, rows, 0);
-        system.skew();
+        system.reset(cols);
+        system.complete(rows);
+        let strips = system.strips();
         for row in 0..rows - 2 {
-            let mut lines = [[Vector::default(); 5]; 2];
+            let mut cells = vec![[0.0; 5]; strips.stride() + 2];
             for col in 0..cols - 2 {
                 let [angle, bend, slope, side_slope] =
                     [7.0, 1.0, 2.0, 3.0].map(|most| most * random.uniform());
-                let cell = [(2.0 * angle).cos(), (2.0 * angle).sin(), bend, slope, side_slope];
-                lines[col / LANES]
-                    .iter_mut()
-                    .zip(cell)
-                    .for_each(|(lanes, value)| lanes.0[col % LANES] = value as f32);
+                cells[col + 2] = [(2.0 * angle).cos(), (2.0 * angle).sin(), bend, slope, side_slope];
                 let (sin, cos) = angle.sin_cos();
                 for ((u, across), (v, up)) in GAUSS.into_iter().flat_map(|u| GAUSS.map(|v| (u, v))) {
                     let at = net.sample(col as f64 + u, row as f64 + v);
@@ -221,15 +235,20 @@ mod tests {
                     expected += across * up * squares;
                 }
             }
-            let energies =
-                lines.map(|[cos, sin, bend, slope, side]| Energy::along(Axis([cos, sin]), bend, slope, side));
-            add_row(&mut system, row, &energies);
+            let energy = |step| {
+                let [cos, sin, bend, slope, side] =
+                    [0, 1, 2, 3, 4].map(|i| strips.gather(step, |col| cells[col][i] as f32));
+                Energy::along(Axis([cos, sin]), bend, slope, side)
+            };
+            add_row(
+                &mut system.matrix,
+                row,
+                &Vec::from_iter((0..strips.steps + 2).map(energy)),
+                &mut Vec::new(),
+            );
         }
-        let stride = system.stride;
-        for (values, coefficients) in
-            system.solution.values_mut().chunks_mut(stride).zip(net.coefficients.chunks(cols))
-        {
-            values.iter_mut().zip(coefficients).for_each(|(value, &coefficient)| *value = coefficient as f32);
+        for (i, &coefficient) in net.coefficients[..cols * rows].iter().enumerate() {
+            system.fix(strips.unknown(i % cols, i / cols), coefficient as f32);
         }
         assert!(
             (f64::from(system.energy()) / expected - 1.0).abs() < 1e-5,

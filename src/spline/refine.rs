@@ -4,7 +4,6 @@
 //! show those cells as rectangles. So there the coefficients are read as those of a quartic spline, which is a little
 //! smoother and stays within their range too. That fades out towards the points, and before a breakline.
 
-use std::f32::consts::SQRT_2;
 use std::sync::Arc;
 
 use super::RATIO;
@@ -20,35 +19,34 @@ use crate::simd::simd;
 const CLEARANCE: usize = 2;
 
 /// The quartic takes over between these distances from the points, in knots.
-const FADE: [f32; 2] = [2.0, 5.0];
+const FADE: [usize; 2] = [2, 5];
 
 /// How far into a void each coefficient of a window is, from 0 to 1.
 pub fn void_shares(window: &Window, ranges: &Ranges) -> Vec<f32> {
+    const FAR: u8 = (FADE[1] * FADE[1]) as u8;
     let Window { cols, rows, .. } = *window;
-    let mut distances = vec![FADE[1]; window.len()];
-    // A cell is numbered like its first coefficient, which is one to the south-west of its own.
-    for cell in (0..window.len() - cols - 1).filter(|&cell| ranges.has_points(cell)) {
-        distances[cell + cols + 1] = 0.0;
+    // Squared distances, in rows with a margin that keeps them apart. A cell is numbered like its first coefficient,
+    // which is one to the south-west of its own.
+    let stride = cols + FADE[1];
+    let mut squares = vec![FAR; (rows + 1) * stride];
+    for (row, squares) in squares[stride + 1..].chunks_mut(stride).enumerate() {
+        let marks = squares.iter_mut().zip(ranges.occupancy(row));
+        marks.for_each(|(square, has_points)| *square = if has_points { 0 } else { FAR });
     }
-    // A chamfer transform. Reversed, the values are those of the window turned half round.
-    for _pass in 0..2 {
-        for row in 0..rows {
-            let (before, line) = distances[..(row + 1) * cols].split_at_mut(row * cols);
-            let south = &before[before.len().saturating_sub(cols)..];
-            for (shift, step) in [(0, 1.0), (1, SQRT_2)].into_iter().filter(|_| row > 0) {
-                let nearer = |(distance, other): (&mut f32, &f32)| *distance = distance.min(other + step);
-                line[shift..].iter_mut().zip(south).for_each(nearer);
-                line.iter_mut().zip(&south[shift..]).for_each(nearer);
-            }
-            line.iter_mut().fold(FADE[1], |west, distance| {
-                *distance = if *distance > west + 1.0 { west + 1.0 } else { *distance };
-                *distance
-            });
+    for step in [1, stride] {
+        let before = squares.clone();
+        for by in (1..FADE[1]).filter(|by| by * step < before.len()) {
+            let nearer = |(square, other): (&mut u8, &u8)| *square = (*square).min(other + (by * by) as u8);
+            squares[by * step..].iter_mut().zip(&before).for_each(nearer);
+            squares.iter_mut().zip(&before[by * step..]).for_each(nearer);
         }
-        distances.reverse();
     }
-    let share = |distance: f32| smoothstep(distance.into(), FADE[0].into(), FADE[1].into()) as f32;
-    distances.into_iter().map(|distance| if distance > FADE[0] { share(distance) } else { 0.0 }).collect()
+    let share = |square: usize| smoothstep((square as f64).sqrt(), FADE[0] as f64, FADE[1] as f64) as f32;
+    let (table, mut shares) = (std::array::from_fn::<_, 32, _>(share), Vec::with_capacity(window.len()));
+    for squares in squares.chunks(stride).take(rows) {
+        shares.extend(squares[..cols].iter().map(|&square| table[usize::from(square) % table.len()]));
+    }
+    shares
 }
 
 /// The coefficients that [`Net::refined`] needs for a window of the level below.
@@ -66,7 +64,7 @@ fn quartic_basis(t: f64) -> [f64; 5] {
 impl Net {
     /// Each further copy of the `cuts` is sampled from its own side of the lines.
     pub(super) fn refined(&self, lattice: Lattice, window: Window, cuts: Option<Arc<Cuts>>) -> Self {
-        let mut net = Self::sampled(self, lattice, window);
+        let mut net = self.resampled(lattice, window);
         for copy in cuts.iter().flat_map(|cuts| &cuts.copies) {
             let [x, y] = lattice.centre(window.key(copy.original));
             let (cell, [u, v]) = self.locate(copy.witness[0], copy.witness[1]);
@@ -83,7 +81,7 @@ impl Net {
         if shares.iter().all(|&share| share == 0.0) {
             return;
         }
-        let sampled = |net: &Self| Self::sampled(net, below.lattice, below.window).coefficients;
+        let sampled = |net: &Self| net.resampled(below.lattice, below.window).coefficients;
         if let Some(cuts) = &self.cuts {
             let mut clear = Self::zeros(self.lattice, self.window);
             clear.coefficients.fill(1.0);
@@ -93,43 +91,61 @@ impl Net {
             }
             shares.iter_mut().zip(sampled(&clear)).for_each(|(share, clear)| *share *= clear as f32);
         }
-        let [xs, ys] = below.lattice.centres(&below.window);
-        let mut changes = self.quartic_grid(&xs, &ys);
+        let mut changes = self.upsampled(&below.lattice, &below.window, quartic_basis);
         for ((change, plain), share) in changes.iter_mut().zip(sampled(self)).zip(shares) {
             *change = (*change - plain) * f64::from(share);
         }
-        below.coefficients.iter_mut().zip(&changes).for_each(|(value, change)| *value += change);
+        below
+            .coefficients
+            .iter_mut()
+            .zip(&changes[..below.window.len()])
+            .for_each(|(value, change)| *value += change);
         for (original, copies) in below.cuts.iter().flat_map(|cuts| cuts.copied()) {
             below.coefficients[copies].iter_mut().for_each(|value| *value += changes[original]);
         }
     }
 
-    /// Row by row. Coefficients beyond the window count as the last within it.
-    fn quartic_grid(&self, xs: &[f64], ys: &[f64]) -> Vec<f64> {
-        let Window { cols, rows, .. } = self.window;
+    /// [`Net::sampled`], and quicker where no cell is cut.
+    fn resampled(&self, lattice: Lattice, window: Window) -> Self {
+        match self.cuts {
+            Some(_) => Self::sampled(self, lattice, window),
+            None => Self::new(lattice, window, self.upsampled(&lattice, &window, basis)),
+        }
+    }
+
+    /// The heights at the knots of a finer lattice, row by row and with a spare value, if these were the coefficients
+    /// of a spline of this `basis`. Those beyond the window count as the last within it.
+    fn upsampled<const TAPS: usize>(
+        &self,
+        lattice: &Lattice,
+        window: &Window,
+        basis: fn(f64) -> [f64; TAPS],
+    ) -> Vec<f64> {
+        let (Window { cols, rows, .. }, [xs, ys]) = (self.window, lattice.centres(window));
         let taps = |axis: usize, along: f64, count: usize| {
             let (cell, within) = self.locator.along(axis, along);
-            (std::array::from_fn::<_, 5, _>(|tap| (cell + tap).clamp(1, count) - 1), quartic_basis(within))
+            let place = |tap: usize| (cell + 1 + tap).saturating_sub(TAPS / 2).min(count - 1);
+            (std::array::from_fn::<_, TAPS, _>(place), basis(within))
         };
         let columns = Vec::from_iter(xs.iter().map(|&x| taps(0, x, cols)));
-        let along_row = |row: &[f64]| {
-            let sum = |(taps, weights): &([usize; 5], [f64; 5])| {
-                (0..5).map(|i| weights[i] * row[taps[i]]).sum::<f64>()
-            };
-            Vec::from_iter(columns.iter().map(sum))
-        };
-        let widened = Vec::from_iter(self.coefficients.chunks_exact(cols).take(rows).map(along_row));
-        let mut heights = vec![0.0; xs.len() * ys.len()];
+        let mut widened = Vec::with_capacity(rows * xs.len());
+        for row in self.coefficients.chunks_exact(cols).take(rows) {
+            widened.extend(
+                columns
+                    .iter()
+                    .map(|(taps, weights)| (0..TAPS).map(|i| weights[i] * row[taps[i]]).sum::<f64>()),
+            );
+        }
+        let mut heights = vec![0.0; window.len() + 1];
         simd(
             #[inline(always)]
             || {
-                for (&y, heights) in ys.iter().zip(heights.chunks_mut(xs.len())) {
+                for (&y, heights) in ys.iter().zip(heights.chunks_exact_mut(xs.len())) {
                     let (taps, weights) = taps(1, y, rows);
                     for (row, weight) in taps.into_iter().zip(weights) {
-                        heights
-                            .iter_mut()
-                            .zip(&widened[row])
-                            .for_each(|(height, value)| *height += weight * value);
+                        for (height, value) in heights.iter_mut().zip(&widened[row * xs.len()..]) {
+                            *height += weight * value;
+                        }
                     }
                 }
             },

@@ -35,17 +35,12 @@ impl PaddedRows {
     }
 
     #[inline(always)]
-    pub fn padded_mut(&mut self) -> &mut [f32] {
-        bytemuck::cast_slice_mut(&mut self.lines)
-    }
-
-    #[inline(always)]
-    pub fn lines(&self) -> &[CacheLine] {
+    fn lines(&self) -> &[CacheLine] {
         &self.lines[self.margin / LANES..self.lines.len() - self.margin / LANES]
     }
 
     #[inline(always)]
-    pub fn lines_mut(&mut self) -> &mut [CacheLine] {
+    fn lines_mut(&mut self) -> &mut [CacheLine] {
         let end = self.lines.len() - self.margin / LANES;
         &mut self.lines[self.margin / LANES..end]
     }
@@ -74,61 +69,74 @@ impl PaddedRows {
 }
 
 /// How far a [`Blur`] reaches.
-const RADIUS: usize = 8;
+const RADIUS: usize = 7;
 
-/// A weighted mean of the values around each, over a bell that ends at [`RADIUS`].
+/// A weighted mean of the values around each, over a tent that ends at [`RADIUS`]. Along each axis that is three means
+/// with the weights 1, 2 and 1, of values that are 1, 2 and 4 apart.
 #[derive(Default)]
 pub struct Blur {
     cols: usize,
     rows: usize,
     stride: usize,
-    /// The weights from the centre outwards.
-    bell: [f32; RADIUS + 1],
-    row: PaddedRows,
-    result: PaddedRows,
+    /// A row with its rims, before and after a mean.
+    lines: [Vec<f32>; 2],
+    /// The rows that are blurred along their length, with a rim of rows.
+    tall: Vec<CacheLine>,
 }
 
 impl Blur {
     pub fn reset(&mut self, cols: usize, rows: usize, stride: usize) {
-        let height = |distance: usize| (1.0 - (distance as f32 / (RADIUS + 1) as f32).powi(2)).powi(2);
-        let total = 1.0 + 2.0 * (1..=RADIUS).map(height).sum::<f32>();
-        self.bell = std::array::from_fn(|distance| height(distance) / total);
         (self.cols, self.rows, self.stride) = (cols, rows, stride);
-        self.row.reset(stride, 1);
-        self.result.reset(stride, rows);
+        self.lines.iter_mut().for_each(|line| line.resize(stride + 2 * LANES, 0.0));
+        self.tall.resize((rows + 2 * RADIUS) * stride / LANES, CacheLine([0.0; LANES]));
     }
 
     /// Takes the values at the rim to go on beyond it. The unused end of each row becomes 0.
     #[inline(always)]
     pub fn apply(&mut self, values: &mut PaddedRows) {
-        let Self { cols, rows, stride, bell, .. } = *self;
-        for row in 0..rows {
-            for col in (0..stride).step_by(LANES) {
-                keep_steps_apart();
-                let mut sum = values.load(row * stride + col) * bell[0];
-                for (by, weight) in bell.into_iter().enumerate().skip(1) {
-                    let (south, north) = (row.saturating_sub(by), (row + by).min(rows - 1));
-                    sum += (values.load(south * stride + col) + values.load(north * stride + col)) * weight;
-                }
-                self.row.store(col, sum);
-            }
-            let start = self.row.margin - RADIUS;
-            let line = &mut self.row.padded_mut()[start..][..stride + 2 * RADIUS];
-            let (first, last) = (line[RADIUS], line[RADIUS + cols - 1]);
-            line[..RADIUS].fill(first);
-            line[RADIUS + cols..].fill(last);
-            for col in (0..stride).step_by(LANES) {
-                keep_steps_apart();
-                let near = &line[col..][..LANES + 2 * RADIUS];
-                let mut sum = Vector::load(&near[RADIUS..]) * bell[0];
-                for (by, weight) in bell.into_iter().enumerate().skip(1) {
-                    sum += (Vector::load(&near[RADIUS - by..]) + Vector::load(&near[RADIUS + by..])) * weight;
-                }
-                self.result.store(row * stride + col, sum);
-            }
-            self.result.values_mut()[row * stride..][cols..stride].fill(0.0);
+        let Self { cols, rows, stride, lines: [line, other], tall } = self;
+        let (cols, rows, stride, tall) = (*cols, *rows, *stride, bytemuck::cast_slice_mut::<_, f32>(tall));
+        for (row, blurred) in
+            values.values().chunks_exact(stride).zip(tall[RADIUS * stride..].chunks_exact_mut(stride))
+        {
+            line[RADIUS..][..stride].copy_from_slice(row);
+            line[..RADIUS].fill(row[0]);
+            line[RADIUS + cols..].fill(row[cols - 1]);
+            mean_of_three(line, 1, &mut other[..stride + LANES]);
+            mean_of_three(other, 2, &mut line[..stride + LANES]);
+            mean_of_three(line, 4, blurred);
+            blurred[cols..].fill(0.0);
         }
-        std::mem::swap(values, &mut self.result);
+        for rim in 0..RADIUS {
+            let [first, last] = [RADIUS * stride, (RADIUS + rows - 1) * stride];
+            tall.copy_within(first..first + stride, rim * stride);
+            tall.copy_within(last..last + stride, last + (rim + 1) * stride);
+        }
+        for apart in [stride, 2 * stride] {
+            let tall = tall.as_chunks_mut::<LANES>().0;
+            for at in 0..tall.len() - 2 * apart / LANES {
+                keep_steps_apart();
+                let [before, own, after] = [tall[at], tall[at + apart / LANES], tall[at + 2 * apart / LANES]];
+                tall[at] = weighted(Lanes(before), Lanes(own), Lanes(after)).0;
+            }
+        }
+        mean_of_three(tall, 4 * stride, values.values_mut());
+    }
+}
+
+#[inline(always)]
+fn weighted(before: Vector, own: Vector, after: Vector) -> Vector {
+    ((before + after) + (own + own)) * 0.25
+}
+
+/// Each of the `means` is that of the value at its place and the next two that are so far `apart`.
+#[inline(always)]
+fn mean_of_three(values: &[f32], apart: usize, means: &mut [f32]) {
+    let from = |start: usize| values[start..].as_chunks::<LANES>().0;
+    let triples = from(0).iter().zip(from(apart)).zip(from(2 * apart));
+    for (mean, ((&before, &own), &after)) in means.as_chunks_mut::<LANES>().0.iter_mut().zip(triples) {
+        keep_steps_apart();
+        *mean = weighted(Lanes(before), Lanes(own), Lanes(after)).0;
     }
 }
 
@@ -148,9 +156,9 @@ mod tests {
         let excess = |col: usize, row: usize| values.values()[row * stride + col] - 1.0;
         let total: f32 = (0..cols * rows).map(|i| excess(i % cols, i / cols)).sum();
         assert!((total - 1000.0).abs() < 0.01 && excess(0, 0).abs() < 1e-6 && excess(29, 20).abs() < 1e-6);
-        for other in [excess(7, 10), excess(15, 2), excess(15, 18)] {
-            assert!(other > 0.1 && (other - excess(23, 10)).abs() < 1e-5);
+        for other in [excess(8, 10), excess(15, 3), excess(15, 17)] {
+            assert!(other > 0.1 && (other - excess(22, 10)).abs() < 1e-5);
         }
-        assert!(excess(24, 10).abs() < 1e-6 && excess(30, 10) == -1.0);
+        assert!(excess(23, 10).abs() < 1e-6 && excess(30, 10) == -1.0);
     }
 }

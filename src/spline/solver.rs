@@ -1,146 +1,102 @@
-//! Fits one block: accumulates AᵀA cell by cell as the points stream past, adds the penalty, and solves.
+//! Fits one block: takes the [sums](super::sums) of its points, adds the penalty, and solves.
 //!
 //! The unknown is a correction c to the net that the block starts from. It minimises Σ weight (residual − c)² plus
-//! the [`penalty`](super::penalty). Sums are kept in `f64`, which makes their order all but irrelevant. The
-//! correction is small, so `f32` is enough to solve for it.
+//! the [`penalty`](super::penalty). It is small, so `f32` is enough to solve for it.
 
 use super::HALO;
 use super::cut::{CutEquations, PlacedPoint};
 use super::direction::Directions;
-use super::net::{Net, basis, basis_lanes, blend};
+use super::net::Net;
 use super::overshoot::Ranges;
-use super::penalty::{CellMatrix, Fairness, pair};
+use super::penalty::Fairness;
 use super::stencil::System;
+use super::sums::{NodeSums, Sums};
+use super::sweeps::{Entries, Octet, from_the_west};
 use crate::geometry::{Key, Point, Window};
-use crate::simd::{Lanes, simd};
+use crate::simd::{Lanes, keep_steps_apart, simd};
 
 /// The diagonal is multiplied by this, to keep the matrix definite in `f32` where a million points share one cell.
 const RIDGE: f32 = 1.0 + 1e-6;
 /// These iterations make a pilot that shows the directions as well as a finished fit does.
-const PILOT_ITERATIONS: usize = 6;
-
-/// The sums for one column of cells and one row of coefficients.
-#[derive(Clone, Copy, Default)]
-#[repr(C, align(64))]
-struct ColumnSums {
-    /// For this row and the one `dy` north of it: the products 00, 01, 02, 11, 12 and 22 of the three
-    /// B-splines across the cell, and two lanes that fill the vector.
-    products: [Lanes<f64, 8>; 3],
-    right_side: Lanes<f64, 4>,
-}
-
-/// The lanes of [`ColumnSums::products`] at the fraction `t` of a cell.
-#[inline(always)]
-fn basis_products(t: f64) -> Lanes<f64, 8> {
-    let [a, b, c, zero] = basis_lanes(t).0;
-    Lanes([a, a, a, b, b, c, zero, zero]) * Lanes([a, b, c, b, c, c, zero, zero])
-}
+const PILOT_ITERATIONS: usize = 2;
 
 /// A worker's buffers.
 #[derive(Default)]
 pub struct Solver {
-    /// All zero between fits.
-    nodes: Vec<ColumnSums>,
+    sums: Sums,
     pub(super) ranges: Ranges,
+    /// The sums of one row with the penalty, on their way into the system.
+    staged: Vec<[[f32; 4]; 3]>,
     system: System,
     directions: Directions,
     cut: CutEquations,
 }
 
 impl Solver {
-    pub fn begin(&mut self, net: &Net) {
-        if self.nodes.len() < net.window.len() {
-            self.nodes.resize(net.window.len(), ColumnSums::default());
-        }
+    /// About so many `points` will be added.
+    pub fn begin(&mut self, net: &Net, points: f64) {
+        self.sums.begin(net, points);
         self.ranges.reset(net);
         net.cuts.iter().for_each(|cuts| self.cut.begin(cuts));
     }
 
     /// The points must lie in the net's cells.
     pub fn add(&mut self, net: &Net, points: &[Point]) {
-        self.add_weighted(net, points, |_| 1.0);
+        let Self { sums, ranges, cut, .. } = self;
+        match sums.is_crowded() {
+            true => Self::deal_out(ranges, cut, net, points, |_| 1.0, sums.cell_by_cell(net)),
+            false => Self::deal_out(ranges, cut, net, points, |_| 1.0, sums.point_by_point(net)),
+        }
     }
 
     #[inline(always)]
     pub fn add_weighted(&mut self, net: &Net, points: &[Point], weight: impl Fn(usize) -> f64) {
-        let Self { nodes, ranges, cut, .. } = self;
-        let Some(cuts) = &net.cuts else {
-            return Self::accumulate(nodes, ranges, net, points, weight, |_, _, _, _| false);
-        };
-        let (is_plain, waiting) = (cuts.plain_cells(), &mut cut.waiting);
-        Self::accumulate(
-            nodes,
-            ranges,
-            net,
-            points,
-            weight,
-            #[inline(always)]
-            move |cell, within, z, weight| {
-                let is_taken = !is_plain(cell);
-                if is_taken {
-                    waiting.push(PlacedPoint { cell, within, z, weight });
-                }
-                is_taken
-            },
-        );
-        cut.add_waiting(net, cuts);
+        Self::deal_out(&mut self.ranges, &mut self.cut, net, points, weight, self.sums.point_by_point(net));
     }
 
-    /// `is_taken` is offered each point first: its cell, its fractions within that, its height and its weight.
+    /// Hands each point to `add`, with its cell and its fractions within that, unless the cell is cut.
     #[inline(always)]
-    fn accumulate(
-        nodes: &mut [ColumnSums],
+    fn deal_out(
         ranges: &mut Ranges,
+        cut: &mut CutEquations,
         net: &Net,
         points: &[Point],
         weight: impl Fn(usize) -> f64,
-        mut is_taken: impl FnMut(usize, [f64; 2], f64, f64) -> bool,
+        mut add: impl FnMut(usize, [f64; 2], f64, f64),
     ) {
-        let (cols, mut index) = (net.window.cols, 0);
-        let (coefficients, mut ranges) = (&net.coefficients[..], ranges.recorder());
+        let (mut record, mut index) = (ranges.recorder(), 0);
+        let (is_plain, waiting) = (net.cuts.as_ref().map(|cuts| cuts.plain_cells()), &mut cut.waiting);
         net.locator.each_place(
             points,
             #[inline(always)]
-            move |first, [u, v], point| {
+            move |cell, within, &Point { z, .. }| {
                 let weight = weight(index);
                 index += 1;
-                ranges(first, point.z);
-                if is_taken(first, [u, v], point.z, weight) {
-                    return;
+                record(cell, z);
+                match is_plain.as_ref().is_none_or(|is_plain| is_plain(cell)) {
+                    true => add(cell, within, z, weight),
+                    false => waiting.push(PlacedPoint { cell, within, z, weight }),
                 }
-                let (across, up) = (basis_lanes(u), basis(v));
-                let residual = point.z - (blend(&coefficients[first..], cols, up) * across).sum();
-                let (products, right_side) = (basis_products(u), across * residual);
-                let [south, middle, north] = [weight * up[0], weight * up[1], weight * up[2]];
-                let nodes = &mut nodes[first..][..2 * cols + 1];
-                nodes[0].products[0] += products * (south * up[0]);
-                nodes[0].products[1] += products * (south * up[1]);
-                nodes[0].products[2] += products * (south * up[2]);
-                nodes[0].right_side += right_side * south;
-                nodes[cols].products[0] += products * (middle * up[1]);
-                nodes[cols].products[1] += products * (middle * up[2]);
-                nodes[cols].right_side += right_side * middle;
-                nodes[2 * cols].products[0] += products * (north * up[2]);
-                nodes[2 * cols].right_side += right_side * north;
             },
         );
+        net.cuts.iter().for_each(|cuts| cut.add_waiting(net, cuts));
     }
 
     /// Adds the correction to `net`. Returns the window that it covers, unless there were no points.
     pub fn solve(&mut self, net: &mut Net, fairness: &Fairness) -> Option<Window> {
+        self.sums.finish(net);
         let active = self.ranges.occupied()?.grown(HALO).intersection(&net.window);
         let cuts = net.cuts.clone();
-        self.system.reset(active.cols, active.rows, cuts.as_ref().map_or(0, |cuts| cuts.rows(active.cols)));
-        let cut = cuts
-            .as_ref()
-            .map_or(Vec::new(), |cuts| cuts.active_cells(&net.window, &active, self.system.stride));
+        let cut = cuts.as_ref().map_or(Vec::new(), |cuts| cuts.active_cells(&net.window, &active));
+        if !cut.is_empty() {
+            let penalty = fairness.cell_penalty();
+            cut.iter().for_each(|&(cell, _)| self.sums.take_out(cell, net.window.cols, &penalty));
+        }
         simd(
             #[inline(always)]
             || {
-                if !cut.is_empty() {
-                    self.take_out(&cut, net.window.cols, &fairness.cell_penalty());
-                }
                 self.assemble(&net.window, &active, fairness);
+                self.system.complete(cuts.as_ref().map_or(0, |cuts| cuts.rows(active.cols)));
                 if let Some(cuts) = &cuts {
                     self.cut.assemble(
                         &mut self.system,
@@ -150,8 +106,7 @@ impl Solver {
                         &fairness.beside_lines().cell_penalty(),
                     );
                 }
-                self.system.entries[0][0].values_mut().iter_mut().for_each(|entry| *entry *= RIDGE);
-                self.system.precondition();
+                self.system.precondition(RIDGE);
             },
         );
         if fairness.direction > 0.0 {
@@ -167,12 +122,10 @@ impl Solver {
             self.cut.fill_empty_sides(&mut self.system, net, cuts, &active, &self.ranges);
             CutEquations::correct(&self.system, net, &active);
         }
-        let corrections = self.system.solution.values().chunks(self.system.stride);
-        for ([row, _], corrections) in net.window.shared_rows(&active).zip(corrections) {
-            net.coefficients[row]
-                .iter_mut()
-                .zip(corrections)
-                .for_each(|(value, &correction)| *value += f64::from(correction));
+        for (number, [row, _]) in net.window.shared_rows(&active).enumerate() {
+            self.system.each_in_row(number, &mut net.coefficients[row], |value, correction| {
+                *value += f64::from(correction)
+            });
         }
         Some(active)
     }
@@ -182,49 +135,64 @@ impl Solver {
         self.system.has_stalled
     }
 
-    /// Cancels the `penalty` of the cells that are `cut`, whose elements each bring their own.
-    fn take_out(&mut self, cut: &[[usize; 2]], cols: usize, penalty: &CellMatrix) {
-        for &[cell, _] in cut {
-            for (south, north) in (0..3).flat_map(|south| (south..3).map(move |north| (south, north))) {
-                let sums = &mut self.nodes[cell + south * cols].products[north - south].0;
-                sums.iter_mut().zip(penalty[pair(south, north)]).for_each(|(sum, entry)| *sum -= entry);
-            }
-        }
-    }
-
-    /// Gathers each coefficient's entries from the three columns of cells under it, and clears the sums.
+    /// Moves the sums into the system, with the penalty that holds everywhere.
     #[inline(always)]
     fn assemble(&mut self, window: &Window, active: &Window, fairness: &Fairness) {
-        let system = &mut self.system;
-        let penalty = [0, 1, 2].map(|dy| [0, 1, 2].map(|dx| fairness.penalty(dx, dy)));
-        let void_penalty = fairness.void_penalty();
+        let Self { sums: Sums { nodes, .. }, staged, system, .. } = self;
+        system.reset(active.cols);
+        let (strips, void_penalty) = (system.strips(), fairness.void_penalty());
+        let penalty = [0, 1, 2].map(|dy| {
+            Lanes([fairness.penalty(0, dy), fairness.penalty(1, dy), fairness.penalty(2, dy), 0.0])
+        });
+        let mut in_void = penalty[0];
+        in_void.0[0] += void_penalty;
+        let own_row = [penalty[0], in_void];
+        staged.clear();
+        staged.resize(strips.stride(), Default::default());
         for row in 0..active.rows {
             let nodes =
-                &mut self.nodes[window.index(Key::new(active.col, active.row + row as i64))..][..active.cols];
-            let span = row * system.stride..row * system.stride + active.cols;
-            for (dy, penalty) in penalty.iter().enumerate() {
-                let [own, near, far] = &mut system.entries[dy];
-                let (own, near, far) = (
-                    &mut own.values_mut()[span.clone()],
-                    &mut near.values_mut()[span.clone()],
-                    &mut far.values_mut()[span.clone()],
-                );
-                // What the cells to the west have left for this coefficient and the next.
-                let (mut own_here, mut own_next, mut near_here) = (0.0, 0.0, 0.0);
-                for i in 0..nodes.len() {
-                    let sums = &nodes[i].products[dy].0;
-                    let is_in_void = dy == 0 && sums[0] + own_here == 0.0;
-                    own[i] = (penalty[0] + sums[0] + own_here + if is_in_void { void_penalty } else { 0.0 })
-                        as f32;
-                    near[i] = (penalty[1] + sums[1] + near_here) as f32;
-                    far[i] = (penalty[2] + sums[2]) as f32;
-                    (own_here, own_next, near_here) = (sums[3] + own_next, sums[5], sums[4]);
+                &mut nodes[window.index(Key::new(active.col, active.row + row as i64))..][..active.cols];
+            for (staged, node) in staged.iter_mut().zip(nodes) {
+                keep_steps_apart();
+                let NodeSums(sums) = std::mem::take(node);
+                let penalty = [own_row[usize::from(sums[0].0[0] == 0.0)], penalty[1], penalty[2]];
+                for dy in 0..3 {
+                    let Lanes([own, near, far, right_side]) = sums[dy] + penalty[dy];
+                    staged[dy] = [own as f32, near as f32, far as f32, right_side as f32];
                 }
             }
-            let (mut here, mut next) = (0.0, 0.0);
-            for (value, node) in system.right_side.values_mut()[span].iter_mut().zip(nodes) {
-                let sums = std::mem::take(node).right_side.0;
-                (*value, here, next) = ((sums[0] + here) as f32, sums[1] + next, sums[2]);
+            let first = system.matrix.entries.len();
+            for step in 0..strips.steps {
+                keep_steps_apart();
+                let mut entries = Entries::default();
+                let columns: [&[[f32; 4]; 3]; 8] =
+                    std::array::from_fn(|strip| &staged[strip * strips.steps + step]);
+                let across = |dx: usize, dy: usize| -> Octet {
+                    let [a, b, c, d, e, f, g, h] = columns;
+                    Lanes([
+                        a[dy][dx], b[dy][dx], c[dy][dx], d[dy][dx], e[dy][dx], f[dy][dx], g[dy][dx],
+                        h[dy][dx],
+                    ])
+                };
+                for dy in 0..3 {
+                    for dx in 0..3 {
+                        entries.0[Entries::slot(dx as isize, dy)] = across(dx, dy);
+                    }
+                }
+                system.matrix.entries.push(entries);
+                system.right_side.push(across(3, 0));
+            }
+            // The entry with a coefficient to the north-west is that of the other diagonal of their rectangle.
+            let entries = &mut system.matrix.entries[first..];
+            for step in 0..strips.steps {
+                keep_steps_apart();
+                for (dx, dy) in [(1, 1), (2, 1), (1, 2), (2, 2)] {
+                    let rising = Entries::slot(dx as isize, dy);
+                    entries[step].0[Entries::slot(-(dx as isize), dy)] = match step.checked_sub(dx) {
+                        Some(west) => entries[west].0[rising],
+                        None => from_the_west(entries[step + strips.steps - dx].0[rising]),
+                    };
+                }
             }
         }
     }
@@ -241,7 +209,7 @@ mod tests {
 
     #[test]
     fn the_banded_solve_equals_a_dense_one() {
-        let window = Window { col: -3, row: 2, cols: 19, rows: 11 };
+        let window = Window { col: -3, row: 2, cols: 43, rows: 6 };
         let mut net = Net::zeros(Lattice { origin: [0.0; 2], step: [1.0; 2] }, window);
         let (mut random, cells) = (Random::new(2), net.lattice.rect(&net.cells()));
         let points: Vec<Point> = (0..300)
@@ -263,16 +231,22 @@ mod tests {
                 ((i % window.cols).abs_diff(j % window.cols), (i / window.cols).abs_diff(j / window.cols));
             if dx < 3 && dy < 3 { fairness.penalty(dx, dy) } else { 0.0 }
         });
-        let heights = faer::Col::from_fn(points.len(), |i| points[i].z);
+        net.coefficients.iter_mut().for_each(|start| *start = random.normal());
+        let heights =
+            faer::Col::from_fn(points.len(), |i| points[i].z - net.height(points[i].x, points[i].y));
+        let start = net.coefficients.clone();
         let expected =
             (design.transpose() * &design + penalty).partial_piv_lu().solve(design.transpose() * heights);
 
         let mut solver = Solver::default();
-        solver.begin(&net);
-        solver.add(&net, &points);
-        assert!(solver.solve(&mut net, &fairness).is_some());
-        assert!(
-            net.coefficients.iter().zip(expected.iter()).all(|(ours, dense)| (ours - dense).abs() < 5e-3)
-        );
+        // The second has the powers of each cell summed.
+        for announced in [0.0, 1e6] {
+            let mut net = net.clone();
+            solver.begin(&net, announced);
+            solver.add(&net, &points);
+            assert!(solver.solve(&mut net, &fairness).is_some());
+            let corrections = net.coefficients.iter().zip(&start).map(|(ours, start)| ours - start);
+            assert!(corrections.zip(expected.iter()).all(|(ours, dense)| (ours - dense).abs() < 5e-3));
+        }
     }
 }

@@ -1,104 +1,116 @@
 //! The banded normal equations of one block, and conjugate gradients on them.
 //!
-//! A coefficient is coupled to the 5 x 5 around it. Two coefficients span a rectangle, and their entry is stored at its
-//! south-west corner. The data and an even penalty are sums of tensor products, so both diagonals of a rectangle have
-//! the same entry. Nine arrays then hold all 25, and a block stays in the second-level cache. A penalty with a
-//! direction needs four more.
+//! The preconditioner is symmetric Gauss-Seidel, in the form of Eisenstat (1981), where its two sweeps also give the
+//! product with the matrix. An iteration then costs about what one with the diagonal alone does, and a third as many
+//! are needed. With the matrix split as L + D + Lᵀ, the residual and the direction are kept times (D + L)⁻¹.
 
 use super::cut::ElementBatch;
-use super::rows::{LANES, PaddedRows, Vector};
+use super::sweeps::{Entries, Matrix, Octet, STRIPS, Strips};
 use crate::simd::{Lanes, keep_steps_apart, simd};
 
 /// The residual falls by this factor, which leaves errors far below the noise of the data.
 const TOLERANCE: f32 = 3e-4;
 /// A squared residual below this is what rounding leaves of level ground, and cannot be brought down further.
 const ROUNDING: f32 = 1e-20;
-const MOST_ITERATIONS: usize = 400;
+const MOST_ITERATIONS: usize = 200;
+
+/// What is known of the unknowns of one step.
+#[derive(Clone, Copy, Default)]
+#[repr(C, align(32))]
+pub struct Progress {
+    pub solution: Octet,
+    /// One over the diagonal. Where it is 0 the solution keeps the value that it has.
+    scale: Octet,
+    residual: Octet,
+    direction: Octet,
+    /// The direction as the solution moves along it.
+    change: Octet,
+}
 
 #[derive(Default)]
 pub struct System {
-    /// The length of a row, at least two more than is used.
-    pub stride: usize,
-    /// `entries[dy][dx]` at a coefficient couples it to the one `dx` east and `dy` north.
-    pub entries: [[PaddedRows; 3]; 3],
-    /// Once the system is skewed, `falling[dy - 1][dx - 1]` has the entries of the other diagonals.
-    falling: [[PaddedRows; 2]; 2],
-    is_skewed: bool,
-    /// How many cache lines of a vector the lattice fills.
-    lattice_lines: usize,
-    /// The entries of the cells beside breaklines, which the stencil cannot hold.
+    pub matrix: Matrix,
+    /// The entries of the cells beside breaklines, which the stencil cannot hold. They are not preconditioned.
     pub batches: Vec<ElementBatch>,
-    pub right_side: PaddedRows,
-    /// One over the diagonal. Where it is 0 the solution keeps the value that it has.
-    pub preconditioner: PaddedRows,
-    pub solution: PaddedRows,
+    pub right_side: Vec<Octet>,
+    pub progress: Vec<Progress>,
     /// Whether a solve since the last reset ran out of iterations.
     pub has_stalled: bool,
-    residual: PaddedRows,
-    direction: PaddedRows,
-    product: PaddedRows,
+    /// The product of the batches with some vector; empty if there are none.
+    beside: Vec<Octet>,
 }
 
 impl System {
-    /// The unknowns in the `further` rows have only a diagonal, and what the batches add.
-    pub fn reset(&mut self, cols: usize, rows: usize, further: usize) {
-        self.stride = (cols + 2).next_multiple_of(LANES);
-        (self.lattice_lines, self.has_stalled, self.is_skewed) = (rows * self.stride / LANES, false, false);
+    /// Empties it. Its rows are then pushed, and it is [completed](System::complete).
+    pub fn reset(&mut self, cols: usize) {
+        (self.matrix.strips, self.has_stalled) = (Strips::of(cols), false);
+        self.matrix.entries.clear();
+        self.right_side.clear();
         self.batches.clear();
-        let Self {
-            entries, right_side, preconditioner, solution, residual, direction, product, stride, ..
-        } = self;
-        let vectors = [right_side, preconditioner, solution, residual, direction, product];
-        entries
-            .as_flattened_mut()
-            .iter_mut()
-            .chain(vectors)
-            .for_each(|plane| plane.reset(*stride, rows + further));
     }
 
-    /// Lets the two diagonals of a rectangle differ from now on.
-    pub fn skew(&mut self) {
-        for (falling, rising) in self.falling.iter_mut().zip(&self.entries[1..]) {
-            falling.iter_mut().zip(&rising[1..]).for_each(|(falling, rising)| falling.copy_from(rising));
-        }
-        self.is_skewed = true;
+    /// Adds `further` rows, whose unknowns have only a diagonal and what the batches add.
+    pub fn complete(&mut self, further: usize) {
+        let steps = self.right_side.len() + further * self.strips().steps;
+        self.matrix.entries.resize(steps, Entries::default());
+        self.right_side.resize(steps, Octet::default());
+        self.progress.clear();
+        self.progress.resize(steps, Progress::default());
     }
 
-    /// In a skewed system, the entry of the coefficients at two columns and rows, and then those of the pairs further
-    /// east. The second is not south of the first.
     #[inline(always)]
-    pub fn couplings_mut(&mut self, south: [usize; 2], north: [usize; 2]) -> &mut [f32] {
-        let (dx, dy) = (south[0].abs_diff(north[0]), north[1] - south[1]);
-        let is_falling = dy > 0 && north[0] < south[0];
-        let entries = if is_falling { &mut self.falling[dy - 1][dx - 1] } else { &mut self.entries[dy][dx] };
-        let corner = entries.margin + south[1] * self.stride + south[0].min(north[0]);
-        &mut entries.padded_mut()[corner..]
+    pub fn strips(&self) -> Strips {
+        self.matrix.strips
     }
 
-    /// Scales by the diagonal as it now is.
     #[inline(always)]
-    pub fn precondition(&mut self) {
-        for (scale, &entry) in self.preconditioner.values_mut().iter_mut().zip(self.entries[0][0].values()) {
-            *scale = if entry > 0.0 { entry.recip() } else { 0.0 };
+    pub fn add_to_equation(&mut self, unknown: usize, diagonal: f32, right_side: f32) {
+        self.matrix.entries[unknown / STRIPS].0[Entries::DIAGONAL].0[unknown % STRIPS] += diagonal;
+        self.right_side[unknown / STRIPS].0[unknown % STRIPS] += right_side;
+    }
+
+    /// Multiplies the diagonal by `ridge`, and takes it as it then is.
+    #[inline(always)]
+    pub fn precondition(&mut self, ridge: f32) {
+        for (Entries(entries), progress) in self.matrix.entries.iter_mut().zip(&mut self.progress) {
+            keep_steps_apart();
+            let diagonal = entries[Entries::DIAGONAL] * ridge;
+            entries[Entries::DIAGONAL] = diagonal;
+            progress.scale = (Octet::splat(1.0) / diagonal)
+                .combine(diagonal, |scale, entry| if entry > 0.0 { scale } else { 0.0 });
         }
+    }
+
+    #[inline(always)]
+    pub fn value(&self, unknown: usize) -> f32 {
+        self.progress[unknown / STRIPS].solution.0[unknown % STRIPS]
     }
 
     /// Sets an unknown to a value that later solves keep.
     pub fn fix(&mut self, unknown: usize, value: f32) {
-        (self.solution.values_mut()[unknown], self.preconditioner.values_mut()[unknown]) = (value, 0.0);
+        let Progress { solution, scale, .. } = &mut self.progress[unknown / STRIPS];
+        (solution.0[unknown % STRIPS], scale.0[unknown % STRIPS]) = (value, 0.0);
     }
 
-    /// The solution times the skewed matrix times the solution.
+    /// Hands `visitor` each item of a row with the solution in its column.
+    #[inline(always)]
+    pub fn each_in_row<T>(&self, row: usize, items: &mut [T], visitor: impl Fn(&mut T, f32)) {
+        let steps = self.strips().steps;
+        let row = &self.progress[row * steps..][..steps];
+        for (strip, items) in items.chunks_mut(steps).take(STRIPS).enumerate() {
+            items.iter_mut().zip(row).for_each(|(item, progress)| visitor(item, progress.solution.0[strip]));
+        }
+    }
+
+    /// The solution times the matrix times the solution.
     #[cfg(test)]
     pub fn energy(&mut self) -> f32 {
-        multiply::<true>(
-            &self.entries,
-            &self.falling,
-            &self.batches,
-            (self.stride, self.lattice_lines),
-            &self.solution,
-            &mut self.product,
-        )
+        let mut energy = Octet::default();
+        self.matrix.sweep_backward(&mut self.progress, |_, diagonal, Progress { solution, .. }, later| {
+            energy += *solution * (diagonal * *solution + later * 2.0);
+            *solution
+        });
+        energy.sum()
     }
 
     /// Improves the solution from where it stands.
@@ -108,151 +120,127 @@ impl System {
 
     /// The same for at most so many iterations. Returns whether they were enough.
     pub fn improve(&mut self, iterations: usize) -> bool {
-        simd(
-            #[inline(always)]
-            || {
-                if self.is_skewed {
-                    self.iterate::<true>(iterations)
-                } else {
-                    self.iterate::<false>(iterations)
-                }
-            },
-        )
-    }
-
-    #[inline(always)]
-    fn iterate<const IS_SKEWED: bool>(&mut self, iterations: usize) -> bool {
-        let Self {
-            entries,
-            falling,
-            batches,
-            right_side,
-            preconditioner,
-            solution,
-            residual,
-            direction,
-            product,
-            stride,
-            lattice_lines,
-            ..
-        } = self;
-        let (scales, lines) = (preconditioner.lines(), preconditioner.lines().len());
-        multiply::<IS_SKEWED>(entries, falling, batches, (*stride, *lattice_lines), solution, product);
-        let (solution, residual) = (&mut solution.lines_mut()[..lines], &mut residual.lines_mut()[..lines]);
-        let (mut goal, mut size) = (Vector::default(), Vector::default());
-        for i in 0..lines {
-            keep_steps_apart();
-            let wanted = Lanes(right_side.lines()[i].0);
-            let left = wanted - Lanes(product.lines()[i].0);
-            residual[i].0 = left.0;
-            goal += wanted * wanted * Lanes(scales[i].0);
-            size += left * left * Lanes(scales[i].0);
-        }
-        let (goal, mut size, mut carried) = (TOLERANCE * TOLERANCE * goal.total(), size.total(), 0.0);
+        let (mut size, goal) = self.measure_residual();
+        let (goal, mut carried) = (TOLERANCE * TOLERANCE * goal, 0.0);
         for _ in 0..iterations {
             if size <= goal || !size.is_normal() {
                 break;
             }
-            let directions = &mut direction.lines_mut()[..lines];
-            for i in 0..lines {
-                keep_steps_apart();
-                directions[i].0 =
-                    (Lanes(directions[i].0) * carried + Lanes(scales[i].0) * Lanes(residual[i].0)).0;
-            }
-            let curvature = multiply::<IS_SKEWED>(
-                entries,
-                falling,
-                batches,
-                (*stride, *lattice_lines),
-                direction,
-                product,
-            );
+            let curvature = self.turn(carried) + self.multiply_batches(|progress| &progress.change);
             if curvature <= 0.0 || !curvature.is_normal() {
                 break;
             }
-            let (step, mut sizes) = (size / curvature, Vector::default());
-            let (directions, products) = (&direction.lines()[..lines], &product.lines()[..lines]);
-            for i in 0..lines {
-                keep_steps_apart();
-                solution[i].0 = (Lanes(solution[i].0) + Lanes(directions[i].0) * step).0;
-                let left = Lanes(residual[i].0) - Lanes(products[i].0) * step;
-                residual[i].0 = left.0;
-                sizes += left * left * Lanes(scales[i].0);
-            }
-            let before = std::mem::replace(&mut size, sizes.total());
+            let before = size;
+            size = self.advance(size / curvature);
             carried = size / before;
         }
         !(size > goal && size > ROUNDING)
     }
+
+    /// Works out the residual by one Gauss-Seidel step. Returns its squared size, and that of the right side.
+    fn measure_residual(&mut self) -> (f32, f32) {
+        self.multiply_batches(|progress| &progress.solution);
+        let Self { matrix, progress, right_side, beside, .. } = self;
+        simd(
+            #[inline(always)]
+            move || {
+                let (mut size, mut goal) = (Octet::default(), Octet::default());
+                let (right_side, beside) = (&right_side[..], &beside[..]);
+                matrix.sweep_backward(
+                    progress,
+                    #[inline(always)]
+                    |step, diagonal, own, later| {
+                        let wanted = right_side[step];
+                        goal += wanted * wanted * own.scale;
+                        own.residual = wanted - or_zero(beside, step) - later - diagonal * own.solution;
+                        own.solution
+                    },
+                );
+                matrix.sweep_forward(
+                    progress,
+                    #[inline(always)]
+                    |_, diagonal, own, earlier| {
+                        let residual = (own.residual - earlier) * own.scale;
+                        own.residual = residual;
+                        size += residual * residual * diagonal;
+                        own.solution + residual
+                    },
+                );
+                (size.total(), goal.total())
+            },
+        )
+    }
+
+    /// Finds the next direction, which has `carried` times the last in it. Returns the stencil's curvature along it.
+    fn turn(&mut self, carried: f32) -> f32 {
+        let Self { matrix, progress, .. } = self;
+        simd(
+            #[inline(always)]
+            move || {
+                let (mut curvature, carried) = (Octet::default(), Octet::splat(carried));
+                matrix.sweep_backward(
+                    progress,
+                    #[inline(always)]
+                    |_, diagonal, own, later| {
+                        let direction = own.residual + own.direction * carried;
+                        let change = direction - later * own.scale;
+                        (own.direction, own.change) = (direction, change);
+                        curvature += change * (diagonal * change + (later + later));
+                        change
+                    },
+                );
+                curvature.total()
+            },
+        )
+    }
+
+    /// Moves `length` along the direction, and returns the squared size of the residual there.
+    fn advance(&mut self, length: f32) -> f32 {
+        let Self { matrix, progress, beside, .. } = self;
+        simd(
+            #[inline(always)]
+            move || {
+                let (mut size, length, beside) = (Octet::default(), Octet::splat(length), &beside[..]);
+                matrix.sweep_forward(
+                    progress,
+                    #[inline(always)]
+                    |step, diagonal, own, earlier| {
+                        let Progress { solution, scale, residual, direction, change } = *own;
+                        let rest = (direction - change + or_zero(beside, step) * scale) - earlier * scale;
+                        let residual = residual - (change + rest) * length;
+                        (own.solution, own.residual) = (solution + change * length, residual);
+                        size += residual * residual * diagonal;
+                        rest
+                    },
+                );
+                size.total()
+            },
+        )
+    }
+
+    /// Sets `beside` to the batches times a vector, and returns its dot product with that.
+    fn multiply_batches(&mut self, vector: impl Fn(&Progress) -> &Octet) -> f32 {
+        let Self { batches, progress, beside, .. } = self;
+        beside.clear();
+        beside.resize(if batches.is_empty() { 0 } else { progress.len() }, Octet::default());
+        simd(
+            #[inline(always)]
+            || {
+                let mut dots = Lanes::default();
+                for batch in batches {
+                    keep_steps_apart();
+                    dots += batch.multiply(
+                        |unknown| vector(&progress[unknown / STRIPS]).0[unknown % STRIPS],
+                        |unknown, product| beside[unknown / STRIPS].0[unknown % STRIPS] += product,
+                    );
+                }
+                dots.total()
+            },
+        )
+    }
 }
 
-/// Sets `product` to the matrix times `vector`, and returns their dot product.
 #[inline(always)]
-fn multiply<const IS_SKEWED: bool>(
-    entries: &[[PaddedRows; 3]; 3],
-    falling: &[[PaddedRows; 2]; 2],
-    batches: &[ElementBatch],
-    (stride, lattice_lines): (usize, usize),
-    vector: &PaddedRows,
-    product: &mut PaddedRows,
-) -> f32 {
-    /// The entries that couple a row to another: straight across, and one and two columns to either side.
-    #[derive(Clone, Copy)]
-    struct Couplings<'a> {
-        own: &'a [f32],
-        west: [&'a [f32]; 2],
-        east: [&'a [f32]; 2],
-    }
-    /// The five products along one row, with the entries at `at` and the vector around `centre`.
-    #[inline(always)]
-    fn along_row(
-        Couplings { own, west, east }: Couplings,
-        at: usize,
-        vector: &[f32],
-        centre: usize,
-    ) -> Vector {
-        let vector = &vector[centre - 2..centre + LANES + 2];
-        let west = Vector::load(&west[1][at - 2..]) * Vector::load(vector)
-            + Vector::load(&west[0][at - 1..]) * Vector::load(&vector[1..]);
-        let east = Vector::load(&east[0][at..]) * Vector::load(&vector[3..])
-            + Vector::load(&east[1][at..]) * Vector::load(&vector[4..]);
-        Vector::load(&own[at..]) * Vector::load(&vector[2..]) + (west + east)
-    }
-    let (margin, vector) = (vector.margin, vector.padded());
-    let len = vector.len();
-    let northward = |dy: usize| {
-        let [own, near, far] = &entries[dy];
-        let [west_near, west_far] =
-            if IS_SKEWED && dy > 0 { falling[dy - 1].each_ref() } else { [near, far] };
-        Couplings {
-            own: &own.padded()[..len],
-            west: [&west_near.padded()[..len], &west_far.padded()[..len]],
-            east: [&near.padded()[..len], &far.padded()[..len]],
-        }
-    };
-    let (level, one, two) = (northward(0), northward(1), northward(2));
-    let southward = |Couplings { own, west, east }| Couplings { own, west: east, east: west };
-    let mut dots = Vector::default();
-    for (line, out) in product.lines_mut()[..lattice_lines].iter_mut().enumerate() {
-        keep_steps_apart();
-        let at = margin + line * LANES;
-        let south = along_row(southward(two), at - 2 * stride, vector, at - 2 * stride)
-            + along_row(southward(one), at - stride, vector, at - stride);
-        let north = along_row(one, at, vector, at + stride) + along_row(two, at, vector, at + 2 * stride);
-        let sums = along_row(level, at, vector, at) + (south + north);
-        out.0 = sums.0;
-        dots += sums * Vector::load(&vector[at..]);
-    }
-    for (line, out) in product.lines_mut().iter_mut().enumerate().skip(lattice_lines) {
-        keep_steps_apart();
-        let values = Vector::load(&vector[margin + line * LANES..]);
-        let sums = entries[0][0].load(line * LANES) * values;
-        out.0 = sums.0;
-        dots += sums * values;
-    }
-    for batch in batches {
-        keep_steps_apart();
-        dots += batch.multiply(&vector[margin..], product.values_mut());
-    }
-    dots.total()
+fn or_zero(values: &[Octet], step: usize) -> Octet {
+    if step < values.len() { values[step] } else { Octet::default() }
 }

@@ -38,3 +38,5 @@ mod validate;
 mod vectors;
 mod walkthroughs;
 mod water;
+mod web;
+mod windows;

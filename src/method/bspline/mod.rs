@@ -57,6 +57,9 @@ const START: [i32; 3] = [2, -3, -1];
 /// spoil a narrow strip between two lines.
 const WIDEST: i32 = 6;
 const WIDEST_AT_LINES: i32 = 3;
+/// Its first rung for few points. Many stop at that of [`ROUGH_GROUND`]: each further one doubles the time, and on real
+/// sites what a sample promises from it does not come true.
+const CLOSEST: i32 = -4;
 /// The rungs that come within 3% of the best on every real site that was tried, whole or thinned.
 const ROUGH_GROUND: [i32; 3] = [-1, -6, -1];
 /// On closer knots and with less smoothing than these, with lengths in point spacings, the surface follows single
@@ -123,8 +126,9 @@ impl Choices {
             })
         };
         let widest = if task.breaklines.is_empty() { WIDEST } else { WIDEST_AT_LINES };
+        let closest = if cloud.points_owned < FEW_POINTS { CLOSEST } else { ROUGH_GROUND[0] };
         let limits = [
-            ladder(&self.spacing, -4..=widest),
+            ladder(&self.spacing, closest..=widest),
             ladder(&self.smoothing, -11..=2),
             ladder(&self.tension, -3..=3),
         ];

@@ -9,6 +9,7 @@ mod decoding;
 mod excerpt;
 mod header;
 mod layered;
+mod positions;
 mod vlr;
 
 use std::ops::Range;
@@ -87,7 +88,8 @@ impl Format for LasFile {
     }
 
     fn open(runtime: &Runtime, path: &Path, reading: &Reading) -> Result<Opened<Self>> {
-        Self::open_at(runtime, &Location::local(path), reading)
+        let location = Location::local(path);
+        Self::read_header(runtime, &location, &location.open()?, reading)
     }
 
     fn parts(&self) -> Result<Parts<'_, Stretch>> {
@@ -177,22 +179,21 @@ impl Format for LasFile {
 }
 
 impl LasFile {
-    pub(super) fn open_at(runtime: &Runtime, location: &Location, reading: &Reading) -> Result<Opened<Self>> {
-        location.vouch_for(Self::read_header(runtime, location, reading))
-    }
-
-    fn read_header(runtime: &Runtime, location: &Location, reading: &Reading) -> Result<Opened<Self>> {
-        let (path, file) = (&*location.path, location.open()?);
+    /// [`Format::open`] for a `file` that is open already, and may be on a server.
+    pub(super) fn read_header(
+        runtime: &Runtime,
+        location: &Location,
+        file: &OpenFile,
+        reading: &Reading,
+    ) -> Result<Opened<Self>> {
+        let path = &*location.path;
         let warn = |kind, problem: &str| runtime.warn_about(path, kind, problem);
-        let layout = LasLayout::read(&file).map_err(|problem| Error::input(path, problem))?;
-        let vlrs = vlr::list(&file, &layout, warn).map_err(|cause| Error::unreadable(path, cause))?;
-        let crs = vlr::crs(&file, &layout, &vlrs, |kind, problem| {
-            if reading.crs.is_none() {
-                warn(kind, problem);
-            }
-        });
+        let layout = LasLayout::read(file).map_err(|problem| Error::input(path, problem))?;
+        let vlrs = vlr::list(file, &layout, warn).map_err(|cause| Error::unreadable(path, cause))?;
+        let (crs, flaws) = vlr::crs(file, &layout, &vlrs);
+        flaws.iter().filter(|_| reading.crs.is_none()).for_each(|(kind, problem)| warn(kind, problem));
         let compression =
-            Compression::read(&file, &layout, &vlrs).map_err(|problem| Error::input(path, problem))?;
+            Compression::read(file, &layout, &vlrs).map_err(|problem| Error::input(path, problem))?;
 
         let (mut scale, mut offset) = (layout.scale, layout.offset);
         if reading.z_down == Some(true) {
@@ -200,15 +201,15 @@ impl LasFile {
         }
         let frame = Frame::new(scale, offset);
         let (count, allow_truncated) = (layout.count, reading.allow_truncated);
-        let (location, index) = (location.clone(), CopcIndex::read(&file, &vlrs));
+        let (location, index) = (location.clone(), CopcIndex::read(file, &vlrs));
         let mut las =
             Self { location, layout, frame, compression, index, chosen: None, count, allow_truncated };
         // Many files are opened at once, but read in turn. So the table is fetched now.
         if let Some(compression) = las.compression.as_ref().filter(|_| las.location.remote.is_some()) {
-            compression.chunks(&file, &las.layout);
+            compression.chunks(file, &las.layout);
         }
         if let Some(other) = las.layout.other_count {
-            let holds = |count| las.holds_exactly(runtime, &file, count);
+            let holds = |count| las.holds_exactly(runtime, file, count);
             let chosen = if holds(other) && !holds(count) { other } else { count };
             (las.count, las.layout.count) = (chosen, chosen);
             warn(
@@ -250,7 +251,7 @@ impl LasFile {
 
     /// The CRS that its `vlrs` state.
     pub fn crs(&self, vlrs: &[Vlr]) -> Result<Crs> {
-        self.location.vouch_for(Ok(vlr::crs(&self.location.open()?, &self.layout, vlrs, |_, _| {})))
+        self.location.vouch_for(Ok(vlr::crs(&self.location.open()?, &self.layout, vlrs).0))
     }
 
     /// The `.wdp` file beside it, if it says that its waveforms are in one.

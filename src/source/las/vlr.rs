@@ -3,6 +3,7 @@
 //! The `las` crate is not used to list them. It loads every payload at whatever length is claimed, and one may hold
 //! gigabytes of waveforms.
 
+use std::cell::RefCell;
 use std::io;
 use std::ops::Range;
 
@@ -88,49 +89,82 @@ pub fn list(file: &OpenFile, layout: &LasLayout, warn: impl Fn(&'static str, &st
     Ok(records)
 }
 
-/// The CRS from the WKT and the GeoTIFF keys. The one that the header names comes first, and the other fills
-/// in what that one leaves open.
-pub fn crs(file: &OpenFile, layout: &LasLayout, vlrs: &[Vlr], warn: impl Fn(&'static str, &str)) -> Crs {
+/// The payloads that state the CRS of a file.
+#[derive(PartialEq)]
+struct CrsRecords {
+    /// The standard one, and that of libLAS.
+    wkt: [Option<Vec<u8>>; 2],
+    keys: [Option<Vec<u8>>; 3],
+    prefers_wkt: bool,
+}
+
+/// A CRS, and the kind and the text of each warning about it.
+type CrsReading = (Crs, Vec<(&'static str, String)>);
+
+pub fn crs(file: &OpenFile, layout: &LasLayout, vlrs: &[Vlr]) -> CrsReading {
+    thread_local! {
+        /// The tiles of a survey repeat the same records, and identifying a CRS takes longer than opening a file.
+        static LAST: RefCell<Option<(CrsRecords, CrsReading)>> = const { RefCell::new(None) };
+    }
     // A later record supersedes an earlier one.
     let payload = |user: &str, id: u16| vlrs.iter().rfind(|vlr| vlr.is(user, id))?.read(file);
-    let wkt = |user: &str| {
-        let text = String::from_utf8_lossy(until_nul(&payload(user, WKT)?)).into_owned();
-        (!text.trim_matches([' ', '\'', '"']).is_empty())
-            .then(|| Crs::from_wkt(&text).map_or_else(|flaw| (Crs::default(), Some(flaw)), |crs| (crs, None)))
+    let records = CrsRecords {
+        wkt: [PROJECTION, "liblas"].map(|user| payload(user, WKT)),
+        keys: KEYS.map(|id| payload(PROJECTION, id)),
+        prefers_wkt: layout.prefers_wkt,
     };
-    let keys = payload(PROJECTION, KEYS[0]).filter(|directory| !directory.is_empty()).map(|directory| {
-        let doubles = payload(PROJECTION, KEYS[1]).unwrap_or_default();
-        let keys = GeoKeys {
-            directory: directory.as_chunks().0.iter().map(|&bytes| u16::from_le_bytes(bytes)).collect(),
-            doubles: doubles.as_chunks().0.iter().map(|&bytes| f64::from_le_bytes(bytes)).collect(),
-            ascii: payload(PROJECTION, KEYS[2]).unwrap_or_default(),
+    LAST.with_borrow_mut(|last| {
+        last.take_if(|(known, _)| *known != records);
+        let (_, reading) = last.get_or_insert_with(|| {
+            let reading = records.interpret();
+            (records, reading)
+        });
+        reading.clone()
+    })
+}
+
+impl CrsRecords {
+    /// The one of the WKT and the GeoTIFF keys that the header names comes first, and the other fills in what that one
+    /// leaves open.
+    fn interpret(&self) -> CrsReading {
+        let wkt = |payload: &Vec<u8>| {
+            let text = String::from_utf8_lossy(until_nul(payload));
+            (!text.trim_matches([' ', '\'', '"']).is_empty()).then(|| {
+                Crs::from_wkt(&text).map_or_else(|flaw| (Crs::default(), Some(flaw)), |crs| (crs, None))
+            })
         };
-        keys.crs()
-    });
-    let keys_have_code = keys.as_ref().and_then(|(crs, _)| crs.horizontal.as_ref()?.epsg).is_some();
-    let mut statements = [wkt(PROJECTION).or_else(|| wkt("liblas")), keys];
-    if keys_have_code && !layout.prefers_wkt {
-        statements.reverse();
-    }
-    let [(first, flaw), (second, other_flaw)] = statements.map(Option::unwrap_or_default);
-    if first.horizontal.is_some() && second.horizontal.is_some() && !first.agrees_with(&second) {
-        warn(
-            "two systems",
-            &format!(
+        let [directory, doubles, ascii] = self.keys.clone().map(Option::unwrap_or_default);
+        let keys = (!directory.is_empty()).then(|| {
+            let directory = directory.as_chunks().0.iter().map(|&bytes| u16::from_le_bytes(bytes)).collect();
+            let doubles = doubles.as_chunks().0.iter().map(|&bytes| f64::from_le_bytes(bytes)).collect();
+            GeoKeys { directory, doubles, ascii }.crs()
+        });
+        let keys_have_code = keys.as_ref().and_then(|(crs, _)| crs.horizontal.as_ref()?.epsg).is_some();
+        let (mut statements, mut warnings) = ([self.wkt.iter().flatten().find_map(wkt), keys], Vec::new());
+        if keys_have_code && !self.prefers_wkt {
+            statements.reverse();
+        }
+        let [(first, flaw), (second, other_flaw)] = statements.map(Option::unwrap_or_default);
+        if first.horizontal.is_some() && second.horizontal.is_some() && !first.agrees_with(&second) {
+            let problem = format!(
                 "its WKT and its GeoTIFF keys define two systems; {first} is taken and not {second}, unless --crs says otherwise"
-            ),
-        );
+            );
+            warnings.push(("two systems", problem));
+        }
+        let crs = if first.horizontal.is_some() || second.horizontal.is_none() {
+            first.or(second)
+        } else {
+            second.or(first)
+        };
+        if let Some(problem) = other_flaw.or(flaw).filter(|_| crs.horizontal.is_none()) {
+            warnings.push((
+                "bad CRS",
+                format!("its CRS record is ignored, because {problem}; state the CRS with --crs"),
+            ));
+        }
+        warnings.extend(crs.misquotation().map(|problem| ("misquoted code", problem)));
+        (crs, warnings)
     }
-    let crs = if first.horizontal.is_some() || second.horizontal.is_none() {
-        first.or(second)
-    } else {
-        second.or(first)
-    };
-    if let Some(problem) = other_flaw.or(flaw).filter(|_| crs.horizontal.is_none()) {
-        warn("bad CRS", &format!("its CRS record is ignored, because {problem}; state the CRS with --crs"));
-    }
-    crs.misquotation().into_iter().for_each(|problem| warn("misquoted code", &problem));
-    crs
 }
 
 fn until_nul(bytes: &[u8]) -> &[u8] {

@@ -22,12 +22,12 @@ impl ElementBatch {
         self.unknowns.iter_mut().zip(unknowns).for_each(|(lanes, unknown)| lanes[lane] = unknown as u32);
     }
 
-    /// Adds the matrices times `vector` to `product`, and returns what that adds to their dot product.
+    /// Has the matrices times a `vector` added to each unknown's product, and returns what that adds to their dot product.
     #[inline(always)]
-    pub fn multiply(&self, vector: &[f32], product: &mut [f32]) -> Vector {
+    pub fn multiply(&self, vector: impl Fn(usize) -> f32, mut add: impl FnMut(usize, f32)) -> Vector {
         let mut values = [Vector::default(); 9];
         for (values, unknowns) in values.iter_mut().zip(&self.unknowns) {
-            *values = Lanes(std::array::from_fn(|lane| vector[unknowns[lane] as usize]));
+            *values = Lanes(std::array::from_fn(|lane| vector(unknowns[lane] as usize)));
         }
         let rows = [
             self.row::<0>(&values),
@@ -43,7 +43,7 @@ impl ElementBatch {
         let mut dots = Vector::default();
         for ((unknowns, sums), values) in self.unknowns.iter().zip(&rows).zip(values) {
             dots += *sums * values;
-            unknowns.iter().zip(&sums.0).for_each(|(&unknown, sum)| product[unknown as usize] += sum);
+            unknowns.iter().zip(&sums.0).for_each(|(&unknown, &sum)| add(unknown as usize, sum));
         }
         dots
     }

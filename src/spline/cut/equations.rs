@@ -13,6 +13,7 @@ use crate::spline::overshoot::Ranges;
 use crate::spline::penalty::{CellMatrix, pair};
 use crate::spline::rows::LANES;
 use crate::spline::stencil::System;
+use crate::spline::sweeps::Strips;
 
 /// A point beside a line is taken for one from across it, and left out, if it misses its own side by this many knots
 /// and by this many times as much as the other. Lines are rarely drawn as exactly as points are measured.
@@ -70,7 +71,7 @@ fn products([a, b, c]: [f64; 3]) -> [f64; 6] {
 struct Unknowns<'a> {
     window: &'a Window,
     active: &'a Window,
-    stride: usize,
+    strips: Strips,
 }
 
 impl Unknowns<'_> {
@@ -79,20 +80,22 @@ impl Unknowns<'_> {
 
     fn of(&self, coefficient: usize) -> Option<usize> {
         match coefficient.checked_sub(self.window.len() + 1) {
-            Some(copy) => Some((self.active.rows + Self::GAP) * self.stride + copy),
-            None => self.in_rows(self.window.key(coefficient), 0),
+            Some(copy) => Some((self.active.rows + Self::GAP) * self.strips.stride() + copy),
+            None => {
+                self.in_rows(self.window.key(coefficient), 0).map(|[col, row]| self.strips.unknown(col, row))
+            }
         }
     }
 
-    /// For a coefficient that has `spare` more to its east and north.
-    fn in_rows(&self, Key { col, row }: Key, spare: usize) -> Option<usize> {
+    /// The active column and row of a coefficient that has `spare` more to its east and north.
+    fn in_rows(&self, Key { col, row }: Key, spare: usize) -> Option<[usize; 2]> {
         let (col, row) =
             (usize::try_from(col - self.active.col).ok()?, usize::try_from(row - self.active.row).ok()?);
-        (col + spare < self.active.cols && row + spare < self.active.rows).then_some(row * self.stride + col)
+        (col + spare < self.active.cols && row + spare < self.active.rows).then_some([col, row])
     }
 
-    /// That of a cell's first coefficient, if all its nine are active.
-    fn of_cell(&self, cell: u32) -> Option<usize> {
+    /// Those of a cell's first coefficient, if all its nine are active.
+    fn of_cell(&self, cell: u32) -> Option<[usize; 2]> {
         self.in_rows(self.window.key(cell as usize), 2)
     }
 }
@@ -103,11 +106,11 @@ impl Cuts {
         Unknowns::GAP + self.copies.len().div_ceil(cols)
     }
 
-    /// The cells of the `active` window that are not plain, by their place in the net and in the system.
-    pub fn active_cells(&self, window: &Window, active: &Window, stride: usize) -> Vec<[usize; 2]> {
-        let unknowns = Unknowns { window, active, stride };
+    /// The cells of the `active` window that are not plain, by their place in the net, and their column and row there.
+    pub fn active_cells(&self, window: &Window, active: &Window) -> Vec<(usize, [usize; 2])> {
+        let unknowns = Unknowns { window, active, strips: Strips::of(active.cols) };
         let cells = self.elements.chunk_by(|a, b| a.cell == b.cell).map(|elements| elements[0].cell);
-        cells.filter_map(|cell| Some([cell as usize, unknowns.of_cell(cell)?])).collect()
+        cells.filter_map(|cell| Some((cell as usize, unknowns.of_cell(cell)?))).collect()
     }
 }
 
@@ -164,20 +167,21 @@ impl CutEquations {
         active: &Window,
         penalty: &CellMatrix,
     ) {
-        let (unknowns, mut count) = (Unknowns { window: &net.window, active, stride: system.stride }, 0);
+        let (unknowns, mut count) = (Unknowns { window: &net.window, active, strips: system.strips() }, 0);
         for (element, sums) in cuts.elements.iter().zip(&self.sums) {
-            let Some(first) = unknowns.of_cell(element.cell) else { continue };
+            let Some([col, row]) = unknowns.of_cell(element.cell) else { continue };
+            let (firsts, stride) =
+                ([0, 1, 2].map(|dx| unknowns.strips.unknown(col + dx, row)), unknowns.strips.stride());
             let own = std::array::from_fn(|i| match element.coefficients[i] as usize {
-                copy if copy >= cuts.first_copy => unknowns.of(copy).unwrap_or(first),
-                _ => first + i / 3 * system.stride + i % 3,
+                copy if copy >= cuts.first_copy => unknowns.of(copy).unwrap_or(firsts[0]),
+                _ => firsts[i % 3] + i / 3 * stride,
             });
             let matrix: CellMatrix = std::array::from_fn(|row| {
                 std::array::from_fn(|col| sums.product(row, col) + penalty[row][col])
             });
             for (i, &unknown) in own.iter().enumerate() {
-                system.entries[0][0].values_mut()[unknown] +=
-                    matrix[pair(i / 3, i / 3)][pair(i % 3, i % 3)] as f32;
-                system.right_side.values_mut()[unknown] += sums.right_side[i / 3].0[i % 3] as f32;
+                let diagonal = matrix[pair(i / 3, i / 3)][pair(i % 3, i % 3)];
+                system.add_to_equation(unknown, diagonal as f32, sums.right_side[i / 3].0[i % 3] as f32);
             }
             if count % LANES == 0 {
                 system.batches.push(ElementBatch::default());
@@ -198,7 +202,7 @@ impl CutEquations {
         ranges: &Ranges,
     ) {
         self.spread(net, cuts, ranges);
-        let unknowns = Unknowns { window: &net.window, active, stride: system.stride };
+        let unknowns = Unknowns { window: &net.window, active, strips: system.strips() };
         // For each empty unknown, the sum and the number of the corrections across the line from it.
         let mut offers = BTreeMap::<usize, (f32, f32)>::new();
         let cells = cuts.elements.chunk_by(|a, b| a.cell == b.cell);
@@ -206,7 +210,7 @@ impl CutEquations {
         for pair in active_cells.flat_map(|cell| self.donors(cuts, cell)) {
             if let [Some(empty), Some(donor)] = pair.map(|coefficient| unknowns.of(coefficient as usize)) {
                 let (sum, count) = offers.entry(empty).or_default();
-                (*sum, *count) = (*sum + system.solution.values()[donor], *count + 1.0);
+                (*sum, *count) = (*sum + system.value(donor), *count + 1.0);
             }
         }
         offers.iter().for_each(|(&unknown, (sum, count))| system.fix(unknown, sum / count));
@@ -283,8 +287,11 @@ impl CutEquations {
 
     /// Adds the corrections of the copies to `net`.
     pub fn correct(system: &System, net: &mut Net, active: &Window) {
-        let corrections = &system.solution.values()[(active.rows + Unknowns::GAP) * system.stride..];
+        let unknowns = (active.rows + Unknowns::GAP) * system.strips().stride()..;
         let copies = &mut net.coefficients[net.window.len() + 1..];
-        copies.iter_mut().zip(corrections).for_each(|(value, &correction)| *value += f64::from(correction));
+        copies
+            .iter_mut()
+            .zip(unknowns)
+            .for_each(|(value, unknown)| *value += f64::from(system.value(unknown)));
     }
 }

@@ -1,7 +1,7 @@
 //! Which pixels of a window hold a point, and how far any place is from one.
 
 use crate::error::Result;
-use crate::geometry::{Key, Lattice, Window};
+use crate::geometry::{Key, Lattice, Window, floor};
 use crate::survey::Cloud;
 
 #[derive(Default)]
@@ -64,7 +64,7 @@ impl Occupancy {
     /// The distance to the nearest occupied pixel, or `farthest` if there is none that near. The search
     /// stops early at anything nearer than `enough`.
     pub fn distance(&self, [u, v]: [f64; 2], enough: f64, farthest: f64) -> f64 {
-        let home = Key::new(u.floor() as i64, v.floor() as i64).block(8);
+        let home = Key::new(floor(u), floor(v)).block(8);
         let mut best = farthest * farthest;
         for ring in 0i64.. {
             if ((8 * (ring - 1).max(0)).pow(2) as f64) >= best || best < enough.max(0.0).powi(2) {
@@ -85,15 +85,23 @@ impl Occupancy {
     /// The squared distance to the square's nearest occupied pixel, if that is less than `best`.
     #[inline]
     fn nearer(&self, square: Key, [u, v]: [f64; 2], mut best: f64) -> f64 {
-        let mut word = if self.squares.contains(square) { self.words[self.squares.index(square)] } else { 0 };
+        let word = if self.squares.contains(square) { self.words[self.squares.index(square)] } else { 0 };
         let (du, dv) = ((8 * square.col) as f64 + 0.5 - u, (8 * square.row) as f64 + 0.5 - v);
         let gap = |offset: f64| offset.max(-7.0 - offset).max(0.0);
-        if word != 0 && gap(du).powi(2) + gap(dv).powi(2) < best {
-            while word != 0 {
-                let bit = word.trailing_zeros();
-                let squared = (du + f64::from(bit % 8)).powi(2) + (dv + f64::from(bit / 8)).powi(2);
+        if word == u64::MAX {
+            let nearest = |offset: f64| offset + floor(0.5 - offset).clamp(0, 7) as f64;
+            return best.min(nearest(du).powi(2) + nearest(dv).powi(2));
+        }
+        let across = gap(du).powi(2);
+        if word == 0 || across + gap(dv).powi(2) >= best {
+            return best;
+        }
+        for (row, mut bits) in word.to_le_bytes().into_iter().enumerate() {
+            let up = (dv + row as f64).powi(2);
+            while bits != 0 && across + up < best {
+                let squared = (du + f64::from(bits.trailing_zeros())).powi(2) + up;
                 best = if squared < best { squared } else { best };
-                word &= word - 1;
+                bits &= bits - 1;
             }
         }
         best
