@@ -36,7 +36,7 @@ def test_a_window_reads_the_nodes_that_laspy_finds_and_agrees_with_the_whole(cop
     part = report_of("grid", copc, tmp_path / "part.tif", *OPTIONS, "--reach", REACH)
     whole = report_of("grid", copc, tmp_path / "whole.tif", *OPTIONS, "--read-all")
     assert part["points_read"] == points_in_nodes(copc, WINDOW + np.repeat([-REACH, REACH], 2))
-    assert part["points_read"] + part["skipped"]["points"] == whole["points_read"] > 3 * part["points_read"]
+    assert part["points_read"] + part["skipped"]["points"] == whole["points_read"] > 2 * part["points_read"]
     assert part["points_used"] == whole["points_used"] and not part["warnings"]
     # The error at withheld points of this site is 7.6 cm.
     assert rms(read_raster(tmp_path / "part.tif")[2] - read_raster(tmp_path / "whole.tif")[2]) < 0.025

@@ -73,6 +73,9 @@ impl Job<'_> {
             self.check_gradients(inputs)?;
             scope.attributes = scope.attributes.with(GRADIENT);
         }
+        if self.options.reach.is_some() && !may_skip {
+            self.runtime.warn("--reach has no effect with --read-all, or without --bounds or --clip");
+        }
         match may_skip {
             true => self.read_what_is_needed(inputs, scope, methods),
             false => Ok(self.points_of(Survey::read(&self.runtime, inputs, scope)?)),

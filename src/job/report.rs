@@ -18,6 +18,7 @@ use crate::raster::RasterGrid;
 use crate::sink::{Outputs, Picture};
 use crate::source::Skipped;
 use crate::terrain::Terrain;
+use crate::web::shown;
 
 /// What a job did, and how well. `--report F.json` holds the same fields.
 #[derive(Clone, Debug, Default, Serialize)]
@@ -164,7 +165,7 @@ impl Job<'_> {
         )?;
         scene.removed.outliers.iter().try_for_each(|outliers| relief.mark(outliers))?;
         self.options.preview.iter().try_for_each(|path| outputs.write(path, |out| relief.write_png(out)))?;
-        let (inputs, output) = (route.inputs.to_vec(), route.output.map(Path::to_owned));
+        let (inputs, output) = (route.inputs.iter().map(|input| shown(input)).collect(), route.output.map(Path::to_owned));
         if !self.writes_page() {
             return Ok(None);
         }

@@ -69,7 +69,7 @@ mod tests {
         match option.value_name {
             _ if option.name == "format" => "gsf",
             "" => "true",
-            "D" | "V" | "F" | "N" | "LIST" | "ORDER" => "2",
+            "D" | "V" | "SECONDS" | "F" | "N" | "LIST" | "ORDER" => "2",
             "KEY=VALUE" => "knots_x=1,2",
             "W,S,E,N" => "-1,2,3,4.5",
             "RULE" => "rms",

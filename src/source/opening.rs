@@ -7,14 +7,14 @@ use super::agreement::Agreement;
 use super::companion::Standing;
 use super::discover::{self, Found, FoundFile};
 use super::format::{Input, Opened};
-use super::listing::{Listing, Member, shown};
+use super::listing::{Listing, Member};
 use super::registry::{self, EMPTY};
 use super::text::TextFile;
 use super::{Inputs, Reading, whereabouts};
 use crate::crs::Crs;
 use crate::error::{Error, Result};
-use crate::runtime::Runtime;
-use crate::web::Url;
+use crate::runtime::{Runtime, Unit};
+use crate::web::{Url, shown};
 
 /// A table is held against all the LAS files of its folder, and this many of the largest tables.
 const COMPARED_TABLES: usize = 16;
@@ -88,7 +88,10 @@ fn first_looks<'f>(
     };
     let files = Vec::from_iter(files);
     runtime.in_any_order(|| match files.iter().any(|file| Url::of(&file.address).is_some()) {
-        true => reading.web.map(runtime, &files, &|file| look(file).map(Ok)),
+        true => {
+            runtime.begin("opening", files.len() as u64, Unit::Tiles);
+            reading.web.map(runtime, &files, &|file| look(file).map(Ok).inspect(|_| runtime.advance(1)))
+        }
         false => {
             let look_at_some =
                 |(): &mut (), files: &[&FoundFile]| Ok(Vec::from_iter(files.iter().copied().map(look)));

@@ -6,11 +6,12 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::las::LasFile;
-use super::listing::{Listing, shown};
+use super::listing::Listing;
 use super::{Input, Inputs, Reading, Tally, Vicinity};
 use crate::error::Result;
 use crate::geometry::Rect;
 use crate::runtime::Runtime;
+use crate::web::shown;
 
 /// So many points within some bounds, as a header or an index has it.
 #[derive(Clone, Copy, Debug)]

@@ -12,7 +12,7 @@ use crate::simd::{Lanes, keep_steps_apart, simd};
 const TOLERANCE: f32 = 3e-4;
 /// A squared residual below this is what rounding leaves of level ground, and cannot be brought down further.
 const ROUNDING: f32 = 1e-20;
-const MOST_ITERATIONS: usize = 200;
+const MOST_ITERATIONS: usize = 160;
 
 /// What is known of the unknowns of one step.
 #[derive(Clone, Copy, Default)]

@@ -73,6 +73,11 @@ impl Url {
     }
 }
 
+/// A path or a URL, as messages show it.
+pub fn shown(address: &Path) -> PathBuf {
+    Url::of(address).map_or_else(|| address.to_owned(), |url| url.shown())
+}
+
 /// What comes before `://`, in lower case. One letter is a drive.
 pub fn scheme(text: &str) -> Option<String> {
     let (scheme, _) = text.split_once("://")?;

@@ -34,7 +34,8 @@ struct Server {
 impl Server {
     fn start(folder: PathBuf, habit: Habit) -> Self {
         let (listener, log) = (TcpListener::bind("127.0.0.1:0").unwrap(), Arc::<Mutex<Vec<_>>>::default());
-        let server = Self { url: format!("http://{}", listener.local_addr().unwrap()), log: Arc::clone(&log) };
+        let server =
+            Self { url: format!("http://{}", listener.local_addr().unwrap()), log: Arc::clone(&log) };
         std::thread::spawn(move || {
             for stream in listener.incoming().flatten() {
                 let (folder, log) = (folder.clone(), Arc::clone(&log));
@@ -49,8 +50,15 @@ impl Server {
     }
 }
 
-fn answer(mut stream: TcpStream, folder: &Path, habit: Habit, log: &Mutex<Vec<(String, usize)>>) -> Option<()> {
-    let request = Vec::from_iter(BufReader::new(&stream).lines().map_while(Result::ok).take_while(|line| !line.is_empty()));
+fn answer(
+    mut stream: TcpStream,
+    folder: &Path,
+    habit: Habit,
+    log: &Mutex<Vec<(String, usize)>>,
+) -> Option<()> {
+    let request = Vec::from_iter(
+        BufReader::new(&stream).lines().map_while(Result::ok).take_while(|line| !line.is_empty()),
+    );
     let target = request.first()?.split(' ').nth(1)?;
     let (mut log, file) = (log.lock().unwrap(), std::fs::read(folder.join(target[1..].split('?').next()?)));
     let (number, mut status, mut headers) = (log.len(), "200 OK", String::from("Connection: close\r\n"));
@@ -97,7 +105,11 @@ fn a_server_with_bad_habits_still_gives_the_same_points() {
     let expected = site.answer("info p.laz p.las");
     for habit in [Habit::Sound, Habit::IgnoresRanges, Habit::IsSparing, Habit::IsFlaky] {
         let server = Server::start(site.path("."), habit);
-        assert_eq!(site.answer(&format!("info {0}/p.laz {0}/p.las --timeout 1", server.url)), expected, "{habit:?}");
+        assert_eq!(
+            site.answer(&format!("info {0}/p.laz {0}/p.las --timeout 1", server.url)),
+            expected,
+            "{habit:?}"
+        );
         let size = site.read("p.laz").len() + site.read("p.las").len();
         assert!(habit == Habit::IsFlaky || server.bytes_sent() <= size, "{habit:?}");
     }
@@ -126,8 +138,16 @@ fn what_cannot_be_fetched_is_an_error_that_keeps_the_token_secret() {
             scope.spawn(move || {
                 let Server { url, .. } = Server::start(site.path("."), habit);
                 let run = site.run(&format!("grid {url}/{name}?token=secret -o {habit:?}.tif"));
-                assert!(run.code == Some(1) && run.stderr.contains(&format!("{url}/{name}: ")), "{habit:?}: {}", run.stderr);
-                assert!(run.stderr.contains(words) && !run.stderr.contains("secret"), "{habit:?}: {}", run.stderr);
+                assert!(
+                    run.code == Some(1) && run.stderr.contains(&format!("{url}/{name}: ")),
+                    "{habit:?}: {}",
+                    run.stderr
+                );
+                assert!(
+                    run.stderr.contains(words) && !run.stderr.contains("secret"),
+                    "{habit:?}: {}",
+                    run.stderr
+                );
             });
         }
     });
@@ -140,7 +160,8 @@ fn of_a_list_or_a_tree_only_what_a_window_needs_is_fetched() {
     let points = survey();
     let site = tiled(&points, "laz");
     write_ept(&site, &points);
-    let (server, local) = (Server::start(site.path("."), Habit::Sound), site.grid(&format!("tiles {WINDOW}")));
+    let (server, local) =
+        (Server::start(site.path("."), Habit::Sound), site.grid(&format!("tiles {WINDOW}")));
     let url = &server.url;
     site.write("near.vpc", virtual_cloud("./", X0));
     site.write("far.vpc", virtual_cloud(&format!("{url}/"), X0));
@@ -148,11 +169,19 @@ fn of_a_list_or_a_tree_only_what_a_window_needs_is_fetched() {
 
     site.refuse(&format!("grid far.vpc {WINDOW} -o far.tif"), 1, &["--follow-urls"]);
     assert_eq!(server.bytes_sent(), 0);
-    for input in [format!("{url}/ept/ept.json?key=1"), format!("{url}/near.vpc?key=1"), "far.vpc --follow-urls".into()] {
+    for input in
+        [format!("{url}/ept/ept.json?key=1"), format!("{url}/near.vpc?key=1"), "far.vpc --follow-urls".into()]
+    {
         site.grid(&format!("{input} {WINDOW}")).assert_matches(&local);
         let targets = Vec::from_iter(server.log.lock().unwrap().drain(..).map(|(target, _)| target));
-        assert!(targets.iter().all(|target| target.ends_with("?key=1") == input.ends_with("?key=1")), "{targets:?}");
-        assert!(!targets.iter().any(|target| target.contains("33.laz") || target.contains("1-1-1-0")), "{targets:?}");
+        assert!(
+            targets.iter().all(|target| target.ends_with("?key=1") == input.ends_with("?key=1")),
+            "{targets:?}"
+        );
+        assert!(
+            !targets.iter().any(|target| target.contains("33.laz") || target.contains("1-1-1-0")),
+            "{targets:?}"
+        );
     }
     let stale = site.grid(&format!("{url}/stale.vpc {WINDOW}"));
     stale.assert_matches(&local);

@@ -8,7 +8,7 @@ pub fn inputs() -> Arg {
     file(
         "inputs",
         "INPUT",
-        "LAS, LAZ, GSF, Kongsberg .all or .kmall, PLY, text or Esri ASCII grid files, or folders of them",
+        "LAS, LAZ, COPC, GSF, Kongsberg .all or .kmall, PLY, text or Esri ASCII grid files, or folders of them; an ept.json or a .vpc. LAS, LAZ, COPC and those two may be URLs",
     )
     .num_args(1..)
 }

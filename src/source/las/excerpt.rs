@@ -23,19 +23,20 @@ pub struct NodeChoice {
 impl LasFile {
     /// What its header says, unless that cannot be so. Writers that fill in no bounds leave zeros or huge numbers.
     pub fn stated(&self) -> Option<Holding> {
-        let ([low, high], [across, up, _]) = (self.layout.limits, self.layout.scale);
+        let [low, high] = self.layout.limits;
         let bounds = Rect::from_edges([low[0], low[1], high[0], high[1]]);
         let [least, greatest] = [i32::MIN, i32::MAX].map(|integer| self.frame.point([integer; 3]));
         let is_possible = Rect::around(&[least, greatest]).closed().encloses(&bounds) && !bounds.is_empty();
         let is_filled_in = bounds != Rect::at(0.0, 0.0) && self.layout.count > 0;
-        let bounds = bounds.grown(2.0 * across.abs().max(up.abs()));
         (is_possible && is_filled_in).then_some(Holding { bounds, points: self.count })
     }
 
     /// Whether a few of its points lie within `bounds`. A header may be left over from before the points were moved,
     /// or more were added.
     pub fn seems_within(&self, bounds: &Rect) -> Result<bool> {
-        let file = self.location.open()?;
+        // Writers take the bounds before they round the points.
+        let (file, [across, up, _]) = (self.location.open()?, self.layout.scale);
+        let bounds = bounds.grown(2.0 * across.abs().max(up.abs()));
         let is_within = |start: u64| {
             let point = file.array::<12>(start).map(|record| self.frame.point(position(&record)));
             point.is_some_and(|point| bounds.contains(point.x, point.y))

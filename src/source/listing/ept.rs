@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 
-use super::{Member, NODE_FOLDER, follow, plan_of, read_json, shown};
+use super::{Member, NODE_FOLDER, follow, plan_of, read_json};
 use crate::crs::Crs;
 use crate::error::{Error, Result};
 use crate::geometry::Rect;
@@ -13,7 +13,7 @@ use crate::runtime::Runtime;
 use crate::source::Reading;
 use crate::source::octree::NodeKey;
 use crate::source::pruning::{Holding, Skipped};
-use crate::web::Url;
+use crate::web::{Url, shown};
 
 /// The count of a node that has a page of its own.
 const IS_PAGE: i64 = -1;

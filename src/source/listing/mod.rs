@@ -14,7 +14,7 @@ use crate::crs::Crs;
 use crate::error::{Error, Result};
 use crate::geometry::Rect;
 use crate::runtime::Runtime;
-use crate::web::Url;
+use crate::web::{Url, shown};
 use ept::Ept;
 
 pub const EPT_FILE: &str = "ept.json";
@@ -100,11 +100,6 @@ impl Listing {
         }
         Ok((near, skipped))
     }
-}
-
-/// As messages show it.
-pub fn shown(address: &Path) -> PathBuf {
-    Url::of(address).map_or_else(|| address.to_owned(), |url| url.shown())
 }
 
 /// Where a link in the file at `address` leads.

@@ -5,12 +5,12 @@ use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 
-use super::{Listing, Member, follow, plan_of, read_json, shown};
+use super::{Listing, Member, follow, plan_of, read_json};
 use crate::error::{Error, Result};
 use crate::runtime::Runtime;
 use crate::source::pruning::Holding;
 use crate::source::{Reading, extension};
-use crate::web::{Url, scheme};
+use crate::web::{Url, scheme, shown};
 
 #[derive(Deserialize)]
 struct ItemCollection {
