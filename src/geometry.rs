@@ -263,6 +263,22 @@ impl Window {
         )
     }
 
+    /// Its parts to the south, north, west and east of an `inner` window, where it has any.
+    pub fn parts_around(&self, inner: &Self) -> Vec<Self> {
+        let (first, last, low, high) = (self.first(), self.last(), inner.first(), inner.last());
+        let parts = [
+            (first, Key::new(last.col, low.row - 1)),
+            (Key::new(first.col, high.row + 1), last),
+            (Key::new(first.col, low.row), Key::new(low.col - 1, high.row)),
+            (Key::new(high.col + 1, low.row), Key::new(last.col, high.row)),
+        ];
+        parts
+            .into_iter()
+            .map(|(first, last)| Self::spanning(first, last))
+            .filter(|part| !part.is_empty())
+            .collect()
+    }
+
     /// The blocks of `side` x `side` cells that this window touches.
     pub fn blocks(&self, side: usize) -> Self {
         if self.is_empty() {

@@ -8,7 +8,8 @@ use std::sync::{Arc, LazyLock};
 use serde::{Deserialize, Serialize};
 pub use territory::Territory;
 
-use crate::geometry::{Key, Lattice, Rect, Window};
+use crate::geometry::{Key, Lattice, Point, Rect, Window};
+use crate::simd::simd;
 
 /// Cells along a block's side.
 pub const SIDE: usize = 64;
@@ -152,6 +153,25 @@ impl Area {
     /// Rectangles that together hold the area.
     pub fn regions(&self) -> impl Iterator<Item = Rect> {
         self.blocks.keys().map(|key| self.lattice.rect(&key.cells(SIDE)))
+    }
+
+    /// [`Area::contains`] for many points. It is quickest if they lie close together.
+    pub fn contains_each(&self, points: &[Point]) -> Vec<bool> {
+        let (mut marks, mut last) = (vec![false; points.len()], None);
+        simd(
+            #[inline(always)]
+            || {
+                for (point, mark) in points.iter().zip(&mut marks) {
+                    let cell = self.lattice.key(point.x, point.y);
+                    let ([col, row], block) = (place(cell), cell.block(SIDE));
+                    let bits = last
+                        .filter(|&(known, _)| known == block)
+                        .unwrap_or_else(|| (block, self.bits(block)));
+                    (*mark, last) = (bits.1[row] >> col & 1 != 0, Some(bits));
+                }
+            },
+        );
+        marks
     }
 
     /// How many of the cells that `rect` touches are in the area.

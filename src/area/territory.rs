@@ -48,6 +48,28 @@ impl Territory {
         }
     }
 
+    /// The same for many points, area by area.
+    pub fn contains_each(&self, points: &[Point]) -> Vec<bool> {
+        let combined = |parts: &[Self], is_union: bool| {
+            let combine = |mut all: Vec<bool>, more: Vec<bool>| {
+                all.iter_mut()
+                    .zip(more)
+                    .for_each(|(all, more)| *all = if is_union { *all | more } else { *all & more });
+                all
+            };
+            let marks = parts.iter().map(|part| part.contains_each(points));
+            marks.reduce(combine).unwrap_or_else(|| vec![!is_union; points.len()])
+        };
+        match self {
+            Self::Within(area) => area.contains_each(points),
+            Self::Outside(other) => {
+                other.contains_each(points).into_iter().map(|is_within| !is_within).collect()
+            }
+            Self::Union(parts) => combined(parts, true),
+            Self::Intersection(parts) => combined(parts, false),
+        }
+    }
+
     /// It may answer `Part` for a rectangle that is wholly in or out, if several areas together make it so.
     pub fn overlap(&self, rect: &Rect) -> Overlap {
         self.simplified(rect).plain_overlap()
@@ -58,7 +80,10 @@ impl Territory {
         let simple = self.simplified(bounds);
         match simple.plain_overlap() {
             Overlap::None => points.clear(),
-            Overlap::Part => points.retain(|point| simple.contains(point.x, point.y)),
+            Overlap::Part => {
+                let mut marks = simple.contains_each(points).into_iter();
+                points.retain(|_| marks.next() == Some(true));
+            }
             Overlap::All => {}
         }
     }

@@ -13,6 +13,7 @@ use crate::sink::{Outputs, PendingFile, PendingFolder};
 use crate::source::las::LasFile;
 use crate::source::text::TextFile;
 use crate::source::{self, Input, Inputs, own_sidecar};
+use crate::web::unescaped_name;
 
 const POINT_FILE: OutputKind = OutputKind::File(Target::EXTENSIONS);
 
@@ -174,6 +175,9 @@ fn names_in_folder(
     let mut names = Vec::new();
     for input in &inputs.files {
         let mut name = PathBuf::from(input.path.file_name().unwrap_or_default());
+        if input.remote().is_some() {
+            name = unescaped_name(&name);
+        }
         if is_named_copc(&name) {
             name = name.with_extension("").with_extension("laz");
         } else if input.is::<LasFile>() && !matches!(Target::of(&name), Target::Las { .. }) {

@@ -13,6 +13,7 @@ use crate::crs::Projector;
 use crate::error::Result;
 use crate::geometry::{Lattice, Rect};
 use crate::ground::LARGEST_BUILDING;
+use crate::options::Options;
 use crate::outline::Polygons;
 use crate::shapes::Role;
 use crate::source::{Classes, Inputs, Label, Vicinity};
@@ -20,7 +21,7 @@ use crate::survey::{Gap, Placement, Survey, SurveyScope};
 
 /// The points that are fitted are guessed to be this much farther apart than all the points.
 const SPARSER: f64 = 1.2;
-/// Where there are no points, the reach grows by this factor, and so many times unless the job extrapolates.
+/// Where there are no points, the reach grows by this factor, at most so many times.
 const WIDENING: f64 = 4.0;
 const MOST_WIDENINGS: usize = 2;
 /// A polygon is followed on cells of this share of its extent.
@@ -29,16 +30,18 @@ const POLYGON_CELLS: f64 = 64.0;
 const ROUND_REACHES: [f64; 11] = [1.0, 1.25, 1.6, 2.0, 2.5, 3.2, 4.0, 5.0, 6.4, 8.0, 10.0];
 
 /// Where the output has values, and how that maps to the inputs.
-struct Target {
+struct Footprint {
     /// In the CRS of the output.
     parts: Vec<Rect>,
+    /// Around those that are there for the output's own sake, and not for the water's.
+    shown: Rect,
     placement: Placement,
     /// From there to the CRS of the inputs, if that is another.
     back: Option<Projector>,
     is_geographic: bool,
 }
 
-impl Target {
+impl Footprint {
     /// Nothing if some of it has no place in the CRS of the inputs.
     fn vicinity(&self, reach: f64) -> Option<Vicinity> {
         let mut parts = Vec::new();
@@ -60,8 +63,10 @@ impl Target {
 }
 
 impl Job<'_> {
+    /// An extrapolated height may depend on points at any distance.
     pub(super) fn may_skip(&self) -> bool {
-        (self.options.bounds.is_some() || self.options.clip.is_some()) && !self.options.read_all
+        let Options { bounds, clip, read_all, extrapolate, reach, .. } = self.options;
+        (bounds.is_some() || clip.is_some()) && !read_all && (!extrapolate || reach.is_some())
     }
 
     pub(super) fn read_what_is_needed(
@@ -70,32 +75,32 @@ impl Job<'_> {
         scope: SurveyScope,
         methods: &[MethodChoice],
     ) -> Result<Points> {
-        let Some(target) = self.target(inputs)? else {
+        let Some(footprint) = self.footprint(inputs)? else {
             let all = inputs.near(&self.runtime, &self.reading, None)?;
             return Ok(self.points_of(Survey::read(&self.runtime, &all, scope)?));
         };
-        let needed = |spacing: f64| self.reach_among(spacing, &target, methods);
+        let needed = |spacing: f64| self.reach_among(spacing, &footprint, methods);
         let mut reach = match self.options.reach {
             Some(reach) => reach,
-            None => needed(SPARSER * self.stated_spacing(inputs, &target)?),
+            None => needed(SPARSER * self.stated_spacing(inputs, &footprint)?),
         };
         let (mut runtime, mut widenings) = (self.runtime.clone(), 0);
         loop {
-            let near = inputs.near(&runtime, &self.reading, target.vicinity(reach).as_ref())?;
+            let near = inputs.near(&runtime, &self.reading, footprint.vicinity(reach).as_ref())?;
             let survey = Survey::read_if_any(&runtime, &near, scope)?;
             let is_final = self.options.reach.is_some() || near.excerpt.is_none();
             reach = match survey {
                 Some(survey) if is_final || needed(survey.cloud.spacing_range()[1]) <= reach => {
-                    return Ok(self.points_of_excerpt(survey, &near, reach));
+                    return Ok(self.points_of_excerpt(survey, &near, reach, &footprint.shown));
                 }
                 Some(survey) => needed(survey.cloud.spacing_range()[1]),
-                None if !is_final && (widenings < MOST_WIDENINGS || self.options.extrapolate) => {
+                None if !is_final && widenings < MOST_WIDENINGS => {
                     widenings += 1;
                     round_up(WIDENING * reach)
                 }
                 None => {
-                    let extent = target.placement.image_of(&inputs.stated_bounds().0).unwrap_or_default();
-                    return Err(self.no_points_within(&extent, &target.placement.crs));
+                    let extent = footprint.placement.image_of(&inputs.stated_bounds().0).unwrap_or_default();
+                    return Err(self.no_points_within(&extent, &footprint.placement.crs));
                 }
             };
             runtime = self.runtime.within(format_args!("reach {reach}"));
@@ -103,7 +108,7 @@ impl Job<'_> {
     }
 
     /// Nothing if it cannot be told before the points are read.
-    fn target(&self, inputs: &Inputs) -> Result<Option<Target>> {
+    fn footprint(&self, inputs: &Inputs) -> Result<Option<Footprint>> {
         let ((stated, is_all_stated), is_geographic) = (inputs.stated_bounds(), inputs.crs.is_geographic());
         let has_unknown_zone =
             is_geographic && self.to_crs.is_none() && (!is_all_stated || stated.width() > 180.0);
@@ -130,39 +135,46 @@ impl Job<'_> {
                 clip.regions().flat_map(|region| cover(&clip, &region.intersection(&bounds))).collect()
             }
         };
+        let shown = Vicinity::new(&parts);
         // The level of a body of water comes from its whole shore.
         if let Some(water) = foreseen(Role::Water)?.flatten() {
-            let shown = Vicinity::new(&parts);
             let bodies = water.regions().filter(|region| shown.meets(region));
             let covers = bodies.map(|region| cover(&water, &region.intersection(&data)));
             parts.extend(covers.filter(|body| body.iter().any(|part| shown.meets(part))).flatten());
         }
-        Ok((!parts.is_empty()).then_some(Target { parts, placement, back, is_geographic }))
+        Ok((!parts.is_empty()).then_some(Footprint {
+            parts,
+            shown: shown.hull(),
+            placement,
+            back,
+            is_geographic,
+        }))
     }
 
-    /// That of all the points in the target, in the units of the output; 0 if the headers put none there.
-    fn stated_spacing(&self, inputs: &Inputs, target: &Target) -> Result<f64> {
-        let Some(vicinity) = target.vicinity(0.0) else { return Ok(0.0) };
+    /// That of all the points in the footprint, in the units of the output; 0 if the headers put none there.
+    fn stated_spacing(&self, inputs: &Inputs, footprint: &Footprint) -> Result<f64> {
+        let Some(vicinity) = footprint.vicinity(0.0) else { return Ok(0.0) };
         let Some(density) = inputs.stated_density(&self.runtime, &self.reading, &vicinity)? else {
             return Ok(0.0);
         };
-        let [x, y] = target.parts[0].centre();
+        let [x, y] = footprint.parts[0].centre();
         let unit_square = Rect::at(x, y).grown(0.5);
-        let there = target.back.as_ref().and_then(|back| back.image_of(&unit_square)).unwrap_or(unit_square);
+        let there =
+            footprint.back.as_ref().and_then(|back| back.image_of(&unit_square)).unwrap_or(unit_square);
         Ok((density * there.width() * there.height()).sqrt().recip())
     }
 
     /// How far a point bears on the output, among points that are `spacing` apart. That is mostly the width of the
     /// widest void that is filled, since its far side decides whether it is one.
-    fn reach_among(&self, spacing: f64, target: &Target, methods: &[MethodChoice]) -> f64 {
-        let (options, unit) = (self.options, target.placement.crs.ground_unit());
+    fn reach_among(&self, spacing: f64, footprint: &Footprint, methods: &[MethodChoice]) -> f64 {
+        let (options, unit) = (self.options, footprint.placement.crs.ground_unit());
         let gap = Gap::Local { unit }.among(if spacing > 0.0 { spacing } else { 0.5 / unit });
         let roof = options.ground.then(|| options.largest_building.unwrap_or(LARGEST_BUILDING / unit));
         let given = [options.max_gap, roof, options.cell.map(|cell| 2.0 * cell)].into_iter().flatten();
         round_up(given.chain(methods.iter().map(|choice| choice.fitter.reach())).fold(gap, f64::max))
     }
 
-    fn points_of_excerpt(&self, survey: Survey, inputs: &Inputs, reach: f64) -> Points {
+    fn points_of_excerpt(&self, survey: Survey, inputs: &Inputs, reach: f64, shown: &Rect) -> Points {
         let mut points = self.points_of(survey);
         let Some(excerpt) = &inputs.excerpt else { return points };
         let classes = &points.survey.account.classes;
@@ -177,7 +189,14 @@ impl Job<'_> {
             self.runtime.warn("the files that were skipped were judged by their headers, which may be wrong too; --read-all reads them");
         }
         points.parameters.insert("reach".into(), json!(reach));
-        Points { skipped: Some(excerpt.skipped), ..points }
+        // How far the points were read means nothing to the user, so it does not set the raster's extent.
+        let bounds_as_read =
+            Some(points.bounds_as_read.intersection(shown)).filter(|bounds| !bounds.is_empty());
+        Points {
+            skipped: Some(excerpt.skipped),
+            bounds_as_read: bounds_as_read.unwrap_or(points.bounds_as_read),
+            ..points
+        }
     }
 }
 

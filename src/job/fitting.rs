@@ -173,7 +173,8 @@ impl Job<'_> {
         let limits = [(self.options.bounds.is_some(), "--bounds"), (self.options.clip.is_some(), "--clip")];
         let limits =
             Vec::from_iter(limits.into_iter().filter_map(|(is_given, flag)| is_given.then_some(flag)));
-        let ([west, south, east, north], limits) = (extent.edges(), limits.join(" and "));
+        let ([west, south, east, north], limits) =
+            (extent.edges().map(|edge| (edge * 1e3).round() / 1e3), limits.join(" and "));
         Error::Data(format!(
             "no points lie within {limits}; they span {west},{south},{east},{north} in {crs}"
         ))

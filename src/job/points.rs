@@ -76,6 +76,12 @@ impl Job<'_> {
         if self.options.reach.is_some() && !may_skip {
             self.runtime.warn("--reach has no effect with --read-all, or without --bounds or --clip");
         }
+        let is_windowed = self.options.bounds.is_some() || self.options.clip.is_some();
+        let is_remote = inputs.files.iter().any(|input| input.remote().is_some());
+        if is_windowed && is_remote && self.options.extrapolate && !may_skip && !self.options.read_all {
+            self.runtime
+                .warn("with --extrapolate all the points are fetched, however far; --reach sets a limit");
+        }
         match may_skip {
             true => self.read_what_is_needed(inputs, scope, methods),
             false => Ok(self.points_of(Survey::read(&self.runtime, inputs, scope)?)),

@@ -165,7 +165,8 @@ impl Job<'_> {
         )?;
         scene.removed.outliers.iter().try_for_each(|outliers| relief.mark(outliers))?;
         self.options.preview.iter().try_for_each(|path| outputs.write(path, |out| relief.write_png(out)))?;
-        let (inputs, output) = (route.inputs.iter().map(|input| shown(input)).collect(), route.output.map(Path::to_owned));
+        let (inputs, output) =
+            (route.inputs.iter().map(|input| shown(input)).collect(), route.output.map(Path::to_owned));
         if !self.writes_page() {
             return Ok(None);
         }

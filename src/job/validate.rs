@@ -19,7 +19,7 @@ use crate::method::{Method, Settings};
 use crate::numeric::hash;
 use crate::numeric::{Errors, Quantiles};
 use crate::options::Options;
-use crate::source::{Inputs, Reading};
+use crate::source::{Inputs, Reading, Skipped};
 use crate::store::Store;
 use crate::survey::Cloud;
 use crate::terrain;
@@ -82,6 +82,9 @@ pub struct Validation {
     pub points_checked: u64,
     /// Points to compare with that lie where the surface has no value.
     pub points_outside: u64,
+    /// What lay beyond the reach of the fit, and was not read.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub skipped: Option<Skipped>,
     /// The unit of the errors, such as `m`, if it is known.
     pub z_unit: Option<String>,
     /// One entry for each method, and last `tin` for linear interpolation on the Delaunay triangles.
@@ -149,7 +152,7 @@ pub fn validation_of(
     let checkpoints = checkpoints.map(|origin| job.open_as(origin, &bare)).transpose()?;
     Inputs::check_tides(&job.runtime, &Vec::from_iter([&inputs].into_iter().chain(&checkpoints)), &reading)?;
 
-    let Points { mut survey, shaping, .. } = job.prepare(job.read(&inputs, &methods)?)?;
+    let Points { mut survey, shaping, skipped, .. } = job.prepare(job.read(&inputs, &methods)?)?;
     methods.push(tin()?);
     let mut tallies = Vec::from_iter(methods.iter().map(Tally::new));
     let (mut points_used, mut points_offered) = (None, 0);
@@ -181,6 +184,7 @@ pub fn validation_of(
         points_used: points_used.unwrap_or(0),
         points_checked,
         points_outside: points_offered - points_checked,
+        skipped,
         z_unit,
         methods: rows,
         warnings: job.runtime.warnings(),

@@ -68,8 +68,8 @@ impl Input {
 
     /// Whether a header that could be believed leaves out some of the points that a `tally` has found.
     pub fn exceeds_its_header(&self, tally: &Tally) -> bool {
-        let found = self.stated().zip(tally.plan());
-        found.is_some_and(|(stated, plan)| !stated.bounds.grown(0.01 * plan.extent()).encloses(&plan))
+        let (found, slack) = (self.stated().zip(tally.plan()), self.as_format().map_or(0.0, LasFile::slack));
+        found.is_some_and(|(stated, plan)| !stated.bounds.grown(slack + 0.01 * plan.extent()).encloses(&plan))
     }
 }
 

@@ -4,8 +4,6 @@
 
 use std::collections::BTreeSet;
 
-use bytemuck::{Pod, Zeroable};
-
 use super::cut::{MOST_PIECES, Pieces};
 use super::trend::Moments;
 use super::{Net, RATIO, Solver};
@@ -29,12 +27,15 @@ const FEWEST_SHARE: f64 = 0.1;
 /// then tell which side they suit.
 const DOUBTFUL: f64 = 0.15;
 
-#[derive(Clone, Copy, Default, Pod, Zeroable)]
-#[repr(C)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Mean {
     point: Point,
     count: f64,
 }
+
+/// A mean in half the room: x and y in cells from its block's corner, z above a base height, and the count. A block
+/// starts with one that has only that height.
+type PackedMean = [f32; 4];
 
 /// Blocks that list their occupied cells.
 pub(super) struct Means {
@@ -52,12 +53,13 @@ impl Means {
         let lattice = knots.scaled((SPLIT as f64).recip());
         let keys = cloud.store.blocks(runtime, "blocks to average", &lattice, SIDE, 0)?;
         let none = Moments::about(cloud.bounds().centre());
-        let average = |(): &mut (), key: Key, means: &mut Vec<Mean>| {
+        let average = |means: &mut Vec<Mean>, key: Key, block: &mut Vec<PackedMean>| {
             let (mut sums, mut moments) = (CellSums::new(lattice, key.cells(SIDE), Some(lines)), none);
             cloud.store.visit(&lattice.rect(&key.cells(SIDE)), |points| {
                 sums.add_points(points, DOUBTFUL * cloud.spacing / lattice.step[0])
             })?;
-            sums.add_means_to(means);
+            sums.list_means(means);
+            pack(&lattice, key, means, block);
             means.iter().for_each(|mean| moments.add_weighted(&mean.point, mean.count));
             Ok((moments, means.len()))
         };
@@ -82,13 +84,13 @@ impl Means {
             runtime,
             "averaging",
             &Vec::from_iter(keys),
-            |(): &mut (), key, means: &mut Vec<Mean>| {
+            |means: &mut Vec<Mean>, key, block: &mut Vec<PackedMean>| {
                 let mut sums = CellSums::new(lattice, key.cells(SIDE), lines);
                 for finer in key.cells(RATIO).keys() {
-                    self.blocks
-                        .read(finer, |means: &[Mean]| means.iter().for_each(|mean| sums.add_mean(mean)))?;
+                    self.each_in(finer, |mean| sums.add_mean(&mean))?;
                 }
-                sums.add_means_to(means);
+                sums.list_means(means);
+                pack(&lattice, key, means, block);
                 Ok(())
             },
         )?;
@@ -103,14 +105,44 @@ impl Means {
 
     pub fn visit(&self, cells: &Window, mut visitor: impl FnMut(&[Mean])) -> Result<()> {
         let region = self.lattice.rect(&cells.split(SPLIT));
+        let mut within = Vec::new();
         for key in cells.blocks(SIDE / SPLIT).keys() {
-            self.blocks.read(key, |means: &[Mean]| {
-                let stretches = means.split(|mean| !region.contains(mean.point.x, mean.point.y));
-                stretches.filter(|stretch| !stretch.is_empty()).for_each(&mut visitor);
+            within.clear();
+            self.each_in(key, |mean| {
+                if region.contains(mean.point.x, mean.point.y) {
+                    within.push(mean);
+                }
             })?;
+            visitor(&within);
         }
         Ok(())
     }
+
+    fn each_in(&self, key: Key, mut visitor: impl FnMut(Mean)) -> Result<()> {
+        let (corner, step) = (self.lattice.rect(&key.cells(SIDE)), self.lattice.step[0]);
+        let unpack = |block: &[PackedMean]| {
+            for [u, v, z, count] in block[1..].iter().map(|mean| mean.map(f64::from)) {
+                let point = Point {
+                    x: corner.west + u * step,
+                    y: corner.south + v * step,
+                    z: z + f64::from(block[0][2]),
+                };
+                visitor(Mean { point, count });
+            }
+        };
+        self.blocks.read(key, unpack).map(drop)
+    }
+}
+
+fn pack(lattice: &Lattice, key: Key, means: &[Mean], block: &mut Vec<PackedMean>) {
+    let Some(base) = means.first().map(|mean| mean.point.z as f32) else { return };
+    let (corner, per_step) = (lattice.rect(&key.cells(SIDE)), lattice.step[0].recip());
+    // Rounding must not take a mean out of its block.
+    let within = |offset: f64| ((offset * per_step) as f32).min((SIDE as f32).next_down());
+    block.push([0.0, 0.0, base, 0.0]);
+    block.extend(means.iter().map(|&Mean { point: Point { x, y, z }, count }| {
+        [within(x - corner.west), within(y - corner.south), (z - f64::from(base)) as f32, count as f32]
+    }));
 }
 
 pub(super) fn of_slice(
@@ -122,7 +154,7 @@ pub(super) fn of_slice(
     let mut sums = CellSums::new(lattice.scaled((SPLIT as f64).recip()), cells.split(SPLIT), lines);
     sums.add_points(points, 0.0);
     let mut means = Vec::new();
-    sums.add_means_to(&mut means);
+    sums.list_means(&mut means);
     means
 }
 
@@ -199,7 +231,8 @@ impl CellSums {
         self.sums[slot] += Lanes([u, v, mean.point.z, 1.0]) * mean.count;
     }
 
-    fn add_means_to(&self, means: &mut Vec<Mean>) {
+    fn list_means(&self, means: &mut Vec<Mean>) {
+        means.clear();
         let mean_of = |key: Key, &Lanes([u, v, z, count]): &Lanes<f64, 4>| {
             let Lanes([u, v, z, _]) = Lanes([u, v, z, count]) / Lanes::splat(count);
             let [x, y] = self.lattice.position(key.col as f64 + u, key.row as f64 + v);

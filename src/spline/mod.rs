@@ -49,6 +49,10 @@ pub const RATIO: usize = 4;
 pub const CORE: usize = 102;
 /// Over this many knots a correction falls below a hundredth. With the core it fills 128-wide rows.
 pub const HALO: usize = 12;
+/// It falls as far over this many where every cell has points: so many for each unit of the penalty, and at least half
+/// as many. Points beyond are then left out.
+const NARROW_HALO: usize = 6;
+const HOLDING_POINTS: f64 = 12.0;
 /// A level with no more cells than this across the data needs only the plane above it.
 const TOP_CELLS: f64 = 8.0;
 /// Breaklines cut this many of the finest levels. The last spans the widest void that is filled by default.
@@ -153,10 +157,24 @@ impl Spline {
         keys.retain(|key| is_wanted(&knots.rect(&key.cells(CORE).grown(2))));
         let (coarse, store, fairness) = (self.clone(), cloud.store.clone(), *fairness);
         let crowding = (knots.step[0] / cloud.spacing).powi(2);
-        let fit = move |solver: &mut Solver, key, block: &mut Vec<f32>| {
+        // A direction looks farther around a cell than the points' pull reaches.
+        let is_held_by_points = fairness.direction == 0.0
+            && crowding >= HOLDING_POINTS * (fairness.smoothing * (1.0 + fairness.tension)).max(0.5);
+        let fit = move |solver: &mut Solver, key: Key, block: &mut Vec<f32>| {
             let feed = |solver: &mut Solver, net: &Net| {
                 solver.begin(net, crowding * net.cells().len() as f64);
-                store.visit(&knots.rect(&net.cells()), |points| solver.add(net, points))
+                let add = |solver: &mut Solver, cells: &Window| {
+                    store.visit(&knots.rect(cells), |points| solver.add(net, points))
+                };
+                let near = key.cells(CORE).grown(NARROW_HALO).intersection(&net.cells());
+                if !is_held_by_points || net.cuts.is_some() || near.is_empty() {
+                    return add(solver, &net.cells());
+                }
+                add(solver, &near)?;
+                match solver.ranges.has_void(&near) {
+                    true => net.cells().parts_around(&near).iter().try_for_each(|rim| add(solver, rim)),
+                    false => Ok(()),
+                }
             };
             coarse.fit_block(solver, (0, key), &store.bounds(), &fairness, feed, block)
         };

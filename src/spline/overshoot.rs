@@ -56,6 +56,12 @@ fn widest(into: &mut [f32], [a, b, c, d, e]: [&[f32]; 2 * REACHES[0] + 1]) {
     }
 }
 
+enum Leeway {
+    /// The correction may stay, and could be at least this much larger. That spares later rounds the check.
+    Spare(f32),
+    PinTo(f32),
+}
+
 impl Ranges {
     pub fn reset(&mut self, net: &Net) {
         (self.window, self.base) = (net.window, net.coefficients[net.window.len() / 2]);
@@ -93,6 +99,13 @@ impl Ranges {
         has_points(&self.cells[cell])
     }
 
+    /// Whether two of some `cells` that lie side by side have no points.
+    pub fn has_void(&self, cells: &Window) -> bool {
+        let firsts = Window { col: cells.col - 1, row: cells.row - 1, ..*cells };
+        let is_void = |pair: &[[f32; 2]]| !pair.iter().any(has_points);
+        self.window.shared_rows(&firsts).any(|[row, _]| self.cells[row].windows(2).any(is_void))
+    }
+
     /// Whether each cell of a row has points.
     #[inline(always)]
     pub fn occupancy(&self, row: usize) -> impl Iterator<Item = bool> {
@@ -121,31 +134,37 @@ impl Ranges {
             #[inline(always)]
             || self.find_safe(net, active, strips, slack),
         );
+        let mut safe = std::mem::take(&mut self.safe);
         for round in 0..=ROUNDS {
             let mut has_pinned = false;
-            for (number, [down, up]) in self.safe.iter().enumerate() {
+            for (number, [down, up]) in safe.iter_mut().enumerate() {
                 let corrections = system.progress[number].solution;
                 if !(*up - corrections).min(*down + corrections).is_anywhere_below(Octet::default()) {
                     continue;
                 }
                 for (strip, correction) in corrections.0.into_iter().enumerate() {
-                    if correction <= up.0[strip] && -correction <= down.0[strip] {
+                    let safe = if correction > 0.0 { &mut up.0[strip] } else { &mut down.0[strip] };
+                    if correction.abs() <= *safe {
                         continue;
                     }
                     let (col, row) = (strip * strips.steps + number % strips.steps, number / strips.steps);
                     let key = Key::new(active.col + col as i64, active.row + row as i64);
                     let start = (net.coefficients[self.window.index(key)] - self.base) as f32;
-                    if let Some(allowed) = self.limit(key, start, correction, slack) {
-                        system.fix(number * STRIPS + strip, allowed);
-                        has_pinned = true;
+                    match self.limit(key, start, correction, slack) {
+                        Leeway::Spare(spare) => *safe = correction.abs() + spare,
+                        Leeway::PinTo(allowed) => {
+                            system.fix(number * STRIPS + strip, allowed);
+                            has_pinned = true;
+                        }
                     }
                 }
             }
             if !has_pinned || round == ROUNDS {
-                return;
+                break;
             }
             system.solve();
         }
+        self.safe = safe;
     }
 
     /// Works out `safe`, from the cells within the first of the [`REACHES`]. As in [`Ranges::limit`], they centre on the
@@ -185,13 +204,13 @@ impl Ranges {
         }
     }
 
-    /// The correction to pin a coefficient to, if `correction` takes it too far.
-    fn limit(&self, coefficient: Key, start: f32, correction: f32, slack: f32) -> Option<f32> {
+    /// Whether `correction` takes a coefficient too far.
+    fn limit(&self, coefficient: Key, start: f32, correction: f32, slack: f32) -> Leeway {
         // `sign` flips the heights so that the correction points up, and one test serves both directions.
         let (sign, side) = if correction > 0.0 { (1.0, 1) } else { (-1.0, 0) };
         let bound = sign * (start + correction) - slack;
         let Window { col, row, cols, rows } = self.window;
-        let (mut heights, mut count) = ([0.0; MOST_CELLS], 0);
+        let (mut heights, mut count, mut highest) = ([0.0; MOST_CELLS], 0, f32::NEG_INFINITY);
         for reach in REACHES {
             let near = |along: i64, count: usize| {
                 (along as usize).saturating_sub(1 + reach)..(along as usize + reach).min(count)
@@ -200,26 +219,28 @@ impl Ranges {
             for row in near(coefficient.row - row, rows) {
                 for cell in &self.cells[row * cols..][near(coefficient.col - col, cols)] {
                     heights[count] = cell[side];
-                    if heights[count] >= bound {
-                        return None;
-                    }
                     count += usize::from(has_points(cell));
                 }
             }
-            if count >= ENOUGH_CELLS {
+            highest = heights[..count].iter().copied().fold(highest, larger);
+            if highest >= bound {
+                return Leeway::Spare(highest - bound);
+            } else if count >= ENOUGH_CELLS {
                 break;
             }
         }
-        let highest = heights[..count].iter().copied().reduce(larger)?;
+        if count == 0 {
+            return Leeway::Spare(f32::INFINITY);
+        }
         let ceiling = highest.max(sign * start);
         // It passes for a summit if the upper quartile is this low.
         let low = highest - (bound - ceiling) / SUMMIT;
-        let is_summit =
-            heights[..count].iter().filter(|&&height| height <= low).count() > 3 * (count - 1) / 4;
-        let follows_a_slope = || {
-            self.slope_at(coefficient).is_some_and(|(height, range)| bound <= sign * height + PLANAR * range)
-        };
-        (!is_summit && !follows_a_slope()).then_some(sign * ceiling - start)
+        if heights[..count].iter().filter(|&&height| height <= low).count() > 3 * (count - 1) / 4 {
+            return Leeway::Spare((ceiling - bound).max(0.0));
+        }
+        let on_a_slope =
+            self.slope_at(coefficient).map(|(height, range)| sign * height + PLANAR * range - bound);
+        on_a_slope.filter(|&spare| spare >= 0.0).map_or(Leeway::PinTo(sign * ceiling - start), Leeway::Spare)
     }
 
     /// If the cells around a coefficient lie in a plane: its height there, and their range. A slope that runs

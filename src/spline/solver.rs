@@ -10,7 +10,7 @@ use super::net::Net;
 use super::overshoot::Ranges;
 use super::penalty::Fairness;
 use super::stencil::System;
-use super::sums::{NodeSums, Sums};
+use super::sums::{BlockSums, NodeSums};
 use super::sweeps::{Entries, Octet, from_the_west};
 use crate::geometry::{Key, Point, Window};
 use crate::simd::{Lanes, keep_steps_apart, simd};
@@ -23,7 +23,7 @@ const PILOT_ITERATIONS: usize = 2;
 /// A worker's buffers.
 #[derive(Default)]
 pub struct Solver {
-    sums: Sums,
+    sums: BlockSums,
     pub(super) ranges: Ranges,
     /// The sums of one row with the penalty, on their way into the system.
     staged: Vec<[[f32; 4]; 3]>,
@@ -138,7 +138,7 @@ impl Solver {
     /// Moves the sums into the system, with the penalty that holds everywhere.
     #[inline(always)]
     fn assemble(&mut self, window: &Window, active: &Window, fairness: &Fairness) {
-        let Self { sums: Sums { nodes, .. }, staged, system, .. } = self;
+        let Self { sums: BlockSums { nodes, .. }, staged, system, .. } = self;
         system.reset(active.cols);
         let (strips, void_penalty) = (system.strips(), fairness.void_penalty());
         let penalty = [0, 1, 2].map(|dy| {

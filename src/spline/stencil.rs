@@ -17,7 +17,7 @@ const MOST_ITERATIONS: usize = 160;
 /// What is known of the unknowns of one step.
 #[derive(Clone, Copy, Default)]
 #[repr(C, align(32))]
-pub struct Progress {
+pub struct Iterate {
     pub solution: Octet,
     /// One over the diagonal. Where it is 0 the solution keeps the value that it has.
     scale: Octet,
@@ -33,7 +33,7 @@ pub struct System {
     /// The entries of the cells beside breaklines, which the stencil cannot hold. They are not preconditioned.
     pub batches: Vec<ElementBatch>,
     pub right_side: Vec<Octet>,
-    pub progress: Vec<Progress>,
+    pub progress: Vec<Iterate>,
     /// Whether a solve since the last reset ran out of iterations.
     pub has_stalled: bool,
     /// The product of the batches with some vector; empty if there are none.
@@ -55,7 +55,7 @@ impl System {
         self.matrix.entries.resize(steps, Entries::default());
         self.right_side.resize(steps, Octet::default());
         self.progress.clear();
-        self.progress.resize(steps, Progress::default());
+        self.progress.resize(steps, Iterate::default());
     }
 
     #[inline(always)]
@@ -88,7 +88,7 @@ impl System {
 
     /// Sets an unknown to a value that later solves keep.
     pub fn fix(&mut self, unknown: usize, value: f32) {
-        let Progress { solution, scale, .. } = &mut self.progress[unknown / STRIPS];
+        let Iterate { solution, scale, .. } = &mut self.progress[unknown / STRIPS];
         (solution.0[unknown % STRIPS], scale.0[unknown % STRIPS]) = (value, 0.0);
     }
 
@@ -106,7 +106,7 @@ impl System {
     #[cfg(test)]
     pub fn energy(&mut self) -> f32 {
         let mut energy = Octet::default();
-        self.matrix.sweep_backward(&mut self.progress, |_, diagonal, Progress { solution, .. }, later| {
+        self.matrix.sweep_backward(&mut self.progress, |_, diagonal, Iterate { solution, .. }, later| {
             energy += *solution * (diagonal * *solution + later * 2.0);
             *solution
         });
@@ -205,7 +205,7 @@ impl System {
                     progress,
                     #[inline(always)]
                     |step, diagonal, own, earlier| {
-                        let Progress { solution, scale, residual, direction, change } = *own;
+                        let Iterate { solution, scale, residual, direction, change } = *own;
                         let rest = (direction - change + or_zero(beside, step) * scale) - earlier * scale;
                         let residual = residual - (change + rest) * length;
                         (own.solution, own.residual) = (solution + change * length, residual);
@@ -219,7 +219,7 @@ impl System {
     }
 
     /// Sets `beside` to the batches times a vector, and returns its dot product with that.
-    fn multiply_batches(&mut self, vector: impl Fn(&Progress) -> &Octet) -> f32 {
+    fn multiply_batches(&mut self, vector: impl Fn(&Iterate) -> &Octet) -> f32 {
         let Self { batches, progress, beside, .. } = self;
         beside.clear();
         beside.resize(if batches.is_empty() { 0 } else { progress.len() }, Octet::default());

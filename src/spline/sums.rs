@@ -71,7 +71,7 @@ struct CellPowers {
 }
 
 #[derive(Default)]
-pub struct Sums {
+pub struct BlockSums {
     /// All zero between fits.
     pub nodes: Vec<NodeSums>,
     /// A cell has the place of its number modulo [`OPEN_CELLS`]. Empty unless the cells are crowded.
@@ -81,7 +81,7 @@ pub struct Sums {
 
 const NOBODY: u32 = u32::MAX;
 
-impl Sums {
+impl BlockSums {
     /// About so many `points` will come.
     pub fn begin(&mut self, net: &Net, points: f64) {
         self.nodes.resize(self.nodes.len().max(net.window.len()), NodeSums::default());

@@ -69,14 +69,14 @@ impl Store {
     pub fn within(&self, runtime: &Runtime, territory: &Territory) -> Result<Self> {
         let test_in = |bounds: &Rect| {
             let simple = territory.simplified(bounds);
-            move |point: &Point| simple.contains(point.x, point.y)
+            move |points: &[Point]| simple.contains_each(points)
         };
         self.filtered(runtime, "selecting", |bounds| territory.overlap(bounds), test_in)
     }
 
     /// A store of some of the points. `kept` says how many in a box. Where that is a part, `test_in` gives the
     /// test for the points in the box. Runs that lose no point are shared and not copied.
-    pub fn filtered<Test: Fn(&Point) -> bool>(
+    pub fn filtered<Test: Fn(&[Point]) -> Vec<bool>>(
         &self,
         runtime: &Runtime,
         stage: &str,
@@ -153,7 +153,12 @@ mod tests {
         let store = read.moved(&runtime, "moving", lift).unwrap().regrouped(&runtime).unwrap();
         let store = store.selected(&runtime, "selecting", |point| point.z % 2.0 == 0.0).unwrap();
         let store = store
-            .filtered(&runtime, "cutting", |_| Overlap::Part, |_| |point: &Point| point.z >= 20_000.0)
+            .filtered(
+                &runtime,
+                "cutting",
+                |_| Overlap::Part,
+                |_| |points: &[Point]| points.iter().map(|point| point.z >= 20_000.0).collect(),
+            )
             .unwrap();
         let mut count = 0;
         let check = |point: &Point, row: crate::store::Row| {

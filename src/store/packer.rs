@@ -86,7 +86,7 @@ impl Packer {
 
     /// Takes some points of a run, as [`Store::filtered`](super::Store::filtered) chooses them, and counts them. They
     /// keep their buckets and their bytes, so nothing is sorted or encoded again.
-    pub(super) fn sift<Test: Fn(&Point) -> bool>(
+    pub(super) fn sift<Test: Fn(&[Point]) -> Vec<bool>>(
         &mut self,
         run: &Run,
         kept: impl Fn(&Rect) -> Overlap,
@@ -111,7 +111,8 @@ impl Packer {
                     numbers.clear();
                     left.clear();
                     bucket.visit(|points| {
-                        for (point, number) in points.iter().zip(&mut next).filter(|(point, _)| keep(point)) {
+                        let marked = points.iter().zip(&mut next).zip(keep(points));
+                        for ((point, number), _) in marked.filter(|&(_, is_kept)| is_kept) {
                             numbers.push(number);
                             left.push(*point);
                         }

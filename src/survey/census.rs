@@ -155,23 +155,23 @@ fn count_run(
 ) -> Result<Vec<(Key, u64)>> {
     let mut found = Vec::new();
     run.each_bucket(|bucket| {
-        let window: Window = lattice.window(&bucket.bounds());
-        let overlap = territory.overlap(&bucket.bounds());
-        if overlap == Overlap::None {
-        } else if overlap == Overlap::Part {
+        // Rounding must put no point before the origin, since no coarser cell would join it to the others.
+        let bounds = bucket.bounds().intersection(&Rect::of_corners(lattice.origin, [f64::MAX; 2]));
+        let (window, overlap): (Window, _) = (lattice.window(&bounds), territory.overlap(&bucket.bounds()));
+        if overlap == Overlap::None || bounds.is_empty() {
+        } else if overlap == Overlap::All && window.len() == 1 {
+            found.push((window.first(), bucket.len() as u64));
+        } else if window.len() > 4 * bucket.len() {
             bucket.visit_in(&Rect::EVERYWHERE, territory, |points| {
                 found.extend(points.iter().map(|point| (lattice.key(point.x, point.y), 1)));
             });
-        } else if window.len() == 1 {
-            found.push((window.first(), bucket.len() as u64));
-        } else if window.len() > 4 * bucket.len() {
-            bucket
-                .visit(|points| found.extend(points.iter().map(|point| (lattice.key(point.x, point.y), 1))));
         } else {
             dense.clear();
             dense.resize(window.len(), 0);
             let locator = lattice.locator(&window);
-            bucket.visit(|points| locator.each_cell(points, |cell, _| dense[cell] += 1));
+            bucket.visit_in(&Rect::EVERYWHERE, territory, |points| {
+                locator.each_cell(points, |cell, _| dense[cell] += 1)
+            });
             found.extend(
                 window
                     .keys()

@@ -34,7 +34,9 @@ pub fn remove(runtime: &Runtime, store: Store, spared: Option<Rect>) -> Result<S
         false => Overlap::All,
     };
     let is_kept = |point: &Point| !strays.iter().any(|stray| is_at(stray, point));
-    let kept = store.filtered(runtime, "removing strays", kept_of, |_| is_kept)?;
+    let kept = store.filtered(runtime, "removing strays", kept_of, |_| {
+        |points: &[Point]| points.iter().map(is_kept).collect()
+    })?;
     let named = Vec::from_iter(
         strays.iter().take(MOST_NAMED).map(|p| format!("({:.3}, {:.3}, {:.3})", p.x, p.y, p.z)),
     );

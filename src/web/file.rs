@@ -19,12 +19,12 @@ pub struct RemoteFile {
     len: u64,
     edition: Edition,
     /// By their starts. They do not overlap.
-    pieces: Mutex<BTreeMap<u64, Arc<Piece>>>,
+    pieces: Mutex<BTreeMap<u64, Arc<Portion>>>,
     failure: OnceLock<Error>,
 }
 
 /// Whoever needs it first fetches it, and the others wait. It is left without bytes if that fails.
-struct Piece {
+struct Portion {
     range: Range<u64>,
     bytes: OnceLock<Option<Blob>>,
 }
@@ -50,7 +50,7 @@ impl RemoteFile {
                 let blob = session.shelf.put(&[&bytes]).map_err(Setback::Other)?;
                 let range = end..end + bytes.len() as u64;
                 end = range.end;
-                pieces.insert(range.start, Arc::new(Piece { range, bytes: Some(blob).into() }));
+                pieces.insert(range.start, Arc::new(Portion { range, bytes: Some(blob).into() }));
             }
             if expected.is_some_and(|expected| end < expected) {
                 return Err(cut_short());
@@ -119,14 +119,14 @@ impl RemoteFile {
     }
 
     /// The pieces that hold a range, in order. Those that nobody has asked for yet are laid out.
-    fn pieces_of(&self, range: &Range<u64>) -> Vec<Arc<Piece>> {
+    fn pieces_of(&self, range: &Range<u64>) -> Vec<Arc<Portion>> {
         let (mut pieces, mut found, mut place) = (locked(&self.pieces), Vec::new(), range.start);
         while place < range.end.min(self.len) {
             let known = pieces.range(..=place).next_back().filter(|(_, piece)| piece.range.end > place);
             let piece = known.map(|(_, piece)| Arc::clone(piece)).unwrap_or_else(|| {
                 let next = pieces.range(place..).next().map_or(self.len, |(&start, _)| start);
                 let end = next.min(place.saturating_add((range.end - place).clamp(LEAST_BYTES, PIECE_BYTES)));
-                let piece = Piece { range: place..end, bytes: OnceLock::new() };
+                let piece = Portion { range: place..end, bytes: OnceLock::new() };
                 Arc::clone(pieces.entry(place).or_insert(Arc::new(piece)))
             });
             place = piece.range.end;
@@ -135,7 +135,7 @@ impl RemoteFile {
         found
     }
 
-    fn fetched<'a>(&self, piece: &'a Piece) -> Option<&'a Blob> {
+    fn fetched<'a>(&self, piece: &'a Portion) -> Option<&'a Blob> {
         let shelved = || {
             self.check().ok()?;
             let blob = self.fetch(piece.range.clone()).and_then(|bytes| self.session.shelf.put(&[&bytes]));

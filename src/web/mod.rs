@@ -11,7 +11,7 @@ use std::time::Duration;
 
 pub use file::RemoteFile;
 use rayon::prelude::*;
-pub use url::{Url, scheme, shown};
+pub use url::{Url, scheme, shown, unescaped_name};
 
 use crate::error::{Error, Result};
 use crate::runtime::{Reservation, Runtime, Shelf, locked};

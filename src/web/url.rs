@@ -2,6 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use percent_encoding::percent_decode;
+
 /// An address that starts with `http://` or `https://`.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Url {
@@ -78,6 +80,12 @@ pub fn shown(address: &Path) -> PathBuf {
     Url::of(address).map_or_else(|| address.to_owned(), |url| url.shown())
 }
 
+/// The last step of a URL as the name of a file. It stays as it is if it would lead to another folder.
+pub fn unescaped_name(name: &Path) -> PathBuf {
+    let plain = PathBuf::from(&*percent_decode(name.as_os_str().as_encoded_bytes()).decode_utf8_lossy());
+    if plain.file_name() == Some(plain.as_os_str()) { plain } else { name.to_owned() }
+}
+
 /// What comes before `://`, in lower case. One letter is a drive.
 pub fn scheme(text: &str) -> Option<String> {
     let (scheme, _) = text.split_once("://")?;
@@ -109,6 +117,8 @@ mod tests {
         assert_eq!(follow("//example.com/e.laz").unwrap(), "https://example.com/e.laz");
         assert_eq!(follow("file:///f.laz"), None);
         assert_eq!(list.shown(), Path::new("https://example.org:8443/a/b/list.vpc"));
+        let names = ["a%201.laz", "..%2Fb.laz"].map(|name| unescaped_name(Path::new(name)));
+        assert_eq!(names, ["a 1.laz", "..%2Fb.laz"].map(PathBuf::from));
     }
 
     #[test]

@@ -335,7 +335,8 @@ fn strays_can_be_kept() {
 #[test]
 fn a_solve_that_stops_unconverged_is_told() {
     let mut random = Random(5);
-    let scattered = (0..10_000).map(|_| point(X0 + 100.0 * random.uniform(), Y0 + 100.0 * random.uniform(), hills));
+    let scattered =
+        (0..10_000).map(|_| point(X0 + 100.0 * random.uniform(), Y0 + 100.0 * random.uniform(), hills));
     let site = Site::with(&with_noise(scattered.collect(), 0.3));
     assert!(
         site.grid("p.las --set spacing=1 --set smoothing=1e-6 --set tension=0")

@@ -106,12 +106,18 @@ fn a_window_skips_far_files_and_nodes_and_agrees_with_the_whole() {
     }
     site.write("again.json", part.report.to_string());
     assert!(site.grid("tiles --config again.json").bytes == part.bytes);
+    assert_eq!(
+        site.grid(&format!("tiles {WINDOW} --extrapolate --set spacing=9")).report["skipped"],
+        Value::Null
+    );
     site.refuse("grid tiles -o far.tif --bounds 0,0,10,10", 1, &["no points lie within --bounds", "500399"]);
 }
 
 #[test]
 fn a_file_whose_header_cannot_be_believed_is_read() {
     let site = tiled(&survey(), "las");
+    // The bounds of one point have no area, and are right all the same.
+    site.las("tiles/lone.las", &[point(X0 + 70.0, Y0 + 70.0, hills)]);
     let honest = site.grid(&format!("tiles {WINDOW}"));
     let original = site.read("tiles/00.las");
     // The greatest and the least x, and the same of y: not filled in, upside down, absurd, and left from another place.
@@ -153,6 +159,7 @@ fn a_boundary_needs_only_the_files_near_its_polygons_in_any_crs() {
     for crs in ["", "--to-crs EPSG:32634"] {
         let [part, whole] = ["", "--read-all"].map(|flag| site.grid(&format!("{clipped} {crs} {flag}")));
         assert_agrees(&part, &whole);
+        assert!(part.cols < whole.cols - 5);
         assert!(part.report["skipped"]["files"].as_u64().unwrap() >= 8 && part.cells.len() > 200);
     }
 }

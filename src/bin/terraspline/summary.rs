@@ -323,6 +323,7 @@ pub fn validation(validation: &Validation) -> String {
         lines.push("Withheld points share the survey's noise and bias: this compares methods, and is not a certified accuracy.".into());
     }
     lines.extend(conformance(&validation.methods));
+    lines.extend(validation.skipped.iter().map(|unread| format!("skipped {}", skipped(unread))));
     lines.join("\n")
 }
 

@@ -152,7 +152,9 @@ fn select(runtime: &Runtime, stage: &str, store: &Store, polygons: &Polygons, wi
     };
     store.filtered(runtime, stage, kept, |rect| {
         let local = polygons.local(rect, BUCKET_POINTS);
-        move |point: &Point| local.at(point.x, point.y).is_some() == within
+        move |points: &[Point]| {
+            points.iter().map(|point| local.at(point.x, point.y).is_some() == within).collect()
+        }
     })
 }
 

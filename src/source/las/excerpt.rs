@@ -31,12 +31,15 @@ impl LasFile {
         (is_possible && is_filled_in).then_some(Holding { bounds, points: self.count })
     }
 
+    /// How far points may lie beyond true bounds, since writers take those before they round the points.
+    pub fn slack(&self) -> f64 {
+        2.0 * self.layout.scale[0].abs().max(self.layout.scale[1].abs())
+    }
+
     /// Whether a few of its points lie within `bounds`. A header may be left over from before the points were moved,
     /// or more were added.
     pub fn seems_within(&self, bounds: &Rect) -> Result<bool> {
-        // Writers take the bounds before they round the points.
-        let (file, [across, up, _]) = (self.location.open()?, self.layout.scale);
-        let bounds = bounds.grown(2.0 * across.abs().max(up.abs()));
+        let (file, bounds) = (self.location.open()?, bounds.grown(self.slack()));
         let is_within = |start: u64| {
             let point = file.array::<12>(start).map(|record| self.frame.point(position(&record)));
             point.is_some_and(|point| bounds.contains(point.x, point.y))

@@ -62,7 +62,7 @@ pub(super) fn decode(
         })
     });
     decoders.iter_mut().flatten().try_for_each(Decoder::read_init_bytes).map_err(|_| Fault::Damaged)?;
-    let (mut chunk, mut records) = (Channels::new(first), Vec::new());
+    let (mut chunk, mut records) = (Scanner::new(first), Vec::new());
     for start in (0..points).step_by(RECORDS_AT_ONCE as usize) {
         records.resize(RECORDS_AT_ONCE.min(points - start) as usize, [0; RECORD_BYTES]);
         for (record, number) in records.iter_mut().zip(start..) {
@@ -97,13 +97,13 @@ struct CorePoint {
 }
 
 /// Each of a scanner's four channels is predicted from its own last point.
-struct Channels {
+struct Scanner {
     first: CorePoint,
     channels: [Option<Box<Channel>>; 4],
     current: usize,
 }
 
-impl Channels {
+impl Scanner {
     fn new(record: &[u8]) -> Self {
         let first = CorePoint {
             position: position(record),

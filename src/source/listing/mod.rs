@@ -34,11 +34,11 @@ pub struct Listing {
     pub address: PathBuf,
     /// It counts for more than what the members state.
     pub crs: Crs,
-    content: Content,
+    content: Members,
 }
 
 #[derive(Clone)]
-enum Content {
+enum Members {
     Tree(Ept),
     Files(Vec<Member>),
 }
@@ -55,8 +55,8 @@ impl Listing {
 
     pub fn read(runtime: &Runtime, address: &Path, reading: &Reading) -> Result<Self> {
         let (content, crs) = match Self::is_tree_at(address) {
-            true => Ept::read(runtime, address, reading).map(|(tree, crs)| (Content::Tree(tree), crs))?,
-            false => (Content::Files(vpc::read(runtime, address, reading)?), Crs::default()),
+            true => Ept::read(runtime, address, reading).map(|(tree, crs)| (Members::Tree(tree), crs))?,
+            false => (Members::Files(vpc::read(runtime, address, reading)?), Crs::default()),
         };
         Ok(Self { address: address.to_owned(), crs, content })
     }
@@ -64,16 +64,16 @@ impl Listing {
     /// The member that is always opened. It gives the CRS, and shows whether the list can be believed.
     pub fn first(&self) -> Member {
         match &self.content {
-            Content::Tree(tree) => tree.root_node(),
-            Content::Files(files) => files[0].clone(),
+            Members::Tree(tree) => tree.root_node(),
+            Members::Files(files) => files[0].clone(),
         }
     }
 
     /// Around all that it states.
     pub fn bounds(&self) -> Rect {
         match &self.content {
-            Content::Tree(tree) => tree.bounds,
-            Content::Files(files) => files
+            Members::Tree(tree) => tree.bounds,
+            Members::Files(files) => files
                 .iter()
                 .filter_map(|file| file.stated)
                 .fold(Rect::EMPTY, |all, one| all.union(&one.bounds)),
@@ -88,8 +88,8 @@ impl Listing {
         is_near: &dyn Fn(&Rect) -> bool,
     ) -> Result<(Vec<Member>, Skipped)> {
         let files = match &self.content {
-            Content::Tree(tree) => return tree.nodes(runtime, reading, is_near),
-            Content::Files(files) => files,
+            Members::Tree(tree) => return tree.nodes(runtime, reading, is_near),
+            Members::Files(files) => files,
         };
         let (mut near, mut skipped) = (Vec::new(), Skipped::default());
         for file in files {

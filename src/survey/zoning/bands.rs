@@ -10,7 +10,7 @@ use super::pyramid::Pyramid;
 use super::{FEWEST_FOR_TRIALS, Zone};
 use crate::area::{Area, Overlap, Territory};
 use crate::error::Result;
-use crate::geometry::{Lattice, Point, Rect};
+use crate::geometry::{Lattice, Rect};
 use crate::runtime::Runtime;
 use crate::store::{Run, Store};
 use crate::survey::Census;
@@ -181,10 +181,14 @@ pub(super) fn tally(runtime: &Runtime, store: &Store, areas: &[Arc<Area>]) -> Re
         run.each_bucket(|bucket| match first_over(&bucket.bounds()) {
             (owner, Overlap::All) => add(&mut tallies[owner], bucket.len() as u64, &bucket.bounds()),
             (first, _) => bucket.visit(|points| {
-                for &Point { x, y, .. } in points {
-                    let owner = (first..areas.len()).find(|&area| areas[area].contains(x, y));
-                    add(&mut tallies[owner.unwrap_or(areas.len())], 1, &Rect::at(x, y));
+                let (mut left, mut own) = (points.to_vec(), Vec::new());
+                for (area, tally) in areas.iter().zip(&mut tallies).skip(first) {
+                    let mut marks = area.contains_each(&left).into_iter();
+                    own.clear();
+                    own.extend(left.extract_if(.., |_| marks.next() == Some(true)));
+                    add(tally, own.len() as u64, &Rect::around(&own));
                 }
+                add(&mut tallies[areas.len()], left.len() as u64, &Rect::around(&left));
             }),
         })?;
         Ok(tallies)
