@@ -19,6 +19,10 @@ class GridOptions(TypedDict, total=False):
     nodata: float | None
     allow_truncated: bool | None
     skip_bad_rows: bool | None
+    read_all: bool | None
+    reach: float | None
+    follow_urls: bool | None
+    timeout: str | None
     method: str | None
     tolerance: float | None
     set: Mapping[str, object] | None
@@ -63,6 +67,10 @@ class FitOptions(TypedDict, total=False):
     nodata: float | None
     allow_truncated: bool | None
     skip_bad_rows: bool | None
+    read_all: bool | None
+    reach: float | None
+    follow_urls: bool | None
+    timeout: str | None
     method: str | None
     tolerance: float | None
     set: Mapping[str, object] | None
@@ -104,6 +112,8 @@ class ClassifyOptions(TypedDict, total=False):
     nodata: float | None
     allow_truncated: bool | None
     skip_bad_rows: bool | None
+    follow_urls: bool | None
+    timeout: str | None
     largest_building: float | None
     heights: bool | None
     preview: str | PathLike[str] | None
@@ -129,6 +139,8 @@ class CleanOptions(TypedDict, total=False):
     nodata: float | None
     allow_truncated: bool | None
     skip_bad_rows: bool | None
+    follow_urls: bool | None
+    timeout: str | None
     breaklines: str | PathLike[str] | None
     rule: str | None
     strictness: float | None
@@ -161,6 +173,10 @@ class ValidateOptions(TypedDict, total=False):
     nodata: float | None
     allow_truncated: bool | None
     skip_bad_rows: bool | None
+    read_all: bool | None
+    reach: float | None
+    follow_urls: bool | None
+    timeout: str | None
     tolerance: float | None
     set: Mapping[str, object] | None
     max_gap: float | None
@@ -193,6 +209,8 @@ class InfoOptions(TypedDict, total=False):
     nodata: float | None
     allow_truncated: bool | None
     skip_bad_rows: bool | None
+    follow_urls: bool | None
+    timeout: str | None
     memory: str | int | None
     threads: int | None
     work_dir: str | PathLike[str] | None

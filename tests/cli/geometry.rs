@@ -32,7 +32,7 @@ fn bounds_are_outer_edges() {
     let narrow = site.grid("p.las --cell 0.1 --bounds 500040.1,5000040.1,500040.4,5000040.4");
     assert_eq!((narrow.cols, narrow.rows), (3, 3));
     narrow.assert_is_plane(0.002);
-    site.refuse("grid p.las -o far.tif --bounds 0,0,100,100", 1, &["--bounds", "500099"]);
+    site.refuse("grid p.las -o far.tif --bounds 0,0,100,100", 1, &["--bounds", "5000099.9"]);
 }
 
 #[test]
