@@ -13,7 +13,7 @@ def test_each_kernel_on_frankes_nodes(kernel):
     assert papers.franke_by_kernel(kernel).figures[2] <= limit
 
 
-@pytest.mark.slow(but=lambda count, limit: count == 1000)
+@pytest.mark.slow
 @pytest.mark.parametrize(("count", "limit"), [(1000, 1e-5), (10_000, 3e-8)])
 def test_franke_at_random_points(count, limit):
     assert papers.franke_at_random(count, seeds=10 if count < 5000 else 2)[2] <= limit

@@ -9,7 +9,7 @@ use super::Job;
 use super::choice::MethodChoice;
 use super::points::Points;
 use crate::area::Overlap;
-use crate::crs::Projector;
+use crate::crs::{Crs, Projector};
 use crate::error::Result;
 use crate::geometry::{Lattice, Rect};
 use crate::ground::LARGEST_BUILDING;
@@ -24,8 +24,9 @@ const SPARSER: f64 = 1.2;
 /// Where there are no points, the reach grows by this factor, at most so many times.
 const WIDENING: f64 = 4.0;
 const MOST_WIDENINGS: usize = 2;
-/// A polygon is followed on cells of this share of its extent.
+/// A polygon is followed on cells of this share of its extent, and of at least so many metres.
 const POLYGON_CELLS: f64 = 64.0;
+const FINEST_CELL: f64 = 20.0;
 /// In each power of ten. A round reach seldom depends on how the points are split into files.
 const ROUND_REACHES: [f64; 11] = [1.0, 1.25, 1.6, 2.0, 2.5, 3.2, 4.0, 5.0, 6.4, 8.0, 10.0];
 
@@ -117,7 +118,7 @@ impl Job<'_> {
         }
         // What is wrong with the CRS is said when the points are placed.
         let from = inputs.crs.horizontal_part();
-        let to = self.to_crs.as_ref().map(crate::crs::Crs::horizontal_part);
+        let to = self.to_crs.as_ref().map(Crs::horizontal_part);
         let Ok(placement) = Placement::foreseen(&from, to.as_ref(), &stated) else { return Ok(None) };
         let ends = placement.crs.horizontal.as_ref().zip(from.horizontal.as_ref());
         let back =
@@ -128,18 +129,21 @@ impl Job<'_> {
         };
 
         let bounds = self.bounds().unwrap_or(Rect::EVERYWHERE);
+        let finest = FINEST_CELL / placement.crs.ground_unit();
         let mut parts = match foreseen(Role::Clip)? {
             None => vec![bounds],
             Some(None) => return Ok(None),
-            Some(Some(clip)) => {
-                clip.regions().flat_map(|region| cover(&clip, &region.intersection(&bounds))).collect()
-            }
+            Some(Some(clip)) => clip
+                .regions()
+                .flat_map(|region| cover(&clip, &region.intersection(&bounds), finest))
+                .collect(),
         };
         let shown = Vicinity::new(&parts);
         // The level of a body of water comes from its whole shore.
         if let Some(water) = foreseen(Role::Water)?.flatten() {
             let bodies = water.regions().filter(|region| shown.meets(region));
-            let covers = bodies.map(|region| cover(&water, &region.intersection(&data)));
+            let surveyed = if is_all_stated { data } else { Rect::EVERYWHERE };
+            let covers = bodies.map(|region| cover(&water, &region.intersection(&surveyed), finest));
             parts.extend(covers.filter(|body| body.iter().any(|part| shown.meets(part))).flatten());
         }
         Ok((!parts.is_empty()).then_some(Footprint {
@@ -201,11 +205,14 @@ impl Job<'_> {
 }
 
 /// Rectangles that hold all that the `polygons` cover of a `region`: one for each stretch of cells in a row.
-fn cover(polygons: &Polygons, region: &Rect) -> Vec<Rect> {
+fn cover(polygons: &Polygons, region: &Rect, finest: f64) -> Vec<Rect> {
     if region.is_empty() || region.extent() == 0.0 {
         return Vec::new();
     }
-    let cells = Lattice { origin: [region.west, region.south], step: [region.extent() / POLYGON_CELLS; 2] };
+    let cells = Lattice {
+        origin: [region.west, region.south],
+        step: [finest.max(region.extent() / POLYGON_CELLS); 2],
+    };
     let rects = cells.window(region).keys().map(|key| cells.rect(&key.cells(1)).intersection(region));
     let mut parts: Vec<Rect> = Vec::new();
     for rect in rects.filter(|rect| !rect.is_empty() && polygons.overlap(rect) != Overlap::None) {

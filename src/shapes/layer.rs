@@ -100,14 +100,15 @@ impl VectorLayer {
         Ok(Placed { path: self.path.clone(), parts })
     }
 
-    /// Its polygons as they will be placed over points within `data`, if any comes near them.
+    /// Its polygons as they will be placed over points within `data`, if any comes near them. Those beyond are kept
+    /// too, since not every input states its bounds.
     pub fn foreseen(
         &self,
         runtime: &Runtime,
         placement: &Placement,
         data: &Rect,
     ) -> Result<Option<Polygons>> {
-        let parts = self.projected(&runtime.without_warnings(), placement, data, data)?;
+        let parts = self.projected(&runtime.without_warnings(), placement, data, &Rect::EVERYWHERE)?;
         Ok(parts.map(|parts| Placed { path: self.path.clone(), parts }.polygons(self.role == Role::Water).0))
     }
 

@@ -129,8 +129,9 @@ impl Inputs {
         if self.files.iter().any(Input::has_pings) { attributes.with_pings() } else { attributes }
     }
 
+    /// Those of the files and of the lists.
     pub fn paths(&self) -> impl Iterator<Item = &Path> {
-        self.files.iter().map(|input| input.path.as_path())
+        self.files.iter().map(|input| input.path.as_path()).chain(self.lists())
     }
 
     /// Decodes everything. `work` sees each batch on a worker, with the `attributes` of its points, and `collect`

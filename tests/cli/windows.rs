@@ -110,6 +110,7 @@ fn a_window_skips_far_files_and_nodes_and_agrees_with_the_whole() {
         site.grid(&format!("tiles {WINDOW} --extrapolate --set spacing=9")).report["skipped"],
         Value::Null
     );
+    site.refuse("grid ept -o d.tif --report ept/ept.json --overwrite", 1, &["it is an input"]);
     site.refuse("grid tiles -o far.tif --bounds 0,0,10,10", 1, &["no points lie within --bounds", "500399"]);
 }
 
@@ -162,6 +163,19 @@ fn a_boundary_needs_only_the_files_near_its_polygons_in_any_crs() {
         assert!(part.cols < whole.cols - 5);
         assert!(part.report["skipped"]["files"].as_u64().unwrap() >= 8 && part.cells.len() > 200);
     }
+}
+
+#[test]
+fn a_polygon_over_text_beyond_all_the_tiles_is_kept() {
+    let site = tiled(&survey(), "las");
+    site.write("more.xyz", xyz(&jittered([600.0, 0.0], 40, hills)));
+    site.shapes("sites.geojson", "Polygon", &[12.0, 620.0].map(|x| circle([x, 12.0], 6.0, f64::NAN)));
+    let dem = site.grid("tiles more.xyz --cell 1 --clip sites.geojson --reach 50");
+    assert!(
+        dem.report["skipped"]["files"] == 15
+            && dem.at(X0 + 620.0, Y0 + 12.0).is_some()
+            && dem.largest_error(hills) < 0.2
+    );
 }
 
 #[test]
