@@ -1,7 +1,6 @@
 """Serves a folder on loopback, with ranges, and counts what it sends."""
 
 import ssl
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -18,8 +17,7 @@ class Served:
 
 
 @contextmanager
-def serve(folder: Path, delay: float = 0, tls: ssl.SSLContext | None = None) -> Iterator[Served]:
-    """Each reply waits for `delay` seconds, as if it came from far away."""
+def serve(folder: Path, tls: ssl.SSLContext | None = None) -> Iterator[Served]:
     served = Served()
 
     class Handler(BaseHTTPRequestHandler):
@@ -34,7 +32,6 @@ def serve(folder: Path, delay: float = 0, tls: ssl.SSLContext | None = None) -> 
                 file.seek(first)
                 body = file.read(last + 1 - first)
             served.replies.append(len(body))
-            time.sleep(delay)
             self.send_response_only(206 if wanted else 200)
             if wanted:
                 self.send_header("Content-Range", f"bytes {first}-{first + len(body) - 1}/{size}")
