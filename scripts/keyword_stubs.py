@@ -24,6 +24,7 @@ TYPES = {
     "D": "float",
     "F": "float",
     "V": "float",
+    "SECONDS": "float",
     "N": "int",
     "SIZE": "str | int",
     "ORDER": "str | int",

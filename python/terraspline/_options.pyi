@@ -22,7 +22,7 @@ class GridOptions(TypedDict, total=False):
     read_all: bool | None
     reach: float | None
     follow_urls: bool | None
-    timeout: str | None
+    timeout: float | None
     method: str | None
     tolerance: float | None
     set: Mapping[str, object] | None
@@ -70,7 +70,7 @@ class FitOptions(TypedDict, total=False):
     read_all: bool | None
     reach: float | None
     follow_urls: bool | None
-    timeout: str | None
+    timeout: float | None
     method: str | None
     tolerance: float | None
     set: Mapping[str, object] | None
@@ -113,7 +113,7 @@ class ClassifyOptions(TypedDict, total=False):
     allow_truncated: bool | None
     skip_bad_rows: bool | None
     follow_urls: bool | None
-    timeout: str | None
+    timeout: float | None
     largest_building: float | None
     heights: bool | None
     preview: str | PathLike[str] | None
@@ -140,7 +140,7 @@ class CleanOptions(TypedDict, total=False):
     allow_truncated: bool | None
     skip_bad_rows: bool | None
     follow_urls: bool | None
-    timeout: str | None
+    timeout: float | None
     breaklines: str | PathLike[str] | None
     rule: str | None
     strictness: float | None
@@ -176,7 +176,7 @@ class ValidateOptions(TypedDict, total=False):
     read_all: bool | None
     reach: float | None
     follow_urls: bool | None
-    timeout: str | None
+    timeout: float | None
     tolerance: float | None
     set: Mapping[str, object] | None
     max_gap: float | None
@@ -210,7 +210,7 @@ class InfoOptions(TypedDict, total=False):
     allow_truncated: bool | None
     skip_bad_rows: bool | None
     follow_urls: bool | None
-    timeout: str | None
+    timeout: float | None
     memory: str | int | None
     threads: int | None
     work_dir: str | PathLike[str] | None
