@@ -47,7 +47,7 @@ pub struct Directions {
     blur: Blur,
     /// Those of one row, and room to add them up.
     energies: Vec<Energy>,
-    sums: Vec<Octet>,
+    sums: Vec<[Octet; 2]>,
 }
 
 impl Directions {

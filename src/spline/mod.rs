@@ -208,7 +208,7 @@ impl Spline {
         let kept = solver.solve(&mut net, fairness).map(|active| active.intersection(&core));
         let kept = kept.unwrap_or_default();
         if let Some(above) = above.filter(|_| !kept.is_empty()) {
-            above.smooth_into(&mut net, refine::void_shares(&window, &solver.ranges));
+            above.smooth_into(&mut net, refine::void_shares(&window, &kept, &solver.ranges));
         }
         block::store(&net, &core, &kept, block);
         Ok(Solved { kept, has_stalled: !kept.is_empty() && solver.has_stalled() })
@@ -242,7 +242,7 @@ impl Spline {
             (net, above) = self.inherited(level, window, cuts)?;
             // What a level has not stored is far from all the points.
             if let Some(above) = above.filter(|_| self.is_smoothed) {
-                above.smooth_into(&mut net, vec![1.0; window.len()]);
+                above.smooth_into(&mut net, refine::all_void(&window));
             }
             self.paste(level, &mut net)?;
         }

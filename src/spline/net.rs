@@ -36,13 +36,6 @@ pub(super) fn basis_lanes(t: f64) -> Lanes<f64, 4> {
     (Lanes([0.5, -1.0, 0.5, 0.0]) * t + Lanes([-1.0, 1.0, 0.0, 0.0])) * t + Lanes([0.5, 0.5, 0.0, 0.0])
 }
 
-/// Three rows of `cols` coefficients, weighted by `up` and summed, in their first four columns.
-#[inline(always)]
-pub(super) fn blend(coefficients: &[f64], cols: usize, up: [f64; 3]) -> Lanes<f64, 4> {
-    let near = &coefficients[..2 * cols + 4];
-    Lanes::load(near) * up[0] + Lanes::load(&near[cols..]) * up[1] + Lanes::load(&near[2 * cols..]) * up[2]
-}
-
 #[inline(always)]
 fn dot(weights: [f64; 3], values: &[f64]) -> f64 {
     weights[0] * values[0] + weights[1] * values[1] + weights[2] * values[2]
@@ -93,6 +86,20 @@ impl Net {
         Some(&cuts.elements[cuts.element_at(cell, within)?])
     }
 
+    /// The height at the fractions of a cell, as if it were not cut.
+    #[inline(always)]
+    pub(super) fn plain_height(&self) -> impl Fn(usize, [f64; 2]) -> f64 {
+        let (coefficients, cols) = (&self.coefficients[..], self.window.cols);
+        #[inline(always)]
+        move |first, [u, v]| {
+            let (near, up) = (&coefficients[first..][..2 * cols + 4], basis(v));
+            let blended = Lanes::load(near) * up[0]
+                + Lanes::load(&near[cols..]) * up[1]
+                + Lanes::load(&near[2 * cols..]) * up[2];
+            (blended * basis_lanes(u)).sum()
+        }
+    }
+
     /// The `heights` under the points as if no cell were cut. `note` gets the index, the cell and the fractions of each.
     #[inline(always)]
     fn fill_plain(
@@ -101,12 +108,12 @@ impl Net {
         heights: &mut [f64],
         mut note: impl FnMut(usize, usize, [f64; 2]),
     ) {
-        let (coefficients, cols, mut index) = (&self.coefficients[..], self.window.cols, 0);
+        let (plain_height, mut index) = (self.plain_height(), 0);
         self.locator.each_place(
             points,
             #[inline(always)]
             move |first, [u, v], _| {
-                heights[index] = (blend(&coefficients[first..], cols, basis(v)) * basis_lanes(u)).sum();
+                heights[index] = plain_height(first, [u, v]);
                 note(index, first, [u, v]);
                 index += 1;
             },

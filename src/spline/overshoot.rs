@@ -247,16 +247,17 @@ impl Ranges {
     /// to the edge of the data must go on beyond it, or it would bend before it got there.
     fn slope_at(&self, coefficient: Key) -> Option<(f32, f32)> {
         let first = Key::new(coefficient.col - 1, coefficient.row - 1);
-        let (near, mut cells) =
-            (first.cells(1).grown(REACHES[2]).intersection(&self.window), Vec::with_capacity(MOST_CELLS));
+        let near = first.cells(1).grown(REACHES[2]).intersection(&self.window);
+        // Every cell is written and only some are kept, since a branch would be mispredicted.
+        let (mut cells, mut count) = ([Point::default(); MOST_CELLS], 0);
         for (y, [row, _]) in (near.row - first.row..).zip(self.window.shared_rows(&near)) {
             for (x, cell @ [down, up]) in (near.col - first.col..).zip(&self.cells[row]) {
-                if has_points(cell) {
-                    cells.push(Point { x: x as f64, y: y as f64, z: (0.5 * (up - down)).into() });
-                }
+                cells[count] = Point { x: x as f64, y: y as f64, z: (0.5 * (up - down)).into() };
+                count += usize::from(has_points(cell));
             }
         }
-        let plane = Trend::of(&cells, &Rect::at(0.0, 0.0).grown(REACHES[2] as f64), 0.0);
+        let cells = &cells[..count];
+        let plane = Trend::of(cells, &Rect::at(0.0, 0.0).grown(REACHES[2] as f64), 0.0);
         let (low, high) =
             cells.iter().fold((f64::MAX, f64::MIN), |(low, high), cell| (low.min(cell.z), high.max(cell.z)));
         let misfit = (cells.iter().map(|cell| (plane.height(cell.x, cell.y) - cell.z).powi(2)).sum::<f64>()

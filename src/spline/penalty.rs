@@ -103,63 +103,75 @@ const XY: Order = [1, 1];
 const X: Order = [1, 0];
 const Y: Order = [0, 1];
 
-/// The products of two derivatives that an [`Energy`] weighs.
-const TERMS: [[Order; 2]; 9] =
-    [[XX, XX], [YY, YY], [XY, XY], [XX, YY], [XX, XY], [YY, XY], [X, X], [Y, Y], [X, Y]];
+/// The terms that an [`Energy`] weighs: sums of products of two derivatives, each with a factor. In a mirror image of a
+/// cell the first kind stay as they are, and the second change their sign.
+type Term = &'static [(f64, Order, Order)];
+const EVEN_TERMS: [Term; 5] =
+    [&[(1.0, XX, XX)], &[(1.0, YY, YY)], &[(1.0, XY, XY), (0.5, XX, YY)], &[(1.0, X, X)], &[(1.0, Y, Y)]];
+const ODD_TERMS: [Term; 3] = [&[(2.0, XX, XY)], &[(2.0, YY, XY)], &[(1.0, X, Y)]];
 
 /// A direction without a sign, as the cosine and the sine of twice its angle.
 #[derive(Clone, Copy)]
 pub struct Axis(pub [Octet; 2]);
 
-/// For the cells of one step, the weight of each of [`TERMS`].
+/// For the cells of one step, the weight of each term.
 #[derive(Clone, Copy, Default)]
 #[repr(align(32))]
-pub struct Energy([Octet; TERMS.len()]);
+pub struct Energy {
+    even: [Octet; EVEN_TERMS.len()],
+    odd: [Octet; ODD_TERMS.len()],
+}
 
 impl Energy {
     /// Weighs the squares of the bend along `axis`, of the slope along it, and of the slope at right angles to it.
     #[inline(always)]
     pub fn along(Axis([cos, sin]): Axis, bend: Octet, slope: Octet, side_slope: Octet) -> Self {
-        // The bend along the axis is xx · c_xx + yy · c_yy + sin · c_xy.
+        // The bend along the axis is xx · c_xx + yy · c_yy + sin · c_xy, where sin² = 4 · xx · yy.
         let (xx, yy) = ((Octet::splat(1.0) + cos) * 0.5, (Octet::splat(1.0) - cos) * 0.5);
-        Self([
-            bend * xx * xx,
-            bend * yy * yy,
-            bend * sin * sin,
-            bend * xx * yy * 2.0,
-            bend * xx * sin * 2.0,
-            bend * yy * sin * 2.0,
-            slope * xx + side_slope * yy,
-            slope * yy + side_slope * xx,
-            (slope - side_slope) * sin,
-        ])
+        let (bend_xx, bend_yy) = (bend * xx, bend * yy);
+        Self {
+            even: [
+                bend_xx * xx,
+                bend_yy * yy,
+                bend_xx * yy * 4.0,
+                slope * xx + side_slope * yy,
+                slope * yy + side_slope * xx,
+            ],
+            odd: [bend_xx * sin, bend_yy * sin, (slope - side_slope) * sin],
+        }
     }
 }
 
-/// The pairs of the nine coefficients over a cell to whose entries each term adds the same.
+/// Pairs of the nine coefficients over a cell that are mirror images of each other, and so share their integrals.
 struct LikePairs {
-    integrals: [f32; TERMS.len()],
-    /// The column and the row of the coefficient that has the entry, from the cell's first, and the entry's slot.
-    places: Vec<[usize; 3]>,
+    even: [f32; EVEN_TERMS.len()],
+    odd: [f32; ODD_TERMS.len()],
+    /// Those where the odd terms are added, and those where they are taken away. A place is the column and the row of
+    /// the coefficient that has the entry, from the cell's first, and the entry's slot.
+    places: [Vec<[usize; 3]>; 2],
 }
 
 static PAIRS: LazyLock<Vec<LikePairs>> = LazyLock::new(|| {
     let mut all: Vec<LikePairs> = Vec::new();
     for (south, north) in (0..9).flat_map(|i| (i..9).map(move |j| ([i % 3, i / 3], [j % 3, j / 3]))) {
         let product = |a: Order, b: Order| {
-            [0, 1]
-                .map(|axis| integral([south[axis], north[axis]], [a[axis], b[axis]]))
-                .iter()
-                .product::<f64>()
+            let along = |axis: usize| integral([south[axis], north[axis]], [a[axis], b[axis]]);
+            along(0) * along(1)
         };
-        let integrals = TERMS.map(|[a, b]| product(a, b).midpoint(product(b, a)) as f32);
+        let integrate = |term: Term| {
+            term.iter().map(|&(factor, a, b)| factor * product(a, b).midpoint(product(b, a))).sum::<f64>() as f32
+        };
+        let (even, odd) = (EVEN_TERMS.map(integrate), ODD_TERMS.map(integrate));
         let place =
             [south[0], south[1], Entries::slot(north[0] as isize - south[0] as isize, north[1] - south[1])];
-        let is_alike =
-            |like: &&mut LikePairs| like.integrals.iter().zip(integrals).all(|(a, b)| (a - b).abs() < 1e-9);
-        match all.iter_mut().find(is_alike) {
-            Some(like) => like.places.push(place),
-            None => all.push(LikePairs { integrals, places: vec![place] }),
+        let agree = |ours: &[f32], theirs: &[f32]| ours.iter().zip(theirs).all(|(a, b)| (a - b).abs() < 1e-9);
+        let places = all.iter_mut().filter(|like| agree(&like.even, &even)).find_map(|like| {
+            let side = [odd, odd.map(|integral| -integral)].iter().position(|odd| agree(&like.odd, odd))?;
+            Some(&mut like.places[side])
+        });
+        match places {
+            Some(places) => places.push(place),
+            None => all.push(LikePairs { even, odd, places: [vec![place], Vec::new()] }),
         }
     }
     all
@@ -175,22 +187,28 @@ fn integral(splines: [usize; 2], orders: [usize; 2]) -> f64 {
 /// Adds the `energies` of one row of cells, which start two steps before the first. A cell is numbered like its first
 /// coefficient, so the last two of a row do not exist and must have no energy.
 #[inline(always)]
-pub fn add_row(matrix: &mut Matrix, row: usize, energies: &[Energy], sums: &mut Vec<Octet>) {
+pub fn add_row(matrix: &mut Matrix, row: usize, energies: &[Energy], sums: &mut Vec<[Octet; 2]>) {
     let steps = matrix.strips.steps;
-    sums.resize(energies.len(), Octet::default());
+    sums.resize(energies.len(), Default::default());
     let rows = &mut matrix.entries[row * steps..][..3 * steps];
-    for LikePairs { integrals, places } in PAIRS.iter() {
-        let integrals = *integrals;
-        for (sum, Energy(weights)) in sums.iter_mut().zip(energies) {
+    for &LikePairs { even, odd, ref places } in PAIRS.iter() {
+        // A pair that is its own mirror image has no odd terms.
+        let has_odd = !places[1].is_empty();
+        for (sums, energy) in sums.iter_mut().zip(energies) {
             keep_steps_apart();
-            let term = |i: usize| weights[i] * integrals[i];
-            let bending = (term(0) + term(1) + term(2)) + (term(3) + term(4) + term(5));
-            *sum = bending + (term(6) + term(7) + term(8));
+            let term = |i: usize| energy.even[i] * even[i];
+            sums[0] = (term(0) + term(1)) + (term(2) + term(3)) + term(4);
+            if has_odd {
+                let odd = energy.odd[0] * odd[0] + energy.odd[1] * odd[1] + energy.odd[2] * odd[2];
+                *sums = [sums[0] + odd, sums[0] - odd];
+            }
         }
-        for &[east, north, slot] in places {
-            let (entries, sums) = (&mut rows[north * steps..][..steps], &sums[2 - east..][..steps]);
-            for (entries, &sum) in entries.iter_mut().zip(sums) {
-                entries.0[slot] += sum;
+        for (side, places) in places.iter().enumerate() {
+            for &[east, north, slot] in places {
+                let (entries, sums) = (&mut rows[north * steps..][..steps], &sums[2 - east..][..steps]);
+                for (entries, sums) in entries.iter_mut().zip(sums) {
+                    entries.0[slot] += sums[side];
+                }
             }
         }
     }

@@ -21,32 +21,52 @@ const CLEARANCE: usize = 2;
 /// The quartic takes over between these distances from the points, in knots.
 const FADE: [usize; 2] = [2, 5];
 
-/// How far into a void each coefficient of a window is, from 0 to 1.
-pub fn void_shares(window: &Window, ranges: &Ranges) -> Vec<f32> {
+/// A coefficient by its column and row in a net, and how far into a void it is, up to 1.
+pub type VoidShare = ([usize; 2], f32);
+
+/// Those of the coefficients in the part `kept` of a `window` that are in a void at all.
+pub fn void_shares(window: &Window, kept: &Window, ranges: &Ranges) -> Vec<VoidShare> {
     const FAR: u8 = (FADE[1] * FADE[1]) as u8;
     let Window { cols, rows, .. } = *window;
     // Squared distances, in rows with a margin that keeps them apart. A cell is numbered like its first coefficient,
     // which is one to the south-west of its own.
     let stride = cols + FADE[1];
     let mut squares = vec![FAR; (rows + 1) * stride];
-    for (row, squares) in squares[stride + 1..].chunks_mut(stride).enumerate() {
-        let marks = squares.iter_mut().zip(ranges.occupancy(row));
-        marks.for_each(|(square, has_points)| *square = if has_points { 0 } else { FAR });
-    }
-    for step in [1, stride] {
-        let before = squares.clone();
-        for by in (1..FADE[1]).filter(|by| by * step < before.len()) {
-            let nearer = |(square, other): (&mut u8, &u8)| *square = (*square).min(other + (by * by) as u8);
-            squares[by * step..].iter_mut().zip(&before).for_each(nearer);
-            squares.iter_mut().zip(&before[by * step..]).for_each(nearer);
+    simd(
+        #[inline(always)]
+        || {
+            for (row, squares) in squares[stride + 1..].chunks_mut(stride).enumerate() {
+                let marks = squares.iter_mut().zip(ranges.occupancy(row));
+                marks.for_each(|(square, has_points)| *square = if has_points { 0 } else { FAR });
+            }
+            for step in [1, stride] {
+                let before = squares.clone();
+                for by in (1..FADE[1]).filter(|by| by * step < before.len()) {
+                    let nearer =
+                        |(square, other): (&mut u8, &u8)| *square = (*square).min(other + (by * by) as u8);
+                    squares[by * step..].iter_mut().zip(&before).for_each(nearer);
+                    squares.iter_mut().zip(&before[by * step..]).for_each(nearer);
+                }
+            }
+        },
+    );
+    let share = |square: usize| smoothstep((square as f64).sqrt(), FADE[0] as f64, FADE[1] as f64) as f32;
+    let (table, mut shares) = (std::array::from_fn::<_, { FAR as usize + 1 }, _>(share), Vec::new());
+    let (west, south) = ((kept.col - window.col) as usize, (kept.row - window.row) as usize);
+    let is_void = |square: u8| usize::from(square) > FADE[0] * FADE[0];
+    for row in south..south + kept.rows {
+        let squares = &squares[row * stride + west..][..kept.cols];
+        if is_void(squares.iter().copied().fold(0, u8::max)) {
+            let voids = (west..).zip(squares).filter(|&(_, &square)| is_void(square));
+            shares.extend(voids.map(|(col, &square)| ([col, row], table[usize::from(square)])));
         }
     }
-    let share = |square: usize| smoothstep((square as f64).sqrt(), FADE[0] as f64, FADE[1] as f64) as f32;
-    let (table, mut shares) = (std::array::from_fn::<_, 32, _>(share), Vec::with_capacity(window.len()));
-    for squares in squares.chunks(stride).take(rows) {
-        shares.extend(squares[..cols].iter().map(|&square| table[usize::from(square) % table.len()]));
-    }
     shares
+}
+
+/// The shares of a window that is far from all the points.
+pub fn all_void(window: &Window) -> impl Iterator<Item = VoidShare> {
+    (0..window.rows).flat_map(|row| (0..window.cols).map(move |col| ([col, row], 1.0)))
 }
 
 /// The coefficients that [`Net::refined`] needs for a window of the level below.
@@ -76,32 +96,33 @@ impl Net {
         Self { cuts, ..net }
     }
 
-    /// Adds to each coefficient of the net `below` its share of what the quartic differs by there.
-    pub(super) fn smooth_into(&self, below: &mut Self, mut shares: Vec<f32>) {
-        if shares.iter().all(|&share| share == 0.0) {
+    /// Adds to coefficients of the net `below` their share of what the quartic differs by there.
+    pub(super) fn smooth_into(&self, below: &mut Self, shares: impl IntoIterator<Item = VoidShare>) {
+        let mut shares = shares.into_iter().peekable();
+        if shares.peek().is_none() {
             return;
         }
-        let sampled = |net: &Self| net.resampled(below.lattice, below.window).coefficients;
-        if let Some(cuts) = &self.cuts {
+        let (lattice, window) = (below.lattice, below.window);
+        let clear = self.cuts.as_ref().map(|cuts| {
             let mut clear = Self::zeros(self.lattice, self.window);
             clear.coefficients.fill(1.0);
             for (original, _) in cuts.copied() {
                 let near = self.window.key(original).cells(1).grown(CLEARANCE);
                 self.window.shared_rows(&near).for_each(|[row, _]| clear.coefficients[row].fill(0.0));
             }
-            shares.iter_mut().zip(sampled(&clear)).for_each(|(share, clear)| *share *= clear as f32);
-        }
-        let mut changes = self.upsampled(&below.lattice, &below.window, quartic_basis);
-        for ((change, plain), share) in changes.iter_mut().zip(sampled(self)).zip(shares) {
-            *change = (*change - plain) * f64::from(share);
-        }
-        below
-            .coefficients
-            .iter_mut()
-            .zip(&changes[..below.window.len()])
-            .for_each(|(value, change)| *value += change);
-        for (original, copies) in below.cuts.iter().flat_map(|cuts| cuts.copied()) {
-            below.coefficients[copies].iter_mut().for_each(|value| *value += changes[original]);
+            Upsampled::new(&clear, &lattice, &window, basis)
+        });
+        let quartic = Upsampled::new(self, &lattice, &window, quartic_basis);
+        let quadratic = Upsampled::new(self, &lattice, &window, basis);
+        let copied = || below.cuts.iter().flat_map(|cuts| cuts.copied());
+        let originals = Vec::from_iter(copied().map(|(original, _)| below.coefficients[original]));
+        shares.for_each(|(at @ [col, row], share)| {
+            let share = f64::from(share) * clear.as_ref().map_or(1.0, |clear| clear.at(at));
+            below.coefficients[row * window.cols + col] += (quartic.at(at) - quadratic.at(at)) * share;
+        });
+        for ((original, copies), before) in copied().zip(originals) {
+            let change = below.coefficients[original] - before;
+            below.coefficients[copies].iter_mut().for_each(|value| *value += change);
         }
     }
 
@@ -109,47 +130,58 @@ impl Net {
     fn resampled(&self, lattice: Lattice, window: Window) -> Self {
         match self.cuts {
             Some(_) => Self::sampled(self, lattice, window),
-            None => Self::new(lattice, window, self.upsampled(&lattice, &window, basis)),
+            None => Self::new(lattice, window, Upsampled::new(self, &lattice, &window, basis).heights()),
         }
+    }
+}
+
+/// The heights at the knots of a finer lattice, if the coefficients of a net were those of a spline of some basis.
+/// Those beyond the net count as the last within it.
+struct Upsampled<const TAPS: usize> {
+    cols: usize,
+    /// The net's rows, at the finer columns.
+    widened: Vec<f64>,
+    /// For each finer row: where those of them start that make it up, and their weights.
+    rows: Vec<([usize; TAPS], [f64; TAPS])>,
+}
+
+impl<const TAPS: usize> Upsampled<TAPS> {
+    fn new(net: &Net, lattice: &Lattice, window: &Window, basis: fn(f64) -> [f64; TAPS]) -> Self {
+        let (Window { cols, rows, .. }, [xs, ys]) = (net.window, lattice.centres(window));
+        let taps = |axis: usize, along: f64, count: usize, apart: usize| {
+            let (cell, within) = net.locator.along(axis, along);
+            let place = |tap: usize| (cell + 1 + tap).saturating_sub(TAPS / 2).min(count - 1) * apart;
+            (std::array::from_fn(place), basis(within))
+        };
+        let columns = Vec::from_iter(xs.iter().map(|&x| taps(0, x, cols, 1)));
+        let mut widened = Vec::with_capacity(rows * xs.len());
+        for row in net.coefficients.chunks_exact(cols).take(rows) {
+            widened.extend(columns.iter().map(|taps| weighted_sum(taps, row)));
+        }
+        Self { cols: xs.len(), widened, rows: ys.iter().map(|&y| taps(1, y, rows, xs.len())).collect() }
     }
 
-    /// The heights at the knots of a finer lattice, row by row and with a spare value, if these were the coefficients
-    /// of a spline of this `basis`. Those beyond the window count as the last within it.
-    fn upsampled<const TAPS: usize>(
-        &self,
-        lattice: &Lattice,
-        window: &Window,
-        basis: fn(f64) -> [f64; TAPS],
-    ) -> Vec<f64> {
-        let (Window { cols, rows, .. }, [xs, ys]) = (self.window, lattice.centres(window));
-        let taps = |axis: usize, along: f64, count: usize| {
-            let (cell, within) = self.locator.along(axis, along);
-            let place = |tap: usize| (cell + 1 + tap).saturating_sub(TAPS / 2).min(count - 1);
-            (std::array::from_fn::<_, TAPS, _>(place), basis(within))
-        };
-        let columns = Vec::from_iter(xs.iter().map(|&x| taps(0, x, cols)));
-        let mut widened = Vec::with_capacity(rows * xs.len());
-        for row in self.coefficients.chunks_exact(cols).take(rows) {
-            widened.extend(
-                columns
-                    .iter()
-                    .map(|(taps, weights)| (0..TAPS).map(|i| weights[i] * row[taps[i]]).sum::<f64>()),
-            );
+    #[inline(always)]
+    fn at(&self, [col, row]: [usize; 2]) -> f64 {
+        weighted_sum(&self.rows[row], &self.widened[col..])
+    }
+}
+
+impl Upsampled<3> {
+    /// All of them, row by row and with a spare value.
+    fn heights(&self) -> Vec<f64> {
+        let mut heights = Vec::with_capacity(self.rows.len() * self.cols + 1);
+        for &(starts, [a, b, c]) in &self.rows {
+            let [south, middle, north] = starts.map(|start| &self.widened[start..][..self.cols]);
+            let columns = south.iter().zip(middle).zip(north);
+            heights.extend(columns.map(|((south, middle), north)| a * south + b * middle + c * north));
         }
-        let mut heights = vec![0.0; window.len() + 1];
-        simd(
-            #[inline(always)]
-            || {
-                for (&y, heights) in ys.iter().zip(heights.chunks_exact_mut(xs.len())) {
-                    let (taps, weights) = taps(1, y, rows);
-                    for (row, weight) in taps.into_iter().zip(weights) {
-                        for (height, value) in heights.iter_mut().zip(&widened[row * xs.len()..]) {
-                            *height += weight * value;
-                        }
-                    }
-                }
-            },
-        );
+        heights.push(0.0);
         heights
     }
+}
+
+#[inline(always)]
+fn weighted_sum<const TAPS: usize>((places, weights): &([usize; TAPS], [f64; TAPS]), values: &[f64]) -> f64 {
+    (1..TAPS).fold(weights[0] * values[places[0]], |sum, tap| sum + weights[tap] * values[places[tap]])
 }

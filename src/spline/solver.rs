@@ -4,14 +4,13 @@
 //! the [`penalty`](super::penalty). It is small, so `f32` is enough to solve for it.
 
 use super::HALO;
-use super::cut::{CutEquations, PlacedPoint};
+use super::cut::CutEquations;
 use super::direction::Directions;
 use super::net::Net;
 use super::overshoot::Ranges;
 use super::penalty::Fairness;
-use super::stencil::System;
-use super::sums::{BlockSums, NodeSums};
-use super::sweeps::{Entries, Octet, from_the_west};
+use super::stencil::{Equation, System};
+use super::sums::{BlockSums, NodeSums, PlacedPoint};
 use crate::geometry::{Key, Point, Window};
 use crate::simd::{Lanes, keep_steps_apart, simd};
 
@@ -20,13 +19,18 @@ const RIDGE: f32 = 1.0 + 1e-6;
 /// These iterations make a pilot that shows the directions as well as a finished fit does.
 const PILOT_ITERATIONS: usize = 2;
 
+/// Points are placed in groups of this many, which stay in the fastest cache.
+const GROUP: usize = 128;
+
 /// A worker's buffers.
 #[derive(Default)]
 pub struct Solver {
+    /// Points in cells that are not cut, on their way into the sums.
+    placed: Vec<PlacedPoint>,
     sums: BlockSums,
     pub(super) ranges: Ranges,
     /// The sums of one row with the penalty, on their way into the system.
-    staged: Vec<[[f32; 4]; 3]>,
+    staged: Vec<Equation>,
     system: System,
     directions: Directions,
     cut: CutEquations,
@@ -42,44 +46,33 @@ impl Solver {
 
     /// The points must lie in the net's cells.
     pub fn add(&mut self, net: &Net, points: &[Point]) {
-        let Self { sums, ranges, cut, .. } = self;
-        match sums.is_crowded() {
-            true => Self::deal_out(ranges, cut, net, points, |_| 1.0, sums.cell_by_cell(net)),
-            false => Self::deal_out(ranges, cut, net, points, |_| 1.0, sums.point_by_point(net)),
+        self.add_weighted(net, points, |_| 1.0);
+    }
+
+    /// `weight` takes the index of a point.
+    #[inline(always)]
+    pub(super) fn add_weighted(&mut self, net: &Net, points: &[Point], weight: impl Fn(usize) -> f64) {
+        let Self { placed, sums, ranges, cut, .. } = self;
+        placed.resize(GROUP, PlacedPoint::default());
+        for (first, points) in (0..).step_by(GROUP).zip(points.chunks(GROUP)) {
+            let (mut record, mut slots) = (ranges.recorder(), placed.iter_mut());
+            net.locator.each_place(
+                points,
+                #[inline(always)]
+                move |cell, within, &Point { z, .. }| {
+                    record(cell, z);
+                    if let Some(slot) = slots.next() {
+                        *slot = PlacedPoint { cell, within, z, weight: 1.0 };
+                    }
+                },
+            );
+            let mut placed = &mut placed[..points.len()];
+            (first..).zip(&mut *placed).for_each(|(index, point)| point.weight = weight(index));
+            if let Some(cuts) = &net.cuts {
+                placed = cut.take_points(net, cuts, placed);
+            }
+            sums.add(net, placed);
         }
-    }
-
-    #[inline(always)]
-    pub fn add_weighted(&mut self, net: &Net, points: &[Point], weight: impl Fn(usize) -> f64) {
-        Self::deal_out(&mut self.ranges, &mut self.cut, net, points, weight, self.sums.point_by_point(net));
-    }
-
-    /// Hands each point to `add`, with its cell and its fractions within that, unless the cell is cut.
-    #[inline(always)]
-    fn deal_out(
-        ranges: &mut Ranges,
-        cut: &mut CutEquations,
-        net: &Net,
-        points: &[Point],
-        weight: impl Fn(usize) -> f64,
-        mut add: impl FnMut(usize, [f64; 2], f64, f64),
-    ) {
-        let (mut record, mut index) = (ranges.recorder(), 0);
-        let (is_plain, waiting) = (net.cuts.as_ref().map(|cuts| cuts.plain_cells()), &mut cut.waiting);
-        net.locator.each_place(
-            points,
-            #[inline(always)]
-            move |cell, within, &Point { z, .. }| {
-                let weight = weight(index);
-                index += 1;
-                record(cell, z);
-                match is_plain.as_ref().is_none_or(|is_plain| is_plain(cell)) {
-                    true => add(cell, within, z, weight),
-                    false => waiting.push(PlacedPoint { cell, within, z, weight }),
-                }
-            },
-        );
-        net.cuts.iter().for_each(|cuts| cut.add_waiting(net, cuts));
     }
 
     /// Adds the correction to `net`. Returns the window that it covers, unless there were no points.
@@ -161,39 +154,7 @@ impl Solver {
                     staged[dy] = [own as f32, near as f32, far as f32, right_side as f32];
                 }
             }
-            let first = system.matrix.entries.len();
-            for step in 0..strips.steps {
-                keep_steps_apart();
-                let mut entries = Entries::default();
-                let columns: [&[[f32; 4]; 3]; 8] =
-                    std::array::from_fn(|strip| &staged[strip * strips.steps + step]);
-                let across = |dx: usize, dy: usize| -> Octet {
-                    let [a, b, c, d, e, f, g, h] = columns;
-                    Lanes([
-                        a[dy][dx], b[dy][dx], c[dy][dx], d[dy][dx], e[dy][dx], f[dy][dx], g[dy][dx],
-                        h[dy][dx],
-                    ])
-                };
-                for dy in 0..3 {
-                    for dx in 0..3 {
-                        entries.0[Entries::slot(dx as isize, dy)] = across(dx, dy);
-                    }
-                }
-                system.matrix.entries.push(entries);
-                system.right_side.push(across(3, 0));
-            }
-            // The entry with a coefficient to the north-west is that of the other diagonal of their rectangle.
-            let entries = &mut system.matrix.entries[first..];
-            for step in 0..strips.steps {
-                keep_steps_apart();
-                for (dx, dy) in [(1, 1), (2, 1), (1, 2), (2, 2)] {
-                    let rising = Entries::slot(dx as isize, dy);
-                    entries[step].0[Entries::slot(-(dx as isize), dy)] = match step.checked_sub(dx) {
-                        Some(west) => entries[west].0[rising],
-                        None => from_the_west(entries[step + strips.steps - dx].0[rising]),
-                    };
-                }
-            }
+            system.push_row(staged);
         }
     }
 }

@@ -5,7 +5,7 @@
 //! are needed. With the matrix split as L + D + Lᵀ, the residual and the direction are kept times (D + L)⁻¹.
 
 use super::cut::ElementBatch;
-use super::sweeps::{Entries, Matrix, Octet, STRIPS, Strips};
+use super::sweeps::{Entries, Matrix, Octet, STRIPS, Strips, from_the_west};
 use crate::simd::{Lanes, keep_steps_apart, simd};
 
 /// The residual falls by this factor, which leaves errors far below the noise of the data.
@@ -27,6 +27,10 @@ pub struct Iterate {
     change: Octet,
 }
 
+/// The entries of one unknown with those 0, 1 and 2 to the east, in its own row and the two north of it. Its right side
+/// ends the first row.
+pub type Equation = [[f32; 4]; 3];
+
 #[derive(Default)]
 pub struct System {
     pub matrix: Matrix,
@@ -47,6 +51,40 @@ impl System {
         self.matrix.entries.clear();
         self.right_side.clear();
         self.batches.clear();
+    }
+
+    /// Takes the equations of a whole stride.
+    #[inline(always)]
+    pub fn push_row(&mut self, equations: &[Equation]) {
+        let (steps, first) = (self.strips().steps, self.matrix.entries.len());
+        for step in 0..steps {
+            keep_steps_apart();
+            let mut entries = Entries::default();
+            let columns: [&Equation; STRIPS] = std::array::from_fn(|strip| &equations[strip * steps + step]);
+            let across = |dx: usize, dy: usize| -> Octet {
+                let [a, b, c, d, e, f, g, h] = columns;
+                Lanes([a[dy][dx], b[dy][dx], c[dy][dx], d[dy][dx], e[dy][dx], f[dy][dx], g[dy][dx], h[dy][dx]])
+            };
+            for dy in 0..3 {
+                for dx in 0..3 {
+                    entries.0[Entries::slot(dx as isize, dy)] = across(dx, dy);
+                }
+            }
+            self.matrix.entries.push(entries);
+            self.right_side.push(across(3, 0));
+        }
+        // The entry with an unknown to the north-west is that of the other diagonal of their rectangle.
+        let entries = &mut self.matrix.entries[first..];
+        for step in 0..steps {
+            keep_steps_apart();
+            for (dx, dy) in [(1, 1), (2, 1), (1, 2), (2, 2)] {
+                let rising = Entries::slot(dx as isize, dy);
+                entries[step].0[Entries::slot(-(dx as isize), dy)] = match step.checked_sub(dx) {
+                    Some(west) => entries[west].0[rising],
+                    None => from_the_west(entries[step + steps - dx].0[rising]),
+                };
+            }
+        }
     }
 
     /// Adds `further` rows, whose unknowns have only a diagonal and what the batches add.

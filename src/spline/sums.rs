@@ -3,7 +3,7 @@
 //! A point adds to the sums of nine coefficients. Where many share a cell, it is cheaper to sum the powers of their
 //! places, and to turn those into products of B-splines once for the cell.
 
-use super::net::{Net, POLYNOMIALS, basis, blend};
+use super::net::{Net, POLYNOMIALS, basis};
 use super::penalty::{CellMatrix, pair};
 use crate::simd::{Lanes, keep_steps_apart, simd};
 
@@ -50,6 +50,16 @@ fn constants() -> &'static Constants {
     std::hint::black_box(&CONSTANTS)
 }
 
+/// A point with its place in a net.
+#[derive(Clone, Copy, Default)]
+pub struct PlacedPoint {
+    pub cell: usize,
+    /// Its fractions of the cell.
+    pub within: [f64; 2],
+    pub z: f64,
+    pub weight: f64,
+}
+
 /// The sums of one coefficient. For its own row and the two north of it, they are its products with the coefficients
 /// 0, 1 and 2 to the east. The last lane of the first has its right side.
 ///
@@ -92,48 +102,52 @@ impl BlockSums {
         self.owners.resize(open, NOBODY);
     }
 
-    pub fn is_crowded(&self) -> bool {
-        !self.owners.is_empty()
+    /// Where cells are crowded, all weights must be 1.
+    pub fn add(&mut self, net: &Net, points: &mut [PlacedPoint]) {
+        simd(
+            #[inline(always)]
+            || match self.owners.is_empty() {
+                true => self.add_point_by_point(net, points),
+                false => self.add_cell_by_cell(net, points),
+            },
+        );
     }
 
-    /// Takes the number of a point's cell, its fractions within that, its height and its weight.
     #[inline(always)]
-    pub fn point_by_point(&mut self, net: &Net) -> impl FnMut(usize, [f64; 2], f64, f64) {
-        let (nodes, coefficients, cols) = (&mut self.nodes[..], &net.coefficients[..], net.window.cols);
+    fn add_point_by_point(&mut self, net: &Net, points: &mut [PlacedPoint]) {
+        let (nodes, cols, plain_height) = (&mut self.nodes[..], net.window.cols, net.plain_height());
         let Constants { splines, last, others, .. } = constants();
-        #[inline(always)]
-        move |first, [u, v], z, weight| {
+        // The residuals get a loop of their own. In the next one, all the sums would wait for each of them.
+        for point in &mut *points {
+            keep_steps_apart();
+            point.z -= plain_height(point.cell, point.within);
+        }
+        for &PlacedPoint { cell: first, within: [u, v], z: residual, weight } in &*points {
+            keep_steps_apart();
             // Each B-spline across, followed by those east of it.
             let from = |west: usize| (splines[west][2] * u + splines[west][1]) * u + splines[west][0];
             let (across, up) = ([from(0), from(1), from(2)], basis(v));
-            let residual = *last * (z - (blend(&coefficients[first..], cols, up) * across[0]).sum());
+            let residual = *last * residual;
             let column = |west: usize| (across[west] + residual) * across[west].0[0];
             let columns = [column(0), column(1), column(2)];
             let nodes = &mut nodes[first..][..2 * cols + 3];
-            let mut add = |south: usize, dy: usize, factors: Quad| {
-                let [a, b, c] = nodes[south * cols..].first_chunk_mut().expect("a cell has three columns");
-                a.0[dy] += columns[0] * factors;
-                b.0[dy] += columns[1] * factors;
-                c.0[dy] += columns[2] * factors;
-            };
             let [south, middle, north] = [weight * up[0], weight * up[1], weight * up[2]];
-            add(0, 0, (*others * up[0] + *last) * south);
-            add(0, 1, Quad::splat(south * up[1]));
-            add(0, 2, Quad::splat(south * up[2]));
-            add(1, 0, (*others * up[1] + *last) * middle);
-            add(1, 1, Quad::splat(middle * up[2]));
-            add(2, 0, (*others * up[2] + *last) * north);
+            add_to_row(nodes, 0, columns, (*others * up[0] + *last) * south);
+            add_to_row(nodes, 1, columns, Quad::splat(south * up[1]));
+            add_to_row(nodes, 2, columns, Quad::splat(south * up[2]));
+            add_to_row(&mut nodes[cols..], 0, columns, (*others * up[1] + *last) * middle);
+            add_to_row(&mut nodes[cols..], 1, columns, Quad::splat(middle * up[2]));
+            add_to_row(&mut nodes[2 * cols..], 0, columns, (*others * up[2] + *last) * north);
         }
     }
 
-    /// The same for cells that are crowded, whose points all have a weight of 1.
     #[inline(always)]
-    pub fn cell_by_cell(&mut self, net: &Net) -> impl FnMut(usize, [f64; 2], f64, f64) {
+    fn add_cell_by_cell(&mut self, net: &Net, points: &[PlacedPoint]) {
         let (nodes, owners) = (&mut self.nodes[..], &mut self.owners[..]);
         let (open, base) = (&mut self.open[..owners.len()], base_height(net));
         let Constants { last, others, from, before, .. } = constants();
-        #[inline(always)]
-        move |first, [u, v], z, _| {
+        for &PlacedPoint { cell: first, within: [u, v], z, .. } in points {
+            keep_steps_apart();
             let (powers, owner) = (&mut open[first % OPEN_CELLS], &mut owners[first % OPEN_CELLS]);
             if *owner != first as u32 {
                 close(powers, std::mem::replace(owner, first as u32), net, nodes);
@@ -166,6 +180,15 @@ impl BlockSums {
             }
         }
     }
+}
+
+/// Adds to the sums of three coefficients side by side, with the row `dy` north of theirs.
+#[inline(always)]
+fn add_to_row(nodes: &mut [NodeSums], dy: usize, columns: [Quad; 3], factors: Quad) {
+    let [a, b, c] = nodes.first_chunk_mut().expect("a cell has three columns");
+    a.0[dy] += columns[0] * factors;
+    b.0[dy] += columns[1] * factors;
+    c.0[dy] += columns[2] * factors;
 }
 
 /// Heights are summed above this, so that they keep their digits.

@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 use super::{CutElement, Cuts, ElementBatch, originals_over};
 use crate::geometry::{Key, Window};
 use crate::simd::{Lanes, simd};
+use crate::spline::sums::PlacedPoint;
 use crate::spline::net::{Net, basis, basis_lanes};
 use crate::spline::overshoot::Ranges;
 use crate::spline::penalty::{CellMatrix, pair};
@@ -39,20 +40,9 @@ impl Sums {
     }
 }
 
-#[derive(Clone, Copy)]
-pub struct PlacedPoint {
-    pub cell: usize,
-    /// Its fractions of the cell.
-    pub within: [f64; 2],
-    pub z: f64,
-    pub weight: f64,
-}
-
 /// A worker's buffers.
 #[derive(Default)]
 pub struct CutEquations {
-    /// The points in cells that are not plain. They wait so that the loop over the others stays tight.
-    pub waiting: Vec<PlacedPoint>,
     sums: Vec<Sums>,
     /// The points in each element, up to 255.
     counts: Vec<u8>,
@@ -122,16 +112,26 @@ impl CutEquations {
         self.counts.resize(cuts.elements.len(), 0);
     }
 
-    pub fn add_waiting(&mut self, net: &Net, cuts: &Cuts) {
+    /// Adds the points whose cells are not plain, and returns the others.
+    pub fn take_points<'p>(
+        &mut self,
+        net: &Net,
+        cuts: &Cuts,
+        points: &'p mut [PlacedPoint],
+    ) -> &'p mut [PlacedPoint] {
+        let (is_plain, mut left) = (cuts.plain_cells(), 0);
         simd(
             #[inline(always)]
             || {
-                for number in 0..self.waiting.len() {
-                    self.add(net, cuts, self.waiting[number]);
+                for index in 0..points.len() {
+                    match points[index] {
+                        point if is_plain(point.cell) => (points[left], left) = (point, left + 1),
+                        point => self.add(net, cuts, point),
+                    }
                 }
             },
         );
-        self.waiting.clear();
+        &mut points[..left]
     }
 
     #[inline(always)]

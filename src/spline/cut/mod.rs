@@ -14,7 +14,7 @@ mod pieces;
 mod strokes;
 
 pub use batch::ElementBatch;
-pub use equations::{CutEquations, PlacedPoint};
+pub use equations::CutEquations;
 pub use pieces::{MOST_PIECES, Pieces};
 
 use self::parts::{AROUND, Links, PieceSet};
