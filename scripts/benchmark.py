@@ -200,6 +200,7 @@ def coarse_cell(source: Path) -> float:
 
 def real_against_gmt() -> None:
     """GMT takes long enough for one run to do."""
+    ratios: list[float] = []
     rows: list[list[object]] = []
     for site in REAL_SITES:
         source = real_ground(site)
@@ -208,15 +209,12 @@ def real_against_gmt() -> None:
         before = measure(*ours(source, cell=cell))
         theirs = measure(*gmt_on(source, report["raster"]["bounds"], cell)).seconds
         cost = min(before, measure(*ours(source, cell=cell)), key=lambda cost: cost.seconds)
-        figures = [
-            f"{report['coefficients'] / report['points_used']:.1f}",
-            f"{theirs:.1f}",
-            f"{cost.seconds:.1f}",
-        ]
+        ratios.append(theirs / cost.seconds)
+        figures = [report["coefficients"] / report["points_used"], theirs, cost.seconds, ratios[-1]]
         rows.append(
-            [site.stem, f"{report['points_used'] / 1e6:.0f}M", cell, *figures, f"{theirs / cost.seconds:.1f}"]
+            [site.stem, f"{report['points_used'] / 1e6:.0f}M", cell, *(f"{one:.1f}" for one in figures)]
         )
-    mean = np.exp(np.mean([np.log(float(str(row[-1]))) for row in rows]))
+    mean = np.exp(np.mean(np.log(ratios)))
     header = ["ground of", "points", "cell, m", "coefficients a point", "GMT, s", "ours, s", "times as fast"]
     print_table(header, [*rows, ["geometric mean", *[""] * 5, f"{mean:.1f}"]])
 

@@ -124,10 +124,20 @@ impl Job<'_> {
         let back =
             ends.filter(|_| placement.projector().is_some()).map(|(to, from)| Projector::new(to, from));
         let (Ok(back), Some(data)) = (back.transpose(), placement.image_of(&stated)) else { return Ok(None) };
-        let foreseen = |role| {
-            self.layer(role)?.map(|layer| layer.foreseen(&self.runtime, &placement, &data)).transpose()
-        };
+        let surveyed = if is_all_stated { data } else { Rect::EVERYWHERE };
+        let needed = self.needed_parts(&placement, &data, &surveyed)?;
+        Ok(needed.map(|(parts, shown)| Footprint { parts, shown, placement, back, is_geographic }))
+    }
 
+    /// The `parts` and the `shown` of a footprint. The headers put points within `data`, and none are beyond `surveyed`.
+    fn needed_parts(
+        &self,
+        placement: &Placement,
+        data: &Rect,
+        surveyed: &Rect,
+    ) -> Result<Option<(Vec<Rect>, Rect)>> {
+        let foreseen =
+            |role| self.layer(role)?.map(|layer| layer.foreseen(&self.runtime, placement, data)).transpose();
         let bounds = self.bounds().unwrap_or(Rect::EVERYWHERE);
         let finest = FINEST_CELL / placement.crs.ground_unit();
         let mut parts = match foreseen(Role::Clip)? {
@@ -142,17 +152,10 @@ impl Job<'_> {
         // The level of a body of water comes from its whole shore.
         if let Some(water) = foreseen(Role::Water)?.flatten() {
             let bodies = water.regions().filter(|region| shown.meets(region));
-            let surveyed = if is_all_stated { data } else { Rect::EVERYWHERE };
-            let covers = bodies.map(|region| cover(&water, &region.intersection(&surveyed), finest));
+            let covers = bodies.map(|region| cover(&water, &region.intersection(surveyed), finest));
             parts.extend(covers.filter(|body| body.iter().any(|part| shown.meets(part))).flatten());
         }
-        Ok((!parts.is_empty()).then_some(Footprint {
-            parts,
-            shown: shown.hull(),
-            placement,
-            back,
-            is_geographic,
-        }))
+        Ok((!parts.is_empty()).then(|| (parts, shown.hull())))
     }
 
     /// That of all the points in the footprint, in the units of the output; 0 if the headers put none there.

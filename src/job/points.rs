@@ -49,7 +49,7 @@ pub struct Removed {
 impl Job<'_> {
     /// Reads the inputs, with gradients if one of the `methods` wants them.
     pub(super) fn read(&self, inputs: &Inputs, methods: &[MethodChoice]) -> Result<Points> {
-        self.read_with(inputs, methods, self.options.clean, self.may_skip())
+        self.read_with(inputs, methods, self.options.clean)
     }
 
     /// The same, and with pings if the points `may_be_cleaned`.
@@ -58,7 +58,6 @@ impl Job<'_> {
         inputs: &Inputs,
         methods: &[MethodChoice],
         may_be_cleaned: bool,
-        may_skip: bool,
     ) -> Result<Points> {
         let is_named =
             |input: &Input| input.as_format::<TextFile>().is_some_and(|text| text.layout.names_gradients());
@@ -73,6 +72,7 @@ impl Job<'_> {
             self.check_gradients(inputs)?;
             scope.attributes = scope.attributes.with(GRADIENT);
         }
+        let may_skip = inputs.may_be_pruned;
         if self.options.reach.is_some() && !may_skip {
             self.runtime.warn("--reach has no effect with --read-all, or without --bounds or --clip");
         }

@@ -57,7 +57,7 @@ impl Job<'_> {
 
     /// If it `is_fitted`, only a part of the input may be needed, and [`Job::read`] opens that.
     pub(super) fn open_for(&self, origin: Origin, is_fitted: bool) -> Result<Inputs> {
-        let reading = Reading { defers_members: is_fitted && self.may_skip(), ..self.reading_with_tide()? };
+        let reading = Reading { may_prune: is_fitted && self.may_skip(), ..self.reading_with_tide()? };
         let inputs = self.open_as(origin, &reading)?;
         Inputs::check_tides(&self.runtime, &[&inputs], &reading).map(|()| inputs)
     }

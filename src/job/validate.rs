@@ -145,7 +145,7 @@ pub fn validation_of(
     let mut methods = choose_methods(&job, &validator.methods)?;
     methods.iter().try_for_each(|choice| job.check_takes_breaklines(choice))?;
     let reading = job.reading_with_tide()?;
-    let inputs = job.open_as(origin, &Reading { defers_members: job.may_skip(), ..reading.clone() })?;
+    let inputs = job.open_as(origin, &Reading { may_prune: job.may_skip(), ..reading.clone() })?;
     job.check_layers(Command::Fit)?;
     // --columns describes the input. A table of checkpoints with a header describes itself.
     let bare = Reading { columns: None, crs: None, ..reading.clone() };

@@ -22,12 +22,20 @@ pub(super) fn map(file: &File, start: u64, len: usize) -> io::Result<Mmap> {
 pub struct MappedFile {
     file: File,
     len: u64,
+    /// Its first bytes, if they are kept.
+    start: Vec<u8>,
 }
 
 impl MappedFile {
     pub fn open(path: &Path) -> io::Result<Self> {
         let file = File::open(path)?;
-        Ok(Self { len: file.metadata()?.len(), file })
+        Ok(Self { len: file.metadata()?.len(), file, start: Vec::new() })
+    }
+
+    /// Reads so many `bytes` at once, and takes later copies from those.
+    pub fn keep_start(&mut self, bytes: u64) -> io::Result<()> {
+        self.start = self.read(0..bytes)?;
+        Ok(())
     }
 
     pub fn len(&self) -> u64 {
@@ -46,8 +54,13 @@ impl MappedFile {
     }
 
     /// The same as a copy, which costs less than a map for a few pages.
-    #[cfg(unix)]
     pub fn copy(&self, range: Range<u64>) -> io::Result<Vec<u8>> {
+        let kept = self.start.get(range.start as usize..range.end as usize);
+        kept.map_or_else(|| self.read(range), |kept| Ok(kept.to_vec()))
+    }
+
+    #[cfg(unix)]
+    fn read(&self, range: Range<u64>) -> io::Result<Vec<u8>> {
         let mut bytes = vec![0; range.end.min(self.len).saturating_sub(range.start) as usize];
         let read = std::os::unix::fs::FileExt::read_exact_at(&self.file, &mut bytes, range.start);
         read.map(|()| bytes)
@@ -55,7 +68,7 @@ impl MappedFile {
     }
 
     #[cfg(not(unix))]
-    pub fn copy(&self, range: Range<u64>) -> io::Result<Vec<u8>> {
+    fn read(&self, range: Range<u64>) -> io::Result<Vec<u8>> {
         self.map(range).map(|map| map.to_vec())
     }
 }

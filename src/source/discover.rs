@@ -138,7 +138,7 @@ impl FolderWalk<'_> {
             return Ok(());
         }
         let listing = Listing::read(self.runtime, &file.address, self.reading)?;
-        let (members, _) = listing.members(self.runtime, self.reading, &|_| !self.reading.defers_members)?;
+        let (members, _) = listing.members(self.runtime, self.reading, &|_| !self.reading.may_prune)?;
         let crs = Arc::new(listing.crs.clone());
         members.iter().try_for_each(|member| self.enter(&member.address, Some(&crs)))?;
         self.listings.push(listing);

@@ -13,6 +13,8 @@ use crate::web::RemoteFile;
 
 /// Up to this many bytes are copied, which costs less than mapping them. A [`RangeReader`] takes as many at a time.
 const COPIED_BYTES: u64 = 1 << 18;
+/// Enough for a LAS header and the usual records of its CRS.
+const HEADER_BYTES: u64 = 1 << 12;
 
 /// Where a file is. It holds no descriptor, so a job may have any number.
 #[derive(Clone)]
@@ -32,6 +34,15 @@ impl Location {
             Some(remote) => Ok(OpenFile::Remote(Arc::clone(remote))),
             None => MappedFile::open(&self.path).map(OpenFile::Local).map_err(|cause| self.unreadable(cause)),
         }
+    }
+
+    /// For reading a header, which takes many small copies. On disk they then cost one call to the system.
+    pub fn open_at_start(&self) -> Result<OpenFile> {
+        let mut file = self.open()?;
+        if let OpenFile::Local(file) = &mut file {
+            file.keep_start(HEADER_BYTES).map_err(|cause| self.unreadable(cause))?;
+        }
+        Ok(file)
     }
 
     pub fn unreadable(&self, cause: io::Error) -> Error {

@@ -102,7 +102,10 @@ impl Inputs {
         // An input without a byte would be passed over.
         let bytes = (expected.max(1) as u64).saturating_mul(size_of::<Point>() as u64);
         let input = Input::new(PathBuf::from(NAME), bytes, std::sync::Arc::new(table));
-        Self::new(vec![input], reading.crs.clone().unwrap_or_default())
+        Self {
+            may_be_pruned: reading.may_prune,
+            ..Self::new(vec![input], reading.crs.clone().unwrap_or_default())
+        }
     }
 
     pub fn are_in_memory(&self) -> bool {

@@ -69,8 +69,9 @@ pub struct Reading {
     pub web: Arc<Web>,
     /// Whether a list on disk may name files on the web.
     pub follows_urls: bool,
-    /// Whether the files that a list places are left for [`Inputs::near`] to open.
-    pub defers_members: bool,
+    /// Whether only a part of the inputs may be needed. The files that a list places are then left for [`Inputs::near`]
+    /// to open.
+    pub may_prune: bool,
     /// Whether it is known that the folder of the file has no `.prj`.
     pub lacks_sidecar: bool,
 }
@@ -82,6 +83,22 @@ impl Reading {
 
     fn needed_columns(&self) -> usize {
         if self.ignores_z { 2 } else { 3 }
+    }
+
+    /// Takes a quick `look` at many files at once: on the workers, or if they `are_remote`, on the connections.
+    fn look_at_each<File: Sync, Output: Send>(
+        &self,
+        runtime: &Runtime,
+        (files, are_remote): (&[File], bool),
+        look: &(dyn Fn(&File) -> Result<Output> + Sync),
+    ) -> Result<Vec<Output>> {
+        /// A header is read in less time than a job is handed over in.
+        const FILES_PER_JOB: usize = 64;
+        if are_remote {
+            return self.web.map(runtime, files, look);
+        }
+        let look_at_some = |(): &mut (), files: &[File]| files.iter().map(look).collect::<Result<Vec<_>>>();
+        Ok(runtime.map(files.chunks(FILES_PER_JOB), look_at_some)?.into_iter().flatten().collect())
     }
 }
 
@@ -95,11 +112,14 @@ pub struct Inputs {
     listings: Vec<Listing>,
     /// If some of what was given has been left out.
     pub excerpt: Option<Excerpt>,
+    /// Whether they were opened to be narrowed by [`Inputs::near`], which they must then be before they are read.
+    pub may_be_pruned: bool,
 }
 
 impl Inputs {
-    fn new(files: Vec<Input>, crs: Crs) -> Self {
-        Self { files, crs, listings: Vec::new(), excerpt: None }
+    fn new(mut files: Vec<Input>, crs: Crs) -> Self {
+        files.iter_mut().enumerate().for_each(|(number, input)| input.number = number);
+        Self { files, crs, listings: Vec::new(), excerpt: None, may_be_pruned: false }
     }
 
     /// The lists among what was given, as paths or URLs.

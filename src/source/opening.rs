@@ -18,8 +18,6 @@ use crate::web::{Url, shown};
 
 /// A table is held against all the LAS files of its folder, and this many of the largest tables.
 const COMPARED_TABLES: usize = 16;
-/// A header is read in less time than a job is handed over in.
-const FILES_PER_JOB: usize = 64;
 
 /// A file after a first look.
 struct Candidate {
@@ -43,33 +41,30 @@ impl Inputs {
             }
             Ok(())
         });
-        let Opening { mut files, agreement, passed_over, .. } = opening;
-        files.iter_mut().enumerate().for_each(|(number, input)| input.number = number);
+        let Opening { files, agreement, passed_over, .. } = opening;
         let crs = opened.and_then(|()| match files.is_empty() {
             true => Err(passed_over.unwrap_or_else(|| Error::Usage("no input was given".into()))),
             false => agreement.conclude(runtime),
         });
         runtime.say_gathered();
-        Ok(Self { listings, ..Self::new(files, crs?) })
+        Ok(Self { listings, may_be_pruned: reading.may_prune, ..Self::new(files, crs?) })
     }
 
-    /// Opens further members of a list. Their CRS must be that of the others.
-    pub(super) fn add_members(
-        &mut self,
+    /// These files, and further members of a list. Their CRS must be that of the others.
+    pub(super) fn with_members(
+        self,
         runtime: &Runtime,
         reading: &Reading,
         listing: &Listing,
         members: Vec<Member>,
-    ) -> Result<()> {
+    ) -> Result<Self> {
         let (mut opening, crs) = (Opening::new(runtime, reading), Arc::new(listing.crs.clone()));
         let found = |member: Member| FoundFile::named(&member.address, Some(&crs));
         let looks = first_looks(runtime, reading, &Vec::from_iter(members.into_iter().map(found)))?;
         opening.agreement.add(&self.files[0].path, self.crs.clone(), [None; 2], None)?;
         opening.take(looks.into_iter(), true, true)?;
         opening.agreement.conclude(runtime)?;
-        self.files.append(&mut opening.files);
-        self.files.iter_mut().enumerate().for_each(|(number, input)| input.number = number);
-        Ok(())
+        Ok(Self::new(self.files.into_iter().chain(opening.files).collect(), self.crs))
     }
 }
 
@@ -87,17 +82,16 @@ fn first_looks<'f>(
         Ok(Candidate { path: shown(address), content, crs, standing })
     };
     let files = Vec::from_iter(files);
-    runtime.in_any_order(|| match files.iter().any(|file| Url::of(&file.address).is_some()) {
-        true => {
-            runtime.begin("opening", files.len() as u64, Unit::Tiles);
-            reading.web.map(runtime, &files, &|file| look(file).map(Ok).inspect(|_| runtime.advance(1)))
-        }
-        false => {
-            let look_at_some =
-                |(): &mut (), files: &[&FoundFile]| Ok(Vec::from_iter(files.iter().copied().map(look)));
-            Ok(runtime.map(files.chunks(FILES_PER_JOB), look_at_some)?.into_iter().flatten().collect())
-        }
-    })
+    let are_remote = files.iter().any(|file| Url::of(&file.address).is_some());
+    if are_remote {
+        runtime.begin("opening", files.len() as u64, Unit::Tiles);
+    }
+    // A file on disk that cannot be opened has its turn among the others. A server that fails ends all at once.
+    let look = |file: &&FoundFile| match are_remote {
+        true => look(file).map(Ok).inspect(|_| runtime.advance(1)),
+        false => Ok(look(file)),
+    };
+    runtime.in_any_order(|| reading.look_at_each(runtime, (&files, are_remote), &look))
 }
 
 struct Opening<'a> {

@@ -1,6 +1,6 @@
 //! Chooses the files and the nodes that a job needs, by what their headers and indexes say.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -89,7 +89,7 @@ impl Inputs {
         vicinity: &Vicinity,
     ) -> Result<Option<f64>> {
         let (runtime, mut holdings) = (&runtime.without_warnings(), Vec::new());
-        for input in &self.with_members(runtime, reading, Some(vicinity))?.0.files {
+        for input in &self.with_listed(runtime, reading, Some(vicinity))?.0.files {
             let Some(stated) = input.stated().filter(|stated| vicinity.meets(&stated.bounds)) else {
                 continue;
             };
@@ -110,54 +110,58 @@ impl Inputs {
 
     /// Those that may have points in a `vicinity`, or without one all. The files that lists name are opened.
     pub fn near(&self, runtime: &Runtime, reading: &Reading, vicinity: Option<&Vicinity>) -> Result<Self> {
-        let (mut inputs, mut skipped) = self.with_members(runtime, reading, vicinity)?;
+        let (inputs, mut skipped) = self.with_listed(runtime, reading, vicinity)?;
         let Some(vicinity) = vicinity else { return Ok(inputs) };
-        let choose = |input: &Input| choose(runtime, input, vicinity);
-        let choices = match inputs.files.iter().any(|input| input.remote().is_some()) {
-            true => reading.web.map(runtime, &inputs.files, &choose)?,
-            false => runtime.map(&inputs.files, |(): &mut (), input| choose(input))?,
-        };
+        let are_remote = inputs.files.iter().any(|input| input.remote().is_some());
+        let choices = reading
+            .look_at_each(runtime, (&inputs.files, are_remote), &|input| choose(runtime, input, vicinity))?;
         runtime.say_gathered();
         choices.iter().for_each(|choice| skipped.add(choice.skipped));
-        inputs.files = choices.into_iter().filter_map(|choice| choice.input).collect();
-        inputs.files.iter_mut().enumerate().for_each(|(number, input)| input.number = number);
+        let files = choices.into_iter().filter_map(|choice| choice.input).collect();
         let excerpt = || Excerpt { vicinity: vicinity.clone(), skipped, whole: self.stated_bounds().0 };
-        Ok(Self { excerpt: (skipped != Skipped::default()).then(excerpt), ..inputs })
+        Ok(Self { excerpt: (skipped != Skipped::default()).then(excerpt), ..Self::new(files, inputs.crs) })
     }
 
     /// These files, and those of the lists that may have points in a `vicinity`.
-    fn with_members(
+    fn with_listed(
         &self,
         runtime: &Runtime,
         reading: &Reading,
         vicinity: Option<&Vicinity>,
     ) -> Result<(Self, Skipped)> {
-        let mut inputs = Self::new(self.files.clone(), self.crs.clone());
-        let (mut skipped, mut known) =
-            (Skipped::default(), HashSet::<_>::from_iter(self.paths().map(ToOwned::to_owned)));
-        for listing in &self.listings {
-            let vicinity = vicinity.filter(|_| self.bear_out(runtime, listing));
+        let (mut inputs, mut skipped) = (Self::new(self.files.clone(), self.crs.clone()), Skipped::default());
+        let mut known = HashSet::<_>::from_iter(self.paths().map(ToOwned::to_owned));
+        let mut add = |inputs: Self, listing: &Listing, vicinity: Option<&Vicinity>| {
             let is_near = |bounds: &Rect| vicinity.is_none_or(|vicinity| vicinity.meets(bounds));
             let (mut members, far) = listing.members(runtime, reading, &is_near)?;
             members.retain(|member| known.insert(shown(&member.address)));
-            inputs.add_members(runtime, reading, listing, members)?;
+            inputs.with_members(runtime, reading, listing, members).map(|inputs| (inputs, far))
+        };
+        for listing in &self.listings {
+            let mut far;
+            (inputs, far) = add(inputs, listing, vicinity)?;
+            if far != Skipped::default() && !inputs.bear_out(runtime, listing) {
+                (inputs, far) = add(inputs, listing, None)?;
+            }
             skipped.add(far);
         }
         Ok((inputs, skipped))
     }
 
-    /// Whether the first member of a list lies where the list says. If not, its bounds may be in another CRS.
+    /// Whether those members of a list that are among these files lie where the list says. If not, it may be out of
+    /// date, or its bounds may be in another CRS.
     fn bear_out(&self, runtime: &Runtime, listing: &Listing) -> bool {
-        let first = listing.first();
-        let (path, Some(listed)) = (shown(&first.address), first.stated) else { return true };
-        let own = self.files.iter().find(|input| input.path == path).and_then(Input::stated);
-        let is_true =
-            own.is_none_or(|own| listed.bounds.grown(0.01 * own.bounds.extent()).encloses(&own.bounds));
-        if !is_true {
+        let opened = HashMap::<_, _>::from_iter(self.files.iter().map(|input| (&input.path, input)));
+        let misplaced = listing.witnesses().iter().find_map(|member| {
+            let (input, listed) = (opened.get(&shown(&member.address))?, member.stated?.bounds);
+            let own = input.stated()?.bounds;
+            (!listed.grown(0.01 * own.extent()).encloses(&own)).then_some(&input.path)
+        });
+        if let Some(path) = misplaced {
             let problem = format!("its bounds do not fit {}, so all that it lists is opened", path.display());
             runtime.warn_about(&shown(&listing.address), "stale list", problem);
         }
-        is_true
+        misplaced.is_none()
     }
 }
 

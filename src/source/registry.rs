@@ -72,7 +72,7 @@ pub fn open(runtime: &Runtime, path: &Path, reading: &Reading) -> Result<Opened<
         Some(url) => Location { path: url.shown(), remote: Some(reading.web.open(runtime, &url)?) },
         None => Location::local(path),
     };
-    let file = location.open()?;
+    let file = location.open_at_start()?;
     let (start, bytes) =
         (file.copy(0..START_BYTES as u64).map_err(|cause| location.unreadable(cause))?, file.len());
     if LasFile::has_signature(&start) {

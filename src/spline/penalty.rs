@@ -159,7 +159,8 @@ static PAIRS: LazyLock<Vec<LikePairs>> = LazyLock::new(|| {
             along(0) * along(1)
         };
         let integrate = |term: Term| {
-            term.iter().map(|&(factor, a, b)| factor * product(a, b).midpoint(product(b, a))).sum::<f64>() as f32
+            term.iter().map(|&(factor, a, b)| factor * product(a, b).midpoint(product(b, a))).sum::<f64>()
+                as f32
         };
         let (even, odd) = (EVEN_TERMS.map(integrate), ODD_TERMS.map(integrate));
         let place =

@@ -63,7 +63,9 @@ impl System {
             let columns: [&Equation; STRIPS] = std::array::from_fn(|strip| &equations[strip * steps + step]);
             let across = |dx: usize, dy: usize| -> Octet {
                 let [a, b, c, d, e, f, g, h] = columns;
-                Lanes([a[dy][dx], b[dy][dx], c[dy][dx], d[dy][dx], e[dy][dx], f[dy][dx], g[dy][dx], h[dy][dx]])
+                Lanes([
+                    a[dy][dx], b[dy][dx], c[dy][dx], d[dy][dx], e[dy][dx], f[dy][dx], g[dy][dx], h[dy][dx],
+                ])
             };
             for dy in 0..3 {
                 for dx in 0..3 {

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use percent_encoding::percent_decode;
+use percent_encoding::{AsciiSet, CONTROLS, percent_decode, utf8_percent_encode};
 
 /// An address that starts with `http://` or `https://`.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -95,11 +95,8 @@ pub fn scheme(text: &str) -> Option<String> {
 
 /// Escapes what a request cannot hold, such as spaces, and leaves escapes as they are.
 fn escaped(text: &str) -> String {
-    let spelt = |byte: u8| match byte.is_ascii_graphic() && !b"\"<>`".contains(&byte) {
-        true => char::from(byte).to_string(),
-        false => format!("%{byte:02X}"),
-    };
-    text.bytes().map(spelt).collect()
+    const UNFIT: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'<').add(b'>').add(b'`');
+    utf8_percent_encode(text, UNFIT).to_string()
 }
 
 #[cfg(test)]

@@ -166,6 +166,9 @@ fn of_a_list_or_a_tree_only_what_a_window_needs_is_fetched() {
     site.write("near.vpc", virtual_cloud("./", X0));
     site.write("far.vpc", virtual_cloud(&format!("{url}/"), X0));
     site.write("stale.vpc", virtual_cloud("./", X0 + 3000.0));
+    let swapped =
+        virtual_cloud("./", X0).replace("11.laz", "?").replace("33.laz", "11.laz").replace('?', "33.laz");
+    site.write("swapped.vpc", swapped);
 
     site.refuse(&format!("grid far.vpc {WINDOW} -o far.tif"), 1, &["--follow-urls"]);
     assert_eq!(server.bytes_sent(), 0);
@@ -183,9 +186,11 @@ fn of_a_list_or_a_tree_only_what_a_window_needs_is_fetched() {
             "{targets:?}"
         );
     }
-    let stale = site.grid(&format!("{url}/stale.vpc {WINDOW}"));
-    stale.assert_matches(&local);
-    assert!(stale.stderr.contains("all that it lists is opened"), "{}", stale.stderr);
+    for list in ["stale.vpc", "swapped.vpc"] {
+        let stale = site.grid(&format!("{url}/{list} {WINDOW}"));
+        stale.assert_matches(&local);
+        assert!(stale.stderr.contains("all that it lists is opened"), "{}", stale.stderr);
+    }
     site.succeed(&format!("plan job grid {url}/ept/ept.json {WINDOW} -o planned.tif"));
     site.succeed("work job --shard 0/1");
     site.succeed("merge job");

@@ -61,8 +61,7 @@ impl PointCloud {
         let (points, history) = History::default().step(options, None, |job| {
             let method = job.choose_method()?;
             // A later step may have other bounds, so all is read unless the reach is stated.
-            let may_skip = options.reach.is_some() && job.may_skip();
-            job.read_with(&job.open_for(origin, may_skip)?, &[method], true, may_skip)
+            job.read_with(&job.open_for(origin, options.reach.is_some())?, &[method], true)
         })?;
         Ok(Self { points, history })
     }

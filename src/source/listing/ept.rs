@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
 
 use serde::Deserialize;
 
@@ -9,7 +10,7 @@ use super::{Member, NODE_FOLDER, follow, plan_of, read_json};
 use crate::crs::Crs;
 use crate::error::{Error, Result};
 use crate::geometry::Rect;
-use crate::runtime::Runtime;
+use crate::runtime::{Runtime, locked};
 use crate::source::Reading;
 use crate::source::octree::NodeKey;
 use crate::source::pruning::{Holding, Skipped};
@@ -39,7 +40,12 @@ pub(super) struct Ept {
     pub bounds: Rect,
     points: u64,
     page_extension: &'static str,
+    /// Those that have been read, by their first node. A window asks for them more than once.
+    pages: Arc<Mutex<BTreeMap<NodeKey, Page>>>,
 }
+
+/// Nodes with their counts.
+type Page = Arc<[(NodeKey, i64)]>;
 
 impl Ept {
     pub fn read(runtime: &Runtime, address: &Path, reading: &Reading) -> Result<(Self, Crs)> {
@@ -63,7 +69,8 @@ impl Ept {
         let page_extension =
             if metadata.hierarchy_type.as_deref() == Some("gzip") { "json.gz" } else { "json" };
         let bounds = plan_of(&metadata.bounds_conforming).unwrap_or(root);
-        Ok((Self { address: address.to_owned(), root, bounds, points: metadata.points, page_extension }, crs))
+        let (address, points, pages) = (address.to_owned(), metadata.points, Arc::default());
+        Ok((Self { address, root, bounds, points, page_extension, pages }, crs))
     }
 
     pub fn root_node(&self) -> Member {
@@ -79,6 +86,23 @@ impl Ept {
         follow(&self.address, link).expect("a relative link leads somewhere")
     }
 
+    fn page(&self, runtime: &Runtime, reading: &Reading, key: NodeKey) -> Result<Page> {
+        if let Some(page) = locked(&self.pages).get(&key) {
+            return Ok(Arc::clone(page));
+        }
+        let address = self.beside(&format!("ept-hierarchy/{key}.{}", self.page_extension));
+        let counts: BTreeMap<String, i64> =
+            read_json(runtime, &address, reading, "a page of an EPT hierarchy")?;
+        let entry = |(name, count): (String, i64)| {
+            let node = NodeKey::parse(&name).filter(|node| count >= 0 || count == IS_PAGE && *node > key);
+            let problem = || format!("is damaged at `{name}`; build the dataset again");
+            Ok((node.ok_or_else(|| Error::input(&shown(&address), problem()))?, count))
+        };
+        let page: Page = counts.into_iter().map(entry).collect::<Result<_>>()?;
+        locked(&self.pages).insert(key, Arc::clone(&page));
+        Ok(page)
+    }
+
     /// Pages that are far away are not read, so the nodes on them count as one.
     pub fn nodes(
         &self,
@@ -86,25 +110,13 @@ impl Ept {
         reading: &Reading,
         is_near: &dyn Fn(&Rect) -> bool,
     ) -> Result<(Vec<Member>, Skipped)> {
-        let read_page = |key: &NodeKey| {
-            let address = self.beside(&format!("ept-hierarchy/{key}.{}", self.page_extension));
-            let page: BTreeMap<String, i64> =
-                read_json(runtime, &address, reading, "a page of an EPT hierarchy")?;
-            let entry = |(name, count): (String, i64)| {
-                let node = NodeKey::parse(&name).filter(|node| count >= 0 || count == IS_PAGE && node > key);
-                let problem = || format!("is damaged at `{name}`; build the dataset again");
-                Ok((node.ok_or_else(|| Error::input(&shown(&address), problem()))?, count))
-            };
-            page.into_iter().map(entry).collect::<Result<Vec<_>>>()
-        };
+        let is_remote = Url::of(&self.address).is_some();
         let (mut near, mut far, mut pages) = (BTreeMap::new(), 0, vec![NodeKey::default()]);
         while !pages.is_empty() {
-            let entries = match Url::of(&self.address) {
-                Some(_) => reading.web.map(runtime, &pages, &read_page)?,
-                None => pages.iter().map(read_page).collect::<Result<_>>()?,
-            };
+            let read = reading
+                .look_at_each(runtime, (&pages, is_remote), &|key| self.page(runtime, reading, *key))?;
             let mut further = BTreeSet::new();
-            for (key, count) in entries.into_iter().flatten().filter(|&(_, count)| count != 0) {
+            for &(key, count) in read.iter().flat_map(|page| page.iter()).filter(|(_, count)| *count != 0) {
                 match count {
                     _ if key != NodeKey::default() && !is_near(&key.plan(&self.root)) => far += 1,
                     IS_PAGE => _ = further.insert(key),

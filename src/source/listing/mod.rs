@@ -3,6 +3,7 @@
 mod ept;
 mod vpc;
 
+use std::borrow::Cow;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
@@ -61,11 +62,11 @@ impl Listing {
         Ok(Self { address: address.to_owned(), crs, content })
     }
 
-    /// The member that is always opened. It gives the CRS, and shows whether the list can be believed.
-    pub fn first(&self) -> Member {
+    /// The members whose headers show whether the list can be believed. The first is always opened.
+    pub fn witnesses(&self) -> Cow<'_, [Member]> {
         match &self.content {
-            Members::Tree(tree) => tree.root_node(),
-            Members::Files(files) => files[0].clone(),
+            Members::Tree(tree) => vec![tree.root_node()].into(),
+            Members::Files(files) => files.into(),
         }
     }
 

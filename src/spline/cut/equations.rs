@@ -8,12 +8,12 @@ use std::collections::BTreeMap;
 use super::{CutElement, Cuts, ElementBatch, originals_over};
 use crate::geometry::{Key, Window};
 use crate::simd::{Lanes, simd};
-use crate::spline::sums::PlacedPoint;
 use crate::spline::net::{Net, basis, basis_lanes};
 use crate::spline::overshoot::Ranges;
 use crate::spline::penalty::{CellMatrix, pair};
 use crate::spline::rows::LANES;
 use crate::spline::stencil::System;
+use crate::spline::sums::PlacedPoint;
 use crate::spline::sweeps::Strips;
 
 /// A point beside a line is taken for one from across it, and left out, if it misses its own side by this many knots
