@@ -1,14 +1,13 @@
 import fcntl
 import os
 import shutil
-import subprocess
-import sys
 
 # Before NumPy loads: its threads only get in the way of the other worker.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import pytest  # noqa: E402
-from common import SHARED, succeed  # noqa: E402
+import synthetic  # noqa: E402
+from common import succeed  # noqa: E402
 
 
 def pytest_addoption(parser):
@@ -53,15 +52,7 @@ def survey(made_once):
     """A synthetic survey from the independent generator."""
 
     def get(side, outliers=0.0):
-        command = [
-            sys.executable,
-            SHARED / "tools" / "survey.py",
-            "--side",
-            str(side),
-            "--outliers",
-            str(outliers),
-        ]
-        return made_once(f"{side}-{outliers}.las", lambda path: subprocess.run([*command, path], check=True))
+        return made_once(f"{side}-{outliers}.las", lambda path: synthetic.write(path, side, outliers))
 
     return get
 

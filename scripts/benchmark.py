@@ -21,11 +21,11 @@ from timeit import timeit
 import laspy
 import numpy as np
 import rasterio
+import synthetic
 from common import (
     DATA,
     PROGRAM,
     ROOT,
-    SHARED,
     Cost,
     error_against_truth,
     measure,
@@ -71,15 +71,8 @@ def made(name: str, make: Callable[[Path], object]) -> Path:
 
 
 def survey(extension: str = "las", outliers: float = 0, side: int = TEN_MILLION) -> Path:
-    generator = [
-        sys.executable,
-        str(SHARED / "tools" / "survey.py"),
-        f"--side={side}",
-        f"--outliers={outliers}",
-    ]
     return made(
-        f"survey-{side}-{outliers}.{extension}",
-        lambda path: subprocess.run([*generator, path], check=True),
+        f"synthetic-{side}-{outliers}.{extension}", lambda path: synthetic.write(path, side, outliers)
     )
 
 
@@ -98,7 +91,7 @@ def as_tiles(source: Path, cols: int, rows: int) -> Path:
 
 
 def as_text() -> Path:
-    return made("survey.xyz", lambda path: np.savetxt(path, laspy.read(survey()).xyz, fmt="%.3f"))
+    return made("synthetic.xyz", lambda path: np.savetxt(path, laspy.read(survey()).xyz, fmt="%.3f"))
 
 
 def ours(source: Path | str, *options: object, cell: float = 1) -> Command:
@@ -115,7 +108,7 @@ def gmt_on(source: Path, bounds: list[float], cell: float) -> Command:
 
 
 def gmt() -> Command:
-    return gmt_on(survey(), [500_000, 4_100_000, 500_000 + TEN_MILLION, 4_100_000 + TEN_MILLION], 1)
+    return gmt_on(survey(), [*synthetic.CORNER, *np.add(synthetic.CORNER, TEN_MILLION)], 1)
 
 
 def lazrs(source: Path) -> Command:

@@ -1,10 +1,8 @@
 """What the benchmark and the checks share: running the program, and reading points and rasters."""
 
-import importlib
 import json
 import os
 import subprocess
-import sys
 import tempfile
 from dataclasses import dataclass
 from functools import cache
@@ -14,6 +12,7 @@ from typing import Any
 import laspy
 import numpy as np
 import rasterio
+import synthetic
 from numpy.typing import NDArray
 from scipy.ndimage import map_coordinates
 
@@ -21,7 +20,7 @@ Array = NDArray[np.float64]
 
 ROOT = Path(__file__).resolve().parent.parent
 PROGRAM = Path(os.environ.get("TERRASPLINE", ROOT / "target" / "release" / "terraspline"))
-# The public samples and the independent survey generator; see docs/testing.md.
+# The public samples; see docs/testing.md.
 SHARED = Path(os.environ.get("TERRASPLINE_SHARED", ROOT.parent / "shared"))
 DATA = SHARED / "data"
 
@@ -129,10 +128,8 @@ def print_table(header: list[str], rows: list[list[object]]) -> None:
 
 def error_against_truth(path: Path, step: int = 1) -> float:
     """The RMSE of a raster of the synthetic survey at every `step`th row, without a rim of 5 m."""
-    sys.path.insert(0, str(SHARED / "tools"))
-    survey = importlib.import_module("survey")
     xs, ys, values = read_raster(path)
     ys, values = ys[::step], values[::step]
-    x, y = (xs - survey.X0)[None, :], (ys - survey.Y0)[:, None]
+    x, y = (xs - synthetic.CORNER[0])[None, :], (ys - synthetic.CORNER[1])[:, None]
     inside = (np.minimum(x, y) > 5) & (x < x.max() - 5) & (y < y.max() - 5)
-    return rms((values - survey.truth(x, y))[inside])
+    return rms((values - synthetic.truth(x, y))[inside])
