@@ -78,7 +78,10 @@ impl Format for PlyFile {
     fn parts(&self) -> Result<Parts<'_, StreamPiece>> {
         let (mut counted, mut header_bytes) = (0, self.header_bytes);
         Stream::pieces(&self.path, move |stream| -> io::Result<StreamPiece> {
-            stream.next_bytes(std::mem::take(&mut header_bytes))?;
+            // Even a read of no bytes would take the start of a line that the last piece left in the stream.
+            if header_bytes > 0 {
+                stream.next_bytes(std::mem::take(&mut header_bytes))?;
+            }
             let bytes = match self.encoding {
                 _ if counted >= self.vertices => Vec::new(),
                 Encoding::Text => stream.next_lines(PART_BYTES)?.1,

@@ -96,3 +96,20 @@ fn gsf_gives_the_line_the_ping_and_the_beam() {
         beam
     ]))));
 }
+
+#[test]
+fn text_ply_of_several_parts_keeps_the_lines_between_them() {
+    const VERTICES: u64 = 200_000;
+    let properties = String::from_iter(["x", "y", "z"].map(|axis| format!("property double {axis}\n")));
+    let rows = "500000.25 5000000.5 100.75\n".repeat(VERTICES as usize);
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("a.ply");
+    let text = format!("ply\nformat ascii 1.0\nelement vertex {VERTICES}\n{properties}end_header\n{rows}");
+    std::fs::write(&path, text).unwrap();
+    let runtime = Runtime::for_tests(1 << 24);
+    let inputs = Inputs::open(&runtime, &[path], &Reading::default()).unwrap();
+    let nothing = |(): &mut (), _: &mut Batch| Ok(Vec::<u32>::new());
+    let tallies = inputs.read(&runtime, Schema::NONE, nothing, |_| Ok(ControlFlow::Continue(()))).unwrap();
+    assert_eq!(tallies[0].points(), VERTICES);
+    assert_eq!(tallies[0].limits, Some([[500_000.25, 5_000_000.5, 100.75]; 2]));
+}
