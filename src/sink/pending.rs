@@ -10,6 +10,7 @@ use std::path::{Path, PathBuf};
 use atomic_write_file::AtomicWriteFile;
 
 use crate::error::{Error, Result};
+use crate::runtime::Blob;
 
 /// The names in a folder of tiles, which is replaced as a whole.
 pub const MOSAIC: &str = "mosaic.vrt";
@@ -96,6 +97,11 @@ impl PendingFile {
 
     pub fn write_with<R>(&mut self, write: impl FnOnce(&mut dyn WriteSeek) -> io::Result<R>) -> Result<R> {
         write(&mut self.file).map_err(|cause| failure(&self.path, cause))
+    }
+
+    pub fn append(&mut self, blob: &Blob) -> Result<()> {
+        let view = blob.open()?;
+        self.write_with(|out| out.write_all(view.values()))
     }
 
     pub fn flush(&mut self) -> Result<()> {

@@ -1,6 +1,6 @@
 //! GSF back as GSF: the same bytes but for the flags of the outliers and the checksums, and a record of history.
 
-use super::{Rewriter, lines};
+use super::Rewriter;
 use crate::clean::{Verdict, Verdicts};
 use crate::error::{Error, Result};
 use crate::sink::PendingFile;
@@ -61,7 +61,7 @@ pub fn write(
     };
     each_part(runtime, gsf.parts()?, rewrite_part, |(blob, time, count)| {
         (last_time, flagged) = (time.unwrap_or(last_time), flagged + count);
-        lines::append(&mut file, &blob)
+        file.append(&blob)
     })?;
     file.write_with(|out| out.write_all(&history(last_time, flagged)))?;
     Ok(file)

@@ -134,7 +134,7 @@ fn begin(
                 .filter(|_| has_pings)
                 .chain(added.iter().map(|column| column.name()));
             let header = format!("{name}x,y,z{}\n", String::from_iter(further.flat_map(|name| [",", name])));
-            lines::append(&mut file, &lines::shelve(&rewriter.runtime, header.as_bytes(), gzip)?)?;
+            file.append(&lines::shelve(&rewriter.runtime, header.as_bytes(), gzip)?)?;
             (
                 OutputForm::Text { gzip, decimals: decimals.max(0.0) as usize, has_pings, added },
                 FreshFile::Text(file),
@@ -192,7 +192,7 @@ impl FreshFile {
     fn append(&mut self, encoded: Encoded) -> Result<()> {
         match (self, encoded) {
             (Self::Las(writer), Encoded::Las(pieces)) => writer.append(pieces),
-            (Self::Text(file), Encoded::Text(blob)) => lines::append(file, &blob),
+            (Self::Text(file), Encoded::Text(blob)) => file.append(&blob),
             _ => unreachable!("a form and its destination are made together"),
         }
     }

@@ -100,7 +100,7 @@ pub fn write(
         })?;
         shelve(&rewriter.runtime, out, gzip)
     };
-    each_part(&rewriter.runtime, text.parts()?, rewrite_part, |blob| append(&mut file, &blob))?;
+    each_part(&rewriter.runtime, text.parts()?, rewrite_part, |blob| file.append(&blob))?;
     Ok(file)
 }
 
@@ -165,9 +165,4 @@ pub(super) fn shelve(runtime: &Runtime, text: &[u8], gzip: bool) -> Result<Blob>
     let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::new(3));
     let packed = encoder.write_all(text).and_then(|()| encoder.finish());
     runtime.shelf().put(&[&packed.map_err(|cause| Error::Data(format!("cannot compress text: {cause}")))?])
-}
-
-pub(super) fn append(file: &mut PendingFile, blob: &Blob) -> Result<()> {
-    let view = blob.open()?;
-    file.write_with(|out| out.write_all(view.values()))
 }

@@ -114,8 +114,7 @@ impl Writer {
 
     pub fn append(&mut self, pieces: Vec<EncodedChunk>) -> Result<()> {
         for EncodedChunk { bytes, totals } in pieces {
-            let view = bytes.open()?;
-            self.file.write_with(|out| out.write_all(view.values()))?;
+            self.file.append(&bytes)?;
             self.chunks
                 .push(ChunkTableEntry { point_count: totals.counts[0], byte_count: bytes.len() as u64 });
             self.totals.counts.iter_mut().zip(totals.counts).for_each(|(sum, count)| *sum += count);
