@@ -95,6 +95,10 @@ impl PendingFile {
         })
     }
 
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
     pub fn write_with<R>(&mut self, write: impl FnOnce(&mut dyn WriteSeek) -> io::Result<R>) -> Result<R> {
         write(&mut self.file).map_err(|cause| failure(&self.path, cause))
     }

@@ -6,10 +6,11 @@ use super::lines::{self, AddedColumn};
 use super::marker::{HEIGHT_NAME, Marking, noise_class};
 use super::{Marker, Rewriter, Subset, Target, Unmarked};
 use crate::clean::{Outliers, Verdict};
+use crate::crs::is_same_unit;
 use crate::error::{Error, Result};
 use crate::geometry::Point;
 use crate::ground::OTHER;
-use crate::runtime::Blob;
+use crate::runtime::{Blob, Runtime};
 use crate::sink::PendingFile;
 use crate::sink::las::extra_bytes::ExtraField;
 use crate::sink::las::{EncodedChunk, RecordEncoder, Template, Writer};
@@ -17,6 +18,9 @@ use crate::source::text::PING_COLUMNS;
 use crate::source::{Batch, Input, PartDecoder, each_part};
 use crate::store::attributes::{BEAM, LINE, PING, RECORD};
 use crate::store::{PointList, Row, Run, Schema};
+
+const CLAMPED: &str = "some coordinates are beyond the range of its 32-bit integers, and are moved to the edge of \
+                       that range; write text to keep them";
 
 /// How points become bytes.
 enum OutputForm {
@@ -75,7 +79,7 @@ pub fn convert(
     each_part(&rewriter.runtime, input.decoders(), convert_part, |encoded| {
         encoded.into_iter().try_for_each(|some| destination.append(some))
     })?;
-    destination.finish()
+    destination.finish(&rewriter.runtime)
 }
 
 pub fn outliers(
@@ -97,7 +101,7 @@ pub fn outliers(
         };
         rewriter.runtime.stream(store.runs(), encode_run, |encoded| destination.append(encoded))?;
     }
-    destination.finish()
+    destination.finish(&rewriter.runtime)
 }
 
 fn begin(
@@ -114,8 +118,10 @@ fn begin(
     Ok(match target {
         Target::Las { compressed } => {
             let ([x, y], step) = (bounds.centre(), 1.0 / 10f64.powf(decimals));
+            // In steps of 0.001, heights in millimetres would overflow 32 bits at 2,147 m.
+            let z_step = if is_same_unit(crs.vertical_unit(), 0.001) { 0.01 } else { 0.001 };
             let mut template =
-                Template::new([step, step, 0.001], [x.round(), y.round(), 0.0], crs, compressed);
+                Template::new([step, step, z_step], [x.round(), y.round(), 0.0], crs, compressed);
             let heights =
                 added.contains(&AddedColumn::Height).then(|| template.extra_field(HEIGHT_NAME, Vec::new()));
             (
@@ -197,9 +203,16 @@ impl FreshFile {
         }
     }
 
-    fn finish(self) -> Result<PendingFile> {
+    fn finish(self, runtime: &Runtime) -> Result<PendingFile> {
         match self {
-            Self::Las(writer) => writer.finish(|_| Ok((0, None))),
+            Self::Las(writer) => {
+                let is_clamped = writer.has_clamped_points();
+                let file = writer.finish(|_| Ok((0, None)))?;
+                if is_clamped {
+                    runtime.warn(format!("{}: {CLAMPED}", file.path().display()));
+                }
+                Ok(file)
+            }
             Self::Text(file) => Ok(file),
         }
     }

@@ -124,6 +124,12 @@ impl Writer {
         Ok(())
     }
 
+    /// Whether a coordinate is at an end of the 32-bit range, where [`Template::record`] puts those beyond it.
+    pub fn has_clamped_points(&self) -> bool {
+        let [least, greatest] = self.totals.limits;
+        least.contains(&i32::MIN) || greatest.contains(&i32::MAX)
+    }
+
     /// `trailer` writes the extended records, and says how many they are and where among them the waveforms start.
     pub fn finish(
         mut self,
