@@ -5,7 +5,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::BatchSink;
+use super::{BatchSink, Label};
 use super::nodata::{HUGE, Marks};
 use crate::error::Result;
 use crate::geometry::{Point, Rect};
@@ -13,55 +13,6 @@ use crate::runtime::Runtime;
 use crate::store::attributes::{CLASS, RECORD};
 use crate::store::{Attributes, BATCH_POINTS, Coordinates, Frame, RecordId, Schema};
 use crate::wording::counted;
-
-/// A point's LAS class, and whether it is withheld.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct Label(u16);
-
-impl Label {
-    pub const COUNT: usize = 514;
-    /// A row of text without a class, beside some that are marked.
-    pub const NONE: Self = Self(512);
-    /// A row of text that is marked as an outlier, whatever its class.
-    pub const OUTLIER: Self = Self(513);
-
-    #[inline(always)]
-    pub fn new(class: u8, withheld: bool) -> Self {
-        Self(u16::from(class) | u16::from(withheld) << 8)
-    }
-
-    pub fn class(self) -> u8 {
-        self.0 as u8
-    }
-
-    /// Ground, a model key point, or the bottom under water.
-    pub fn is_ground(self) -> bool {
-        matches!(self.0, 2 | 8 | 40)
-    }
-
-    /// Its class in a file that has no other marks. `usual` is that of a point without one.
-    pub fn class_or(self, usual: u8) -> u8 {
-        match self {
-            Self::NONE => usual,
-            _ if self.is_withheld() || self == Self::OUTLIER => 7,
-            _ => self.class(),
-        }
-    }
-
-    /// Whether it is of a noise class, withheld, or marked as an outlier.
-    pub fn is_noise(self) -> bool {
-        matches!(self.0, 7 | 18) || self.is_withheld() || self == Self::OUTLIER
-    }
-
-    pub fn is_withheld(self) -> bool {
-        self.0 >> 8 == 1
-    }
-
-    #[inline(always)]
-    pub fn index(self) -> usize {
-        usize::from(self.0).min(Self::COUNT - 1)
-    }
-}
 
 /// At most [`BATCH_POINTS`] points from one file.
 #[derive(Default)]
@@ -151,7 +102,7 @@ impl Batch {
             }
         }
         self.tally.labels =
-            (0..Label::NONE.0).map(Label).zip(counts).filter(|(_, count)| *count > 0).collect();
+            Label::all_with_a_class().zip(counts).filter(|(_, count)| *count > 0).collect();
         self.tally.unlabelled =
             (self.coordinates.len() - self.labels.len()) as u64 + counts[Label::NONE.index()];
         self.tally.marked_outliers = counts[Label::OUTLIER.index()];

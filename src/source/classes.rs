@@ -2,9 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use super::label::{NOISE, UNCLASSIFIED};
 use super::{Batch, Label, Tally};
-
-const NOISE: [u8; 2] = [7, 18];
 
 /// The LAS classes to use. Withheld points are always dropped, and formats without classes are used whole.
 ///
@@ -36,7 +35,7 @@ impl Selection {
 
     /// The points among which the ground is sought. By default, those that have no class yet, or one of ground.
     pub fn to_judge(classes: &Classes) -> Self {
-        Self::with_default(classes, |label| label.class() <= 1 || label.is_ground())
+        Self::with_default(classes, |label| label.class() <= UNCLASSIFIED || label.is_ground())
     }
 
     fn with_default(classes: &Classes, is_kept: impl Fn(Label) -> bool) -> Self {

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::companion::Standing;
+use super::label::UNCLASSIFIED;
 use super::las::LasFile;
 use super::listing::NODE_FOLDER;
 use super::sonar::TideState;
@@ -14,8 +15,6 @@ use crate::crs::Crs;
 use crate::error::Result;
 use crate::runtime::Runtime;
 use crate::web::RemoteFile;
-
-const UNCLASSIFIED: u8 = 1;
 
 /// A file of one format, with its header checked. The formats that are read are listed in `registry.rs`.
 ///

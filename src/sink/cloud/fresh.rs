@@ -9,11 +9,11 @@ use crate::clean::{Outliers, Verdict};
 use crate::crs::is_same_unit;
 use crate::error::{Error, Result};
 use crate::geometry::Point;
-use crate::ground::OTHER;
 use crate::runtime::{Blob, Runtime};
 use crate::sink::PendingFile;
 use crate::sink::las::extra_bytes::ExtraField;
 use crate::sink::las::{EncodedChunk, RecordEncoder, Template, Writer};
+use crate::source::label::UNCLASSIFIED;
 use crate::source::text::PING_COLUMNS;
 use crate::source::{Batch, Input, PartDecoder, each_part};
 use crate::store::attributes::{BEAM, LINE, PING, RECORD};
@@ -97,7 +97,7 @@ pub fn outliers(
             run.add_to(list)?;
             let rows =
                 list.points.iter().enumerate().map(|(index, point)| (point, list.attributes.row(index)));
-            form.encode(rewriter, rows.map(|(point, row)| (point, row, marking, OTHER)))
+            form.encode(rewriter, rows.map(|(point, row)| (point, row, marking, UNCLASSIFIED)))
         };
         rewriter.runtime.stream(store.runs(), encode_run, |encoded| destination.append(encoded))?;
     }

@@ -8,9 +8,9 @@ use std::io::Write;
 use super::marker::{HEIGHT_NAME, Marking};
 use super::{Marker, Rewriter, Subset, Unmarked};
 use crate::error::{Error, Result};
-use crate::ground::OTHER;
 use crate::runtime::{Blob, Runtime};
 use crate::sink::PendingFile;
+use crate::source::label::UNCLASSIFIED;
 use crate::source::text::{FLAG_COLUMN, LineContent, TableLayout, TextFile, TextPart};
 use crate::source::{Format, Input, each_part};
 use crate::store::RecordId;
@@ -127,8 +127,8 @@ impl LineEdits<'_> {
             text = rest;
         }
         let class = match content {
-            LineContent::Row(_, Some(label)) => label.class_or(OTHER),
-            LineContent::Row(..) | LineContent::NoData(_) | LineContent::Header => OTHER,
+            LineContent::Row(_, Some(label)) => label.class_or(UNCLASSIFIED),
+            LineContent::Row(..) | LineContent::NoData(_) | LineContent::Header => UNCLASSIFIED,
             _ => return out.extend([text, ending].into_iter().flatten()),
         };
         let value = |column: AddedColumn| match column.value(marking, class) {

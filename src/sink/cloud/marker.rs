@@ -3,14 +3,14 @@
 use crate::clean::{Verdict, Verdicts};
 use crate::error::Result;
 use crate::geometry::Point;
-use crate::ground::{Classifier, GROUND, LOW_NOISE, OTHER};
+use crate::ground::Classifier;
+use crate::source::label::{GROUND, HIGH_NOISE, LOW_NOISE, UNCLASSIFIED};
 use crate::source::{Batch, Label, Selection};
 use crate::store::RecordId;
 use crate::store::attributes::RECORD;
 use crate::survey::Placement;
 use crate::terrain::Terrain;
 
-pub const HIGH_NOISE: u8 = 18;
 /// What PDAL and others call the height of a point above the terrain.
 pub const HEIGHT_NAME: &str = "HeightAboveGround";
 
@@ -89,7 +89,7 @@ impl Marker<'_> {
                     let is_confirmed = if class == GROUND {
                         label.is_ground()
                     } else {
-                        class == OTHER && label.class() == HIGH_NOISE
+                        class == UNCLASSIFIED && label.class() == HIGH_NOISE
                     };
                     Marking {
                         class: (selection.keeps(*label) && !is_confirmed).then_some(class),

@@ -4,12 +4,12 @@ use std::io;
 
 use laz::LazVlr;
 
-use super::marker::{HEIGHT_NAME, HIGH_NOISE};
+use super::marker::HEIGHT_NAME;
 use super::{Marker, Rewriter, Subset, Unmarked};
 use crate::error::{Error, Result};
-use crate::ground::LOW_NOISE;
 use crate::sink::PendingFile;
 use crate::sink::las::{RecordEncoder, Template, Writer, extra_bytes};
+use crate::source::label::{HIGH_NOISE, LOW_NOISE};
 use crate::source::las::{CHUNK_POINTS, Fields, LasFile, LasHeader, Stretch, Vlr, position};
 use crate::source::{Format, Input, each_part};
 use crate::store::RecordId;

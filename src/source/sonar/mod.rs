@@ -25,6 +25,7 @@ pub use tide::Tide;
 use self::datums::Datums;
 use super::companion::Standing;
 use super::format::{Format, Opened, Parts};
+use super::label::BATHYMETRIC;
 use super::{Batch, BatchSink, Reading, Tally};
 use crate::crs::Crs;
 use crate::error::{Error, Result};
@@ -114,8 +115,7 @@ impl<F: SonarFormat> Format for SonarFile<F> {
     type Part = Pings<F::Context>;
 
     const EXTENSIONS: &[&str] = F::EXTENSIONS;
-    /// The bathymetric bottom.
-    const USUAL_CLASS: u8 = 40;
+    const USUAL_CLASS: u8 = BATHYMETRIC;
 
     fn has_signature(start: &[u8]) -> bool {
         F::has_signature(start)
