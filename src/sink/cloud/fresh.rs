@@ -59,8 +59,8 @@ pub fn convert(
         batch.expect(input.number, attributes);
         decode(&rewriter.runtime, batch, &mut |batch| {
             let unmarked = Unmarked::of(batch);
-            let markings = marker.mark(&rewriter.placement, &unmarked)?;
             let points = rewriter.placement.applied_where_possible(&unmarked.points);
+            let markings = marker.mark_placed(&unmarked, &points)?;
             let all =
                 points.iter().zip(markings).enumerate().filter(|(_, (_, marking))| subset.has(*marking));
             let described = all.map(|(index, (point, marking))| {

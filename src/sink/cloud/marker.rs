@@ -71,10 +71,19 @@ impl Marker<'_> {
     }
 
     /// A marking for each point.
-    pub fn mark(
+    pub fn mark(&self, placement: &Placement, unmarked: &Unmarked) -> Result<Vec<Marking>> {
+        match self {
+            // Outliers are found by their records, so their points need no projecting.
+            Self::Outliers(_) => self.mark_placed(unmarked, &[]),
+            Self::Classes { .. } => self.mark_placed(unmarked, &placement.applied_where_possible(&unmarked.points)),
+        }
+    }
+
+    /// The same, for a caller that already has the `points` in the survey's CRS.
+    pub(super) fn mark_placed(
         &self,
-        placement: &Placement,
-        Unmarked { records, points, labels }: &Unmarked,
+        Unmarked { records, labels, .. }: &Unmarked,
+        points: &[Point],
     ) -> Result<Vec<Marking>> {
         match *self {
             Self::Outliers(verdicts) => {
@@ -83,9 +92,9 @@ impl Marker<'_> {
                 records.iter().map(|&record| reader.verdict(record).map(marking)).collect()
             }
             Self::Classes { classifier, selection, terrain } => {
-                let points = placement.applied_where_possible(points);
                 let marking = |(class, label): (u8, &Label)| {
-                    // Key points and the bottom of a lake are kinds of ground, and high noise is a kind of all else.
+                    // A finer class that agrees with the new one is kept: a key point or a lake bed that is found
+                    // to be ground, or high noise that is found not to be.
                     let is_confirmed = if class == GROUND {
                         label.is_ground()
                     } else {
@@ -97,10 +106,10 @@ impl Marker<'_> {
                     }
                 };
                 let mut markings =
-                    Vec::from_iter(classifier.classes(&points)?.into_iter().zip(labels).map(marking));
+                    Vec::from_iter(classifier.classes(points)?.into_iter().zip(labels).map(marking));
                 if let Some(terrain) = terrain {
                     let samples = terrain.sample(&Vec::from_iter(points.iter().map(Point::place)))?;
-                    for ((marking, point), sample) in markings.iter_mut().zip(&*points).zip(samples) {
+                    for ((marking, point), sample) in markings.iter_mut().zip(points).zip(samples) {
                         marking.height = Some(sample.map_or(0.0, |sample| point.z - sample.z));
                     }
                 }
