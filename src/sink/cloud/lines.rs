@@ -77,23 +77,29 @@ pub fn write(
         present: columns.iter().filter_map(|&column| Some((column, column.place_in(layout)?))).collect(),
         added: columns.into_iter().filter(|column| column.place_in(layout).is_none()).collect(),
     };
-    let rewrite_part = |(out, unmarked): &mut (Vec<u8>, Unmarked), part: &TextPart| {
+    let rewrite_part = |Scratch { kinds, unmarked, out }: &mut Scratch, part: &TextPart| {
+        kinds.clear();
         unmarked.clear();
         text.each_line(part, |offset, _, content| {
+            kinds.push(LineKind::of(&content));
             if let LineContent::Row(point, label) = content {
                 unmarked.push(RecordId::new(input.number, offset), point, label);
             }
             Ok(())
         })?;
-        let mut markings = marker.mark(&rewriter.placement, unmarked)?.into_iter();
+        let markings = marker.mark(&rewriter.placement, unmarked)?;
+        let classes = unmarked.labels.iter().map(|label| label.class_or(UNCLASSIFIED));
+        let (mut kinds, mut points) = (kinds.iter().copied(), markings.into_iter().zip(classes));
         out.clear();
-        text.each_line(part, |offset, line, content| {
-            let marking = content.point().and_then(|_| markings.next()).unwrap_or_default();
-            match (subset, content) {
-                (Subset::All, content) => edits.copy(offset, line, &content, marking, out),
-                (_, LineContent::Row(..) | LineContent::NoData(_)) if !subset.has(marking) => {}
+        text.each_raw_line(part, |offset, line| {
+            let kind = kinds.next().unwrap_or(LineKind::Other);
+            let point = if kind == LineKind::Point { points.next() } else { None };
+            let (marking, class) = point.unwrap_or((Marking::default(), UNCLASSIFIED));
+            match kind {
+                _ if subset == Subset::All => edits.copy(offset, line, kind, (marking, class), out),
+                LineKind::Point | LineKind::NoData if !subset.has(marking) => {}
                 // A count of the points would be wrong once some are left out.
-                (_, LineContent::Count | LineContent::Bad(_)) => {}
+                LineKind::CountOrBad => {}
                 _ => out.extend(line),
             }
             Ok(())
@@ -104,6 +110,35 @@ pub fn write(
     Ok(file)
 }
 
+#[derive(Default)]
+struct Scratch {
+    kinds: Vec<LineKind>,
+    unmarked: Unmarked,
+    out: Vec<u8>,
+}
+
+/// A [`LineContent`] in one byte, kept for each line while the points of a part are marked.
+#[derive(Clone, Copy, PartialEq)]
+enum LineKind {
+    Point,
+    NoData,
+    Header,
+    CountOrBad,
+    Other,
+}
+
+impl LineKind {
+    fn of(content: &LineContent) -> Self {
+        match content {
+            LineContent::Row(..) => Self::Point,
+            LineContent::NoData(_) => Self::NoData,
+            LineContent::Header => Self::Header,
+            LineContent::Count | LineContent::Bad(_) => Self::CountOrBad,
+            LineContent::Other => Self::Other,
+        }
+    }
+}
+
 struct LineEdits<'a> {
     layout: &'a TableLayout,
     /// The columns that the table has already, with their places, and those that it gains.
@@ -112,7 +147,8 @@ struct LineEdits<'a> {
 }
 
 impl LineEdits<'_> {
-    fn copy(&self, offset: u64, line: &[u8], content: &LineContent, marking: Marking, out: &mut Vec<u8>) {
+    /// `class` is the one that the point had.
+    fn copy(&self, offset: u64, line: &[u8], kind: LineKind, (marking, class): (Marking, u8), out: &mut Vec<u8>) {
         let (layout, separator) = (self.layout, self.layout.dialect.separator);
         let end = line.iter().rposition(|byte| !b"\r\n\x1a".contains(byte)).map_or(0, |last| last + 1);
         let (mut text, ending) = line.split_at(end);
@@ -126,13 +162,11 @@ impl LineEdits<'_> {
             out.extend([&text[..text.len() - rest.len()], header.as_bytes(), line_end].concat());
             text = rest;
         }
-        let class = match content {
-            LineContent::Row(_, Some(label)) => label.class_or(UNCLASSIFIED),
-            LineContent::Row(..) | LineContent::NoData(_) | LineContent::Header => UNCLASSIFIED,
-            _ => return out.extend([text, ending].into_iter().flatten()),
-        };
+        if matches!(kind, LineKind::CountOrBad | LineKind::Other) {
+            return out.extend([text, ending].into_iter().flatten());
+        }
         let value = |column: AddedColumn| match column.value(marking, class) {
-            _ if *content == LineContent::Header => column.name().into(),
+            _ if kind == LineKind::Header => column.name().into(),
             value if layout.dialect.decimal_comma => value.replace('.', ",").into(),
             value => value,
         };

@@ -177,12 +177,9 @@ impl Format for TextFile {
 }
 
 impl TextFile {
-    /// Passes on each line with its line end, and what it holds. Bad rows come only if they may be skipped.
-    pub fn each_line(
-        &self,
-        part: &TextPart,
-        mut visitor: impl FnMut(u64, &[u8], LineContent) -> Result<()>,
-    ) -> Result<()> {
+    /// Passes on each line with its offset and its line end, unparsed.
+    #[inline]
+    pub fn each_raw_line(&self, part: &TextPart, mut visitor: impl FnMut(u64, &[u8]) -> Result<()>) -> Result<()> {
         let map;
         let (mut offset, text) = match part {
             TextPart::Inflated(piece) => (piece.first, &piece.bytes[..]),
@@ -193,23 +190,33 @@ impl TextFile {
             }
         };
         for line in records::records(text) {
-            let content = match self.layout.read(offset, line) {
-                _ if line.len() > LONGEST_LINE => {
-                    return Err(self.error_at(offset, &stream::too_long().to_string()));
-                }
+            visitor(offset, line)?;
+            offset += line.len() as u64;
+        }
+        Ok(())
+    }
+
+    /// The same, with what each line holds. Bad rows come only if they may be skipped.
+    pub fn each_line(
+        &self,
+        part: &TextPart,
+        mut visitor: impl FnMut(u64, &[u8], LineContent) -> Result<()>,
+    ) -> Result<()> {
+        self.each_raw_line(
+            part,
+            #[inline(always)]
+            |offset, line| match self.layout.read(offset, line) {
+                _ if line.len() > LONGEST_LINE => Err(self.error_at(offset, &stream::too_long().to_string())),
                 LineContent::Bad(flaw) if !self.skip_bad_rows => {
                     let remedy = match self.layout.is_readable {
                         true => "mend the row, or pass over such rows with --skip-bad-rows".to_owned(),
                         false => format!("hardly any row can be read, so {}", guards::ASK),
                     };
-                    return Err(self.error_at(offset, &format!("{flaw}; {remedy}")));
+                    Err(self.error_at(offset, &format!("{flaw}; {remedy}")))
                 }
-                content => content,
-            };
-            visitor(offset, line, content)?;
-            offset += line.len() as u64;
-        }
-        Ok(())
+                content => visitor(offset, line, content),
+            },
+        )
     }
 
     /// If bad rows may be skipped, a row with a bad gradient keeps its point, and the method estimates the gradient.
