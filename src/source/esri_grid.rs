@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use super::companion::Standing;
 use super::format::{Format, Opened, Parts};
 use super::nodata::{HUGE, Marks};
-use super::sidecar::sidecar_crs;
+use super::sidecar::Sidecar;
 use super::stream::{Stream, StreamPiece, failure};
 use super::words::split_at_blanks;
 use super::{Batch, BatchSink, Reading};
@@ -64,8 +64,8 @@ impl Format for GridFile {
         keys.contains(&"ncols") && keys.contains(&"nrows")
     }
 
-    fn open(runtime: &Runtime, path: &Path, reading: &Reading) -> Result<Opened<Self>> {
-        let (file, crs) = (Self::from_header(path, reading), sidecar_crs(runtime, path, reading));
+    fn open(_: &Runtime, path: &Path, reading: &Reading, sidecar: &Sidecar) -> Result<Opened<Self>> {
+        let (file, crs) = (Self::from_header(path, reading), sidecar());
         Ok(Opened { file, crs, standing: Standing::Derived("an Esri ASCII grid") })
     }
 

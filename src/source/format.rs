@@ -8,6 +8,7 @@ use super::companion::Standing;
 use super::label::UNCLASSIFIED;
 use super::las::LasFile;
 use super::listing::NODE_FOLDER;
+use super::sidecar::Sidecar;
 use super::sonar::TideState;
 use super::text::TextFile;
 use super::{Batch, BatchSink, Reading, Tally};
@@ -33,7 +34,7 @@ pub trait Format: Any + Send + Sync + Sized {
     /// Whether a file that starts with these bytes is of this format, whatever its name.
     fn has_signature(start: &[u8]) -> bool;
 
-    fn open(runtime: &Runtime, path: &Path, reading: &Reading) -> Result<Opened<Self>>;
+    fn open(runtime: &Runtime, path: &Path, reading: &Reading, sidecar: &Sidecar) -> Result<Opened<Self>>;
 
     fn parts(&self) -> Result<Parts<'_, Self::Part>>;
 
@@ -112,8 +113,9 @@ impl Input {
         path: &Path,
         bytes: u64,
         reading: &Reading,
+        sidecar: &Sidecar,
     ) -> Result<Opened<Self>> {
-        F::open(runtime, path, reading).map(|opened| Self::of(opened, path, bytes))
+        F::open(runtime, path, reading, sidecar).map(|opened| Self::of(opened, path, bytes))
     }
 
     pub(super) fn of<F: Format>(

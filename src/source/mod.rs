@@ -74,8 +74,6 @@ pub struct Reading {
     /// Whether only a part of the inputs may be needed. The files that a list places are then left for [`Inputs::near`]
     /// to open.
     pub may_prune: bool,
-    /// Whether it is known that the folder of the file has no `.prj`.
-    pub lacks_sidecar: bool,
 }
 
 impl Reading {

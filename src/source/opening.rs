@@ -74,12 +74,10 @@ fn first_looks<'f>(
     reading: &Reading,
     files: impl IntoIterator<Item = &'f FoundFile>,
 ) -> Result<Vec<Result<Candidate>>> {
-    let without_sidecars = Reading { lacks_sidecar: true, ..reading.clone() };
-    let look = |FoundFile { address, listed_crs, lacks_sidecar }: &FoundFile| {
-        let reading = if *lacks_sidecar { &without_sidecars } else { reading };
-        let Opened { file: content, crs, standing } = registry::open(runtime, address, reading)?;
-        let crs = listed_crs.iter().fold(crs, |own, listed| Crs::clone(listed).or(own));
-        Ok(Candidate { path: shown(address), content, crs, standing })
+    let look = |found: &FoundFile| {
+        let Opened { file: content, crs, standing } = registry::open(runtime, found, reading)?;
+        let crs = found.listed_crs.iter().fold(crs, |own, listed| Crs::clone(listed).or(own));
+        Ok(Candidate { path: shown(&found.address), content, crs, standing })
     };
     let files = Vec::from_iter(files);
     let are_remote = files.iter().any(|file| Url::of(&file.address).is_some());

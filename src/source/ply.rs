@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::companion::Standing;
 use super::format::{Format, Opened, Parts};
 use super::nodata::HUGE;
-use super::sidecar::sidecar_crs;
+use super::sidecar::Sidecar;
 use super::stream::{Stream, StreamPiece, failure, lines};
 use super::text::{ColumnRole, Name};
 use super::words::split_at_blanks;
@@ -69,8 +69,8 @@ impl Format for PlyFile {
         lines(start).next().is_some_and(|line| line.trim_ascii() == b"ply")
     }
 
-    fn open(runtime: &Runtime, path: &Path, reading: &Reading) -> Result<Opened<Self>> {
-        let (file, crs) = (Self::from_header(path, reading), sidecar_crs(runtime, path, reading));
+    fn open(_: &Runtime, path: &Path, reading: &Reading, sidecar: &Sidecar) -> Result<Opened<Self>> {
+        let (file, crs) = (Self::from_header(path, reading), sidecar());
         Ok(Opened { file, crs, standing: Standing::Derived("a PLY copy") })
     }
 

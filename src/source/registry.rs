@@ -4,6 +4,7 @@ use std::path::Path;
 
 use super::Reading;
 use super::companion::Standing;
+use super::discover::FoundFile;
 use super::esri_grid::GridFile;
 use super::foreign::{self, Foreign};
 use super::format::{Format, Input, Opened};
@@ -11,6 +12,7 @@ use super::las::LasFile;
 use super::location::Location;
 use super::paths::{extension, without_gz};
 use super::ply::PlyFile;
+use super::sidecar::{Sidecar, sidecar_crs};
 use super::sonar::{All, Gsf, Kmall, SonarFile};
 use super::stream::Stream;
 use super::text::TextFile;
@@ -42,7 +44,7 @@ struct KnownFormat {
     extensions: &'static [&'static str],
     is_streamed: bool,
     has_signature: fn(&[u8]) -> bool,
-    open: fn(&Runtime, &Path, u64, &Reading) -> Result<Opened<Input>>,
+    open: fn(&Runtime, &Path, u64, &Reading, &Sidecar) -> Result<Opened<Input>>,
 }
 
 const fn entry<F: Format>() -> KnownFormat {
@@ -67,7 +69,9 @@ pub fn is_of_interest(path: &Path) -> bool {
 }
 
 /// Opens the file at a path or a URL.
-pub fn open(runtime: &Runtime, path: &Path, reading: &Reading) -> Result<Opened<Input>> {
+pub fn open(runtime: &Runtime, found: &FoundFile, reading: &Reading) -> Result<Opened<Input>> {
+    let path = &*found.address;
+    let sidecar = || if found.lacks_sidecar { Crs::default() } else { sidecar_crs(runtime, path, reading) };
     let location = match Url::of(path) {
         Some(url) => Location { path: url.shown(), remote: Some(reading.web.open(runtime, &url)?) },
         None => Location::local(path),
@@ -76,7 +80,7 @@ pub fn open(runtime: &Runtime, path: &Path, reading: &Reading) -> Result<Opened<
     let (start, bytes) =
         (file.copy(0..START_BYTES as u64).map_err(|cause| location.unreadable(cause))?, file.len());
     if LasFile::has_signature(&start) {
-        let opened = location.vouch_for(LasFile::read_header(runtime, &location, &file, reading))?;
+        let opened = location.vouch_for(LasFile::read_header(runtime, &location, &file, reading, &sidecar))?;
         return Ok(Input::of(opened, &location.path, bytes));
     } else if location.remote.is_some() {
         let problem = "is no LAS, LAZ or COPC file; only those, an ept.json and a .vpc are read from a URL, so download any other";
@@ -84,7 +88,7 @@ pub fn open(runtime: &Runtime, path: &Path, reading: &Reading) -> Result<Opened<
     }
     let (kind, problem) = match identify(path, &start) {
         _ if bytes == 0 => (EMPTY, "the file is empty".into()),
-        Ok(format) => return (format.open)(runtime, path, bytes, reading),
+        Ok(format) => return (format.open)(runtime, path, bytes, reading, &sidecar),
         Err(foreign) => (foreign.name, format!("is {}, which is not read; {}", foreign.name, foreign.remedy)),
     };
     Ok(Opened {

@@ -7,11 +7,11 @@ use super::paths::{own_sidecar, without_gz};
 use crate::crs::Crs;
 use crate::runtime::Runtime;
 
+/// Looks for the `.prj` beside a file and reads it. A format calls it only if the file itself may lack a CRS.
+pub type Sidecar<'a> = dyn Fn() -> Crs + 'a;
+
 /// The CRS in `site.xyz.prj` or `site.prj`, for `site.xyz`.
 pub fn sidecar_crs(runtime: &Runtime, path: &Path, reading: &Reading) -> Crs {
-    if reading.lacks_sidecar {
-        return Crs::default();
-    }
     let plain = without_gz(path);
     let candidates =
         [own_sidecar(path), own_sidecar(&plain), plain.with_extension("prj"), plain.with_extension("PRJ")];
@@ -19,16 +19,13 @@ pub fn sidecar_crs(runtime: &Runtime, path: &Path, reading: &Reading) -> Crs {
         return Crs::default();
     };
     let text = super::stream::read_small(sidecar).map_err(|cause| cause.to_string());
-    let (crs, flaw) = text
-        .and_then(|text| Crs::parse(&text))
-        .map_or_else(|flaw| (Crs::default(), Some(flaw)), |crs| (crs, None));
+    let parsed = text.and_then(|text| Crs::parse(&text));
     if reading.crs.is_none() {
-        flaw.into_iter().for_each(|flaw| {
-            runtime.warn_about(sidecar, "bad sidecar", format!("ignored, because {flaw}; give --crs"))
-        });
-        crs.misquotation()
-            .into_iter()
-            .for_each(|problem| runtime.warn_about(sidecar, "misquoted code", problem));
+        match parsed.as_ref().map(Crs::misquotation) {
+            Err(flaw) => runtime.warn_about(sidecar, "bad sidecar", format!("ignored, because {flaw}; give --crs")),
+            Ok(Some(problem)) => runtime.warn_about(sidecar, "misquoted code", problem),
+            Ok(None) => {}
+        }
     }
-    crs
+    parsed.unwrap_or_default()
 }

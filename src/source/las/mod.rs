@@ -23,7 +23,7 @@ pub use vlr::{KEYS, PROJECTION, Vlr, WKT};
 use super::companion::{Companion, Standing};
 use super::format::{Errand, Format, Opened, Parts};
 use super::location::{Location, OpenFile};
-use super::sidecar::sidecar_crs;
+use super::sidecar::Sidecar;
 use super::{Batch, BatchSink, Label, Reading, Tally, cut_short};
 use crate::crs::Crs;
 use crate::error::{Error, Result};
@@ -87,9 +87,9 @@ impl Format for LasFile {
         true
     }
 
-    fn open(runtime: &Runtime, path: &Path, reading: &Reading) -> Result<Opened<Self>> {
+    fn open(runtime: &Runtime, path: &Path, reading: &Reading, sidecar: &Sidecar) -> Result<Opened<Self>> {
         let location = Location::local(path);
-        Self::read_header(runtime, &location, &location.open()?, reading)
+        Self::read_header(runtime, &location, &location.open()?, reading, sidecar)
     }
 
     fn parts(&self) -> Result<Parts<'_, Stretch>> {
@@ -185,6 +185,7 @@ impl LasFile {
         location: &Location,
         file: &OpenFile,
         reading: &Reading,
+        sidecar: &Sidecar,
     ) -> Result<Opened<Self>> {
         let path = &*location.path;
         let warn = |kind, problem: &str| runtime.warn_about(path, kind, problem);
@@ -233,7 +234,7 @@ impl LasFile {
                 );
             }
         }
-        let crs = if crs.horizontal.is_some() { crs } else { sidecar_crs(runtime, path, reading).or(crs) };
+        let crs = if crs.horizontal.is_some() { crs } else { sidecar().or(crs) };
         Ok(Opened {
             file: Ok(las),
             crs,

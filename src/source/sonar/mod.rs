@@ -26,6 +26,7 @@ use self::datums::Datums;
 use super::companion::Standing;
 use super::format::{Format, Opened, Parts};
 use super::label::BATHYMETRIC;
+use super::sidecar::Sidecar;
 use super::{Batch, BatchSink, Reading, Tally};
 use crate::crs::Crs;
 use crate::error::{Error, Result};
@@ -121,7 +122,7 @@ impl<F: SonarFormat> Format for SonarFile<F> {
         F::has_signature(start)
     }
 
-    fn open(runtime: &Runtime, path: &Path, reading: &Reading) -> Result<Opened<Self>> {
+    fn open(runtime: &Runtime, path: &Path, reading: &Reading, _: &Sidecar) -> Result<Opened<Self>> {
         let (start, name) = (MappedFile::open(path).and_then(|file| file.map(0..PART_BYTES)), F::NAME);
         let start = start.map_err(|cause| Error::unreadable(path, cause))?;
         if !F::has_signature(&start) {

@@ -34,7 +34,7 @@ pub use table::Table;
 use super::companion::Standing;
 use super::format::{Format, Opened, Parts};
 use super::paths::{extension, without_gz};
-use super::sidecar::sidecar_crs;
+use super::sidecar::Sidecar;
 use super::stream::{self, LONGEST_LINE, Stream, StreamPiece, failure, lines};
 use super::{Batch, BatchSink, Reading, Tally};
 use crate::error::{Error, Result};
@@ -76,8 +76,8 @@ impl Format for TextFile {
         self.is_plain
     }
 
-    fn open(runtime: &Runtime, path: &Path, reading: &Reading) -> Result<Opened<Self>> {
-        let crs = sidecar_crs(runtime, path, reading);
+    fn open(_: &Runtime, path: &Path, reading: &Reading, sidecar: &Sidecar) -> Result<Opened<Self>> {
+        let crs = sidecar();
         let mut stream = Stream::open(path).map_err(|cause| Error::unreadable(path, cause))?;
         let (_, head) = stream.next_lines(HEAD_BYTES).map_err(|cause| failure(path, cause))?;
         let is_plain = stream.is_plain();
