@@ -117,8 +117,7 @@ pub struct Tally {
     pub labels: BTreeMap<Label, u64>,
     pub unlabelled: u64,
     pub marked_outliers: u64,
-    /// The least and the greatest x, y and z.
-    pub limits: Option<[[f64; 3]; 2]>,
+    pub limits: Option<Limits>,
     /// Beams that are marked as unusable, or cannot be placed. They are not among the points.
     pub flagged_beams: u64,
     pub unplaced_pings: u64,
@@ -142,9 +141,9 @@ impl Tally {
         self.unlabelled + self.marked_outliers + self.labels.values().sum::<u64>()
     }
 
-    /// The limits from above.
+    /// The limits in x and y.
     pub fn plan(&self) -> Option<Rect> {
-        self.limits.map(|[low, high]| Rect::from_edges([low[0], low[1], high[0], high[1]]))
+        self.limits.map(footprint)
     }
 
     pub(super) fn count_nodata(&mut self, mark: f64, marks: &Marks) {
@@ -185,7 +184,14 @@ impl Tally {
     }
 }
 
+/// The least and the greatest x, y and z.
+pub type Limits = [[f64; 3]; 2];
+
+pub(super) fn footprint([low, high]: Limits) -> Rect {
+    Rect::from_edges([low[0], low[1], high[0], high[1]])
+}
+
 /// The limits of two sets of points together.
-pub(super) fn united(a: [[f64; 3]; 2], b: [[f64; 3]; 2]) -> [[f64; 3]; 2] {
+pub(super) fn united(a: Limits, b: Limits) -> Limits {
     [[0, 1, 2].map(|axis| a[0][axis].min(b[0][axis])), [0, 1, 2].map(|axis| a[1][axis].max(b[1][axis]))]
 }

@@ -9,8 +9,8 @@ use super::companion::Standing;
 use super::format::{Format, Opened, Parts};
 use super::nodata::{HUGE, Marks};
 use super::sidecar::Sidecar;
-use super::stream::{Stream, StreamPiece, failure};
-use super::words::split_at_blanks;
+use super::stream::{Stream, StreamPiece, failure, without_bom};
+use super::words::{shortened, split_at_blanks};
 use super::{Batch, BatchSink, Reading};
 use crate::error::{Error, Result};
 use crate::geometry::Point;
@@ -44,7 +44,7 @@ pub struct GridFile {
 }
 
 fn key(word: &[u8]) -> Option<&'static str> {
-    let word = word.strip_prefix("\u{feff}".as_bytes()).unwrap_or(word);
+    let word = without_bom(word);
     KEYS.into_iter().find(|key| word.eq_ignore_ascii_case(key.as_bytes()))
 }
 
@@ -105,7 +105,7 @@ impl Format for GridFile {
                 return Err(Error::input(&self.path, format!("{}; export it again", miscounted("more"))));
             }
             let z = number(word).ok_or_else(|| {
-                let text = String::from_iter(String::from_utf8_lossy(word).chars().take(40));
+                let text = shortened(word, 40);
                 Error::input(
                     &self.path,
                     format!(

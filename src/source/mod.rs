@@ -43,7 +43,7 @@ pub use label::Label;
 pub use memory::{RowSink, Rows};
 pub use paths::{extension, own_sidecar};
 pub use pruning::{Excerpt, Skipped};
-pub use stream::read_small;
+pub use stream::{read_small, without_bom};
 pub use text::Columns;
 pub use vicinity::Vicinity;
 

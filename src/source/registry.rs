@@ -14,7 +14,7 @@ use super::paths::{extension, without_gz};
 use super::ply::PlyFile;
 use super::sidecar::{Sidecar, sidecar_crs};
 use super::sonar::{All, Gsf, Kmall, SonarFile};
-use super::stream::Stream;
+use super::stream::{Stream, without_bom};
 use super::text::TextFile;
 use crate::crs::Crs;
 use crate::error::{Error, Result};
@@ -105,7 +105,7 @@ fn identify(path: &Path, start: &[u8]) -> Result<&'static KnownFormat, &'static 
         return Ok(format);
     }
     let decoded = decoded_start(path);
-    let text = decoded.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&decoded);
+    let text = without_bom(&decoded);
     if let Some(format) = FORMATS.iter().find(|format| (format.has_signature)(text)) {
         return if format.is_streamed { Ok(format) } else { Err(&foreign::PACKED) };
     }

@@ -14,7 +14,7 @@ use crate::error::{Error, Result};
 
 /// A thousand times an ordinary row. It stops a file without line ends from being read as one line.
 pub const LONGEST_LINE: usize = 1 << 16;
-const GZIP: &[u8] = &[0x1f, 0x8b];
+pub const GZIP: &[u8] = &[0x1f, 0x8b];
 
 /// Some of a stream's bytes, and the number of what they start with: a byte, a word or a record.
 pub struct StreamPiece {
@@ -131,6 +131,12 @@ fn utf16(start: &[u8]) -> Option<&'static Encoding> {
         [0xfe, 0xff, ..] | [0, 1..=255, 0, 1..=255, ..] => Some(UTF_16BE),
         _ => None,
     }
+}
+
+/// Without the byte-order mark that Windows programs put before UTF-8.
+#[inline]
+pub fn without_bom(text: &[u8]) -> &[u8] {
+    text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(text)
 }
 
 /// A config or `.prj` file as text.

@@ -1,5 +1,6 @@
 //! Tells a table of points from a flight path or a log in other coordinates, by where it lies.
 
+use super::batch::footprint;
 use super::companion::Companion;
 use super::format::Input;
 use super::las::LasFile;
@@ -17,12 +18,12 @@ pub fn companion(input: &Input, others: &[&Input]) -> Option<Companion> {
     let text = input.as_format::<TextFile>()?;
     // The plan of each other file, and the height above which nothing over it is ground.
     let outline = |other: &&Input| {
-        let ([low, high], clearance) = match (other.as_format::<LasFile>(), other.as_format::<TextFile>()) {
+        let (limits, clearance) = match (other.as_format::<LasFile>(), other.as_format::<TextFile>()) {
             (Some(las), _) => (las.layout.limits, FLYING_HEIGHT[0]),
             (_, Some(text)) if other.path != input.path => (text.layout.sampled_limits?, FLYING_HEIGHT[1]),
             _ => return None,
         };
-        Some((Rect::from_edges([low[0], low[1], high[0], high[1]]), (high[2] + clearance).max(0.0)))
+        Some((footprint(limits), (limits[1][2] + clearance).max(0.0)))
     };
     let outlines = Vec::from_iter(others.iter().filter_map(outline));
     let is_flying = |point: &Point| {

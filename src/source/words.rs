@@ -22,3 +22,13 @@ pub fn words(text: &str) -> Vec<String> {
         .map(str::to_lowercase)
         .collect()
 }
+
+/// Whether one of the [`words`] of a name is among the `wanted`.
+pub fn has_word(text: &str, wanted: &[&str]) -> bool {
+    words(text).iter().any(|word| wanted.contains(&word.as_str()))
+}
+
+/// At most so many `characters` from the start of a text, to quote in a message.
+pub fn shortened(text: &[u8], characters: usize) -> String {
+    String::from_utf8_lossy(text).chars().take(characters).collect()
+}

@@ -6,6 +6,7 @@ use super::{Collector, PartKind};
 use crate::crs::Crs;
 use crate::error::{Error, Result};
 use crate::geometry::Point;
+use crate::source::without_bom;
 
 const WGS_84: u16 = 4326;
 
@@ -16,7 +17,7 @@ pub fn read(collector: &mut Collector) -> Result<(Crs, Option<Crs>)> {
     // The text is parsed whole. That ends before any point is read, so it may take more room than what is kept.
     collector.check_room(path.metadata().map_err(unreadable)?.len() as usize)?;
     let bytes = std::fs::read(path).map_err(unreadable)?;
-    let parsed = serde_json::from_slice(bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes));
+    let parsed = serde_json::from_slice(without_bom(&bytes));
     drop(bytes);
     let (members, geometries) = match parsed.map_err(|cause| collector.not_a("GeoJSON", cause))? {
         GeoJson::FeatureCollection(all) => {

@@ -12,7 +12,7 @@ use crate::runtime::{Blob, Runtime};
 use crate::sink::PendingFile;
 use crate::source::label::UNCLASSIFIED;
 use crate::source::text::{FLAG_COLUMN, LineContent, TableLayout, TextFile, TextPart};
-use crate::source::{Format, Input, each_part};
+use crate::source::{Format, Input, each_part, without_bom};
 use crate::store::RecordId;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -157,7 +157,7 @@ impl LineEdits<'_> {
             && !self.added.is_empty()
             && let Some(header) = layout.missing_header(names())
         {
-            let rest = text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(text);
+            let rest = without_bom(text);
             let line_end = if ending.is_empty() { b"\n" } else { ending };
             out.extend([&text[..text.len() - rest.len()], header.as_bytes(), line_end].concat());
             text = rest;

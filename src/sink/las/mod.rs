@@ -59,7 +59,7 @@ impl<'a> RecordEncoder<'a> {
     }
 
     fn encode(&mut self) -> Result<()> {
-        let (mut totals, return_bits) = (Totals::NONE, if self.template.format < 6 { 0b111 } else { 0b1111 });
+        let (mut totals, return_bits) = (Totals::NONE, if self.template.is_extended() { 0b1111 } else { 0b111 });
         for record in self.records.chunks_exact(self.template.record_length) {
             totals.include([position(record); 2]);
             if self.template.has_times() {
@@ -80,9 +80,9 @@ impl<'a> RecordEncoder<'a> {
     }
 
     fn compress(&self) -> io::Result<Vec<u8>> {
-        let mut compressor: Box<dyn RecordCompressor<Vec<u8>>> = match self.template.format {
-            ..6 => Box::new(SequentialPointRecordCompressor::new(Vec::new())),
-            _ => Box::new(LayeredPointRecordCompressor::new(Vec::new())),
+        let mut compressor: Box<dyn RecordCompressor<Vec<u8>>> = match self.template.is_extended() {
+            false => Box::new(SequentialPointRecordCompressor::new(Vec::new())),
+            true => Box::new(LayeredPointRecordCompressor::new(Vec::new())),
         };
         compressor.set_fields_from(&self.template.items()?).map_err(io::Error::other)?;
         compressor.compress_many(&self.records)?;

@@ -4,8 +4,9 @@
 //! that is rewritten so loses nothing that this program does not know of.
 
 use std::io;
-use std::time::{SystemTime, UNIX_EPOCH};
+use std::time::SystemTime;
 
+use chrono::{DateTime, Datelike, Utc};
 use las::raw::header::{Evlr, LargeFile};
 use las::raw::vlr::RecordLength;
 use laz::{LazItem, LazItemRecordBuilder, LazVlr, LazVlrBuilder};
@@ -20,6 +21,7 @@ const EXTERNAL_WAVEFORMS: u16 = 0b100;
 const WKT_CRS: u16 = 0b1_0000;
 /// LAS 1.5 has the greatest and the least GPS time after the fields of 1.4.
 const TIME_BYTES: usize = 16;
+const FORMAT_6_BYTES: usize = 30;
 const COMPRESSED: u8 = 0x80;
 /// The type of a LASzip item.
 const WAVE_PACKET_13: u16 = 9;
@@ -48,7 +50,7 @@ impl Template {
             system_identifier: padded("OTHER"),
             generating_software: padded("terraspline"),
             header_size: version.header_size(),
-            point_data_record_length: 30,
+            point_data_record_length: FORMAT_6_BYTES as u16,
             x_scale_factor: scale[0],
             y_scale_factor: scale[1],
             z_scale_factor: scale[2],
@@ -63,7 +65,7 @@ impl Template {
             vlrs: Vec::new(),
             padding: Vec::new(),
             format: 6,
-            record_length: 30,
+            record_length: FORMAT_6_BYTES,
             scale,
             offset,
             compressed,
@@ -74,8 +76,8 @@ impl Template {
     }
 
     /// A record for a file from [`Template::new`]: the only return of its pulse.
-    pub fn record(&self, position: [f64; 3], class: u8) -> [u8; 30] {
-        let mut record = [0; 30];
+    pub fn record(&self, position: [f64; 3], class: u8) -> [u8; FORMAT_6_BYTES] {
+        let mut record = [0; FORMAT_6_BYTES];
         for axis in 0..3 {
             let integer = ((position[axis] - self.offset[axis]) / self.scale[axis]).round() as i32;
             record[4 * axis..][..4].copy_from_slice(&integer.to_le_bytes());
@@ -87,7 +89,7 @@ impl Template {
     /// Adds the records of `crs`, as WKT where the point format or the file asks for it, and otherwise as keys.
     pub fn state_crs(&mut self, crs: &Crs) {
         let (wkt, mut keys) = (crs.wkt(), GeoKeys::of(crs));
-        let is_wkt = wkt.is_some() && (self.format >= 6 || self.header.fields.global_encoding & WKT_CRS != 0);
+        let is_wkt = wkt.is_some() && (self.is_extended() || self.header.fields.global_encoding & WKT_CRS != 0);
         let has_code = crs.horizontal.as_ref().is_some_and(|horizontal| horizontal.epsg.is_some());
         if let Some(wkt) = wkt.filter(|_| is_wkt || !has_code) {
             self.vlrs.push(vlr(PROJECTION, WKT, format!("{wkt}\0").as_bytes()));
@@ -104,7 +106,7 @@ impl Template {
                 (!keys.ascii.is_empty()).then(|| vlr(PROJECTION, KEYS[2], &[&keys.ascii[..], &[0]].concat())),
             );
             self.header.fields.global_encoding &= !WKT_CRS;
-        } else if self.format >= 6 {
+        } else if self.is_extended() {
             self.header.fields.global_encoding |= WKT_CRS;
         }
     }
@@ -113,8 +115,9 @@ impl Template {
     pub fn date(&mut self) {
         let fields = &mut self.header.fields;
         if fields.file_creation_year == 0 {
-            let days = SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |time| time.as_secs() / 86_400);
-            [fields.file_creation_day_of_year, fields.file_creation_year] = day_and_year(days);
+            let today = DateTime::<Utc>::from(SystemTime::now());
+            fields.file_creation_day_of_year = today.ordinal() as u16;
+            fields.file_creation_year = today.year() as u16;
         }
     }
 
@@ -179,7 +182,7 @@ impl Template {
 
         let [count, by_return @ ..] = totals.counts;
         let legacy =
-            |some: u64| if self.format < 6 && u32::try_from(count).is_ok() { some as u32 } else { 0 };
+            |some: u64| if !self.is_extended() && u32::try_from(count).is_ok() { some as u32 } else { 0 };
         fields.number_of_point_records = legacy(count);
         fields.number_of_points_by_return = std::array::from_fn(|number| legacy(by_return[number]));
         fields.large_file =
@@ -200,11 +203,17 @@ impl Template {
         Ok([header.to_bytes(), vlrs].concat())
     }
 
+    /// Whether the records are those of LAS 1.4.
+    pub(super) fn is_extended(&self) -> bool {
+        self.format >= 6
+    }
+
+    /// Whether the header has the range of GPS times that LAS 1.5 adds.
     pub(super) fn has_times(&self) -> bool {
         let LasHeader { fields, minor_version } = &self.header;
         *minor_version >= 5
             && fields.version.minor == 4
-            && self.format >= 6
+            && self.is_extended()
             && fields.padding.len() >= TIME_BYTES
     }
 }
@@ -242,27 +251,4 @@ fn vlr(user: &str, id: u16, payload: &[u8]) -> Vec<u8> {
     };
     record.write_to(&mut bytes).expect("writing to memory cannot fail");
     bytes
-}
-
-/// The day of the year from 1, and the year, `days` after the start of 1970.
-fn day_and_year(mut days: u64) -> [u16; 2] {
-    let length = |year: u16| {
-        365 + u64::from(year.is_multiple_of(4) && (!year.is_multiple_of(100) || year.is_multiple_of(400)))
-    };
-    let mut year = 1970;
-    while days >= length(year) {
-        (days, year) = (days - length(year), year + 1);
-    }
-    [days as u16 + 1, year]
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn days_become_dates() {
-        assert_eq!(
-            [0, 11_322, 11_323, 20_088].map(super::day_and_year),
-            [[1, 1970], [366, 2000], [1, 2001], [366, 2024]]
-        );
-    }
 }

@@ -5,6 +5,7 @@ use crate::error::Result;
 use crate::geometry::Rect;
 use crate::runtime::Runtime;
 use crate::source::Vicinity;
+use crate::source::batch::footprint;
 use crate::source::location::OpenFile;
 use crate::source::pruning::Holding;
 
@@ -23,8 +24,7 @@ pub struct NodeChoice {
 impl LasFile {
     /// What its header says, unless that cannot be so. Writers that fill in no bounds leave zeros or huge numbers.
     pub fn stated(&self) -> Option<Holding> {
-        let [low, high] = self.layout.limits;
-        let bounds = Rect::from_edges([low[0], low[1], high[0], high[1]]);
+        let bounds = footprint(self.layout.limits);
         let [least, greatest] = [i32::MIN, i32::MAX].map(|integer| self.frame.point([integer; 3]));
         let is_possible = Rect::around(&[least, greatest]).closed().encloses(&bounds) && !bounds.is_empty();
         let is_filled_in = bounds != Rect::at(0.0, 0.0) && self.layout.count > 0;

@@ -3,6 +3,7 @@
 use std::io::Read;
 use std::ops::Range;
 
+use crate::source::batch::Limits;
 use crate::source::location::OpenFile;
 
 pub const SIGNATURE: &[u8] = b"LASF";
@@ -69,8 +70,8 @@ pub struct LasLayout {
     pub other_count: Option<u64>,
     pub scale: [f64; 3],
     pub offset: [f64; 3],
-    /// The least and the greatest x, y and z, as the header has them.
-    pub limits: [[f64; 3]; 2],
+    /// As the header has them.
+    pub limits: Limits,
     pub prefers_wkt: bool,
     pub has_waveform_file: bool,
     pub header_bytes: u64,

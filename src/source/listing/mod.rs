@@ -10,6 +10,7 @@ use std::path::{Path, PathBuf};
 use serde::de::DeserializeOwned;
 
 use super::pruning::{Holding, Skipped};
+use super::stream::{GZIP, without_bom};
 use super::{Reading, extension};
 use crate::crs::Crs;
 use crate::error::{Error, Result};
@@ -123,11 +124,11 @@ fn read_json<T: DeserializeOwned>(
         Some(url) => reading.web.document(runtime, &url)?,
         None => std::fs::read(address).map_err(unreadable)?,
     };
-    if bytes.starts_with(&[0x1f, 0x8b]) {
+    if bytes.starts_with(GZIP) {
         let packed = std::mem::take(&mut bytes);
         flate2::read::MultiGzDecoder::new(&packed[..]).read_to_end(&mut bytes).map_err(unreadable)?;
     }
-    serde_json::from_slice(bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes))
+    serde_json::from_slice(without_bom(&bytes))
         .map_err(|cause| Error::input(&shown(address), format!("is not {what} ({cause}); export it again")))
 }
 

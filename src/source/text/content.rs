@@ -6,7 +6,7 @@ use std::path::Path;
 use super::names::{ColumnRole, Name};
 use super::sample::{LineSample, is_bulk};
 use crate::source::companion::Companion;
-use crate::source::words::words;
+use crate::source::words::has_word;
 
 const ATTITUDE: [&str; 4] = ["roll", "pitch", "heading", "yaw"];
 const POSE: [&str; 8] = ["omega", "phi", "kappa", "qw", "qx", "q0", "q1", "quaternion"];
@@ -17,7 +17,7 @@ const EXTREMES: [&str; 12] =
 /// What the table is if it is not points, by the names of its columns and by its rows.
 pub(super) fn companion(path: &Path, sample: &LineSample, names: &[Name]) -> Option<Companion> {
     let count = |known: &[&str]| {
-        names.iter().filter(|name| words(&name.text).iter().any(|word| known.contains(&&**word))).count()
+        names.iter().filter(|name| has_word(&name.text, known)).count()
     };
     // Soundings and returns may carry the attitude of their platform too.
     let has_returns = names.iter().any(|name| name.is(ColumnRole::Depth) || name.is(ColumnRole::Class))

@@ -1,6 +1,8 @@
 //! How a line splits into fields, and a field becomes a number.
 
 use super::records::closing_quote;
+use crate::source::nodata::HUGE;
+use crate::source::without_bom;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Dialect {
@@ -104,7 +106,7 @@ impl Dialect {
                     fast_float2::parse_partial(line).ok().filter(|_| !self.decimal_comma)?;
                 row.values =
                     [0, 1, 2].map(|axis| if places[axis] == row.count { value } else { row.values[axis] });
-                (value.abs() < 1e15).then_some(length)?
+                (value.abs() < HUGE).then_some(length)?
             } else {
                 let length = line.iter().position(|&byte| is_separator(byte) || b"\"'\t".contains(&byte));
                 length.map_or(Some(line.len()), |length| {
@@ -207,7 +209,7 @@ pub fn is_count(line: &[u8]) -> bool {
 /// A line without its line end, the blanks after it, a byte-order mark or DOS's end-of-file mark.
 #[inline]
 pub fn trim(line: &[u8]) -> &[u8] {
-    let line = line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(line);
+    let line = without_bom(line);
     line.strip_suffix(b"\x1a").unwrap_or(line).trim_ascii_end()
 }
 

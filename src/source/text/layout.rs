@@ -14,7 +14,7 @@ use crate::crs::Crs;
 use crate::geometry::Point;
 use crate::source::Reading;
 use crate::source::agreement::ColumnUnits;
-use crate::source::batch::united;
+use crate::source::batch::{Limits, united};
 use crate::source::nodata::Marks;
 
 #[derive(Clone, Debug)]
@@ -40,7 +40,7 @@ pub struct TableLayout {
     /// Whether enough of the sampled rows can be read for passing over the others to help.
     pub is_readable: bool,
     /// The least and the greatest x, y and z among the sampled rows.
-    pub sampled_limits: Option<[[f64; 3]; 2]>,
+    pub sampled_limits: Option<Limits>,
     /// A few dozen of their points.
     pub sampled_points: Vec<Point>,
     /// What the user should know, each with its kind.

@@ -36,6 +36,7 @@ use super::format::{Format, Opened, Parts};
 use super::paths::{extension, without_gz};
 use super::sidecar::Sidecar;
 use super::stream::{self, LONGEST_LINE, Stream, StreamPiece, failure, lines};
+use super::words::shortened;
 use super::{Batch, BatchSink, Reading, Tally};
 use crate::error::{Error, Result};
 use crate::runtime::{MappedFile, Runtime};
@@ -258,7 +259,7 @@ fn no_rows(sample: &[u8]) -> String {
     let with_digits = (1..).zip(lines(sample)).find(|(_, line)| line.iter().any(u8::is_ascii_digit));
     match with_digits.filter(|_| !sample.contains(&0)) {
         Some((number, line)) => {
-            let text: String = String::from_utf8_lossy(line.trim_ascii()).chars().take(60).collect();
+            let text = shortened(line.trim_ascii(), 60);
             format!(
                 "has no rows of x, y and z: line {number} is `{text}`; a row needs three numbers, with one kind of decimal mark"
             )

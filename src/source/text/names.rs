@@ -1,7 +1,7 @@
 //! What the name of a column says: its role, and its unit.
 
 use crate::crs::{FOOT, US_FOOT};
-use crate::source::words::words;
+use crate::source::words::{has_word, words};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum ColumnRole {
@@ -124,8 +124,7 @@ impl Name {
 
     /// Whether it is a longitude that is said to count west, or a latitude south.
     pub fn counts_backwards(&self) -> bool {
-        let has = |wanted: [&str; 2]| words(&self.text).iter().any(|word| wanted.contains(&word.as_str()));
-        self.is(Longitude) && has(["w", "west"]) || self.is(Latitude) && has(["s", "south"])
+        self.is(Longitude) && has_word(&self.text, &["w", "west"]) || self.is(Latitude) && has_word(&self.text, &["s", "south"])
     }
 
     pub fn is(&self, role: ColumnRole) -> bool {

@@ -6,6 +6,7 @@ use super::tags::{Tags, class, flag};
 use crate::geometry::Point;
 use crate::source::Label;
 use crate::source::nodata::HUGE;
+use crate::source::words::shortened;
 
 /// What a line holds.
 #[derive(Debug, PartialEq)]
@@ -152,6 +153,6 @@ impl TableLayout {
 
 #[cold]
 fn flaw(field: &[u8], place: usize, expected: &str) -> String {
-    let text = String::from_iter(String::from_utf8_lossy(field).chars().take(40));
+    let text = shortened(field, 40);
     format!("`{text}` in column {} is not {expected}", place + 1)
 }

@@ -33,7 +33,7 @@ impl Table {
         let mut columns = vec![Vec::new(); fields(row).count()];
         for (number, line) in content().filter(|line| line.0 >= first) {
             let values: Option<Vec<f64>> =
-                fields(line).map(|field| dialect.number(field).filter(|value| value.is_finite())).collect();
+                fields(line).map(|field| dialect.number(field)).collect();
             let Some(values) = values.filter(|values| values.len() == columns.len()) else {
                 return Err(Error::input(
                     path,

@@ -4,7 +4,7 @@ use super::LARGEST_RANGE;
 use super::moment::Moment;
 use crate::source::stream::lines;
 use crate::source::text::Name;
-use crate::source::words::words;
+use crate::source::words::{has_word, shortened, words};
 
 const SEPARATORS: [char; 3] = [';', '\t', ','];
 const TIME_WORDS: [&str; 7] = ["date", "time", "datetime", "timestamp", "t", "utc", "gmt"];
@@ -152,7 +152,7 @@ fn fields(line: &str, separator: Option<char>) -> Vec<&str> {
 }
 
 fn no_time(number: usize, line: &str) -> String {
-    let start = String::from_iter(line.chars().take(40));
+    let start = shortened(line.as_bytes(), 40);
     format!(
         "line {number} is `{start}`; a row must start with a time such as 2020/01/07 03:54, 2020-01-07T03:54:00Z or seconds since 1970"
     )
@@ -206,8 +206,4 @@ fn names_other_zone(text: &str) -> bool {
 fn is_missing(level: f64) -> bool {
     let is_nines = level.abs() > 9.95 && level.abs().to_string().bytes().all(|digit| b"9.".contains(&digit));
     !level.is_finite() || is_nines || [32767.0, 32768.0].contains(&level.abs())
-}
-
-fn has_word(text: &str, wanted: &[&str]) -> bool {
-    words(text).iter().any(|word| wanted.contains(&word.as_str()))
 }
