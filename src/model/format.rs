@@ -75,12 +75,10 @@ impl Extent {
         let is_plausible = self.bytes < MOST_BYTES
             && self.bytes as usize <= 1100 * stored.len()
             && self.bytes.is_multiple_of(width as u32);
-        let mut planes = vec![
-            0;
-            is_plausible
-                .then_some(self.bytes as usize)
-                .filter(|_| crc32fast::hash(stored) == self.checksum)?
-        ];
+        if !is_plausible || crc32fast::hash(stored) != self.checksum {
+            return None;
+        }
+        let mut planes = vec![0; self.bytes as usize];
         Decompressor::new()
             .deflate_decompress(stored, &mut planes)
             .ok()

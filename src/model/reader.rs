@@ -19,6 +19,8 @@ use crate::terrain::Terrain;
 const CACHE_BYTES: usize = 6 << 20;
 const CACHE_TILES: usize = 256;
 
+const BAD_DIRECTORY: &str = "its directory cannot be read";
+
 struct ModelFile {
     path: PathBuf,
     file: MappedFile,
@@ -36,27 +38,9 @@ pub fn is_model(path: &Path) -> bool {
 }
 
 pub fn open(path: &Path) -> Result<(Terrain, Description)> {
-    let unreadable = |cause| Error::unreadable(path, cause);
-    let file = MappedFile::open(path).map_err(unreadable)?;
-    let header = file.map(0..HEADER_BYTES).map_err(unreadable)?;
-    let Some(&version) = header.strip_prefix(MAGIC).and_then(<[u8]>::first_chunk) else {
-        return Err(Error::input(path, "not a terraspline model; make one with `terraspline fit`"));
-    };
-    let version = u32::from_le_bytes(version);
-    if version > VERSION {
-        return Err(Error::input(
-            path,
-            format!(
-                "has format version {version}, and this release reads up to {VERSION}; upgrade terraspline"
-            ),
-        ));
-    }
-    let trailer = file.map(file.len().saturating_sub(TRAILER_BYTES)..file.len()).map_err(unreadable)?;
-    let extent = Extent::from_trailer(&trailer).ok_or_else(|| damaged(path, "it is cut short"))?;
-    let words = extent.unpack(&file.map(extent.range()).map_err(unreadable)?, 1);
-    let directory: Option<Directory> = words.and_then(|words| encoding::decode(bytemuck::cast_slice(&words)));
-    let bad_directory = || damaged(path, "its directory cannot be read");
-    let directory = directory.filter(|_| version > 0).ok_or_else(bad_directory)?;
+    let file = MappedFile::open(path).map_err(|cause| Error::unreadable(path, cause))?;
+    let (version, directory) = read_directory(path, &file)?;
+    let bad_directory = || damaged(path, BAD_DIRECTORY);
     let description: Description =
         serde_json::from_str(&directory.description).map_err(|_| bad_directory())?;
     let method = Method::named(Some(&description.method)).map_err(|_| {
@@ -111,6 +95,29 @@ pub fn open(path: &Path) -> Result<(Terrain, Description)> {
         },
         description,
     ))
+}
+
+/// With the version of the format.
+fn read_directory(path: &Path, file: &MappedFile) -> Result<(u32, Directory)> {
+    let unreadable = |cause| Error::unreadable(path, cause);
+    let header = file.map(0..HEADER_BYTES).map_err(unreadable)?;
+    let Some(&version) = header.strip_prefix(MAGIC).and_then(<[u8]>::first_chunk) else {
+        return Err(Error::input(path, "not a terraspline model; make one with `terraspline fit`"));
+    };
+    let version = u32::from_le_bytes(version);
+    if version > VERSION {
+        return Err(Error::input(
+            path,
+            format!(
+                "has format version {version}, and this release reads up to {VERSION}; upgrade terraspline"
+            ),
+        ));
+    }
+    let trailer = file.map(file.len().saturating_sub(TRAILER_BYTES)..file.len()).map_err(unreadable)?;
+    let extent = Extent::from_trailer(&trailer).ok_or_else(|| damaged(path, "it is cut short"))?;
+    let words = extent.unpack(&file.map(extent.range()).map_err(unreadable)?, 1);
+    let directory: Option<Directory> = words.and_then(|words| encoding::decode(bytemuck::cast_slice(&words)));
+    Ok((version, directory.filter(|_| version > 0).ok_or_else(|| damaged(path, BAD_DIRECTORY))?))
 }
 
 fn damaged(path: &Path, flaw: &str) -> Error {

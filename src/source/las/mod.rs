@@ -205,41 +205,48 @@ impl LasFile {
         let (location, index) = (location.clone(), CopcIndex::read(file, &vlrs));
         let mut las =
             Self { location, layout, frame, compression, index, chosen: None, count, allow_truncated };
-        // Many files are opened at once, but read in turn. So the table is fetched now.
+        // Files are opened in parallel but read in turn, so fetching the chunk table here saves a wait for each.
         if let Some(compression) = las.compression.as_ref().filter(|_| las.location.remote.is_some()) {
             compression.chunks(file, &las.layout);
         }
-        if let Some(other) = las.layout.other_count {
-            let holds = |count| las.holds_exactly(runtime, file, count);
-            let chosen = if holds(other) && !holds(count) { other } else { count };
-            (las.count, las.layout.count) = (chosen, chosen);
-            warn(
-                "two counts",
-                &format!("its header counts both {count} and {other} points, and {chosen} are read"),
-            );
-        }
-        if las.compression.is_none() {
-            let count = las.count;
-            let present = las.layout.room_for_records();
-            if present < count && !allow_truncated {
-                las.refuse_shortfall(runtime, present)?;
-            }
-            // A writer that is stopped before it closes the file leaves a count of zero.
-            las.count = if count == 0 { present } else { count.min(present) };
-            if present > count && las.layout.other_count.is_none() {
-                let (count, read) = (counted(count, "point"), las.count);
-                warn(
-                    "spare room",
-                    &format!("the header counts {count}, but there is room for {present}; reading {read}"),
-                );
-            }
-        }
+        las.settle_count(runtime, file)?;
         let crs = if crs.horizontal.is_some() { crs } else { sidecar().or(crs) };
         Ok(Opened {
             file: Ok(las),
             crs,
             standing: Companion::by_path(path).map_or(Standing::Points, Standing::Companion),
         })
+    }
+
+    /// Decides how many records are read, where the header has two counts or one that does not fit the file.
+    fn settle_count(&mut self, runtime: &Runtime, file: &OpenFile) -> Result<()> {
+        if let Some(other) = self.layout.other_count {
+            let count = self.count;
+            let holds = |count| self.holds_exactly(runtime, file, count);
+            let chosen = if holds(other) && !holds(count) { other } else { count };
+            (self.count, self.layout.count) = (chosen, chosen);
+            runtime.warn_about(&self.location.path,
+                "two counts",
+                format!("its header counts both {count} and {other} points, and {chosen} are read"),
+            );
+        }
+        if self.compression.is_none() {
+            let count = self.count;
+            let present = self.layout.room_for_records();
+            if present < count && !self.allow_truncated {
+                self.refuse_shortfall(runtime, present)?;
+            }
+            // A writer that is stopped before it closes the file leaves a count of zero.
+            self.count = if count == 0 { present } else { count.min(present) };
+            if present > count && self.layout.other_count.is_none() {
+                let (count, read) = (counted(count, "point"), self.count);
+                runtime.warn_about(&self.location.path,
+                    "spare room",
+                    format!("the header counts {count}, but there is room for {present}; reading {read}"),
+                );
+            }
+        }
+        Ok(())
     }
 
     /// Whether the size of the file, or of its chunks, shows that it has `count` points.

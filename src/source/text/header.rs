@@ -29,36 +29,9 @@ impl<'a> HeaderLine<'a> {
             let is_whole = (sample.filled_width..=sample.width).contains(&names.len())
                 || sample.dialect.separator != b' ' && names.len() > sample.filled_width;
             if is_whole {
-                // In a row of units between blanks, a column without a unit leaves no gap. Units then apply only
-                // if they line up with the names, or are all the same.
-                let shared = units
-                    .first()
-                    .and_then(|first| first.unit)
-                    .filter(|&unit| units.iter().all(|other| other.unit == Some(unit)));
-                let lines_up = sample.dialect.separator != b' ' || units.len() == names.len();
-                for (place, name) in names.iter_mut().enumerate() {
-                    name.unit = name.unit.or(if lines_up {
-                        units.get(place).and_then(|below| below.unit)
-                    } else {
-                        shared
-                    });
-                }
+                add_units(&mut names, &units, sample.dialect.separator == b' ');
             } else {
-                // A remark such as `columns: lat lon depth` still tells the order of a table of three.
-                let words = String::from_utf8_lossy(text).into_owned();
-                let words = joined_in_brackets(
-                    words
-                        .split([' ', '\t', ',', ';', ':', '='])
-                        .filter(|word| !word.is_empty())
-                        .map(str::to_owned),
-                    true,
-                );
-                names = words
-                    .into_iter()
-                    .filter(|name| {
-                        name.is_coordinate() && !name.is_misspelt() || name.is(ColumnRole::Outlier)
-                    })
-                    .collect();
+                names = names_in_remark(text);
             }
             let coordinates = names.iter().filter(|name| !name.is(ColumnRole::Outlier)).count();
             let lines_up = is_whole || coordinates == 3 && names.len() == sample.filled_width;
@@ -86,6 +59,27 @@ impl<'a> HeaderLine<'a> {
         }
         unknown
     }
+}
+
+/// Gives the `names` the `units` of the line below them. Between blanks, a column without a unit leaves no gap, so
+/// units then apply only if there is one for each name, or all are the same.
+fn add_units(names: &mut [Name], units: &[Name], is_split_at_blanks: bool) {
+    let first = units.first().and_then(|first| first.unit);
+    let shared = first.filter(|_| units.iter().all(|other| other.unit == first));
+    let lines_up = !is_split_at_blanks || units.len() == names.len();
+    for (place, name) in names.iter_mut().enumerate() {
+        let below = if lines_up { units.get(place).and_then(|below| below.unit) } else { shared };
+        name.unit = name.unit.or(below);
+    }
+}
+
+/// A remark such as `columns: lat lon depth` still tells the order of a table of three.
+fn names_in_remark(line: &[u8]) -> Vec<Name> {
+    let text = String::from_utf8_lossy(line);
+    let words = text.split([' ', '\t', ',', ';', ':', '=']).filter(|word| !word.is_empty());
+    let mut names = joined_in_brackets(words.map(str::to_owned), true);
+    names.retain(|name| name.is_coordinate() && !name.is_misspelt() || name.is(ColumnRole::Outlier));
+    names
 }
 
 fn split(sample: &LineSample, line: &[u8]) -> Vec<Name> {

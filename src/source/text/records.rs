@@ -43,13 +43,10 @@ pub fn open_quote(line: &[u8]) -> Option<usize> {
     loop {
         let place = from + memchr::memchr(b'"', &line[from..])?;
         // A quote in the middle of a cell means inches or seconds of arc, and opens nothing.
-        from = match place == 0 || is_separator(line[place - 1]) {
-            true => closing_quote(line, place + 1).map_or(usize::MAX, |end| end + 1),
-            false => place + 1,
-        };
-        if from == usize::MAX {
-            return Some(place);
-        }
+        let opens = place == 0 || is_separator(line[place - 1]);
+        let end = if opens { closing_quote(line, place + 1) } else { Some(place) };
+        let Some(end) = end else { return Some(place) };
+        from = end + 1;
     }
 }
 
