@@ -1,6 +1,6 @@
 //! Whether a place can be in a system, going by the area that the registry gives it.
 
-use super::project::Georeference;
+use super::project::Geolocator;
 use super::{FOOT, Horizontal};
 use crate::geometry::Rect;
 
@@ -21,7 +21,7 @@ pub struct Doubt {
 impl Horizontal {
     /// Nothing, unless `place` lies far outside the area that the system is meant for.
     pub fn doubt_about(&self, place: [f64; 2]) -> Option<Doubt> {
-        let (area, georeference) = (self.listed()?.area()?, Georeference::new(self).ok()?);
+        let (area, geolocator) = (self.listed()?.area()?, Geolocator::new(self).ok()?);
         let [across, up] = [area.width(), area.height()].map(|size| (size / 2.0).clamp(MARGIN[0], MARGIN[1]));
         let is_zone = area.height() > 20.0 && area.width() < 12.0;
         let across = if is_zone { ZONE_MARGIN } else { across };
@@ -31,11 +31,11 @@ impl Horizontal {
             // Far from its origin a projection gives angles that do not project back to the same place. Those are
             // refused.
             let returns = |angles: &[f64; 2]| {
-                georeference
+                geolocator
                     .to_xy(*angles)
                     .is_some_and(|back| (back[0] - place[0]).hypot(back[1] - place[1]) < 10.0)
             };
-            georeference.to_angles(place).filter(returns).map(|angles| angles.map(f64::to_degrees))
+            geolocator.to_angles(place).filter(returns).map(|angles| angles.map(f64::to_degrees))
         };
         let is_within = |place: [f64; 2], area: &Rect| {
             degrees(place).is_some_and(|[longitude, latitude]| {

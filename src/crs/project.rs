@@ -8,14 +8,14 @@ use super::{Axes, DEGREE, Horizontal};
 use crate::geometry::{Point, Rect};
 
 /// Between the x and y of a system, and longitude from Greenwich and latitude in radians.
-pub(super) struct Georeference {
+pub(super) struct Geolocator {
     mapping: Option<MapProjection>,
     unit: f64,
     axes: Axes,
     datum: Datum,
 }
 
-impl Georeference {
+impl Geolocator {
     pub fn new(crs: &Horizontal) -> Result<Self, String> {
         let unsupported = |cause: String| {
             format!("cannot project from or to {}: {cause}; transform the points with PROJ first", crs.name)
@@ -48,15 +48,15 @@ impl Georeference {
 }
 
 pub struct Projector {
-    from: Georeference,
-    to: Georeference,
+    from: Geolocator,
+    to: Geolocator,
     /// What the user should know about the accuracy.
     pub caveat: Option<String>,
 }
 
 impl Projector {
     pub fn new(from: &Horizontal, to: &Horizontal) -> Result<Self, String> {
-        let (from, to) = (Georeference::new(from)?, Georeference::new(to)?);
+        let (from, to) = (Geolocator::new(from)?, Geolocator::new(to)?);
         let (first, second) = (&from.datum.system, &to.datum.system);
         let caveat = if from.datum.greenwich_twin().is_same_as(&to.datum.greenwich_twin()) {
             None
@@ -79,8 +79,8 @@ impl Projector {
 
     /// To degrees from Greenwich on the system's own datum.
     pub fn to_degrees(from: &Horizontal) -> Result<Self, String> {
-        let from = Georeference::new(from)?;
-        let to = Georeference {
+        let from = Geolocator::new(from)?;
+        let to = Geolocator {
             mapping: None,
             unit: DEGREE,
             axes: Axes::EastNorth,
@@ -115,9 +115,9 @@ impl Projector {
 
 /// The UTM zone of a place in `geographic`, on its datum; near the poles, the polar stereographic grid.
 pub fn local_utm(geographic: &Horizontal, place: [f64; 2]) -> Result<Horizontal, String> {
-    let georeference = Georeference::new(geographic)?;
-    let [longitude, latitude] = georeference.to_angles(place).unwrap_or_default().map(f64::to_degrees);
-    let (datum, south) = (georeference.datum.greenwich_twin(), latitude < 0.0);
+    let geolocator = Geolocator::new(geographic)?;
+    let [longitude, latitude] = geolocator.to_angles(place).unwrap_or_default().map(f64::to_degrees);
+    let (datum, south) = (geolocator.datum.greenwich_twin(), latitude < 0.0);
     let (name, projection) = if (-80.0..=84.0).contains(&latitude) {
         // 1e-9 undoes the rounding through radians, which could move a place on a zone's edge into the zone
         // before.

@@ -1,4 +1,4 @@
-use super::project::Georeference;
+use super::project::Geolocator;
 use super::*;
 
 const ESRI_UTM: &str = r#"PROJCS["ETRS_1989_UTM_Zone_32N",GEOGCS["GCS_ETRS_1989",DATUM["D_ETRS_1989",
@@ -77,13 +77,13 @@ fn every_listed_system_comes_back_from_its_wkt_its_keys_and_a_model() {
 fn every_projection_comes_back_to_its_place() {
     let mut checked = 0;
     for system in ListedSystem::all().filter(|system| !system.is_deprecated()) {
-        let (Ok(georeference), Some(area)) = (Georeference::new(&horizontal(system.code())), system.area())
+        let (Ok(geolocator), Some(area)) = (Geolocator::new(&horizontal(system.code())), system.area())
         else {
             continue;
         };
         let place =
             [0.6 * area.west + 0.4 * area.east, 0.4 * area.south + 0.6 * area.north].map(f64::to_radians);
-        let back = georeference.to_angles(georeference.to_xy(place).unwrap()).unwrap();
+        let back = geolocator.to_angles(geolocator.to_xy(place).unwrap()).unwrap();
         let across = ((back[0] - place[0]) / 2.0).sin() * 2.0 * place[1].cos();
         assert!(6.4e6 * across.hypot(back[1] - place[1]) < 0.01, "{}", system.code());
         checked += 1;

@@ -91,7 +91,7 @@ impl Batch {
     }
 
     /// Completes the tally with the labels and the limits.
-    pub(super) fn take_stock(&mut self) -> &Tally {
+    pub(super) fn complete_tally(&mut self) -> &Tally {
         let mut counts = [0; Label::COUNT];
         // Whole stretches often share a label, and counting those one by one would stall on one counter.
         for stretch in self.labels.chunks(64) {

@@ -48,7 +48,7 @@ pub trait Format: Any + Send + Sync + Sized {
     ) -> Result<()>;
 
     /// What starts to fetch a part of a file that is on a server.
-    fn errand(&self, _part: &Self::Part) -> Option<Errand> {
+    fn prefetch(&self, _part: &Self::Part) -> Option<Prefetch> {
         None
     }
 
@@ -81,7 +81,7 @@ pub struct Opened<File> {
 }
 
 /// Starts work in the background, and returns at once.
-pub type Errand = Box<dyn FnOnce() + Send>;
+pub type Prefetch = Box<dyn FnOnce() + Send>;
 
 /// One input of a job.
 #[derive(Clone)]
@@ -98,7 +98,7 @@ pub struct Input {
 /// Decodes one part of an [`Input`].
 pub struct PartDecoder<'a> {
     pub decode: Decode<'a>,
-    pub(super) errand: Option<Errand>,
+    pub(super) prefetch: Option<Prefetch>,
 }
 
 type Decode<'a> = Box<dyn Fn(&Runtime, &mut Batch, &mut BatchSink) -> Result<()> + Send + 'a>;
@@ -186,10 +186,10 @@ pub(super) trait AnyFormat: Any + Send + Sync {
 impl<F: Format> AnyFormat for F {
     fn decoders(&self) -> Result<Parts<'_, PartDecoder<'_>>> {
         let decoder = move |(part, bytes)| -> (PartDecoder, u64) {
-            let errand = self.errand(&part);
+            let prefetch = self.prefetch(&part);
             let decode: Decode =
                 Box::new(move |runtime, batch, sink| self.decode(runtime, &part, batch, sink));
-            (PartDecoder { decode, errand }, bytes)
+            (PartDecoder { decode, prefetch }, bytes)
         };
         Ok(Box::new(self.parts()?.map(move |part| part.map(decoder))))
     }

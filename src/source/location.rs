@@ -50,7 +50,7 @@ impl Location {
     }
 
     /// Passes on what came of reading the file, unless a request for its bytes has failed.
-    pub fn vouch_for<T>(&self, outcome: Result<T>) -> Result<T> {
+    pub fn unless_fetch_failed<T>(&self, outcome: Result<T>) -> Result<T> {
         self.check().and(outcome)
     }
 

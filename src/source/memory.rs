@@ -92,7 +92,7 @@ impl Inputs {
         let z_sign = reading.z_sign();
         let usable = sampled.iter().filter(|row| has_place(row) && !marks.has(row[2]));
         let frame = Frame::guess(&Vec::from_iter(usable.map(|&[x, y, z]| [x, y, z_sign * z])));
-        let table = Table {
+        let table = RowsInput {
             parts: Mutex::new(parts),
             marks,
             has_stated_mark: reading.nodata.is_some(),
@@ -109,7 +109,7 @@ impl Inputs {
     }
 
     pub fn are_in_memory(&self) -> bool {
-        self.files.iter().any(|input| input.is::<Table>())
+        self.files.iter().any(|input| input.is::<RowsInput>())
     }
 }
 
@@ -117,7 +117,7 @@ fn has_place(&[x, y, _]: &[f64; 3]) -> bool {
     (x.abs() < HUGE) & (y.abs() < HUGE)
 }
 
-struct Table {
+struct RowsInput {
     parts: Mutex<Box<dyn Iterator<Item = (usize, RowFeeder)> + Send>>,
     marks: Marks,
     has_stated_mark: bool,
@@ -125,7 +125,7 @@ struct Table {
     frame: Option<Frame>,
 }
 
-impl AnyFormat for Table {
+impl AnyFormat for RowsInput {
     fn decoders(&self) -> Result<Parts<'_, PartDecoder<'_>>> {
         let decoder = move |next: &mut u64, (count, feed): (usize, RowFeeder)| {
             let first = std::mem::replace(next, *next + count as u64);
@@ -133,7 +133,7 @@ impl AnyFormat for Table {
                 decode: Box::new(move |_, batch, sink| {
                     self.fill(batch, first, &feed).and_then(|()| sink(batch))
                 }),
-                errand: None,
+                prefetch: None,
             };
             Some(Ok((decoder, (count * size_of::<Point>()) as u64)))
         };
@@ -158,7 +158,7 @@ impl AnyFormat for Table {
     }
 }
 
-impl Table {
+impl RowsInput {
     fn fill(&self, batch: &mut Batch, mut first: u64, feed: &RowFeeder) -> Result<()> {
         batch.start(self.frame);
         let (mut kept, mut encoded) = (Vec::new(), Vec::new());

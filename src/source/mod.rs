@@ -174,14 +174,14 @@ impl Inputs {
         let mut tallies = Tallies { inputs: self, runtime, current: Tally::default(), done: Vec::new() };
         let is_broken_off = AtomicBool::new(false);
         let wanted_parts =
-            |shard| announced(self.parts(runtime, shard)).take_while(|_| !is_broken_off.load(Relaxed));
+            |shard| prefetched(self.parts(runtime, shard)).take_while(|_| !is_broken_off.load(Relaxed));
         let read_part = |(scratch, batch): &mut (Scratch, Batch), (file, part): NumberedPart| {
             let ((PartDecoder { decode, .. }, bytes), mut tally, mut outputs) =
                 (part?, Tally::default(), Vec::new());
             batch.expect(file, attributes);
             decode(runtime, batch, &mut |batch| {
                 runtime.check_cancelled()?;
-                tally.merge(batch.take_stock());
+                tally.merge(batch.complete_tally());
                 outputs.push(work(scratch, batch)?);
                 Ok(())
             })?;
@@ -242,7 +242,7 @@ impl Inputs {
 type NumberedPart<'a> = (usize, Result<(PartDecoder<'a>, u64)>);
 
 /// The same parts. Those that are on a server are sent for some turns before they are handed out.
-fn announced<'a>(
+fn prefetched<'a>(
     parts: impl Iterator<Item = NumberedPart<'a>> + Send,
 ) -> impl Iterator<Item = NumberedPart<'a>> + Send {
     let (mut parts, mut waiting) = (parts.fuse(), VecDeque::new());
@@ -250,8 +250,8 @@ fn announced<'a>(
     std::iter::from_fn(move || {
         while waiting.is_empty() || is_last_remote && waiting.len() < 2 * CONNECTIONS {
             let Some((file, mut part)) = parts.next() else { break };
-            let errand = part.as_mut().ok().and_then(|(decoder, _)| decoder.errand.take());
-            is_last_remote = errand.map(|errand| errand()).is_some();
+            let prefetch = part.as_mut().ok().and_then(|(decoder, _)| decoder.prefetch.take());
+            is_last_remote = prefetch.map(|prefetch| prefetch()).is_some();
             waiting.push_back((file, part));
         }
         waiting.pop_front()

@@ -140,7 +140,7 @@ impl Inputs {
         for listing in &self.listings {
             let mut far;
             (inputs, far) = add(inputs, listing, vicinity)?;
-            if far != Skipped::default() && !inputs.bear_out(runtime, listing) {
+            if far != Skipped::default() && !inputs.lie_as_listed(runtime, listing) {
                 (inputs, far) = add(inputs, listing, None)?;
             }
             skipped.add(far);
@@ -150,9 +150,9 @@ impl Inputs {
 
     /// Whether those members of a list that are among these files lie where the list says. If not, it may be out of
     /// date, or its bounds may be in another CRS.
-    fn bear_out(&self, runtime: &Runtime, listing: &Listing) -> bool {
+    fn lie_as_listed(&self, runtime: &Runtime, listing: &Listing) -> bool {
         let opened = HashMap::<_, _>::from_iter(self.files.iter().map(|input| (&input.path, input)));
-        let misplaced = listing.witnesses().iter().find_map(|member| {
+        let misplaced = listing.members_to_check().iter().find_map(|member| {
             let (input, listed) = (opened.get(&shown(&member.address))?, member.stated?.bounds);
             let own = input.stated()?.bounds;
             (!listed.grown(0.01 * own.extent()).encloses(&own)).then_some(&input.path)

@@ -114,7 +114,7 @@ impl Client {
     }
 
     /// Calls `attempt` until it succeeds, or there is no more hope of that.
-    pub fn persist<T>(&self, url: &Url, mut attempt: impl FnMut() -> Result<T, Setback>) -> Result<T> {
+    pub fn with_retries<T>(&self, url: &Url, mut attempt: impl FnMut() -> Result<T, Setback>) -> Result<T> {
         let mut pauses = PAUSES.into_iter().map(Duration::from_secs_f64);
         loop {
             self.runtime.check_cancelled()?;

@@ -58,7 +58,7 @@ impl RemoteFile {
             finish(body.into_inner());
             Ok((edition.bytes.unwrap_or(end), edition, pieces))
         };
-        let (len, edition, pieces) = session.client.persist(url, attempt)?;
+        let (len, edition, pieces) = session.client.with_retries(url, attempt)?;
         let (session, url) = (Arc::clone(session), url.clone());
         Ok(Self { session, url, len, edition, pieces: Mutex::new(pieces), failure: OnceLock::new() })
     }
@@ -85,7 +85,7 @@ impl RemoteFile {
     }
 
     /// Starts to fetch a range that will soon be read.
-    pub fn expect(self: &Arc<Self>, range: Range<u64>) {
+    pub fn prefetch(self: &Arc<Self>, range: Range<u64>) {
         for piece in self.pieces_of(&range).into_iter().filter(|piece| piece.bytes.get().is_none()) {
             self.in_background(move |file| _ = file.fetched(&piece));
         }
@@ -148,7 +148,7 @@ impl RemoteFile {
     fn fetch(&self, range: Range<u64>) -> Result<Vec<u8>> {
         let (client, mut bytes) =
             (&self.session.client, Vec::with_capacity((range.end - range.start) as usize));
-        client.persist(&self.url, || {
+        client.with_retries(&self.url, || {
             // A server may send less than it was asked for, and say so.
             while let Some(wanted) =
                 Some(range.start + bytes.len() as u64..range.end).filter(|rest| !rest.is_empty())

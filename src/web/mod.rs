@@ -61,7 +61,7 @@ impl Web {
     /// All of a small file.
     pub fn document(&self, runtime: &Runtime, url: &Url) -> Result<Vec<u8>> {
         let client = &self.session(runtime)?.client;
-        client.persist(url, || {
+        client.with_retries(url, || {
             let mut bytes = Vec::new();
             match client.get(url, None)?.body.take(LONGEST_DOCUMENT).read_to_end(&mut bytes)? as u64 {
                 LONGEST_DOCUMENT => Err(Setback::Lasting("is too long for a list of files".into())),

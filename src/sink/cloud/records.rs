@@ -73,7 +73,7 @@ pub fn write(
     each_part(runtime, las.parts()?, rewrite_part, |pieces| writer.append(pieces))?;
 
     let source = las.location.open()?;
-    las.location.vouch_for(writer.finish(|out| {
+    las.location.unless_fetch_failed(writer.finish(|out| {
         // LAS 1.3 has waveforms after the points, and no list of extended records.
         let unlisted = layout
             .waveforms

@@ -107,7 +107,7 @@ impl Compression {
     }
 
     /// Starts to fetch what is needed of some chunks that follow each other.
-    pub fn expect(&self, file: &Arc<RemoteFile>, chunks: &[Chunk]) {
+    pub fn prefetch(&self, file: &Arc<RemoteFile>, chunks: &[Chunk]) {
         let is_worth_parting = |chunk: &Chunk| {
             self.scheme == Scheme::Layered && chunk.bytes.end - chunk.bytes.start >= PARTED_CHUNK_BYTES
         };
@@ -115,10 +115,10 @@ impl Compression {
             let (bytes, items) =
                 (alike[0].bytes.start..alike[alike.len() - 1].bytes.end, self.vlr.items().clone());
             match is_worth_parting(&alike[0]) {
-                false => file.expect(bytes),
+                false => file.prefetch(bytes),
                 true => file.in_background(move |file| {
                     let wanted = layered::wanted_layers(&OpenFile::Remote(Arc::clone(file)), &items, &bytes);
-                    file.expect(wanted.unwrap_or_default());
+                    file.prefetch(wanted.unwrap_or_default());
                 }),
             }
         }

@@ -45,7 +45,7 @@ impl LasFile {
             point.is_some_and(|point| bounds.contains(point.x, point.y))
         };
         let starts = self.plain_records(&file);
-        self.location.vouch_for(Ok(!starts.is_empty() && starts.into_iter().all(is_within)))
+        self.location.unless_fetch_failed(Ok(!starts.is_empty() && starts.into_iter().all(is_within)))
     }
 
     /// Where some records start that need no decoding, the first and the last among them. A chunk starts with one.
@@ -72,7 +72,7 @@ impl LasFile {
         let chunks = compression.chunks(&file, &self.layout).unwrap_or_default();
         let is_whole = chunks.iter().map(|chunk| chunk.points).sum::<u64>() == self.count;
         let near = index.select(&file, (&chunks, &stated.bounds), vicinity).filter(|_| is_whole);
-        let Some(near) = self.location.vouch_for(Ok(near))? else {
+        let Some(near) = self.location.unless_fetch_failed(Ok(near))? else {
             let problem = "its COPC index does not fit its points, so all of it is read";
             runtime.warn_about(&self.location.path, "stale index", problem);
             return Ok(None);

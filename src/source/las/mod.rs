@@ -21,7 +21,7 @@ pub use header::{LasHeader, LasLayout};
 pub use vlr::{KEYS, PROJECTION, Vlr, WKT};
 
 use super::companion::{Companion, Standing};
-use super::format::{Errand, Format, Opened, Parts};
+use super::format::{Prefetch, Format, Opened, Parts};
 use super::location::{Location, OpenFile};
 use super::sidecar::Sidecar;
 use super::{Batch, BatchSink, Label, Reading, Tally, cut_short};
@@ -98,7 +98,7 @@ impl Format for LasFile {
             let chunks =
                 self.chosen.as_deref().map(<[_]>::to_vec).or_else(|| compression.chunks(&file, &self.layout));
             let parts = chunks.map_or_else(|| vec![(Stretch::Unindexed, file.len())], Compression::parts);
-            return self.location.vouch_for(Ok(Box::new(parts.into_iter().map(Ok))));
+            return self.location.unless_fetch_failed(Ok(Box::new(parts.into_iter().map(Ok))));
         }
         let length = self.layout.record_length;
         let fitting = (MAPPED_BYTES / length).min(BATCH_POINTS);
@@ -109,16 +109,16 @@ impl Format for LasFile {
         })))
     }
 
-    fn errand(&self, part: &Stretch) -> Option<Errand> {
+    fn prefetch(&self, part: &Stretch) -> Option<Prefetch> {
         let file = Arc::clone(self.location.remote.as_ref()?);
         match (part, self.compression.clone()) {
             (Stretch::Records(numbers), _) => {
                 let bytes = self.place_of(numbers.start)..self.place_of(numbers.end);
-                Some(Box::new(move || file.expect(bytes)))
+                Some(Box::new(move || file.prefetch(bytes)))
             }
             (Stretch::Chunks(chunks), Some(compression)) => {
                 let chunks = chunks.clone();
-                Some(Box::new(move || compression.expect(&file, &chunks)))
+                Some(Box::new(move || compression.prefetch(&file, &chunks)))
             }
             _ => None,
         }
@@ -259,7 +259,7 @@ impl LasFile {
 
     /// The CRS that its `vlrs` state.
     pub fn crs(&self, vlrs: &[Vlr]) -> Result<Crs> {
-        self.location.vouch_for(Ok(vlr::crs(&self.location.open()?, &self.layout, vlrs).0))
+        self.location.unless_fetch_failed(Ok(vlr::crs(&self.location.open()?, &self.layout, vlrs).0))
     }
 
     /// The `.wdp` file beside it, if it says that its waveforms are in one.
@@ -286,7 +286,7 @@ impl LasFile {
         sink: &mut RecordSink,
     ) -> Result<()> {
         let file = self.location.open()?;
-        self.location.vouch_for(match (part, &self.compression) {
+        self.location.unless_fetch_failed(match (part, &self.compression) {
             (Stretch::Records(numbers), _) => {
                 let records = file.bytes(self.place_of(numbers.start)..self.place_of(numbers.end));
                 sink(&records.map_err(|cause| self.location.unreadable(cause))?, self.layout.record_length)

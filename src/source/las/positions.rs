@@ -62,14 +62,14 @@ pub(super) fn decode(
         })
     });
     decoders.iter_mut().flatten().try_for_each(Decoder::read_init_bytes).map_err(|_| Fault::Damaged)?;
-    let (mut chunk, mut records) = (Scanner::new(first), Vec::new());
+    let (mut scanner, mut records) = (Scanner::new(first), Vec::new());
     for start in (0..points).step_by(RECORDS_AT_ONCE as usize) {
         records.resize(RECORDS_AT_ONCE.min(points - start) as usize, [0; RECORD_BYTES]);
         for (record, number) in records.iter_mut().zip(start..) {
             let point = if number == 0 {
-                chunk.first
+                scanner.first
             } else {
-                chunk.next(&mut decoders).map_err(|_| Fault::Damaged)?
+                scanner.next(&mut decoders).map_err(|_| Fault::Damaged)?
             };
             record[..12].copy_from_slice(bytemuck::bytes_of(&point.position.map(i32::to_le)));
             record[14..17].copy_from_slice(&[

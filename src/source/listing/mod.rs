@@ -64,7 +64,7 @@ impl Listing {
     }
 
     /// The members whose headers show whether the list can be believed. The first is always opened.
-    pub fn witnesses(&self) -> Cow<'_, [Member]> {
+    pub fn members_to_check(&self) -> Cow<'_, [Member]> {
         match &self.content {
             Members::Tree(tree) => vec![tree.root_node()].into(),
             Members::Files(files) => files.into(),
