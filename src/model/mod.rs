@@ -24,7 +24,7 @@ pub struct Description {
     pub crs: Crs,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub tidal_datum: Option<String>,
-    /// The bounds of the points. With `spacing`, they give a raster its default extent and cell.
+    /// The bounds of the points. With `point_spacing`, they give a raster its default extent and cell.
     pub bounds: Rect,
     pub heights: [f64; 2],
     pub point_spacing: f64,

@@ -30,6 +30,7 @@ pub struct Image {
     pub cells_with_value: u64,
     /// The tiles that the next level may have.
     next: BTreeSet<Key>,
+    /// The half-size copies of the tiles of the last level.
     halves: BTreeMap<Key, Blob>,
 }
 
@@ -180,7 +181,7 @@ impl TileEncoder {
         self.values.resize(side * side, f32::NAN);
     }
 
-    /// The shelves take the compressed tile and its half, which is let go sooner.
+    /// The half-size copy goes on a shelf of its own, which is freed as soon as the next level is made.
     fn finish(
         &mut self,
         image: &Image,

@@ -153,8 +153,8 @@ impl PendingFolder {
         file.commit()
     }
 
-    /// Files that we did not write stay in a folder that exists. The mosaic goes first and comes last, so it
-    /// never names a mix of old and new tiles.
+    /// Files that we did not write stay in a folder that exists. The old mosaic is removed first and the new
+    /// one appears last, so neither names a mix of old and new tiles.
     fn commit(&self) -> io::Result<()> {
         if !self.path.exists() {
             return fs::rename(&self.hidden, &self.path);

@@ -16,7 +16,7 @@ pub struct Agreement {
 }
 
 impl Agreement {
-    /// A CRS that is `given` replaces the file's `own`, but for a vertical part that it leaves open.
+    /// A CRS that is `given` replaces the file's `own`. If it has no vertical part, the file's is kept.
     pub fn add(&mut self, path: &Path, own: Crs, units: ColumnUnits, given: Option<&Crs>) -> Result<()> {
         let crs = match given {
             None => own,
@@ -88,8 +88,8 @@ impl Agreement {
                 Some(crs.vertical.map_or(Vertical::in_unit(unit), |vertical| vertical.counted(unit, down)));
         }
         if crs.horizontal.is_none() && crs.local_unit.is_none() && crs.vertical_unit() != 1.0 {
-            // A table with z in feet mostly has x and y in feet too. A LAS file that states the unit of z alone
-            // does so because it differs.
+            // A table whose header has z in feet mostly has x and y in feet too. A LAS file that states only the
+            // unit of z mostly does so because x and y are in another, so they are taken for metres.
             crs.local_unit = Some(heights.filter(|&unit| is_alike(unit, crate::crs::FOOT)).unwrap_or(1.0));
             let [across, up] = [crs.horizontal_unit(), crs.vertical_unit()].map(unit_symbol);
             runtime.warn(format!("z is in {up}, and x and y have no stated unit; they are taken to be in {across}, unless --crs says otherwise"));

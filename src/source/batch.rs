@@ -82,7 +82,7 @@ impl Batch {
         self.attributes.set_last(CLASS, label.filter(|&label| label < Label::NONE).map_or(0, Label::class));
     }
 
-    /// Keeps the points that are marked. The tally still counts them all.
+    /// Keeps the points whose entry in `is_kept` is true. The tally still counts them all.
     pub fn retain(&mut self, is_kept: &[bool]) {
         let mut marks = is_kept.iter();
         self.coordinates.retain(|index| is_kept[index]);
@@ -123,10 +123,10 @@ pub struct Tally {
     pub unplaced_pings: u64,
     /// Rows and cells without a height. They are not among the points either.
     pub nodata: u64,
-    /// The first mark for no data that nobody stated.
+    /// The first height that was taken for no data, such as -9999, though neither the file nor the user named it.
     pub assumed_mark: Option<f64>,
     pub bad_rows: u64,
-    /// Its offset in the text, and its flaw.
+    /// The row's offset in the text, and what is wrong with it.
     pub first_bad_row: Option<(u64, String)>,
 }
 

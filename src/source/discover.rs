@@ -22,7 +22,7 @@ pub struct Found {
 pub struct FoundFile {
     /// A path or a URL.
     pub address: PathBuf,
-    /// That of the list that names it.
+    /// The CRS of the list that names it.
     pub listed_crs: Option<Arc<Crs>>,
     /// Whether its folder has been seen to have no `.prj`, which spares looking for one under four names.
     pub lacks_sidecar: bool,
@@ -67,9 +67,9 @@ struct FolderWalk<'a> {
     reading: &'a Reading,
     files: Vec<FoundFile>,
     listings: Vec<Listing>,
-    /// Counts what has been seen before too, so that naming a folder twice is no error.
+    /// How many files were met, repeats included, so that a folder that is named twice does not seem empty.
     matches: usize,
-    /// The real paths.
+    /// Canonical paths and URLs, so that each file is read once.
     seen: HashSet<PathBuf>,
 }
 

@@ -83,7 +83,7 @@ impl std::fmt::Debug for Rows {
 }
 
 impl Inputs {
-    /// They can be read once.
+    /// These inputs can be read only once, because reading consumes the rows.
     pub fn in_memory(runtime: &Runtime, Rows { expected, sampled, parts }: Rows, reading: &Reading) -> Self {
         if reading.columns.is_some() {
             runtime.warn(format!("--columns is for text, and {NAME} are read as x, y and z"));
@@ -99,7 +99,7 @@ impl Inputs {
             z_sign,
             frame,
         };
-        // An input without a byte would be passed over.
+        // At least one row is counted, because an input of zero bytes falls in no shard's share and is never read.
         let bytes = (expected.max(1) as u64).saturating_mul(size_of::<Point>() as u64);
         let input = Input::new(PathBuf::from(NAME), bytes, std::sync::Arc::new(table));
         Self {

@@ -92,7 +92,7 @@ impl Reading {
         (files, are_remote): (&[File], bool),
         look: &(dyn Fn(&File) -> Result<Output> + Sync),
     ) -> Result<Vec<Output>> {
-        /// A header is read in less time than a job is handed over in.
+        /// Handing a job to a worker takes longer than reading one header, so each job has several.
         const FILES_PER_JOB: usize = 64;
         if are_remote {
             return self.web.map(runtime, files, look);
@@ -139,7 +139,7 @@ impl Inputs {
         self.files.iter().any(Input::is_of_a_sonar)
     }
 
-    /// Whether all are, so that z is a height whatever the CRS counts.
+    /// Whether all are files of sonars, so that z is a height whatever the CRS counts.
     pub fn has_only_soundings(&self) -> bool {
         self.files.iter().all(Input::is_of_a_sonar)
     }
@@ -149,7 +149,7 @@ impl Inputs {
         if self.files.iter().any(Input::has_pings) { attributes.with_pings() } else { attributes }
     }
 
-    /// Those of the files and of the lists.
+    /// The paths of the files and of the lists.
     pub fn paths(&self) -> impl Iterator<Item = &Path> {
         self.files.iter().map(|input| input.path.as_path()).chain(self.lists())
     }
@@ -203,7 +203,7 @@ impl Inputs {
                 Ok(())
             },
         );
-        // What is wrong with the parts that were read ahead no longer matters.
+        // After a break, an error can only come from a part that was read ahead and is not wanted.
         let read = if is_broken_off.into_inner() {
             Ok(())
         } else {
@@ -241,7 +241,7 @@ impl Inputs {
 /// A part with its bytes, after the number of its file.
 type NumberedPart<'a> = (usize, Result<(PartDecoder<'a>, u64)>);
 
-/// The same parts. Those that are on a server are sent for some turns before they are handed out.
+/// The same parts. Fetching those on a server starts some parts ahead of the one that is handed out.
 fn prefetched<'a>(
     parts: impl Iterator<Item = NumberedPart<'a>> + Send,
 ) -> impl Iterator<Item = NumberedPart<'a>> + Send {

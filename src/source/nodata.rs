@@ -43,7 +43,8 @@ pub struct Marks {
 }
 
 impl Marks {
-    /// A usual mark among the `sampled` heights is a height, as -999 is on a seabed. Stating NaN turns them all off.
+    /// A usual mark that is near the range of the `sampled` heights is kept as a height, as -999 is on a deep seabed.
+    /// If NaN is `stated`, no usual mark is assumed.
     pub fn new(stated: impl IntoIterator<Item = f64>, sampled: &[f64]) -> Self {
         let stated = Vec::from_iter(stated);
         let mut heights = Vec::from_iter(

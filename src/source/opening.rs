@@ -16,7 +16,7 @@ use crate::error::{Error, Result};
 use crate::runtime::{Runtime, Unit};
 use crate::web::{Url, shown};
 
-/// A table is held against all the LAS files of its folder, and this many of the largest tables.
+/// The place of a table is compared with that of all the LAS files of its folder, and this many of the largest tables.
 const COMPARED_TABLES: usize = 16;
 
 /// A file after a first look.
@@ -84,7 +84,8 @@ fn first_looks<'f>(
     if are_remote {
         runtime.begin("opening", files.len() as u64, Unit::Tiles);
     }
-    // A file on disk that cannot be opened has its turn among the others. A server that fails ends all at once.
+    // The error of a file on disk is kept, to be reported in the order of the files. That of a server stops the
+    // opening at once, since each further file would wait for its own retries.
     let look = |file: &&FoundFile| match are_remote {
         true => look(file).map(Ok).inspect(|_| runtime.advance(1)),
         false => Ok(look(file)),

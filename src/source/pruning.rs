@@ -44,10 +44,10 @@ impl Skipped {
     }
 }
 
-/// What is known of inputs that are a part of those that were given.
+/// What was left out of the inputs, if only those near the output are read.
 #[derive(Clone)]
 pub struct Excerpt {
-    /// All the points here are among these inputs. The others that they hold are an uneven sample.
+    /// Every point in it is read. Beyond it only some are, so their density there means nothing.
     pub vicinity: Vicinity,
     pub skipped: Skipped,
     /// Around all that was given, as far as that is stated.

@@ -193,7 +193,7 @@ impl Entity {
                     (sign * vertex.x, sign * if elevation == 0.0 { vertex.z } else { elevation });
             }
         }
-        // A drawing has no other way to say that there are no heights.
+        // A 2D drawing has 0 for every z, so an entity with only zeros is taken to have no heights.
         if paths.iter().flatten().all(|vertex| vertex.z == 0.0) {
             paths.iter_mut().flatten().for_each(|vertex| vertex.z = f64::NAN);
         }

@@ -26,7 +26,7 @@ pub fn add(
 ) -> Result<()> {
     let mut builder = PartBuilder::default();
     process(&mut builder).map_err(|cause| collector.flaw_in(feature, cause))?;
-    // No line has taken the vertices that are left.
+    // Vertices that no line or ring has taken are points, as those of a multipoint are.
     builder.parts.push((PartKind::Point, builder.vertices));
     builder.parts.into_iter().try_for_each(|(kind, vertices)| collector.add(feature, kind, vertices))
 }

@@ -160,7 +160,8 @@ impl Client {
                     )
                 },
             )?,
-            // The file ends before the range begins. Its length is taken for 0, which is so or shows a change.
+            // The file ends before the range begins: it is empty, or has shrunk since it was opened. A length of 0
+            // is right for the first, and makes the second count as a change.
             416 => (Some(0..0), Some(0)),
             408 | 425 | 429 | 500 | 502..=504 => {
                 let asked = header(&response, "Retry-After").and_then(|seconds| seconds.parse().ok());
@@ -169,7 +170,7 @@ impl Client {
             401 | 403 => return Err(Setback::Lasting(answer("; check the address, and any token in it"))),
             _ => return Err(Setback::Lasting(answer("; check the address"))),
         };
-        // A proxy may weaken a tag on its way.
+        // A proxy may put `W/` before an ETag, which must not count as a change.
         let tag = header(&response, "ETag").map(|tag| tag.trim_start_matches("W/").to_owned());
         let edition = Edition { bytes, tag, modified: header(&response, "Last-Modified").map(str::to_owned) };
         Ok(Reply { edition, range, body: Box::new(response.into_body().into_reader()) })

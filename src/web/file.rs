@@ -23,7 +23,7 @@ pub struct RemoteFile {
     failure: OnceLock<Error>,
 }
 
-/// Whoever needs it first fetches it, and the others wait. It is left without bytes if that fails.
+/// A range of a file. The first thread that needs it fetches it, and the others wait. It is left without bytes if that fails.
 struct Portion {
     range: Range<u64>,
     bytes: OnceLock<Option<Blob>>,
@@ -67,7 +67,7 @@ impl RemoteFile {
         self.len
     }
 
-    /// What the server tells this state of the file by.
+    /// The ETag or the time of the last change, by which a replaced file is recognised.
     pub fn mark(&self) -> Option<&str> {
         self.edition.mark()
     }
@@ -108,7 +108,8 @@ impl RemoteFile {
         }
     }
 
-    /// For a server that marks no editions: a file that was replaced while it was read mostly has another header.
+    /// Fetches the start again if the server sends no ETag or time: a file that was replaced while it was read mostly
+    /// has another header.
     pub fn check_start_again(&self) -> Result<()> {
         let start = 0..self.len.min(LEAST_BYTES);
         if self.mark().is_some() || locked(&self.pieces).len() == 1 {

@@ -33,8 +33,9 @@ use crate::survey::{Placement, Survey};
 pub enum Subset {
     /// All of them, marked.
     All,
-    /// Those that get no new class, and those that do.
+    /// Those that get no new class.
     Kept,
+    /// Those that get one: the outliers.
     Rejected,
 }
 
@@ -112,10 +113,10 @@ pub struct Rewriter<'a> {
     pub runtime: Runtime,
     placement: Arc<Placement>,
     input_crs: &'a Crs,
-    /// Those of the survey, and its least point spacing. They set the precision of new files.
+    /// The bounds of the survey, and its least point spacing. They set the precision of new files.
     bounds: Rect,
     spacing: f64,
-    /// Those that its points have.
+    /// The attributes that the survey's points have.
     attributes: Schema,
 }
 

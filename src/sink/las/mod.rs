@@ -24,7 +24,7 @@ pub struct EncodedChunk {
     totals: Totals,
 }
 
-/// Turns the records of one job into pieces.
+/// Turns the records of one job into [`EncodedChunk`]s.
 pub struct RecordEncoder<'a> {
     template: &'a Template,
     shelf: Shelf,

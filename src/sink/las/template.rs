@@ -1,7 +1,7 @@
 //! The header of a LAS file, and the records before its points.
 //!
-//! Only what the new points change is set in the header, and the variable-length records are copied as bytes. A file
-//! that is rewritten so loses nothing that this program does not know of.
+//! Only what the new points change is set in the header, and the variable-length records are copied as bytes. So a
+//! rewritten file keeps even the fields and records that this program does not understand.
 
 use std::io;
 use std::time::SystemTime;

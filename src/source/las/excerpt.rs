@@ -22,7 +22,7 @@ pub struct NodeChoice {
 }
 
 impl LasFile {
-    /// What its header says, unless that cannot be so. Writers that fill in no bounds leave zeros or huge numbers.
+    /// The bounds and the count in its header, unless they are impossible. Writers that fill in no bounds leave zeros or huge numbers.
     pub fn stated(&self) -> Option<Holding> {
         let bounds = footprint(self.layout.limits);
         let [least, greatest] = [i32::MIN, i32::MAX].map(|integer| self.frame.point([integer; 3]));
@@ -50,7 +50,7 @@ impl LasFile {
 
     /// Where some records start that need no decoding, the first and the last among them. A chunk starts with one.
     fn plain_records(&self, file: &OpenFile) -> Vec<u64> {
-        // Each costs a request.
+        // On a server each probe costs a request.
         let probes = if self.location.remote.is_some() { 1 } else { PROBES as u64 };
         let spread = |count: u64| {
             (0..probes.min(count)).map(move |i| i * (count - 1) / (probes.min(count) - 1).max(1))

@@ -30,7 +30,7 @@ fn layer_count(item: &LazItem) -> usize {
 struct ChunkHead {
     bytes: Vec<u8>,
     points: u64,
-    /// Those of its layers.
+    /// The bytes in each of its layers.
     sizes: Vec<usize>,
     /// Where the first layer starts in the file.
     layers_start: u64,

@@ -34,7 +34,7 @@ pub struct Member {
 #[derive(Clone)]
 pub struct Listing {
     pub address: PathBuf,
-    /// It counts for more than what the members state.
+    /// It overrides the CRS that the members state.
     pub crs: Crs,
     content: Members,
 }
@@ -46,7 +46,7 @@ enum Members {
 }
 
 impl Listing {
-    /// By its name.
+    /// Whether the name of the file is that of a list.
     pub fn is_at(address: &Path) -> bool {
         Self::is_tree_at(address) || extension(&shown(address)) == "vpc"
     }

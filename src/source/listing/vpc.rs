@@ -79,7 +79,7 @@ pub(super) fn read(runtime: &Runtime, address: &Path, reading: &Reading) -> Resu
                 "item {number} is {link}, and only point files by path, HTTP or HTTPS are read from a list"
             ))
         })?;
-        // A file on disk is asked itself, since it may be newer than the list.
+        // For a file on disk the list's bounds are ignored: its header is quick to read, and may be newer.
         let stated = item.properties.as_ref().filter(|_| Url::of(&place).is_some()).and_then(|properties| {
             Some(Holding {
                 bounds: plan_of(properties.bounds.as_ref()?)?,

@@ -78,7 +78,7 @@ pub trait SonarFormat: Send + Sync + Sized + 'static {
 pub struct Ping {
     /// In seconds since 1970, in UTC.
     time: f64,
-    /// Usable or not.
+    /// How many it has, the unusable ones included.
     beams: usize,
     lacks_position: bool,
     holds_tide: bool,
@@ -100,7 +100,7 @@ pub struct SonarFile<F> {
     allow_truncated: bool,
 }
 
-/// Whole records, and what those before them have left.
+/// A part of a file: whole records, the number of their first ping, and the context from the records before them.
 pub struct Pings<Context> {
     bytes: Range<u64>,
     first: u64,

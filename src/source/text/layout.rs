@@ -37,7 +37,7 @@ pub struct TableLayout {
     pub(super) is_regular: bool,
     /// The codes in a comment such as `# EPSG:32633`.
     crs_comment: Option<String>,
-    /// Whether enough of the sampled rows can be read for passing over the others to help.
+    /// Whether over a tenth of the sampled rows can be read. If not, errors suggest --columns, not --skip-bad-rows.
     pub is_readable: bool,
     /// The least and the greatest x, y and z among the sampled rows.
     pub sampled_limits: Option<Limits>,

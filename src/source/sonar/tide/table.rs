@@ -130,8 +130,8 @@ impl<'a> Preamble<'a> {
     }
 }
 
-/// That by which a line is a row, where none stands for blanks. A comma may also be a decimal mark between those.
-/// With the number of fields after the time.
+/// The separator with which a line starts with a time, and the number of fields after that time. `None` for the
+/// separator means blanks, and a comma in the line is then a decimal mark.
 fn separator_of(line: &str) -> Option<(Option<char>, usize)> {
     let present = SEPARATORS.into_iter().filter(|&separator| line.contains(separator)).map(Some);
     present.chain([None]).find_map(|separator| {
@@ -202,7 +202,8 @@ fn names_other_zone(text: &str) -> bool {
             .all(|word| is_plain(word))
 }
 
-/// Gauges mark a missing level with nines, or with the limit of 16 bits. A true 9.99 is not missed between its neighbours.
+/// Gauges mark a missing level with nines, or with the limit of 16 bits. Dropping a true 9.99 does no harm,
+/// since the levels before and after it are joined.
 fn is_missing(level: f64) -> bool {
     let is_nines = level.abs() > 9.95 && level.abs().to_string().bytes().all(|digit| b"9.".contains(&digit));
     !level.is_finite() || is_nines || [32767.0, 32768.0].contains(&level.abs())
