@@ -5,8 +5,8 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::{BatchSink, Label};
 use super::nodata::{HUGE, Marks};
+use super::{BatchSink, Label};
 use crate::error::Result;
 use crate::geometry::{Point, Rect};
 use crate::runtime::Runtime;
@@ -101,8 +101,7 @@ impl Batch {
                 stretch.iter().for_each(|label| counts[label.index()] += 1);
             }
         }
-        self.tally.labels =
-            Label::all_with_a_class().zip(counts).filter(|(_, count)| *count > 0).collect();
+        self.tally.labels = Label::all_with_a_class().zip(counts).filter(|(_, count)| *count > 0).collect();
         self.tally.unlabelled =
             (self.coordinates.len() - self.labels.len()) as u64 + counts[Label::NONE.index()];
         self.tally.marked_outliers = counts[Label::OUTLIER.index()];

@@ -80,7 +80,8 @@ pub fn open(runtime: &Runtime, found: &FoundFile, reading: &Reading) -> Result<O
     let (start, bytes) =
         (file.copy(0..START_BYTES as u64).map_err(|cause| location.unreadable(cause))?, file.len());
     if LasFile::has_signature(&start) {
-        let opened = location.unless_fetch_failed(LasFile::read_header(runtime, &location, &file, reading, &sidecar))?;
+        let opened = location
+            .unless_fetch_failed(LasFile::read_header(runtime, &location, &file, reading, &sidecar))?;
         return Ok(Input::of(opened, &location.path, bytes));
     } else if location.remote.is_some() {
         let problem = "is no LAS, LAZ or COPC file; only those, an ept.json and a .vpc are read from a URL, so download any other";

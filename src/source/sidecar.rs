@@ -22,7 +22,9 @@ pub fn sidecar_crs(runtime: &Runtime, path: &Path, reading: &Reading) -> Crs {
     let parsed = text.and_then(|text| Crs::parse(&text));
     if reading.crs.is_none() {
         match parsed.as_ref().map(Crs::misquotation) {
-            Err(flaw) => runtime.warn_about(sidecar, "bad sidecar", format!("ignored, because {flaw}; give --crs")),
+            Err(flaw) => {
+                runtime.warn_about(sidecar, "bad sidecar", format!("ignored, because {flaw}; give --crs"))
+            }
             Ok(Some(problem)) => runtime.warn_about(sidecar, "misquoted code", problem),
             Ok(None) => {}
         }

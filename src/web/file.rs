@@ -23,7 +23,8 @@ pub struct RemoteFile {
     failure: OnceLock<Error>,
 }
 
-/// A range of a file. The first thread that needs it fetches it, and the others wait. It is left without bytes if that fails.
+/// A range of a file. The first thread that needs it fetches it, and the others wait. It is left without
+/// bytes if that fails.
 struct Portion {
     range: Range<u64>,
     bytes: OnceLock<Option<Blob>>,

@@ -148,7 +148,14 @@ struct LineEdits<'a> {
 
 impl LineEdits<'_> {
     /// `class` is the one that the point had.
-    fn copy(&self, offset: u64, line: &[u8], kind: LineKind, (marking, class): (Marking, u8), out: &mut Vec<u8>) {
+    fn copy(
+        &self,
+        offset: u64,
+        line: &[u8],
+        kind: LineKind,
+        (marking, class): (Marking, u8),
+        out: &mut Vec<u8>,
+    ) {
         let (layout, separator) = (self.layout, self.layout.dialect.separator);
         let end = line.iter().rposition(|byte| !b"\r\n\x1a".contains(byte)).map_or(0, |last| last + 1);
         let (mut text, ending) = line.split_at(end);

@@ -75,7 +75,9 @@ impl Marker<'_> {
         match self {
             // Outliers are found by their records, so their points need no projecting.
             Self::Outliers(_) => self.mark_placed(unmarked, &[]),
-            Self::Classes { .. } => self.mark_placed(unmarked, &placement.applied_where_possible(&unmarked.points)),
+            Self::Classes { .. } => {
+                self.mark_placed(unmarked, &placement.applied_where_possible(&unmarked.points))
+            }
         }
     }
 

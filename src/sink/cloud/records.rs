@@ -97,52 +97,64 @@ struct Framing {
 }
 
 impl Framing {
-    fn of(rewriter: &Rewriter, las: &LasFile, (marker, subset): (Marker, Subset), compressed: bool) -> Result<Self> {
-    let (runtime, layout, source) = (&rewriter.runtime, &las.layout, las.location.open()?);
-    let bytes = |range| source.copy(range).map_err(|cause| las.location.unreadable(cause));
-    let all = las.vlrs()?;
-    if all.iter().any(is_copc) {
-        runtime.warn_about(&las.location.path, "no COPC", "its copy is plain LAZ, without the COPC index");
-    }
-    let vlrs_end = all.iter().rfind(|vlr| !vlr.extended).map_or(layout.header_bytes, |vlr| vlr.payload.end);
-    let keeps_crs = las.crs(&all)?.says_all_of(rewriter.input_crs);
-    let is_renewed =
-        |vlr: &Vlr| (!keeps_crs && vlr.states_crs()) || (marker.gives_heights() && is_extra_bytes(vlr));
-    let is_kept = |vlr: &&Vlr| !describes_the_old_bytes(vlr) && !is_renewed(vlr);
-    let (evlrs, vlrs): (Vec<Vlr>, Vec<Vlr>) = all.iter().filter(is_kept).cloned().partition(|vlr| vlr.extended);
-    let copy = |vlr: &Vlr| {
-        let mut copy = bytes(vlr.start..vlr.payload.end)?;
-        if subset != Subset::All && is_extra_bytes(vlr) {
-            extra_bytes::withdraw_ranges(&mut copy[(vlr.payload.start - vlr.start) as usize..]);
+    fn of(
+        rewriter: &Rewriter,
+        las: &LasFile,
+        (marker, subset): (Marker, Subset),
+        compressed: bool,
+    ) -> Result<Self> {
+        let (runtime, layout, source) = (&rewriter.runtime, &las.layout, las.location.open()?);
+        let bytes = |range| source.copy(range).map_err(|cause| las.location.unreadable(cause));
+        let all = las.vlrs()?;
+        if all.iter().any(is_copc) {
+            runtime.warn_about(
+                &las.location.path,
+                "no COPC",
+                "its copy is plain LAZ, without the COPC index",
+            );
         }
-        Ok(copy)
-    };
-    let mut template = Template {
-        header: LasHeader::read(&source).map_err(|problem| Error::input(&las.location.path, problem))?,
-        vlrs: vlrs.iter().map(copy).collect::<Result<_>>()?,
-        padding: bytes(vlrs_end..layout.points_start)?,
-        format: layout.format,
-        record_length: layout.record_length,
-        scale: layout.scale,
-        offset: layout.offset,
-        compressed,
-    };
-    template.date();
-    if !keeps_crs {
-        template.state_crs(rewriter.input_crs);
-    }
-    // The rejected points by themselves are not worth a copy of all the waveforms.
-    if subset == Subset::Rejected || las.waveform_file().is_none() {
-        template.disown_waveform_file();
-    }
+        let vlrs_end =
+            all.iter().rfind(|vlr| !vlr.extended).map_or(layout.header_bytes, |vlr| vlr.payload.end);
+        let keeps_crs = las.crs(&all)?.says_all_of(rewriter.input_crs);
+        let is_renewed =
+            |vlr: &Vlr| (!keeps_crs && vlr.states_crs()) || (marker.gives_heights() && is_extra_bytes(vlr));
+        let is_kept = |vlr: &&Vlr| !describes_the_old_bytes(vlr) && !is_renewed(vlr);
+        let (evlrs, vlrs): (Vec<Vlr>, Vec<Vlr>) =
+            all.iter().filter(is_kept).cloned().partition(|vlr| vlr.extended);
+        let copy = |vlr: &Vlr| {
+            let mut copy = bytes(vlr.start..vlr.payload.end)?;
+            if subset != Subset::All && is_extra_bytes(vlr) {
+                extra_bytes::withdraw_ranges(&mut copy[(vlr.payload.start - vlr.start) as usize..]);
+            }
+            Ok(copy)
+        };
+        let mut template = Template {
+            header: LasHeader::read(&source).map_err(|problem| Error::input(&las.location.path, problem))?,
+            vlrs: vlrs.iter().map(copy).collect::<Result<_>>()?,
+            padding: bytes(vlrs_end..layout.points_start)?,
+            format: layout.format,
+            record_length: layout.record_length,
+            scale: layout.scale,
+            offset: layout.offset,
+            compressed,
+        };
+        template.date();
+        if !keeps_crs {
+            template.state_crs(rewriter.input_crs);
+        }
+        // The rejected points by themselves are not worth a copy of all the waveforms.
+        if subset == Subset::Rejected || las.waveform_file().is_none() {
+            template.disown_waveform_file();
+        }
 
-    let descriptors = all.iter().find(|vlr| is_extra_bytes(vlr)).filter(|_| marker.gives_heights());
-    let descriptors = descriptors.map_or(Ok(Vec::new()), |vlr| bytes(vlr.payload.clone()))?;
-    let height_field =
-        marker.gives_heights().then(|| template.extra_field(HEIGHT_NAME, descriptors)).transpose();
-    let height_field = height_field
-        .map_err(|problem| Error::input(&las.location.path, format!("{problem}, so --heights cannot be written")))?;
-    Ok(Self { template, evlrs, height_field })
+        let descriptors = all.iter().find(|vlr| is_extra_bytes(vlr)).filter(|_| marker.gives_heights());
+        let descriptors = descriptors.map_or(Ok(Vec::new()), |vlr| bytes(vlr.payload.clone()))?;
+        let height_field =
+            marker.gives_heights().then(|| template.extra_field(HEIGHT_NAME, descriptors)).transpose();
+        let height_field = height_field.map_err(|problem| {
+            Error::input(&las.location.path, format!("{problem}, so --heights cannot be written"))
+        })?;
+        Ok(Self { template, evlrs, height_field })
     }
 }
 

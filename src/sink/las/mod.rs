@@ -59,7 +59,8 @@ impl<'a> RecordEncoder<'a> {
     }
 
     fn encode(&mut self) -> Result<()> {
-        let (mut totals, return_bits) = (Totals::NONE, if self.template.is_extended() { 0b1111 } else { 0b111 });
+        let (mut totals, return_bits) =
+            (Totals::NONE, if self.template.is_extended() { 0b1111 } else { 0b111 });
         for record in self.records.chunks_exact(self.template.record_length) {
             totals.include([position(record); 2]);
             if self.template.has_times() {

@@ -89,7 +89,8 @@ impl Template {
     /// Adds the records of `crs`, as WKT where the point format or the file asks for it, and otherwise as keys.
     pub fn state_crs(&mut self, crs: &Crs) {
         let (wkt, mut keys) = (crs.wkt(), GeoKeys::of(crs));
-        let is_wkt = wkt.is_some() && (self.is_extended() || self.header.fields.global_encoding & WKT_CRS != 0);
+        let is_wkt =
+            wkt.is_some() && (self.is_extended() || self.header.fields.global_encoding & WKT_CRS != 0);
         let has_code = crs.horizontal.as_ref().is_some_and(|horizontal| horizontal.epsg.is_some());
         if let Some(wkt) = wkt.filter(|_| is_wkt || !has_code) {
             self.vlrs.push(vlr(PROJECTION, WKT, format!("{wkt}\0").as_bytes()));

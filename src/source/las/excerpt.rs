@@ -22,7 +22,8 @@ pub struct NodeChoice {
 }
 
 impl LasFile {
-    /// The bounds and the count in its header, unless they are impossible. Writers that fill in no bounds leave zeros or huge numbers.
+    /// The bounds and the count in its header, unless they are impossible. Writers that fill in no bounds leave
+    /// zeros or huge numbers.
     pub fn stated(&self) -> Option<Holding> {
         let bounds = footprint(self.layout.limits);
         let [least, greatest] = [i32::MIN, i32::MAX].map(|integer| self.frame.point([integer; 3]));

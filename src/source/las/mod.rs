@@ -21,7 +21,7 @@ pub use header::{LasHeader, LasLayout};
 pub use vlr::{KEYS, PROJECTION, Vlr, WKT};
 
 use super::companion::{Companion, Standing};
-use super::format::{Prefetch, Format, Opened, Parts};
+use super::format::{Format, Opened, Parts, Prefetch};
 use super::location::{Location, OpenFile};
 use super::sidecar::Sidecar;
 use super::{Batch, BatchSink, Label, Reading, Tally, cut_short};
@@ -225,7 +225,8 @@ impl LasFile {
             let holds = |count| self.holds_exactly(runtime, file, count);
             let chosen = if holds(other) && !holds(count) { other } else { count };
             (self.count, self.layout.count) = (chosen, chosen);
-            runtime.warn_about(&self.location.path,
+            runtime.warn_about(
+                &self.location.path,
                 "two counts",
                 format!("its header counts both {count} and {other} points, and {chosen} are read"),
             );
@@ -240,7 +241,8 @@ impl LasFile {
             self.count = if count == 0 { present } else { count.min(present) };
             if present > count && self.layout.other_count.is_none() {
                 let (count, read) = (counted(count, "point"), self.count);
-                runtime.warn_about(&self.location.path,
+                runtime.warn_about(
+                    &self.location.path,
                     "spare room",
                     format!("the header counts {count}, but there is room for {present}; reading {read}"),
                 );

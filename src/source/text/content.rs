@@ -16,9 +16,7 @@ const EXTREMES: [&str; 12] =
 
 /// What the table is if it is not points, by the names of its columns and by its rows.
 pub(super) fn companion(path: &Path, sample: &LineSample, names: &[Name]) -> Option<Companion> {
-    let count = |known: &[&str]| {
-        names.iter().filter(|name| has_word(&name.text, known)).count()
-    };
+    let count = |known: &[&str]| names.iter().filter(|name| has_word(&name.text, known)).count();
     // Soundings and returns may carry the attitude of their platform too.
     let has_returns = names.iter().any(|name| name.is(ColumnRole::Depth) || name.is(ColumnRole::Class))
         || count(&["beam", "intensity"]) > 0;

@@ -180,7 +180,11 @@ impl Format for TextFile {
 impl TextFile {
     /// Passes on each line with its offset and its line end, unparsed.
     #[inline]
-    pub fn each_raw_line(&self, part: &TextPart, mut visitor: impl FnMut(u64, &[u8]) -> Result<()>) -> Result<()> {
+    pub fn each_raw_line(
+        &self,
+        part: &TextPart,
+        mut visitor: impl FnMut(u64, &[u8]) -> Result<()>,
+    ) -> Result<()> {
         let map;
         let (mut offset, text) = match part {
             TextPart::Inflated(piece) => (piece.first, &piece.bytes[..]),

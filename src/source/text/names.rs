@@ -124,7 +124,8 @@ impl Name {
 
     /// Whether it is a longitude that is said to count west, or a latitude south.
     pub fn counts_backwards(&self) -> bool {
-        self.is(Longitude) && has_word(&self.text, &["w", "west"]) || self.is(Latitude) && has_word(&self.text, &["s", "south"])
+        self.is(Longitude) && has_word(&self.text, &["w", "west"])
+            || self.is(Latitude) && has_word(&self.text, &["s", "south"])
     }
 
     pub fn is(&self, role: ColumnRole) -> bool {

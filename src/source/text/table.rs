@@ -32,8 +32,7 @@ impl Table {
         let fields = |line| dialect.fields(line).filter(|field| !field.is_empty());
         let mut columns = vec![Vec::new(); fields(row).count()];
         for (number, line) in content().filter(|line| line.0 >= first) {
-            let values: Option<Vec<f64>> =
-                fields(line).map(|field| dialect.number(field)).collect();
+            let values: Option<Vec<f64>> = fields(line).map(|field| dialect.number(field)).collect();
             let Some(values) = values.filter(|values| values.len() == columns.len()) else {
                 return Err(Error::input(
                     path,
