@@ -31,6 +31,8 @@ mod rounds;
 mod route;
 mod sample;
 mod shaping;
+#[cfg(test)]
+mod tests;
 mod validate;
 
 use std::path::Path;

@@ -22,7 +22,7 @@ use crate::options::Options;
 use crate::source::{Inputs, Reading, Skipped};
 use crate::store::Store;
 use crate::survey::Cloud;
-use crate::terrain;
+use crate::terrain::{self, Terrain};
 
 /// What [`validate`] compares, and against which points.
 #[derive(Clone, Debug)]
@@ -255,6 +255,8 @@ impl<'a> Tally<'a> {
         let started = Instant::now();
         let (terrain, fitted) = job.terrain(&job.runtime, groundwork, self.choice)?;
         self.seconds += started.elapsed().as_secs_f64();
+        // The sectors must count the same points as the errors: those within the bounds.
+        let terrain = Terrain { domain: job.bounds(), ..terrain };
         self.first_fit.get_or_insert((fitted.coefficients, fitted.parameters));
         if let Some(order) = job.options.cleaning.iho_order {
             self.sectors.add(&job.runtime, &terrain, checked, order)?;

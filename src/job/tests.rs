@@ -1,0 +1,31 @@
+//! Options that must bear on all of a job, or on none of it.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use super::*;
+
+/// Waves of 600 by 40 m, as text. East of x = 300 they have a metre of noise.
+fn survey(folder: &Path) -> [PathBuf; 1] {
+    let mut random = crate::numeric::Random::new(1);
+    let rows = (0..6000).map(|_| {
+        let (x, y) = (600.0 * random.uniform(), 40.0 * random.uniform());
+        let noise = if x < 300.0 { 0.01 } else { 1.0 };
+        format!("{x:.3} {y:.3} {:.3}\n", 10.0 + (x / 15.0).sin() + noise * random.normal())
+    });
+    let path = folder.join("survey.xyz");
+    fs::write(&path, String::from_iter(rows)).unwrap();
+    [path]
+}
+
+fn within_bounds() -> Options {
+    Options { bounds: Some([0.0, 0.0, 200.0, 40.0]), ..Options::default() }
+}
+
+#[test]
+fn the_share_within_an_iho_order_is_of_the_points_within_the_bounds() {
+    let (folder, mut options) = (tempfile::tempdir().unwrap(), within_bounds());
+    options.set("iho_order", "special").unwrap();
+    let validation = validate(&survey(folder.path()), &Validator::default(), &options).unwrap();
+    assert!(validation.methods[0].iho.as_ref().unwrap().within > 0.95);
+}
