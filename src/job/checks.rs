@@ -4,7 +4,9 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use super::Job;
+use super::manifest::make_paths_absolute;
 use crate::error::{Error, Result};
+use crate::options::Effect;
 use crate::runtime::ResumableJournal;
 use crate::sink::folder_of;
 
@@ -25,21 +27,24 @@ pub fn exists(output: &Path) -> Error {
     Error::output(output, "it exists; replace it with --overwrite, or choose another name")
 }
 
-/// Refuses outputs that are inputs, under whatever name.
-pub fn spare<'p>(
-    inputs: impl IntoIterator<Item = &'p Path>,
-    outputs: impl IntoIterator<Item = PathBuf>,
-) -> Result<()> {
-    let inputs: HashSet<PathBuf> = inputs.into_iter().filter_map(|path| path.canonicalize().ok()).collect();
-    match outputs.into_iter().find(|path| path.canonicalize().is_ok_and(|real| inputs.contains(&real))) {
-        Some(path) => {
-            Err(Error::output(&path, "it is an input, and inputs are never written to; choose another name"))
-        }
-        None => Ok(()),
-    }
-}
-
 impl Job<'_> {
+    /// Refuses outputs that are inputs, under whatever name. The files that options such as `--clip` name are inputs too.
+    pub(super) fn check_spares_inputs<'p>(
+        &self,
+        inputs: impl IntoIterator<Item = &'p Path>,
+        outputs: impl IntoIterator<Item = PathBuf>,
+    ) -> Result<()> {
+        let of_options = make_paths_absolute(&mut self.options.given(Effect::shapes_outputs));
+        let inputs = inputs.into_iter().map(Path::to_owned).chain(of_options);
+        let inputs: HashSet<PathBuf> = inputs.filter_map(|path| path.canonicalize().ok()).collect();
+        match outputs.into_iter().find(|path| path.canonicalize().is_ok_and(|real| inputs.contains(&real))) {
+            Some(path) => {
+                Err(Error::output(&path, "it is an input, and inputs are never written to; choose another name"))
+            }
+            None => Ok(()),
+        }
+    }
+
     /// Checks `outputs`, and the preview and the report.
     pub(super) fn check_outputs<'p>(
         &self,
@@ -55,7 +60,7 @@ impl Job<'_> {
             .map(|output| output.0)
             .collect();
         let all = || outputs.iter().copied().chain(preview).chain(report);
-        spare(inputs, all().map(|(path, _)| path.to_owned()))?;
+        self.check_spares_inputs(inputs, all().map(|(path, _)| path.to_owned()))?;
         // A run may have been killed while its outputs were appearing.
         let is_resumed = self.options.resume
             && outputs

@@ -39,7 +39,7 @@ impl Job<'_> {
             )));
         }
         self.check_formats(command, inputs, &paths)?;
-        checks::spare(inputs.paths(), paths.iter().cloned())?;
+        self.check_spares_inputs(inputs.paths(), paths.iter().cloned())?;
         for (input, path) in inputs.files.iter().zip(&paths) {
             Target::check(path, input)?;
             let is_ragged = input.as_format::<TextFile>().is_some_and(|text| !text.layout.takes_columns());
