@@ -36,6 +36,11 @@ impl Command {
     pub(super) fn name(self) -> &'static str {
         ["grid", "fit", "clean", "classify"][self as usize]
     }
+
+    /// Whether its output is a surface, and not a copy of the points.
+    pub(super) fn writes_a_surface(self) -> bool {
+        matches!(self, Self::Grid | Self::Fit)
+    }
 }
 
 /// What to do with which files.

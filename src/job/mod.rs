@@ -136,13 +136,13 @@ impl<'a> Job<'a> {
 
     fn check_ends(&self, command: Command, origin: Origin, output: Option<&Path>) -> Result<Inputs> {
         let choice = self.choose_method()?;
-        if matches!(command, Command::Grid | Command::Fit) {
+        if command.writes_a_surface() {
             self.check_takes_breaklines(&choice)?;
         }
         if command == Command::Grid {
             self.check_size()?;
         }
-        let inputs = self.open_for(origin, matches!(command, Command::Grid | Command::Fit))?;
+        let inputs = self.open_for(origin, command.writes_a_surface())?;
         match (command, output) {
             (Command::Grid, _) => self.check_rasters(inputs.paths(), output)?,
             (_, None) => self.check_outputs(inputs.paths(), &[])?,
@@ -186,7 +186,9 @@ impl<'a> Job<'a> {
 
 /// Runs a request by itself, or as one process of a planned job.
 fn carry_out(request: &Request, options: &Options, planned: Option<resume::Planned>) -> Result<Report> {
-    let mut job = Job::start(options, Some(&request.output))?;
+    // `clean` and `classify` write every point, so the bounds in a shared config must not limit their surface.
+    let options = Options { bounds: options.bounds.filter(|_| request.command.writes_a_surface()), ..options.clone() };
+    let mut job = Job::start(&options, Some(&request.output))?;
     let inputs = job.check(request)?;
     job.open_journal(request, &inputs, planned)?;
     let route = Route::of(request);

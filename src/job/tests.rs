@@ -39,3 +39,14 @@ fn a_file_that_an_option_reads_is_not_overwritten() {
     let error = grid(&survey(folder.path()), folder.path().join("dem.tif"), &options).unwrap_err();
     assert!(error.to_string().contains("it is an input"), "{error}");
 }
+
+#[test]
+fn heights_above_the_ground_do_not_depend_on_bounds() {
+    let folder = tempfile::tempdir().unwrap();
+    let (inputs, copy) = (survey(folder.path()), folder.path().join("copy.xyz"));
+    let [whole, bounded] = [Options::default(), within_bounds()].map(|options| {
+        classify(&inputs, &copy, &Options { heights: true, overwrite: true, ..options }).unwrap();
+        fs::read(&copy).unwrap()
+    });
+    assert!(whole == bounded);
+}
