@@ -41,8 +41,7 @@ impl Job<'_> {
     }
 
     pub(super) fn grid_points(&self, points: Points, route: Route) -> Result<(Rendered, Terrain)> {
-        let (choice, layers) = (self.choose_method()?, &self.options.layers);
-        self.check_takes_breaklines(&choice)?;
+        let (choice, layers) = (self.choose_method_for_shapes()?, &self.options.layers);
         // The ground sets the default cell.
         let points = self.ground_if_asked(self.keep_returns_if_asked(points)?)?;
         let grid = self.raster(&points.bounds_as_read, points.spacing_as_read)?;

@@ -135,10 +135,11 @@ impl<'a> Job<'a> {
     }
 
     fn check_ends(&self, command: Command, origin: Origin, output: Option<&Path>) -> Result<Inputs> {
-        let choice = self.choose_method()?;
-        if command.writes_a_surface() {
-            self.check_takes_breaklines(&choice)?;
-        }
+        // A wrong method is refused before the inputs are opened.
+        match command.writes_a_surface() {
+            true => self.choose_method_for_shapes()?,
+            false => self.choose_method()?,
+        };
         if command == Command::Grid {
             self.check_size()?;
         }

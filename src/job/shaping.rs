@@ -5,11 +5,10 @@ use std::sync::{Arc, OnceLock};
 use serde_json::{Map, Value};
 
 use super::Job;
-use super::choice::MethodChoice;
 use super::manifest::Command;
 use super::points::Points;
 use crate::area::Overlap;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::outline::Lines;
 use crate::shapes::{Role, Shapes, VectorLayer};
 use crate::store::Store;
@@ -50,15 +49,6 @@ impl Job<'_> {
             Command::Grid | Command::Fit => &[Role::Breaklines, Role::Water, Role::Clip],
         };
         roles.iter().try_for_each(|&role| self.layer(role).map(drop))
-    }
-
-    pub(super) fn check_takes_breaklines(&self, MethodChoice { method, .. }: &MethodChoice) -> Result<()> {
-        match self.options.breaklines.is_some() && !method.takes_breaklines {
-            true => {
-                Err(Error::Usage(format!("{} cannot honour --breaklines; use --method bspline", method.name)))
-            }
-            false => Ok(()),
-        }
     }
 
     /// They are placed once, however many steps of the job need them.

@@ -15,9 +15,8 @@ use super::points::Points;
 use super::{Job, Origin};
 use crate::error::{Error, Result};
 use crate::geometry::{Point, Rect};
-use crate::method::{Method, Settings};
-use crate::numeric::hash;
-use crate::numeric::{Errors, Quantiles};
+use crate::method::Method;
+use crate::numeric::{Errors, Quantiles, hash};
 use crate::options::Options;
 use crate::source::{Inputs, Reading, Skipped};
 use crate::store::Store;
@@ -142,8 +141,7 @@ pub fn validation_of(
     let options = &Options { method, ..options.clone() };
     let job = Job::start(options, None)?;
     validator.check(checkpoints.is_some())?;
-    let mut methods = choose_methods(&job, &validator.methods)?;
-    methods.iter().try_for_each(|choice| job.check_takes_breaklines(choice))?;
+    let mut methods = job.choose_methods(&validator.methods)?;
     let reading = job.reading_with_tide()?;
     let inputs = job.open_as(origin, &Reading { may_prune: job.may_skip(), ..reading.clone() })?;
     job.check_layers(Command::Fit)?;
@@ -153,7 +151,7 @@ pub fn validation_of(
     Inputs::check_tides(&job.runtime, &Vec::from_iter([&inputs].into_iter().chain(&checkpoints)), &reading)?;
 
     let Points { mut survey, shaping, skipped, .. } = job.prepare(job.read(&inputs, &methods)?)?;
-    methods.push(tin()?);
+    methods.push(MethodChoice::tin()?);
     let mut tallies = Vec::from_iter(methods.iter().map(Tally::new));
     let (mut points_used, mut points_offered) = (None, 0);
     // The last fold takes the whole cloud itself, so that it is freed before the fit.
@@ -189,29 +187,6 @@ pub fn validation_of(
         methods: rows,
         warnings: job.runtime.warnings(),
     })
-}
-
-fn tin() -> Result<MethodChoice> {
-    let (method, values) = (Method::named(Some("hermite"))?, [("degree".into(), "1".into())].into());
-    Ok(MethodChoice { method, fitter: method.fitter(&Settings { values, tolerance: None })? })
-}
-
-/// Each method gets those of the parameters that it takes.
-fn choose_methods(job: &Job, names: &[String]) -> Result<Vec<MethodChoice>> {
-    if names.is_empty() {
-        return Ok(vec![job.choose_method()?]);
-    }
-    let methods = names.iter().map(|name| Method::named(Some(name))).collect::<Result<Vec<_>>>()?;
-    let choose = |&method: &&'static Method| {
-        let mut values = job.options.parameters.clone();
-        values.retain(|key, _| method.takes(key) || !methods.iter().any(|other| other.takes(key)));
-        let tolerance = job
-            .options
-            .tolerance
-            .filter(|_| method.is_adaptive || !methods.iter().any(|other| other.is_adaptive));
-        Ok(MethodChoice { method, fitter: method.fitter(&Settings { values, tolerance })? })
-    };
-    methods.iter().map(choose).collect()
 }
 
 /// Splits by position, so that the order of the points does not matter and duplicates stay together.

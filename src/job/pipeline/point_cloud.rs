@@ -95,8 +95,7 @@ impl PointCloud {
     /// ```
     pub fn fit(&self, options: &Options) -> Result<Model> {
         let (fit, history) = self.history.step(options, None, |job| {
-            let method = job.choose_method()?;
-            job.check_takes_breaklines(&method)?;
+            let method = job.choose_method_for_shapes()?;
             job.fit(&job.prepare(self.points.clone())?, &method)
         })?;
         Ok(Model::of_fit(fit, history))
