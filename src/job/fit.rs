@@ -25,7 +25,7 @@ impl Job<'_> {
     pub(super) fn fit_model(&self, inputs: &Inputs, route: Route) -> Result<Fit> {
         let choice = self.choose_method()?;
         let points = self.prepare(self.read(inputs, std::slice::from_ref(&choice))?)?;
-        let Fit { terrain, description, mut report, quality } = self.fit(&points, &choice)?;
+        let Fit { terrain, description, mut report, noise, quality } = self.fit_with_hint(&points, &choice)?;
         let (removed, mut outputs) = (points.into_removed(), Outputs::default());
 
         if let Some(output) = route.output {
@@ -41,6 +41,7 @@ impl Job<'_> {
             quality,
         };
         let illustrations = self.draw(Command::Fit.name(), route, scene, &mut outputs)?;
-        Ok(Fit { report: self.finish(report, outputs, illustrations)?, terrain, description, quality: None })
+        let report = self.finish(report, outputs, illustrations)?;
+        Ok(Fit { terrain, description, report, noise, quality: None })
     }
 }

@@ -27,6 +27,8 @@ pub struct Fit {
     pub terrain: Terrain,
     pub description: Description,
     pub report: Report,
+    /// The scatter of the points about the surface, which outliers do not widen.
+    pub noise: f64,
     /// The figures for the report's maps, if the report is an HTML page.
     pub quality: Option<Quality>,
 }
@@ -45,7 +47,6 @@ pub struct Groundwork {
 /// How a surface lies to its points.
 struct Findings {
     errors: Errors,
-    /// The scatter of the points about it, which outliers do not widen.
     noise: f64,
     /// The lowest and the highest z of the points.
     heights: [f64; 2],
@@ -112,6 +113,15 @@ impl Job<'_> {
         ))
     }
 
+    /// [`Job::fit`] for the commands that have `--clean`: it suggests that if a point lies far off.
+    pub(super) fn fit_with_hint(&self, points: &Points, choice: &MethodChoice) -> Result<Fit> {
+        let fit = self.fit(points, choice)?;
+        if points.removed.outliers.is_none() {
+            self.hint_at_cleaning(fit.report.max_error, fit.noise, &fit.terrain.crs);
+        }
+        Ok(fit)
+    }
+
     pub(super) fn fit(&self, points: &Points, choice: &MethodChoice) -> Result<Fit> {
         let survey = &points.survey;
         let (cloud, crs) = (&survey.cloud, &survey.placement.crs);
@@ -122,7 +132,7 @@ impl Job<'_> {
             ));
         }
         let groundwork = self.lay_groundwork(survey, &points.shaping)?;
-        let domain = self.bounds().map_or(Rect::EVERYWHERE, |bounds| bounds.closed());
+        let domain = self.domain();
         let regions = groundwork.coverage.as_ref().map(|coverage| coverage.regions().collect());
         if groundwork
             .shapes
@@ -132,23 +142,25 @@ impl Job<'_> {
             return Err(self.no_points_within(&survey.extent(), crs));
         }
         let (terrain, fitted) = self.terrain(&self.runtime.within("fit"), &groundwork, choice)?;
-        let findings = self.examine(&terrain, cloud, &domain)?;
-        let errors = findings.errors;
-        // `classify` has no `--clean` to hint at.
-        if points.removed.outliers.is_none() && (points.removed.ground.is_none() || self.options.ground) {
-            self.hint_at_cleaning(&findings, crs);
-        }
+        let Findings { errors, noise, heights, quality } = self.examine(&terrain, cloud, &domain)?;
+        let report = self.report_fit(points, choice, fitted, &errors);
+        Ok(Fit { terrain, description: self.describe(points, &report, heights), report, noise, quality })
+    }
+
+    fn report_fit(&self, points: &Points, choice: &MethodChoice, fitted: Fitted<()>, errors: &Errors) -> Report {
+        let Points { survey, shaping, .. } = points;
+        let cloud = &survey.cloud;
         let mut report = Report {
             method: choice.method.name.to_owned(),
             coefficients: fitted.coefficients,
-            details: fitted.details.into_iter().chain(points.shaping.details.clone()).collect(),
+            details: fitted.details.into_iter().chain(shaping.details.clone()).collect(),
             seconds: self.started.elapsed().as_secs_f64(),
-            ..points.report(&errors)
+            ..points.report(errors)
         };
         report.parameters.extend(self.options.given(|effect| effect == Effect::Surface));
         let outside = cloud.store.len() - errors.count + survey.account.points_beyond;
         if outside > 0 {
-            let reason = if terrain.shapes.clip.is_some() { "outside_clip" } else { "outside_bounds" };
+            let reason = if shaping.shapes.clip.is_some() { "outside_clip" } else { "outside_bounds" };
             report.points_dropped.insert(reason.into(), outside);
         }
         let (gap, bulk) = (self.max_gap(survey), cloud.bands().get(Zone::bulk(cloud.bands())));
@@ -160,12 +172,7 @@ impl Job<'_> {
         ];
         report.parameters.extend(fitted.tolerance.map(|tolerance| named(("tolerance", json!(tolerance)))));
         report.parameters.extend(chosen.into_iter().filter(|(_, value)| !value.is_null()).map(named));
-        Ok(Fit {
-            terrain,
-            description: self.describe(points, &report, findings.heights),
-            report,
-            quality: findings.quality,
-        })
+        report
     }
 
     /// `extent` is that of all the points.
@@ -206,15 +213,16 @@ impl Job<'_> {
         }
     }
 
-    fn hint_at_cleaning(&self, Findings { errors, noise, .. }: &Findings, crs: &Crs) {
-        /// Floors in metres: on the noise, since points are rarely more precise, and on the miss, since a smaller
-        /// one harms no map.
-        const LEAST: [f64; 2] = [0.002, 1.0];
+    fn hint_at_cleaning(&self, largest: f64, noise: f64, crs: &Crs) {
+        /// In metres. Points are rarely more precise than this.
+        const LEAST_NOISE: f64 = 0.002;
+        /// In metres. A smaller miss harms no map.
+        const LEAST_MISS: f64 = 1.0;
         /// A point that misses the surface by this many times the noise gets a warning.
         const SPIKE: f64 = 150.0;
         let (unit, [_, symbol]) = (crs.vertical_unit(), crs.unit_symbols());
-        if errors.largest > (SPIKE * noise.max(LEAST[0] / unit)).max(LEAST[1] / unit) {
-            let [largest, noise] = [errors.largest, *noise].map(|figure| with_unit(rounded(figure), &symbol));
+        if largest > (SPIKE * noise.max(LEAST_NOISE / unit)).max(LEAST_MISS / unit) {
+            let [largest, noise] = [largest, noise].map(|figure| with_unit(rounded(figure), &symbol));
             self.runtime.warn(format!(
                 "a point lies {largest} from the surface, where the noise is {noise}; unless that is a cliff, --clean removes such outliers"
             ));

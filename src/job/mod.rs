@@ -168,6 +168,11 @@ impl<'a> Job<'a> {
         self.options.bounds.map(Rect::from_edges)
     }
 
+    /// The places that the output may show: those within the bounds or on their edges.
+    fn domain(&self) -> Rect {
+        self.bounds().map_or(Rect::EVERYWHERE, |bounds| bounds.closed())
+    }
+
     fn scope(&self) -> SurveyScope<'_> {
         SurveyScope {
             classes: &self.options.classes,

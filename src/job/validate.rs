@@ -14,7 +14,7 @@ use super::manifest::Command;
 use super::points::Points;
 use super::{Job, Origin};
 use crate::error::{Error, Result};
-use crate::geometry::{Point, Rect};
+use crate::geometry::Point;
 use crate::method::Method;
 use crate::numeric::{Errors, Quantiles, hash};
 use crate::options::Options;
@@ -247,7 +247,7 @@ impl<'a> Tally<'a> {
             }
             Ok(())
         };
-        let region = job.bounds().map_or(Rect::EVERYWHERE, |bounds| bounds.closed());
+        let region = job.domain();
         let shown = (&region, terrain.shapes.clip.as_deref());
         terrain::compare(&job.runtime, &*terrain.surface, checked, shown, add, |sum| errors.merge(&sum))
     }

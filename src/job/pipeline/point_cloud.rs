@@ -96,7 +96,7 @@ impl PointCloud {
     pub fn fit(&self, options: &Options) -> Result<Model> {
         let (fit, history) = self.history.step(options, None, |job| {
             let method = job.choose_method_for_shapes()?;
-            job.fit(&job.prepare(self.points.clone())?, &method)
+            job.fit_with_hint(&job.prepare(self.points.clone())?, &method)
         })?;
         Ok(Model::of_fit(fit, history))
     }
