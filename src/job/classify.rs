@@ -6,7 +6,7 @@ use super::copies::Copies;
 use super::fitting::Fit;
 use super::manifest::{Command, Request};
 use super::points::Points;
-use super::report::Scene;
+use super::finish::Scene;
 use super::{Job, Report, Route};
 use crate::error::{Error, Result};
 use crate::ground::{Classifier, GroundFilter, OTHER};

@@ -5,7 +5,7 @@ use std::path::Path;
 use super::copies::{self, Copies};
 use super::fitting::Fit;
 use super::manifest::{Command, Request};
-use super::report::Scene;
+use super::finish::Scene;
 use super::{Job, Report, Route};
 use crate::clean::{Outliers, Verdicts};
 use crate::error::Result;

@@ -6,7 +6,7 @@ use super::fitting::Fit;
 use super::manifest::{Command, Request};
 use super::points::Points;
 use super::rasters::Rendered;
-use super::report::Scene;
+use super::finish::Scene;
 use super::{Job, Report, Route};
 use crate::error::Result;
 use crate::layers::Layers;

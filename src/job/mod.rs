@@ -12,6 +12,7 @@ mod demo;
 pub mod embedding;
 mod excerpt;
 mod features;
+mod finish;
 mod fit;
 mod fitting;
 mod grid;

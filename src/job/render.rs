@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::points::Removed;
 use super::rasters::Rendered;
-use super::report::Scene;
+use super::finish::Scene;
 use super::{Job, Report, Route};
 use crate::error::{Error, Result};
 use crate::layers::Layers;
@@ -71,46 +71,3 @@ impl Job<'_> {
     }
 }
 
-impl Report {
-    pub(super) fn of_model(description: Description) -> Self {
-        let Description {
-            method,
-            parameters,
-            details,
-            crs,
-            tidal_datum,
-            point_spacing,
-            unevenness,
-            points_read,
-            points_used,
-            points_dropped,
-            classes,
-            coefficients,
-            rms_error,
-            max_error,
-            ..
-        } = description;
-        let [xy_unit, z_unit] = crs.unit_symbols();
-        let (crs_name, crs) = (crs.name(), crs.identifier());
-        Self {
-            points_read,
-            points_used,
-            points_dropped,
-            classes,
-            point_spacing,
-            point_spacing_range: unevenness.map_or([point_spacing; 2], |unevenness| unevenness.spacing_range),
-            crs,
-            crs_name,
-            tidal_datum,
-            xy_unit,
-            z_unit,
-            method,
-            parameters,
-            coefficients,
-            rms_error,
-            max_error,
-            details,
-            ..Self::default()
-        }
-    }
-}
