@@ -40,28 +40,31 @@ impl Job<'_> {
         }
         self.check_formats(command, inputs, &paths)?;
         self.check_spares_inputs(inputs.paths(), paths.iter().cloned())?;
-        for (input, path) in inputs.files.iter().zip(&paths) {
-            Target::check(path, input)?;
-            let is_ragged = input.as_format::<TextFile>().is_some_and(|text| !text.layout.takes_columns());
-            if command == Command::Classify && is_ragged && Target::of(path).keeps_coordinates(input) {
-                let problem = "its rows differ in their number of fields, so a column of classes could not be found again; write a .laz file instead";
-                return Err(Error::input(&input.path, problem));
-            }
-            if let Some((_, copy)) =
-                waveforms(input, path).filter(|(_, copy)| copy.exists() && !self.options.overwrite)
-            {
-                return Err(checks::exists(&copy));
-            }
-            let is_moved = self.to_crs.as_ref().is_some_and(|to| !inputs.crs.says_all_of(to));
-            let moving =
-                self.options.separation.as_ref().map(|_| "--separation").or(is_moved.then_some("--to-crs"));
-            if let Some(flag) = moving.filter(|_| Target::of(path).keeps_coordinates(input)) {
-                return Err(Error::Usage(format!(
-                    "{flag}: `{}` keeps the coordinates of {} as they are; give {flag} to `grid` or `fit` instead",
-                    command.name(),
-                    input.path.display()
-                )));
-            }
+        inputs.files.iter().zip(&paths).try_for_each(|(input, path)| self.check_copy(command, inputs, input, path))
+    }
+
+    /// Whether one of the `inputs` can be copied to `path`.
+    fn check_copy(&self, command: Command, inputs: &Inputs, input: &Input, path: &Path) -> Result<()> {
+        Target::check(path, input)?;
+        let is_ragged = input.as_format::<TextFile>().is_some_and(|text| !text.layout.takes_columns());
+        if command == Command::Classify && is_ragged && Target::of(path).keeps_coordinates(input) {
+            let problem = "its rows differ in their number of fields, so a column of classes could not be found again; write a .laz file instead";
+            return Err(Error::input(&input.path, problem));
+        }
+        if let Some((_, copy)) =
+            waveforms(input, path).filter(|(_, copy)| copy.exists() && !self.options.overwrite)
+        {
+            return Err(checks::exists(&copy));
+        }
+        let is_moved = self.to_crs.as_ref().is_some_and(|to| !inputs.crs.says_all_of(to));
+        let moving =
+            self.options.separation.as_ref().map(|_| "--separation").or(is_moved.then_some("--to-crs"));
+        if let Some(flag) = moving.filter(|_| Target::of(path).keeps_coordinates(input)) {
+            return Err(Error::Usage(format!(
+                "{flag}: `{}` keeps the coordinates of {} as they are; give {flag} to `grid` or `fit` instead",
+                command.name(),
+                input.path.display()
+            )));
         }
         Ok(())
     }

@@ -65,11 +65,15 @@ impl Job<'_> {
         Ok(self.breaklines.get().cloned().unwrap_or_default())
     }
 
-    /// Finds the ground and cleans it if that is asked for, takes out those on the water, and adds the shapes.
+    /// Makes points ready for a fit: finds the ground and cleans it if that is asked for, and adds the shapes.
     pub(super) fn prepare(&self, points: Points) -> Result<Points> {
         let points = self.ground_if_asked(points)?;
         self.hint_at_ground(&points)?;
-        let mut points = self.clean_if_asked(points)?;
+        self.add_shapes(self.clean_if_asked(points)?)
+    }
+
+    /// Places the breaklines, the boundary and the water, and takes out the points on the water.
+    fn add_shapes(&self, mut points: Points) -> Result<Points> {
         let (runtime, survey, mut details) = (&self.runtime, &points.survey, Map::new());
         let (mut shapes, bounds) =
             (Shapes { breaklines: self.breaklines(survey)?, ..Shapes::default() }, survey.cloud.bounds());

@@ -30,13 +30,7 @@ const COMMANDS: &[Spec] = &[
                 points,
             ]
         },
-        run: |args, options| {
-            Ok(Outcome::Summary(summary::demo(&terraspline::demo(
-                path(args, "output"),
-                *value(args, "points"),
-                options,
-            )?)))
-        },
+        run: |args, options| summarised(terraspline::demo(path(args, "output"), *value(args, "points"), options), summary::demo),
     },
     Spec {
         name: "info",
@@ -48,13 +42,7 @@ const COMMANDS: &[Spec] = &[
         name: "grid",
         about: "Fit a surface to points and write it as a GeoTIFF",
         args: || vec![inputs(), output("dem.tif", "The raster; with --tile-size, a folder")],
-        run: |args, options| {
-            Ok(Outcome::Summary(summary::report(&terraspline::grid(
-                &paths(args),
-                path(args, "output"),
-                options,
-            )?)))
-        },
+        run: |args, options| summarised(terraspline::grid(&paths(args), path(args, "output"), options), summary::report),
     },
     Spec {
         name: "classify",
@@ -62,49 +50,25 @@ const COMMANDS: &[Spec] = &[
         args: || {
             vec![inputs(), output("ground.laz", "A LAS, LAZ or text file; for several inputs, a folder")]
         },
-        run: |args, options| {
-            Ok(Outcome::Summary(summary::report(&terraspline::classify(
-                &paths(args),
-                path(args, "output"),
-                options,
-            )?)))
-        },
+        run: |args, options| summarised(terraspline::classify(&paths(args), path(args, "output"), options), summary::report),
     },
     Spec {
         name: "clean",
         about: "Find outliers in two passes, and write the points back with those marked",
         args: || vec![inputs(), output("clean.laz", "A LAS, LAZ or text file; for several inputs, a folder")],
-        run: |args, options| {
-            Ok(Outcome::Summary(summary::report(&terraspline::clean(
-                &paths(args),
-                path(args, "output"),
-                options,
-            )?)))
-        },
+        run: |args, options| summarised(terraspline::clean(&paths(args), path(args, "output"), options), summary::report),
     },
     Spec {
         name: "fit",
         about: "Fit a surface to points and keep it as a compact model",
         args: || vec![inputs(), output("site.tspl", "The model")],
-        run: |args, options| {
-            Ok(Outcome::Summary(summary::report(&terraspline::fit(
-                &paths(args),
-                path(args, "output"),
-                options,
-            )?)))
-        },
+        run: |args, options| summarised(terraspline::fit(&paths(args), path(args, "output"), options), summary::report),
     },
     Spec {
         name: "render",
         about: "Write a model as a GeoTIFF of any cell size or window",
         args: || vec![model(), output("dem.tif", "The raster; with --tile-size, a folder")],
-        run: |args, options| {
-            Ok(Outcome::Summary(summary::report(&terraspline::render(
-                path(args, "model"),
-                path(args, "output"),
-                options,
-            )?)))
-        },
+        run: |args, options| summarised(terraspline::render(path(args, "model"), path(args, "output"), options), summary::report),
     },
     Spec {
         name: "sample",
@@ -153,25 +117,13 @@ const COMMANDS: &[Spec] = &[
         name: "features",
         about: "Write a model's peaks, pits, saddles, and level crests and troughs as GeoJSON",
         args: || vec![model(), output("out.geojson", "The points and lines")],
-        run: |args, options| {
-            Ok(Outcome::Summary(summary::features(&terraspline::features(
-                path(args, "model"),
-                path(args, "output"),
-                options,
-            )?)))
-        },
+        run: |args, options| summarised(terraspline::features(path(args, "model"), path(args, "output"), options), summary::features),
     },
     Spec {
         name: "contour",
         about: "Write a model's contour lines as GeoJSON or FlatGeobuf",
         args: || vec![model(), output("out.geojson", "The lines, as .geojson or .fgb")],
-        run: |args, options| {
-            Ok(Outcome::Summary(summary::contours(&terraspline::contour(
-                path(args, "model"),
-                path(args, "output"),
-                options,
-            )?)))
-        },
+        run: |args, options| summarised(terraspline::contour(path(args, "model"), path(args, "output"), options), summary::contours),
     },
     Spec {
         name: "profile",
@@ -301,4 +253,8 @@ fn answer<T: serde::Serialize>(args: &ArgMatches, result: &T, as_table: fn(&T) -
         true => serde_json::to_string_pretty(result).expect("results have text keys only"),
         false => as_table(result),
     })
+}
+
+fn summarised<T>(result: Result<T>, as_lines: fn(&T) -> String) -> Result<Outcome> {
+    result.map(|result| Outcome::Summary(as_lines(&result)))
 }
