@@ -57,11 +57,11 @@ impl Quality {
         Ok(Self { raster, pixels: vec![Pixel::default(); raster.all().len()], classes: BTreeMap::new() })
     }
 
-    pub fn merge(&mut self, tally: TileQuality) {
-        for (pixel, (count, squares)) in tally.pixels {
+    pub fn merge(&mut self, tile: TileQuality) {
+        for (pixel, (count, squares)) in tile.pixels {
             self.pixels[pixel] = (self.pixels[pixel].0 + count, self.pixels[pixel].1 + squares);
         }
-        tally.classes.into_iter().for_each(|(class, count)| *self.classes.entry(class).or_default() += count);
+        tile.classes.into_iter().for_each(|(class, count)| *self.classes.entry(class).or_default() += count);
     }
 
     /// Points for each unit of area, and NaN where there are none.

@@ -79,7 +79,7 @@ fn carry_out<T>(
 ) -> Result<T> {
     let paths: Vec<PathBuf> = origin.paths().to_vec();
     let mut job = Job::start(options, output)?;
-    let inputs = job.check_ends(command, origin, output)?;
+    let inputs = job.check_route(command, origin, output)?;
     match output.filter(|_| !inputs.are_in_memory()) {
         Some(output) => job.open_journal(&Request::new(command, &paths, output), &inputs, None)?,
         None if options.resume => {

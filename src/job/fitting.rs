@@ -236,11 +236,11 @@ impl Job<'_> {
             (quality.as_ref().map(|quality| quality.raster), Errors::default(), HeightRange::default());
         let mut scatter = Scatter::default();
         type Measured = (Errors, HeightRange, Scatter, TileQuality);
-        let add = |(errors, range, scatter, tally): &mut Measured, points: &[Point], heights: &[f64]| {
+        let add = |(errors, range, scatter, of_tile): &mut Measured, points: &[Point], heights: &[f64]| {
             errors.add_all(points, heights);
             range.add_all(points);
             scatter.add_all(points, heights);
-            pixels.iter().for_each(|pixels| tally.add(pixels, points, heights));
+            pixels.iter().for_each(|pixels| of_tile.add(pixels, points, heights));
             Ok(())
         };
         terrain::compare(
@@ -249,12 +249,12 @@ impl Job<'_> {
             &cloud.store,
             (domain, terrain.shapes.clip.as_deref()),
             add,
-            |(more, heights, sizes, tally)| {
+            |(more, heights, sizes, of_tile)| {
                 errors.merge(&more);
                 range.merge(&heights);
                 scatter.merge(&sizes);
                 if let Some(quality) = &mut quality {
-                    quality.merge(tally);
+                    quality.merge(of_tile);
                 }
             },
         )?;

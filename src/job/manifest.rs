@@ -229,11 +229,11 @@ impl Manifest {
             .keys()
             .chain(earlier.options.keys())
             .find(|&key| self.options.get(key) != earlier.options.get(key));
-        let is_same_order = (self.request.command, &self.request.output)
+        let is_same_request = (self.request.command, &self.request.output)
             == (earlier.request.command, &earlier.request.output);
         let release = (self.release != earlier.release)
             .then(|| format!("it was begun with release {}", earlier.release));
-        let request = (!is_same_order).then(|| "the command or the output has changed".to_owned());
+        let request = (!is_same_request).then(|| "the command or the output has changed".to_owned());
         release
             .or(request)
             .or(option.map(|key| format!("--{} has changed", key.replace('_', "-"))))

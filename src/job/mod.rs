@@ -80,7 +80,7 @@ struct Job<'a> {
     resumable: Option<Arc<ResumableJournal>>,
     reading: Reading,
     to_crs: Option<Crs>,
-    layers: shaping::ReadLayers,
+    vector_layers: shaping::ReadLayers,
     breaklines: OnceLock<Arc<Lines>>,
     started: Instant,
 }
@@ -126,16 +126,17 @@ impl<'a> Job<'a> {
                 .filter_map(Crs::misquotation)
                 .for_each(|problem| runtime.warn(format!("{flag}: {problem}")));
         }
-        let (layers, breaklines) = Default::default();
-        Ok(Self { options, runtime, resumable: None, reading, to_crs, layers, breaklines, started })
+        let (vector_layers, breaklines) = Default::default();
+        Ok(Self { options, runtime, resumable: None, reading, to_crs, vector_layers, breaklines, started })
     }
 
     /// Opens the inputs, and finds what is wrong with the request before any point is read.
     fn check(&self, request: &Request) -> Result<Inputs> {
-        self.check_ends(request.command, Origin::files(&request.inputs), Some(&request.output))
+        self.check_route(request.command, Origin::files(&request.inputs), Some(&request.output))
     }
 
-    fn check_ends(&self, command: Command, origin: Origin, output: Option<&Path>) -> Result<Inputs> {
+    /// The same where the points or the result may be in memory.
+    fn check_route(&self, command: Command, origin: Origin, output: Option<&Path>) -> Result<Inputs> {
         // A wrong method is refused before the inputs are opened.
         match command.writes_a_surface() {
             true => self.choose_method_for_shapes()?,
@@ -153,7 +154,7 @@ impl<'a> Job<'a> {
                 self.check_copies(command, &inputs, output)?
             }
         }
-        self.check_layers(command)?;
+        self.check_vector_layers(command)?;
         Ok(inputs)
     }
 

@@ -32,9 +32,9 @@ impl Default for Shaping {
 }
 
 impl Job<'_> {
-    pub(super) fn layer(&self, role: Role) -> Result<Option<&VectorLayer>> {
+    pub(super) fn vector_layer(&self, role: Role) -> Result<Option<&VectorLayer>> {
         let path = [&self.options.breaklines, &self.options.water, &self.options.clip][role as usize];
-        let (Some(path), read) = (path, &self.layers[role as usize]) else { return Ok(None) };
+        let (Some(path), read) = (path, &self.vector_layers[role as usize]) else { return Ok(None) };
         if read.get().is_none() {
             _ = read.set(VectorLayer::read(&self.runtime, path, role)?);
         }
@@ -42,18 +42,18 @@ impl Job<'_> {
     }
 
     /// Finds what is wrong with the files before any point is read.
-    pub(super) fn check_layers(&self, command: Command) -> Result<()> {
+    pub(super) fn check_vector_layers(&self, command: Command) -> Result<()> {
         let roles: &[Role] = match command {
             Command::Classify => &[],
             Command::Clean => &[Role::Breaklines],
             Command::Grid | Command::Fit => &[Role::Breaklines, Role::Water, Role::Clip],
         };
-        roles.iter().try_for_each(|&role| self.layer(role).map(drop))
+        roles.iter().try_for_each(|&role| self.vector_layer(role).map(drop))
     }
 
     /// They are placed once, however many steps of the job need them.
     pub(super) fn breaklines(&self, survey: &Survey) -> Result<Arc<Lines>> {
-        if let Some(layer) = self.layer(Role::Breaklines)?.filter(|_| self.breaklines.get().is_none()) {
+        if let Some(layer) = self.vector_layer(Role::Breaklines)?.filter(|_| self.breaklines.get().is_none()) {
             let lines = layer
                 .place(&self.runtime, survey, self.bounds())?
                 .breaklines(&self.runtime, &survey.placement.crs);
@@ -80,7 +80,7 @@ impl Job<'_> {
         if !shapes.breaklines.is_empty() {
             details.insert("breakline_segments".into(), shapes.breaklines.segments().count().into());
         }
-        if let Some(layer) = self.layer(Role::Clip)? {
+        if let Some(layer) = self.vector_layer(Role::Clip)? {
             let (clip, _) = layer.place(runtime, survey, self.bounds())?.polygons(false);
             if clip.overlap(&bounds) == Overlap::None {
                 return Err(layer.far_from(survey));
@@ -89,7 +89,7 @@ impl Job<'_> {
         }
         // A shore is joined to the land as far as voids are filled, and at least across the gaps between points.
         let gap = self.max_gap(survey).among(survey.cloud.spacing_range()[1]).max(4.0 * survey.cloud.spacing);
-        if let Some(layer) = self.layer(Role::Water)?
+        if let Some(layer) = self.vector_layer(Role::Water)?
             && let placed = layer.place(runtime, survey, self.bounds())?
             && !placed.parts.is_empty()
         {

@@ -26,7 +26,7 @@ impl Options {
     }
 
     /// The parameters of one method mean nothing to another, so they go when it is replaced.
-    fn choose_method(&mut self, name: &str) {
+    fn replace_method(&mut self, name: &str) {
         let name = name.to_ascii_lowercase();
         if self.method.as_ref().is_some_and(|before| *before != name) {
             (self.parameters, self.tolerance) = Default::default();

@@ -117,7 +117,7 @@ define_options! {
         method: Option<String> = option("NAME", "Surface", &["grid", "fit", "demo"],
             "How the surface is fitted; --help lists the methods [default: bspline]")
             .effect(Chosen)
-            .set_by(|options, text| String::parse(text).map(|name| options.choose_method(&name))),
+            .set_by(|options, text| String::parse(text).map(|name| options.replace_method(&name))),
 
         /// The largest error at the points, in the unit of z, for adaptive methods. It makes `thb` the default.
         tolerance: Option<f64> = option("D", "Surface", FITTING_AND_DEMO,

@@ -6,10 +6,10 @@ mod journal;
 mod mapping;
 mod memo;
 mod monitor;
-mod pipeline;
 mod shelf;
 mod stages;
 mod warnings;
+mod workers;
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};

@@ -17,8 +17,8 @@ use serde::{Deserialize, Serialize};
 use super::{MappedFile, locked, mapping};
 use crate::error::{Error, Result};
 
-/// Slabs double from the first size to the last, so that a small job takes little.
-const SLAB_BYTES: Range<usize> = 1 << 18..1 << 24;
+/// Arenas double from the first size to the last, so that a small job takes little.
+const ARENA_BYTES: Range<usize> = 1 << 18..1 << 24;
 /// Enough for any type that a blob holds.
 const ALIGNMENT: usize = 8;
 
@@ -61,7 +61,7 @@ pub trait SpillFolder: Send + Sync {
     fn spill(&self, content: Content) -> io::Result<Arc<Spill>>;
 }
 
-/// Where one shelf spills. Its slabs hold on to this, so its file is in use for as long as any of its blobs is.
+/// Where one shelf spills. Its arenas hold on to this, so its file is in use for as long as any of its blobs is.
 struct Overflow {
     content: Content,
     /// Without a `folder`, the file has no name and is in `work_dir`.
@@ -81,14 +81,14 @@ impl Overflow {
 }
 
 /// Anonymous pages: unlike the heap, they are certain to go back to the system when dropped.
-struct Slab {
+struct Arena {
     bytes: RwLock<MmapMut>,
     len: usize,
     _reservation: Reservation,
     overflow: Arc<Overflow>,
 }
 
-impl Slab {
+impl Arena {
     fn new(len: usize, Shelf { allowance, overflow, .. }: &Shelf) -> Option<Arc<Self>> {
         let (_reservation, bytes) = (Reservation::new(allowance, len as u64)?, MmapMut::map_anon(len).ok()?);
         // Only a hint: it saves most of the page faults where the system honours it.
@@ -101,8 +101,8 @@ impl Slab {
 /// A place to put blobs. Their space is freed when the shelf and all its blobs are gone.
 pub struct Shelf {
     allowance: Arc<Allowance>,
-    /// Slabs with room, and how much of each is used. A writer takes one out, so writers never wait.
-    open: Mutex<Vec<(Arc<Slab>, usize)>>,
+    /// Arenas with room, and how much of each is used. A writer takes one out, so writers never wait.
+    open: Mutex<Vec<(Arc<Arena>, usize)>>,
     overflow: Arc<Overflow>,
 }
 
@@ -130,23 +130,23 @@ impl Shelf {
 
     fn put_in_ram(&self, parts: &[&[u8]], len: usize) -> Option<Blob> {
         let open = locked(&self.open).pop();
-        let (slab, start) = match open {
-            Some((slab, used)) if used + len <= slab.len => (slab, used),
+        let (arena, start) = match open {
+            Some((arena, used)) if used + len <= arena.len => (arena, used),
             full => {
-                let doubled = full.map_or(SLAB_BYTES.start, |(slab, _)| 2 * slab.len).min(SLAB_BYTES.end);
-                (Slab::new(doubled.max(len.next_power_of_two()), self)?, 0)
+                let doubled = full.map_or(ARENA_BYTES.start, |(arena, _)| 2 * arena.len).min(ARENA_BYTES.end);
+                (Arena::new(doubled.max(len.next_power_of_two()), self)?, 0)
             }
         };
-        let mut bytes = slab.bytes.write().unwrap_or_else(PoisonError::into_inner);
+        let mut bytes = arena.bytes.write().unwrap_or_else(PoisonError::into_inner);
         let mut end = start;
         for part in parts {
             bytes[end..end + part.len()].copy_from_slice(part);
             end += part.len();
         }
         drop(bytes);
-        let reopened = (Arc::clone(&slab), end.next_multiple_of(ALIGNMENT));
+        let reopened = (Arc::clone(&arena), end.next_multiple_of(ALIGNMENT));
         locked(&self.open).push(reopened);
-        Some(Blob { home: Home::Ram(slab), start: start as u64, len })
+        Some(Blob { home: Home::Ram(arena), start: start as u64, len })
     }
 
     fn put_on_disk(&self, parts: &[&[u8]], len: usize) -> io::Result<Blob> {
@@ -201,7 +201,7 @@ struct Kept {
 
 #[derive(Clone)]
 enum Home {
-    Ram(Arc<Slab>),
+    Ram(Arc<Arena>),
     Spilled(Arc<Spill>),
     Kept(Arc<Kept>),
 }
@@ -228,8 +228,8 @@ impl Blob {
     }
 
     /// Whether it is a run of points in RAM, which would have to be copied to be kept.
-    pub(super) fn holds_points(&self) -> bool {
-        matches!(&self.home, Home::Ram(slab) if slab.overflow.content == Content::Points)
+    pub(super) fn holds_points_in_ram(&self) -> bool {
+        matches!(&self.home, Home::Ram(arena) if arena.overflow.content == Content::Points)
     }
 
     /// Copies the blob into a file of `folder`, unless it has spilled into one.
@@ -238,7 +238,7 @@ impl Blob {
         let copy_to = |spill: Arc<Spill>| spill.append(&[view.values()]).map(|start| (spill.number, start));
         let (file, start) = match &self.home {
             Home::Spilled(spill) if spill.number.is_some() => (spill.number, self.start),
-            Home::Ram(slab) if slab.overflow.folder.is_some() => copy_to(slab.overflow.spill()?)?,
+            Home::Ram(arena) if arena.overflow.folder.is_some() => copy_to(arena.overflow.spill()?)?,
             _ => copy_to(folder.spill(Content::Other)?)?,
         };
         let file = file.expect("the files of a folder are numbered");
@@ -272,9 +272,9 @@ impl Blob {
 
     fn open_unchecked(&self) -> Result<View<'_>> {
         Ok(match &self.home {
-            Home::Ram(slab) => {
+            Home::Ram(arena) => {
                 let start = self.start as usize;
-                View::Ram(slab.bytes.read().unwrap_or_else(PoisonError::into_inner), start..start + self.len)
+                View::Ram(arena.bytes.read().unwrap_or_else(PoisonError::into_inner), start..start + self.len)
             }
             Home::Spilled(spill) => {
                 View::Mapped(mapping::map(&spill.file, self.start, self.len).map_err(|cause| {
@@ -303,7 +303,7 @@ pub enum View<'a> {
 impl View<'_> {
     pub fn values<T: Pod>(&self) -> &[T] {
         bytemuck::cast_slice(match self {
-            Self::Ram(slab, range) => &slab[range.clone()],
+            Self::Ram(arena, range) => &arena[range.clone()],
             Self::Mapped(map) => map,
         })
     }

@@ -48,7 +48,7 @@ impl Runtime {
         };
         let tracked = |scratch: &mut Scratch, job| work(scratch, job).inspect(|_| self.advance(1));
         let facts = StageFacts { scope: &self.scope, name, pieces, is_on_demand };
-        self.carry_out(facts, own_jobs, tracked, &mut collect)
+        self.run_pieces(facts, own_jobs, tracked, &mut collect)
     }
 
     /// A stage with too many pieces to list. `jobs` finds those of one share, and the caller reports the progress.
@@ -60,7 +60,7 @@ impl Runtime {
         mut collect: impl FnMut(Output) -> Result<()>,
     ) -> Result<()> {
         let facts = StageFacts { scope: &self.scope, name, pieces: usize::MAX, is_on_demand: false };
-        self.carry_out(facts, jobs, work, &mut collect)
+        self.run_pieces(facts, jobs, work, &mut collect)
     }
 
     /// A stage whose result is one small value. What `work` does with the runtime that it is given is not kept.
@@ -81,7 +81,7 @@ impl Runtime {
         }
     }
 
-    fn carry_out<Jobs: Iterator<Item: Send> + Send, Scratch: Default, Output: Keep>(
+    fn run_pieces<Jobs: Iterator<Item: Send> + Send, Scratch: Default, Output: Keep>(
         &self,
         facts: StageFacts,
         jobs: impl FnOnce(Shard) -> Jobs,

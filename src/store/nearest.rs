@@ -10,7 +10,8 @@ use crate::error::Result;
 use crate::geometry::{Point, Rect};
 use crate::simd::{Lanes, keep_steps_apart, simd};
 
-const BATCH_POINTS: usize = 1 << 15;
+/// The points in one batch, from which one tree is built.
+const TREE_POINTS: usize = 1 << 15;
 const LEAF_POINTS: usize = 16;
 const MOST_NEIGHBOURS: usize = 16;
 /// Room for the number of any point of a batch, which one more bucket may overfill.
@@ -68,7 +69,7 @@ impl Nearest {
                 if around.distance(&bucket.bounds()) <= within {
                     bucket.visit_within(&region, |points| self.tree.points.extend_from_slice(points));
                 }
-                if self.tree.points.len() >= BATCH_POINTS {
+                if self.tree.points.len() >= TREE_POINTS {
                     self.flush(places, &open, query.reach);
                 }
             })?;

@@ -103,7 +103,7 @@ impl Journal for ResumableJournal {
 
     fn keep(&self, path: &str, piece: u64, memo: Memo, is_decision: bool) -> Result<Option<String>> {
         let is_brief = self.started.elapsed() < BRIEF && !self.writer.is_open();
-        let is_worth_it = match memo.blobs.iter().any(Blob::holds_points) {
+        let is_worth_it = match memo.blobs.iter().any(Blob::holds_points_in_ram) {
             true => self.writer.has_had_points() || self.started.elapsed() >= LONG,
             false => is_decision || !is_brief,
         };
