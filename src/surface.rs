@@ -67,6 +67,7 @@ pub trait Surface: Send + Sync {
 
 /// A surface as a model file holds it. A change to what a method saves is a change of the model format.
 pub struct Saved {
+    /// All of the surface but its blocks, as the method has encoded it.
     pub shape: Vec<u8>,
     pub layers: Vec<Blocks>,
     /// Whether it is several surfaces of the method, blended.

@@ -23,7 +23,7 @@ pub struct Terrain {
     /// The surface has them applied already. Water adds to the coverage, and a boundary cuts it.
     pub shapes: Shapes,
     pub crs: Crs,
-    /// The bounds that the fit was limited to, where they do not limit the output already.
+    /// The bounds that the fit was limited to. Places beyond them have no value.
     pub domain: Option<Rect>,
 }
 
@@ -44,7 +44,7 @@ impl Terrain {
         Ok(mask)
     }
 
-    /// Whether each point has a value, if it is within the domain. They should lie close together.
+    /// Whether the surface has a value at each point; the domain is not checked. The points should lie close together.
     pub fn covers(&self, points: &[Point]) -> Result<Vec<bool>> {
         let mut covered = match &self.coverage {
             Some(coverage) => coverage.covers(points)?,

@@ -40,7 +40,8 @@ pub fn read(job: &Job, checkpoints: &Inputs, inputs: &Inputs, placement: &Placem
     })
 }
 
-/// Such checkpoints are taken to be on the datum that a separation leads to.
+/// Whether the checkpoints state a vertical datum that is neither the inputs' nor an ellipsoid. They are then taken
+/// to be on the datum that `--separation` leads to, and are not moved.
 fn is_on_another_datum(checkpoints: &Crs, inputs: &Crs) -> bool {
     let datum = |crs: &Crs| crs.vertical.clone().filter(Vertical::has_datum);
     datum(checkpoints).is_some_and(|ours| {

@@ -47,7 +47,7 @@ impl Job<'_> {
         let rewriter = Rewriter::new(&self.runtime, &points.survey, &inputs.crs);
 
         let (mut outputs, mut illustrations, mut terrain) = (Outputs::default(), None, None);
-        // Either way the points are let go, which leaves their memory to the records.
+        // `then_some` takes the points even if no terrain is needed, which frees their memory for writing the copies.
         if let Some(points) = needs_terrain.then_some(points) {
             let points = self.with_only_ground(points, ground)?;
             let Fit { terrain: fitted, quality, report: of_fit, .. } =
@@ -127,7 +127,7 @@ impl Job<'_> {
             .classifier(&self.runtime.within("ground"), cloud)
     }
 
-    /// For points that are fitted as they are, though nobody has said that they are ground.
+    /// Suggests `--ground` if points without a ground class are about to be fitted, and seem to hold trees or roofs.
     pub(super) fn hint_at_ground(&self, Points { survey, removed, .. }: &Points) -> Result<()> {
         let Survey { cloud, placement, account, .. } = survey;
         let has =

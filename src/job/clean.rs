@@ -62,7 +62,7 @@ impl Job<'_> {
         };
         let mut illustrations = None;
         if self.draws() {
-            // The ground that is left, with the outliers on it.
+            // The picture shows a surface through the points that are left, with the outliers marked on it.
             let points = points.with_only(&self.runtime.within("survivors"), survivors)?;
             let (Fit { terrain, quality, .. }, cloud) =
                 (self.fit(&points, &self.choose_method()?)?, &points.survey.cloud);

@@ -93,7 +93,7 @@ impl Job<'_> {
     }
 }
 
-/// In a folder.
+/// Whether its copy in an output folder has its own format, whatever `--format` says.
 fn keeps_its_format(input: &Input) -> bool {
     input.is::<LasFile>() || input.is::<TextFile>()
 }
@@ -214,7 +214,7 @@ pub fn write_beside(
     Ok(())
 }
 
-/// Where copies and those that belong to them go: into a folder, or else each to its own path.
+/// Where copies and their `.prj` and `.wdp` files go: into a folder, or else each to its own path.
 struct Destination<'a> {
     folder: Option<&'a PendingFolder>,
     files: Vec<PendingFile>,

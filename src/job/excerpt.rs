@@ -27,17 +27,18 @@ const MOST_WIDENINGS: usize = 2;
 /// A polygon is followed on cells of this share of its extent, and of at least so many metres.
 const POLYGON_CELLS: f64 = 64.0;
 const FINEST_CELL: f64 = 20.0;
-/// In each power of ten. A round reach seldom depends on how the points are split into files.
+/// A reach is rounded up to one of these times a power of ten, so that it seldom depends on how the points are split
+/// into files.
 const ROUND_REACHES: [f64; 11] = [1.0, 1.25, 1.6, 2.0, 2.5, 3.2, 4.0, 5.0, 6.4, 8.0, 10.0];
 
 /// Where the output has values, and how that maps to the inputs.
 struct Footprint {
     /// In the CRS of the output.
     parts: Vec<Rect>,
-    /// Around those that are there for the output's own sake, and not for the water's.
+    /// The box around the parts that the output shows. The others are read only to find the level of water.
     shown: Rect,
     placement: Placement,
-    /// From there to the CRS of the inputs, if that is another.
+    /// From the CRS of the output to that of the inputs, if they differ.
     back: Option<Projector>,
     is_geographic: bool,
 }
@@ -64,7 +65,7 @@ impl Footprint {
 }
 
 impl Job<'_> {
-    /// An extrapolated height may depend on points at any distance.
+    /// Whether inputs far from the output may go unread. An extrapolated height may depend on points at any distance.
     pub(super) fn may_skip(&self) -> bool {
         let Options { bounds, clip, read_all, extrapolate, reach, .. } = self.options;
         (bounds.is_some() || clip.is_some()) && !read_all && (!extrapolate || reach.is_some())
@@ -158,7 +159,7 @@ impl Job<'_> {
         Ok((!parts.is_empty()).then(|| (parts, shown.hull())))
     }
 
-    /// That of all the points in the footprint, in the units of the output; 0 if the headers put none there.
+    /// The spacing of all the points in the footprint, in the units of the output; 0 if the headers put none there.
     fn stated_spacing(&self, inputs: &Inputs, footprint: &Footprint) -> Result<f64> {
         let Some(vicinity) = footprint.vicinity(0.0) else { return Ok(0.0) };
         let Some(density) = inputs.stated_density(&self.runtime, &self.reading, &vicinity)? else {

@@ -73,7 +73,7 @@ impl Job<'_> {
         let coverage =
             (!self.options.extrapolate).then(|| Coverage::trace(&self.runtime, &cloud, max_gap, &domain));
         let (coverage, bounds) = (coverage.transpose()?, cloud.bounds());
-        // Outside the domain nothing was traced, and all of the points' bounds count as data.
+        // Coverage is traced only within the domain. Beyond it, any place within the points' bounds counts as covered.
         let covers = |places: &[Point]| {
             let mut covered =
                 coverage.as_ref().map_or(Ok(vec![true; places.len()]), |coverage| coverage.covers(places))?;

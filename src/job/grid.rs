@@ -42,7 +42,7 @@ impl Job<'_> {
 
     pub(super) fn grid_points(&self, points: Points, route: Route) -> Result<(Rendered, Terrain)> {
         let (choice, layers) = (self.choose_method_for_shapes()?, &self.options.layers);
-        // The ground sets the default cell.
+        // The ground is found before the grid is laid out, because its spacing sets the default cell.
         let points = self.ground_if_asked(self.keep_returns_if_asked(points)?)?;
         let grid = self.raster(&points.bounds_as_read, points.spacing_as_read)?;
         self.check_room(&grid, route)?;

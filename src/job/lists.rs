@@ -43,8 +43,8 @@ impl Job<'_> {
         self.read_again(again, &survey, marker, |label, class| class.unwrap_or(label.class_or(OTHER)))
     }
 
-    /// Lists a `value` for each point, from its label and its new class. A row in memory that is no point gets the
-    /// value of one that has neither.
+    /// Lists a `value` for each point, from its label and its new class. A row in memory that was dropped, such as
+    /// one with a NaN, gets the value for no label and no class.
     fn read_again<T: Copy + Send + serde::Serialize + serde::de::DeserializeOwned>(
         &self,
         inputs: &Inputs,

@@ -67,7 +67,7 @@ struct Stamp {
     bytes: u64,
     /// Seconds and nanoseconds since 1970.
     modified: (u64, u32),
-    /// What a server tells the state of its file by, in place of a time.
+    /// For a URL, the server's mark of the file's version, in place of a time.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     mark: Option<String>,
 }
@@ -116,7 +116,7 @@ pub fn absolute(path: &Path) -> PathBuf {
     std::path::absolute(path).unwrap_or_else(|_| path.to_owned()).components().collect()
 }
 
-/// Returns the files that the options name as inputs.
+/// Makes the paths in `config` absolute, and returns those of its files that a job reads.
 pub fn make_paths_absolute(config: &mut Config) -> Vec<PathBuf> {
     let mut inputs = Vec::new();
     for (name, value) in config {

@@ -81,6 +81,7 @@ struct Job<'a> {
     reading: Reading,
     to_crs: Option<Crs>,
     vector_layers: shaping::ReadLayers,
+    /// In the CRS of the output, once they have been placed.
     breaklines: OnceLock<Arc<Lines>>,
     started: Instant,
 }
@@ -97,7 +98,7 @@ impl<'a> Job<'a> {
         options.check()?;
         let is_global = Method::named(options.method.as_deref()).is_ok_and(|method| method.is_global);
         let budget = Budget::new(options.memory, options.threads, is_global)?;
-        // A block that is cut all over has several times the unknowns.
+        // A block that breaklines cut all over has several times the unknowns, so its worker needs more memory.
         let budget = if options.breaklines.is_some() { budget.with_double_shares() } else { budget };
         let columns = options
             .columns

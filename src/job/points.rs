@@ -24,7 +24,7 @@ use crate::survey::{Cloud, Survey, SurveyScope};
 pub struct Points {
     pub survey: Survey,
     pub removed: Removed,
-    /// Those of all classes but noise, once a layer has asked for them.
+    /// The points of all classes but noise, once a layer has asked for them.
     pub returns: Option<Returns>,
     /// Empty until the points are prepared for a fit.
     pub shaping: Shaping,
@@ -127,7 +127,7 @@ impl Job<'_> {
         self.options.layers.iter().any(|layer| layer.needs_all_returns())
     }
 
-    /// Call this before any points are taken out.
+    /// Keeps all the returns for the layers `dsm` and `chm`. Call this before any points are taken out.
     pub(super) fn keep_returns_if_asked(&self, points: Points) -> Result<Points> {
         let Points { survey: Survey { cloud, others, .. }, removed, .. } = &points;
         if !self.wants_returns() || points.returns.is_some() {
@@ -182,7 +182,7 @@ impl Points {
         Ok(Self { survey: Survey { cloud, ..self.survey }, ..self })
     }
 
-    /// Lets the other points go.
+    /// Drops the survey to free its memory, and keeps what the preview marks.
     pub(super) fn into_removed(self) -> Removed {
         self.removed
     }

@@ -129,7 +129,8 @@ impl Job<'_> {
         ))
     }
 
-    /// The heights' and each layer's: `dem.slope.tif` beside `dem.tif`, or `tiles.slope` beside the folder `tiles`.
+    /// The path of the heights, and then that of each layer: `dem.slope.tif` beside `dem.tif`, or `tiles.slope` beside
+    /// the folder `tiles`.
     fn raster_paths(&self, output: &Path, layers: &[Layer]) -> Vec<PathBuf> {
         let beside = |name: &str| match (self.options.tile_size, output.file_name()) {
             (None, _) => {

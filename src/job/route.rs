@@ -55,7 +55,8 @@ impl Job<'_> {
         self.open_for(origin, false)
     }
 
-    /// If it `is_fitted`, only a part of the input may be needed, and [`Job::read`] opens that.
+    /// If the points are for a fit (`is_fitted`), files far from its bounds may be skipped. [`Job::read`] then opens
+    /// those that it needs.
     pub(super) fn open_for(&self, origin: Origin, is_fitted: bool) -> Result<Inputs> {
         let reading = Reading { may_prune: is_fitted && self.may_skip(), ..self.reading_with_tide()? };
         let inputs = self.open_as(origin, &reading)?;

@@ -61,6 +61,7 @@ impl Options {
                 .map_err(|cause| cause.to_string()),
         };
         let mut table: Value = table.map_err(Error::Usage)?;
+        // A JSON report has its options under `parameters`.
         if table.get("points_read").is_some() {
             table = table["parameters"].take();
         }

@@ -12,8 +12,8 @@ use memmap2::{Mmap, MmapOptions};
 
 #[allow(unsafe_code)]
 pub(super) fn map(file: &File, start: u64, len: usize) -> io::Result<Mmap> {
-    // SAFETY: the bytes must not change while they are mapped. Spill files have no name and are only
-    // appended to. Inputs are opened read-only; that no other program rewrites them during a job is a
+    // SAFETY: the bytes must not change while they are mapped. Spill files are only appended to.
+    // Inputs are opened read-only; that no other program rewrites them during a job is a
     // documented limit.
     unsafe { MmapOptions::new().offset(start).len(len).map(file) }
 }

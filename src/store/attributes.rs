@@ -33,7 +33,8 @@ pub const ANGLE: Attribute<u8> = Attribute::numbered(8);
 /// The bytes in each attribute, by its number.
 const WIDTHS: [usize; 9] = [8, 16, 1, 2, 4, 4, 2, 0, 1];
 
-/// From degrees to starboard of straight down: the whole degrees from the port horizon, from 1.
+/// A beam's angle, in degrees to starboard of straight down, as a byte: 1 for the port horizon, and one more for each
+/// whole degree. 0 is left for an angle that is not known.
 pub fn stored_angle(degrees: f64) -> u8 {
     (degrees + 91.0).clamp(1.0, 180.0) as u8
 }
@@ -58,7 +59,7 @@ pub struct RecordId(u64);
 impl RecordId {
     /// A format may number its records by their bytes, so this many bits allow files of 4 TiB.
     const NUMBER_BITS: u32 = 42;
-    /// The files take the other bits but one, which is left for a verdict.
+    /// The file's number takes the other bits but one, which cleaning needs for its verdict on the record.
     pub const MOST_FILES: usize = 1 << (63 - Self::NUMBER_BITS);
     pub const MOST_RECORDS: u64 = 1 << Self::NUMBER_BITS;
 

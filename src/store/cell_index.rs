@@ -18,6 +18,7 @@ pub struct CellIndex {
     window: Window,
     /// Where each cell starts in the arrays, and where the last one ends.
     starts: Vec<u32>,
+    /// While filling, the points that each cell has yet to get. Only a cell that is thinned keeps its count.
     counts: Vec<u32>,
     /// In cells that are thinned, how many points at one place each slot is the mean of.
     repeats: Vec<u32>,

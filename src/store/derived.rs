@@ -74,8 +74,8 @@ impl Store {
         self.filtered(runtime, "selecting", |bounds| territory.overlap(bounds), test_in)
     }
 
-    /// A store of some of the points. `kept` says how many in a box. Where that is a part, `test_in` gives the
-    /// test for the points in the box. Runs that lose no point are shared and not copied.
+    /// A store of some of the points. `kept` says whether all, none or a part of those in a box stay. For a part,
+    /// `test_in` gives the test for the points in the box. Runs that lose no point are shared and not copied.
     pub fn filtered<Test: Fn(&[Point]) -> Vec<bool>>(
         &self,
         runtime: &Runtime,

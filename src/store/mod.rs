@@ -37,7 +37,7 @@ use crate::error::Result;
 use crate::geometry::{Key, Lattice, Point, Rect, Window};
 use crate::runtime::Runtime;
 
-/// A bucket whose box touches more blocks than this is mostly empty space: its points are looked at.
+/// A bucket whose box touches more blocks than this is mostly empty space, so its blocks are found point by point.
 const MOST_BLOCKS_PER_BUCKET: usize = 64;
 
 #[derive(Clone)]
@@ -48,7 +48,7 @@ pub struct Store {
     len: u64,
     /// All the attributes that any run of measured points has.
     schema: Schema,
-    /// That of the first run that has one. It mostly suits the others too, since files tend to share a scale.
+    /// The frame of the first run that has one. It mostly suits the others too, since files tend to share a scale.
     frame: Option<Frame>,
 }
 

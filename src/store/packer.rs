@@ -17,7 +17,8 @@ use crate::simd::simd;
 pub struct PointList {
     pub points: Vec<Point>,
     pub attributes: Attributes,
-    /// The integers that they were read as, if they were. Those that have not moved are stored so again.
+    /// The frame of the LAS integers that they were read from, if any. Points that have not moved are stored as
+    /// those integers again.
     frame: Option<Frame>,
 }
 

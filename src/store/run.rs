@@ -70,7 +70,7 @@ impl Run {
         self.len
     }
 
-    /// Makes `points` all of its own, in the order of its buckets.
+    /// Replaces `points` with all the points of the run, in the order of its buckets.
     pub fn read_into(&self, points: &mut Vec<Point>) -> Result<()> {
         points.clear();
         self.each_bucket(|bucket| bucket.visit(|some| points.extend_from_slice(some)))

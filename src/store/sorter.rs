@@ -98,6 +98,7 @@ impl<T: Coordinate> Sorter<T> {
         );
         let mut ends = vec![0; (cols * rows) as usize];
         self.cells.iter().for_each(|&cell| ends[usize::from(cell)] += 1);
+        // Each cell's count becomes its first slot. Placing the points then moves that on to the cell's end.
         ends.iter_mut().fold(start, |next, slot| next + std::mem::replace(slot, next));
         if !self.order.is_empty() {
             let (before, mut slots) = (self.order[start..start + points.len()].to_vec(), ends.clone());

@@ -61,7 +61,7 @@ impl From<Lattice> for Tiling {
 }
 
 impl Tiling {
-    /// Splits each tile that has more than `most` points with its rim. Also returns the whole tiles that may have points.
+    /// Splits each tile that has more than `most` points with its rim. Also returns the leaves that may have points.
     pub fn cut(runtime: &Runtime, store: &Store, roots: Lattice, most: u64) -> Result<(Self, Vec<Tile>)> {
         let occupied = store.tiles(runtime, "roots", &roots)?;
         let (whole, mut split) = (Self::from(roots), Vec::new());
@@ -128,7 +128,7 @@ impl Tiling {
         self.split.binary_search(&tile).is_ok()
     }
 
-    /// The whole tile that holds a place.
+    /// The leaf, or tile that is not split, that holds a place.
     pub fn at(&self, x: f64, y: f64) -> Tile {
         let mut tile = Tile::root(self.roots.key(x, y));
         while self.is_split(tile) {
@@ -137,14 +137,14 @@ impl Tiling {
         tile
     }
 
-    /// The whole tiles within some roots that meet `region`.
+    /// The leaves within some roots that meet `region`.
     pub fn leaves(&self, roots: impl IntoIterator<Item = Key>, region: &Rect) -> Vec<Tile> {
         let mut leaves = Vec::new();
         roots.into_iter().for_each(|root| self.add_leaves(Tile::root(root), region, &mut leaves));
         leaves
     }
 
-    /// The whole tiles that meet a small region.
+    /// The leaves that meet a small region.
     pub fn meeting(&self, region: &Rect) -> Vec<Tile> {
         self.leaves(self.roots.window(region).keys(), region)
     }

@@ -97,7 +97,7 @@ impl JobFolder {
         entries.filter_map(|entry| entry.ok()?.file_name().into_string().ok())
     }
 
-    /// The packs of the plan and of the shards in order, up to a round. Its own shards may be left out.
+    /// The packs of the plan and of the shards in order, up to a round. Those of that round's shards only if wanted.
     pub(super) fn packs_until(&self, last: u32, with_last_shards: bool) -> Result<Vec<Pack>> {
         let mut packs = Vec::new();
         for round in 0..=last {

@@ -49,6 +49,7 @@ pub enum Duty {
 pub trait Journal: Send + Sync {
     fn begin(&self, facts: StageFacts, path: &str) -> Result<Duty>;
 
+    /// The packs of earlier steps that hold a share of the stage, in order.
     fn packs_with(&self, _path: &str) -> Vec<&Pack> {
         Vec::new()
     }
@@ -58,8 +59,8 @@ pub trait Journal: Send + Sync {
         None
     }
 
-    /// Returns a warning if the run has to go on without a journal. A decision is a value that later results
-    /// depend on, and that may come out differently with another budget.
+    /// Keeps the result of a piece. Returns a warning if the run has to go on without a journal. A decision is a
+    /// value that later results depend on, and that may come out differently with another budget.
     fn keep(&self, path: &str, piece: u64, memo: Memo, is_decision: bool) -> Result<Option<String>>;
 
     /// Follows the last piece of a stage that is kept. `notes` are the warnings that its work gave.
