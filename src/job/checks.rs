@@ -38,9 +38,10 @@ impl Job<'_> {
         let inputs = inputs.into_iter().map(Path::to_owned).chain(of_options);
         let inputs: HashSet<PathBuf> = inputs.filter_map(|path| path.canonicalize().ok()).collect();
         match outputs.into_iter().find(|path| path.canonicalize().is_ok_and(|real| inputs.contains(&real))) {
-            Some(path) => {
-                Err(Error::output(&path, "it is an input, and inputs are never written to; choose another name"))
-            }
+            Some(path) => Err(Error::output(
+                &path,
+                "it is an input, and inputs are never written to; choose another name",
+            )),
             None => Ok(()),
         }
     }

@@ -13,7 +13,11 @@ pub struct MethodChoice {
 }
 
 impl MethodChoice {
-    fn new(method: &'static Method, values: BTreeMap<String, String>, tolerance: Option<f64>) -> Result<Self> {
+    fn new(
+        method: &'static Method,
+        values: BTreeMap<String, String>,
+        tolerance: Option<f64>,
+    ) -> Result<Self> {
         Ok(Self { method, fitter: method.fitter(&Settings { values, tolerance })? })
     }
 
@@ -56,7 +60,10 @@ impl Job<'_> {
 
     fn check_takes_breaklines(&self, MethodChoice { method, .. }: &MethodChoice) -> Result<()> {
         if self.options.breaklines.is_some() && !method.takes_breaklines {
-            return Err(Error::Usage(format!("{} cannot honour --breaklines; use --method bspline", method.name)));
+            return Err(Error::Usage(format!(
+                "{} cannot honour --breaklines; use --method bspline",
+                method.name
+            )));
         }
         Ok(())
     }

@@ -3,10 +3,10 @@
 use std::path::Path;
 
 use super::copies::Copies;
+use super::finish::Scene;
 use super::fitting::Fit;
 use super::manifest::{Command, Request};
 use super::points::Points;
-use super::finish::Scene;
 use super::{Job, Report, Route};
 use crate::error::{Error, Result};
 use crate::ground::{Classifier, GroundFilter, OTHER};

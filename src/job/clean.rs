@@ -3,9 +3,9 @@
 use std::path::Path;
 
 use super::copies::{self, Copies};
+use super::finish::Scene;
 use super::fitting::Fit;
 use super::manifest::{Command, Request};
-use super::finish::Scene;
 use super::{Job, Report, Route};
 use crate::clean::{Outliers, Verdicts};
 use crate::error::Result;

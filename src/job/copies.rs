@@ -40,7 +40,11 @@ impl Job<'_> {
         }
         self.check_formats(command, inputs, &paths)?;
         self.check_spares_inputs(inputs.paths(), paths.iter().cloned())?;
-        inputs.files.iter().zip(&paths).try_for_each(|(input, path)| self.check_copy(command, inputs, input, path))
+        inputs
+            .files
+            .iter()
+            .zip(&paths)
+            .try_for_each(|(input, path)| self.check_copy(command, inputs, input, path))
     }
 
     /// Whether one of the `inputs` can be copied to `path`.

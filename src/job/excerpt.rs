@@ -137,8 +137,9 @@ impl Job<'_> {
         data: &Rect,
         surveyed: &Rect,
     ) -> Result<Option<(Vec<Rect>, Rect)>> {
-        let foreseen =
-            |role| self.vector_layer(role)?.map(|layer| layer.foreseen(&self.runtime, placement, data)).transpose();
+        let foreseen = |role| {
+            self.vector_layer(role)?.map(|layer| layer.foreseen(&self.runtime, placement, data)).transpose()
+        };
         let bounds = self.bounds().unwrap_or(Rect::EVERYWHERE);
         let finest = FINEST_CELL / placement.crs.ground_unit();
         let mut parts = match foreseen(Role::Clip)? {

@@ -3,9 +3,9 @@
 use std::path::Path;
 
 use super::checks::OutputKind;
+use super::finish::Scene;
 use super::fitting::Fit;
 use super::manifest::{Command, Request};
-use super::finish::Scene;
 use super::{Job, Report, Route};
 use crate::error::Result;
 use crate::model;
@@ -25,7 +25,8 @@ impl Job<'_> {
     pub(super) fn fit_model(&self, inputs: &Inputs, route: Route) -> Result<Fit> {
         let choice = self.choose_method()?;
         let points = self.prepare(self.read(inputs, std::slice::from_ref(&choice))?)?;
-        let Fit { terrain, description, mut report, noise, quality } = self.fit_with_hint(&points, &choice)?;
+        let Fit { terrain, description, mut report, noise, quality } =
+            self.fit_with_hint(&points, &choice)?;
         let (removed, mut outputs) = (points.into_removed(), Outputs::default());
 
         if let Some(output) = route.output {

@@ -147,7 +147,13 @@ impl Job<'_> {
         Ok(Fit { terrain, description: self.describe(points, &report, heights), report, noise, quality })
     }
 
-    fn report_fit(&self, points: &Points, choice: &MethodChoice, fitted: Fitted<()>, errors: &Errors) -> Report {
+    fn report_fit(
+        &self,
+        points: &Points,
+        choice: &MethodChoice,
+        fitted: Fitted<()>,
+        errors: &Errors,
+    ) -> Report {
         let Points { survey, shaping, .. } = points;
         let cloud = &survey.cloud;
         let mut report = Report {

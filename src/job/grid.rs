@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
+use super::finish::Scene;
 use super::fitting::Fit;
 use super::manifest::{Command, Request};
 use super::points::Points;
 use super::rasters::Rendered;
-use super::finish::Scene;
 use super::{Job, Report, Route};
 use crate::error::Result;
 use crate::layers::Layers;

@@ -196,7 +196,8 @@ impl<'a> Job<'a> {
 /// Runs a request by itself, or as one process of a planned job.
 fn carry_out(request: &Request, options: &Options, planned: Option<resume::Planned>) -> Result<Report> {
     // `clean` and `classify` write every point, so the bounds in a shared config must not limit their surface.
-    let options = Options { bounds: options.bounds.filter(|_| request.command.writes_a_surface()), ..options.clone() };
+    let options =
+        Options { bounds: options.bounds.filter(|_| request.command.writes_a_surface()), ..options.clone() };
     let mut job = Job::start(&options, Some(&request.output))?;
     let inputs = job.check(request)?;
     job.open_journal(request, &inputs, planned)?;

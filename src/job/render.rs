@@ -2,9 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
+use super::finish::Scene;
 use super::points::Removed;
 use super::rasters::Rendered;
-use super::finish::Scene;
 use super::{Job, Report, Route};
 use crate::error::{Error, Result};
 use crate::layers::Layers;
@@ -70,4 +70,3 @@ impl Job<'_> {
         Ok(Rendered { report: self.finish(rendered.report, outputs, illustrations)?, ..rendered })
     }
 }
-

@@ -161,4 +161,3 @@ fn lossy_each<S: serde::Serializer>(
 ) -> Result<S::Ok, S::Error> {
     serializer.collect_map(paths.iter().map(|(name, path)| (name, path.to_string_lossy())))
 }
-

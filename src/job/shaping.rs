@@ -53,7 +53,8 @@ impl Job<'_> {
 
     /// They are placed once, however many steps of the job need them.
     pub(super) fn breaklines(&self, survey: &Survey) -> Result<Arc<Lines>> {
-        if let Some(layer) = self.vector_layer(Role::Breaklines)?.filter(|_| self.breaklines.get().is_none()) {
+        if let Some(layer) = self.vector_layer(Role::Breaklines)?.filter(|_| self.breaklines.get().is_none())
+        {
             let lines = layer
                 .place(&self.runtime, survey, self.bounds())?
                 .breaklines(&self.runtime, &survey.placement.crs);

@@ -35,7 +35,8 @@ fn a_file_that_an_option_reads_is_not_overwritten() {
     let folder = tempfile::tempdir().unwrap();
     let clip = folder.path().join("clip.json");
     fs::write(&clip, r#"{"type": "Polygon", "coordinates": [[[0, 0], [50, 0], [0, 40], [0, 0]]]}"#).unwrap();
-    let options = Options { clip: Some(clip.clone()), report: Some(clip), overwrite: true, ..Options::default() };
+    let options =
+        Options { clip: Some(clip.clone()), report: Some(clip), overwrite: true, ..Options::default() };
     let error = grid(&survey(folder.path()), folder.path().join("dem.tif"), &options).unwrap_err();
     assert!(error.to_string().contains("it is an input"), "{error}");
 }

@@ -191,7 +191,7 @@ pub fn validation_of(
 
 /// Splits by position, so that the order of the points does not matter and duplicates stay together.
 fn withhold(job: &Job, cloud: Cloud, validator: &Validator, fold: usize) -> Result<(Cloud, Store)> {
-    // Cells so fine that only duplicates share one. A prime keeps their edges off the rows of gridded points.
+    // Cells so fine that only duplicates share one.
     let places = cloud.lattice(cloud.spacing_range()[0] / 997.0);
     let is_withheld = |point: &Point| {
         let place = places.key(point.x, point.y);

@@ -30,7 +30,12 @@ const COMMANDS: &[Spec] = &[
                 points,
             ]
         },
-        run: |args, options| summarised(terraspline::demo(path(args, "output"), *value(args, "points"), options), summary::demo),
+        run: |args, options| {
+            summarised(
+                terraspline::demo(path(args, "output"), *value(args, "points"), options),
+                summary::demo,
+            )
+        },
     },
     Spec {
         name: "info",
@@ -42,7 +47,9 @@ const COMMANDS: &[Spec] = &[
         name: "grid",
         about: "Fit a surface to points and write it as a GeoTIFF",
         args: || vec![inputs(), output("dem.tif", "The raster; with --tile-size, a folder")],
-        run: |args, options| summarised(terraspline::grid(&paths(args), path(args, "output"), options), summary::report),
+        run: |args, options| {
+            summarised(terraspline::grid(&paths(args), path(args, "output"), options), summary::report)
+        },
     },
     Spec {
         name: "classify",
@@ -50,25 +57,36 @@ const COMMANDS: &[Spec] = &[
         args: || {
             vec![inputs(), output("ground.laz", "A LAS, LAZ or text file; for several inputs, a folder")]
         },
-        run: |args, options| summarised(terraspline::classify(&paths(args), path(args, "output"), options), summary::report),
+        run: |args, options| {
+            summarised(terraspline::classify(&paths(args), path(args, "output"), options), summary::report)
+        },
     },
     Spec {
         name: "clean",
         about: "Find outliers in two passes, and write the points back with those marked",
         args: || vec![inputs(), output("clean.laz", "A LAS, LAZ or text file; for several inputs, a folder")],
-        run: |args, options| summarised(terraspline::clean(&paths(args), path(args, "output"), options), summary::report),
+        run: |args, options| {
+            summarised(terraspline::clean(&paths(args), path(args, "output"), options), summary::report)
+        },
     },
     Spec {
         name: "fit",
         about: "Fit a surface to points and keep it as a compact model",
         args: || vec![inputs(), output("site.tspl", "The model")],
-        run: |args, options| summarised(terraspline::fit(&paths(args), path(args, "output"), options), summary::report),
+        run: |args, options| {
+            summarised(terraspline::fit(&paths(args), path(args, "output"), options), summary::report)
+        },
     },
     Spec {
         name: "render",
         about: "Write a model as a GeoTIFF of any cell size or window",
         args: || vec![model(), output("dem.tif", "The raster; with --tile-size, a folder")],
-        run: |args, options| summarised(terraspline::render(path(args, "model"), path(args, "output"), options), summary::report),
+        run: |args, options| {
+            summarised(
+                terraspline::render(path(args, "model"), path(args, "output"), options),
+                summary::report,
+            )
+        },
     },
     Spec {
         name: "sample",
@@ -117,13 +135,23 @@ const COMMANDS: &[Spec] = &[
         name: "features",
         about: "Write a model's peaks, pits, saddles, and level crests and troughs as GeoJSON",
         args: || vec![model(), output("out.geojson", "The points and lines")],
-        run: |args, options| summarised(terraspline::features(path(args, "model"), path(args, "output"), options), summary::features),
+        run: |args, options| {
+            summarised(
+                terraspline::features(path(args, "model"), path(args, "output"), options),
+                summary::features,
+            )
+        },
     },
     Spec {
         name: "contour",
         about: "Write a model's contour lines as GeoJSON or FlatGeobuf",
         args: || vec![model(), output("out.geojson", "The lines, as .geojson or .fgb")],
-        run: |args, options| summarised(terraspline::contour(path(args, "model"), path(args, "output"), options), summary::contours),
+        run: |args, options| {
+            summarised(
+                terraspline::contour(path(args, "model"), path(args, "output"), options),
+                summary::contours,
+            )
+        },
     },
     Spec {
         name: "profile",
