@@ -80,7 +80,8 @@ impl Overflow {
     }
 }
 
-/// The RAM that a shelf appends blobs to. It is anonymous pages: unlike the heap, they are certain to go back to the system when dropped.
+/// The RAM that a shelf appends blobs to. Unlike the heap, anonymous pages are certain to go back to the system when
+/// dropped.
 struct Arena {
     bytes: RwLock<MmapMut>,
     len: usize,
