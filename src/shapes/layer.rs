@@ -1,13 +1,13 @@
 //! From the features of a file to tidy lines in the CRS of a job, with all that can be wrong on the way.
 
-use std::cmp::Ordering;
 use std::path::{Path, PathBuf};
 
+use super::tidying::{drop_repeats, lacks_last_side, standardise};
 use crate::crs::{Crs, Projector};
 use crate::error::{Error, Result};
 use crate::geometry::{Point, Rect};
 use crate::numeric::quantile;
-use crate::outline::{Polygons, is_closed, length, signed_area};
+use crate::outline::{Polygons, is_closed};
 use crate::runtime::Runtime;
 use crate::store::{Nearest, Query};
 use crate::survey::{Placement, Survey};
@@ -90,12 +90,7 @@ impl VectorLayer {
         let parts = self.projected(runtime, &survey.placement, &survey.extent(), &near)?;
         let (mut parts, target) = (parts.ok_or_else(|| self.far_from(survey))?, &survey.placement.crs);
         self.convert_heights(&mut parts, target)?;
-        parts.iter_mut().for_each(|part| turn_to_standard(&mut part.vertices));
-        parts.sort_by(|a, b| {
-            let mut orders = a.vertices.iter().zip(&b.vertices).map(|(ours, theirs)| order(ours, theirs));
-            orders.find(|order| order.is_ne()).unwrap_or_else(|| bits(&a.vertices).cmp(bits(&b.vertices)))
-        });
-        parts.dedup_by(|a, b| bits(&a.vertices).eq(bits(&b.vertices)));
+        standardise(&mut parts, self.role);
         self.check_heights(runtime, &mut parts, survey)?;
         Ok(Placed { path: self.path.clone(), parts })
     }
@@ -213,7 +208,7 @@ impl VectorLayer {
         Ok(())
     }
 
-    /// Warns of heights that are far from the points. If they are all 0 besides, they only stand for none.
+    /// Warns of heights that are far from the points. If they are also all 0, they are taken to mean "no height".
     fn check_heights(
         &self,
         runtime: &Runtime,
@@ -256,8 +251,8 @@ impl VectorLayer {
 }
 
 impl Placed {
-    /// Also returns the feature of each polygon. A ring is a hole in one of its own feature. It is one in any other
-    /// too if `has_islands`, or if it was drawn as a line, which cannot have holes of its own.
+    /// Also returns the feature of each polygon. A ring within a polygon of its own feature is a hole. So is one
+    /// within another feature, if `has_islands` or if it was drawn as a line, since lines cannot state their holes.
     pub fn polygons(self, has_islands: bool) -> (Polygons, Vec<i64>) {
         let (origins, rings): (Vec<_>, _) =
             self.parts.into_iter().map(|part| ((part.feature, part.kind), part.vertices)).unzip();
@@ -266,49 +261,5 @@ impl Placed {
         };
         let (polygons, outer_rings) = Polygons::nested(rings, may_nest);
         (polygons, outer_rings.into_iter().map(|ring| origins[ring].0).collect())
-    }
-}
-
-/// Along an odd direction. By x alone, the rounding of a format would decide between the vertices of a regular shape.
-fn order(a: &Point, b: &Point) -> Ordering {
-    let along = |vertex: &Point| vertex.x + 0.381_966_011 * vertex.y;
-    along(a).total_cmp(&along(b))
-}
-
-fn bits(path: &[Point]) -> impl Iterator<Item = [u64; 3]> {
-    path.iter().map(|vertex| [vertex.x, vertex.y, vertex.z].map(f64::to_bits))
-}
-
-/// Whether the gap between its ends is no longer than one of its sides.
-fn lacks_last_side(path: &[Point]) -> bool {
-    let gap = length(&[path[0], path[path.len() - 1]]);
-    path.len() >= 3 && path.windows(2).any(|side| gap <= 1.001 * length(side))
-}
-
-/// A vertex that repeats a place at another height is a step along the line. It is moved a little towards the next,
-/// so that every segment has a length.
-fn drop_repeats(path: &mut Vec<Point>) {
-    for i in 1..path.len().saturating_sub(1) {
-        let (before, next, vertex) = (path[i - 1], path[i + 1], &mut path[i]);
-        if vertex.place() == before.place() && (vertex.z - before.z).abs() > 0.0 {
-            (vertex.x, vertex.y) =
-                (vertex.x + 1e-4 * (next.x - vertex.x), vertex.y + 1e-4 * (next.y - vertex.y));
-        }
-    }
-    path.dedup_by_key(|vertex| vertex.place());
-}
-
-/// Formats turn rings their own way, and start them anywhere.
-fn turn_to_standard(path: &mut Vec<Point>) {
-    if is_closed(path) {
-        if signed_area(path) < 0.0 {
-            path.reverse();
-        }
-        path.pop();
-        let first = (0..path.len()).min_by(|&a, &b| order(&path[a], &path[b])).unwrap_or(0);
-        path.rotate_left(first);
-        path.push(path[0]);
-    } else if order(&path[0], &path[path.len() - 1]).is_gt() {
-        path.reverse();
     }
 }

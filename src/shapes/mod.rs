@@ -8,6 +8,7 @@ mod layer;
 mod pins;
 mod stations;
 mod surface;
+mod tidying;
 mod water;
 
 use std::sync::Arc;
