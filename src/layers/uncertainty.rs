@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::area::Territory;
 use crate::error::Result;
 use crate::geometry::{Lattice, Point, Rect};
-use crate::numeric::{Errors, hash};
+use crate::numeric::{Errors, hash_cell_with};
 use crate::outline::Lines;
 use crate::runtime::Runtime;
 use crate::store::{Nearest, Neighbour, Query, Store};
@@ -261,8 +261,7 @@ fn withhold(runtime: &Runtime, cloud: &Cloud, is_global: bool) -> Result<(Store,
         cloud.lattice(HOLE_SPACINGS * cloud.spacing),
     );
     let is_drawn = |lattice: &Lattice, point: &Point, share: f64| {
-        let key = lattice.key(point.x, point.y);
-        (hash([key.col as u64, key.row as u64, 7]) as f64) < share * u64::MAX as f64
+        (hash_cell_with(lattice.key(point.x, point.y), 7) as f64) < share * u64::MAX as f64
             && cloud.own.contains(point.x, point.y)
     };
     // A small survey gets no holes, since they would take most of its points.

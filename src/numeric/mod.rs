@@ -15,7 +15,7 @@ pub use growing_qr::GrowingQr;
 pub use jet::{Jet, Real};
 pub use kernel::Kernel;
 pub use neighbourhood::Neighbourhood;
-pub use random::{Random, hash};
+pub use random::{Random, hash, hash_cell, hash_cell_with, sample_by_hash};
 
 /// Turns the median absolute value of centred Gaussian noise into its standard deviation.
 const MEDIAN_TO_SIGMA: f64 = 1.4826;
@@ -25,13 +25,13 @@ pub fn median(values: &mut [f64]) -> Option<f64> {
     quantile(values, 0.5)
 }
 
-/// The value that this share of them, below 1, lies under. Reorders them.
+/// The value that `share` of the values lie under. The share must be below 1. Reorders them.
 pub fn quantile(values: &mut [f64], share: f64) -> Option<f64> {
     let rank = (share * values.len() as f64) as usize;
     (!values.is_empty()).then(|| *values.select_nth_unstable_by(rank, f64::total_cmp).1)
 }
 
-/// The standard deviation that these absolute errors have if their largest are outliers.
+/// The standard deviation of errors, from the median of their absolute values, so that outliers do not count.
 pub fn robust_sigma(absolute_errors: &mut [f64]) -> f64 {
     median(absolute_errors).map_or(0.0, |median| MEDIAN_TO_SIGMA * median)
 }

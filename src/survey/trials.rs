@@ -6,7 +6,7 @@ use super::Cloud;
 use super::zoning::FEWEST_FOR_TRIALS;
 use crate::error::Result;
 use crate::geometry::{Key, Lattice, Point, Rect};
-use crate::numeric::{hash, quantile, robust_sigma};
+use crate::numeric::{hash_cell, hash_cell_with, quantile, robust_sigma, sample_by_hash};
 use crate::outline::{Lines, minus, straddles};
 use crate::runtime::Runtime;
 
@@ -186,8 +186,7 @@ fn keep_one_side(points: &mut Vec<Point>, breaklines: &Lines) {
 }
 
 fn group_hash(groups: &Lattice, point: &Point, salt: u64) -> u64 {
-    let key = groups.key(point.x, point.y);
-    hash([key.col as u64, key.row as u64, salt])
+    hash_cell_with(groups.key(point.x, point.y), salt)
 }
 
 /// Picks squares all over the survey. A cell's chance goes by the square root of its count: going by points would
@@ -203,7 +202,7 @@ pub fn pick_squares(
     let census = &cloud.census;
     let mut cells: Vec<(Key, f64)> =
         census.counts.iter().map(|(&key, &count)| (key, (count as f64).sqrt())).collect();
-    cells.sort_by_key(|(key, _)| hash([key.col as u64, key.row as u64]));
+    cells.sort_by_key(|&(key, _)| hash_cell(key));
     let total: f64 = cells.iter().map(|cell| cell.1).sum();
     // Twice as many draws as trials, as some fall in the same square.
     let stride = total / (2 * count) as f64;
@@ -233,19 +232,9 @@ pub fn pick_squares(
 /// The points of a region in a fixed order. If there are too many, those with the lowest hashes.
 fn load(cloud: &Cloud, region: &Rect, groups: &Lattice) -> Result<Vec<Point>> {
     let fine = groups.scaled(1.0 / 64.0);
-    let rank = |point: &Point| {
-        let key = fine.key(point.x, point.y);
-        hash([key.col as u64, key.row as u64])
-    };
-    let (mut points, mut limit) = (Vec::new(), u64::MAX);
-    cloud.store.visit(region, |some| {
-        points.extend(some.iter().filter(|point| limit == u64::MAX || rank(point) < limit));
-        while points.len() > MOST_POINTS {
-            limit /= 2;
-            points.retain(|point| rank(point) < limit);
-        }
-    })?;
-    points.sort_unstable_by(|a: &Point, b| {
+    let hash_of = |point: &Point| hash_cell(fine.key(point.x, point.y));
+    let mut points = sample_by_hash(&cloud.store, region, MOST_POINTS, hash_of, |_| true)?;
+    points.sort_unstable_by(|a, b| {
         a.y.total_cmp(&b.y).then_with(|| a.x.total_cmp(&b.x)).then_with(|| a.z.total_cmp(&b.z))
     });
     Ok(points)

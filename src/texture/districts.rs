@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use crate::area::Area;
 use crate::error::Result;
 use crate::geometry::{Key, Lattice, Point, Rect};
-use crate::numeric::{hash, median};
+use crate::numeric::{hash_cell, median};
 use crate::runtime::Runtime;
 use crate::store::Store;
 use crate::survey::Zone;
@@ -54,7 +54,7 @@ impl<'a> Districts<'a> {
         let (side, top) = (1 << (levels.len() - 1), levels.pop().unwrap_or_default());
         let drawn_quarter = |square: Key, level: &Area| {
             let quarters = square.cells(2).keys().filter(|&quarter| level.has(quarter));
-            quarters.min_by_key(|quarter| hash([quarter.col as u64, quarter.row as u64])).unwrap_or(square)
+            quarters.min_by_key(|&quarter| hash_cell(quarter)).unwrap_or(square)
         };
         let sampled = top
             .cells()
@@ -82,7 +82,9 @@ impl<'a> Districts<'a> {
         points.clear();
         self.store
             .visit_in(&square, &self.band.own, |some| points.extend(some.iter().take(most - points.len())))?;
-        points.truncate(if points.len() == most { 0 } else { most });
+        if points.len() == most {
+            points.clear();
+        }
         Ok(square)
     }
 

@@ -6,7 +6,7 @@ use super::classes::Class;
 use super::districts::{Districts, Texture};
 use crate::error::Result;
 use crate::geometry::{Key, Lattice, Point};
-use crate::numeric::hash;
+use crate::numeric::hash_cell;
 use crate::runtime::Runtime;
 use crate::spline::{self, Fairness, Solver};
 use crate::survey::Trial;
@@ -69,10 +69,8 @@ fn losses(runtime: &Runtime, districts: &Districts, class: &Class) -> Result<Los
         let spacing = districts.textures[&district].spacing.exp2();
         let knots = Lattice::anchored(&region, KNOT_SPACINGS * spacing, spacing);
         // By place, so that repeated points are withheld together.
-        let is_withheld = |point: &Point| {
-            let place = knots.scaled(0.125).key(point.x, point.y);
-            hash([place.col as u64, place.row as u64]).is_multiple_of(FOLDS)
-        };
+        let places = knots.scaled(0.125);
+        let is_withheld = |point: &Point| hash_cell(places.key(point.x, point.y)).is_multiple_of(FOLDS);
         let (withheld, fitted) = points.iter().copied().partition(is_withheld);
         let trial = Trial { region, fitted, withheld };
         Ok(SMOOTHINGS.map(|octaves| {
@@ -88,7 +86,7 @@ fn losses(runtime: &Runtime, districts: &Districts, class: &Class) -> Result<Los
         }))
     };
     let mut drawn = class.districts.clone();
-    drawn.sort_by_key(|district| hash([district.col as u64, district.row as u64]));
+    drawn.sort_by_key(|&district| hash_cell(district));
     let samples = runtime.map(drawn.iter().take(SAMPLES), of_sample)?;
     let weight = districts.points(&class.districts) / samples.len() as f64;
     Ok(std::array::from_fn(|rung| weight * samples.iter().map(|sample| sample[rung]).sum::<f64>()))

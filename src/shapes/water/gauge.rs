@@ -5,7 +5,7 @@ use super::profile::{ShoreHeight, Source, level_of};
 use super::river::River;
 use crate::error::Result;
 use crate::geometry::{Point, Rect};
-use crate::numeric::{hash, quantile};
+use crate::numeric::{hash, quantile, sample_by_hash};
 use crate::outline::{Polygons, Segment, length, signed_area};
 use crate::spline::Trend;
 use crate::store::{Nearest, Neighbour, Query, Store};
@@ -91,20 +91,13 @@ impl WaterGauge<'_> {
 
     /// The points on the water in a fixed order. If there are too many, those with the lowest hashes.
     fn returns_in(&self, polygon: &Polygons) -> Result<Vec<Point>> {
-        let (region, mut limit) = (polygon.bounds(), u64::MAX);
-        let (local, mut returns) = (polygon.local(&region, MOST_RETURNS / 8), Vec::new());
-        self.returns.visit(&region, |points| {
-            let ranked = points.iter().map(|point| (hash(point.place_bits()), *point));
-            returns.extend(
-                ranked.filter(|(rank, point)| *rank <= limit && local.at(point.x, point.y).is_some()),
-            );
-            while returns.len() > MOST_RETURNS {
-                limit /= 2;
-                returns.retain(|(rank, _)| *rank < limit);
-            }
-        })?;
-        returns.sort_unstable_by_key(|(rank, point)| (*rank, point.z.to_bits()));
-        Ok(returns.into_iter().map(|(_, point)| point).collect())
+        let region = polygon.bounds();
+        let local = polygon.local(&region, MOST_RETURNS / 8);
+        let hash_of = |point: &Point| hash(point.place_bits());
+        let is_within = |point: &Point| local.at(point.x, point.y).is_some();
+        let mut returns = sample_by_hash(self.returns, &region, MOST_RETURNS, hash_of, is_within)?;
+        returns.sort_by_cached_key(|point| (hash_of(point), point.z.to_bits()));
+        Ok(returns)
     }
 }
 
