@@ -9,6 +9,7 @@ mod coverage;
 mod ingest;
 mod placement;
 mod plausibility;
+mod score;
 mod separation;
 mod strays;
 mod trials;
@@ -23,8 +24,9 @@ pub use cloud::{Cloud, Unevenness};
 pub use coverage::{Coverage, Gap, Mask};
 pub use ingest::{Ingested, ingest};
 pub use placement::Placement;
+pub use score::Score;
 pub use separation::Separation;
-pub use trials::{Score, Trial, Trials, pick_squares};
+pub use trials::{Trial, Trials, pick_squares};
 pub use zoning::{FADE, Zone};
 
 use crate::crs::Crs;

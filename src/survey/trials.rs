@@ -2,11 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::Cloud;
 use super::zoning::FEWEST_FOR_TRIALS;
+use super::{Cloud, Score};
 use crate::error::Result;
 use crate::geometry::{Key, Lattice, Point, Rect};
-use crate::numeric::{hash_cell, hash_cell_with, quantile, robust_sigma, sample_by_hash};
+use crate::numeric::{hash_cell, hash_cell_with, sample_by_hash};
 use crate::outline::{Lines, minus, straddles};
 use crate::runtime::Runtime;
 
@@ -23,14 +23,6 @@ const MOST_POINTS: usize = 1 << 13;
 /// each other perfectly.
 const GROUP: f64 = 0.1237;
 
-/// An error counts as no more than this many times the 95th percentile. Otherwise one cliff or a few wild points
-/// would choose the parameters for all the rest.
-const LARGEST_ERROR: f64 = 8.0;
-/// Errors up to this many point spacings always count whole, so that small features on exact, flat ground do.
-const WHOLE_ERROR: f64 = 0.25;
-/// A score keeps this many sums apart, to tell a gain in most trials from a gain in one.
-const PARTS: usize = 24;
-
 pub struct Trial {
     pub region: Rect,
     pub fitted: Vec<Point>,
@@ -39,22 +31,10 @@ pub struct Trial {
 
 impl Trial {
     /// Each class is four times as dense as the last, and the average density is in the middle of one.
-    fn density_class(&self) -> u32 {
+    pub(super) fn density_class(&self) -> u32 {
         let average = (SIDE + 2.0 * RIM).powi(2);
         ((128.0 * self.fitted.len() as f64 / average) as u64).max(1).ilog(4)
     }
-}
-
-/// How well the withheld points were predicted.
-#[derive(Clone, Copy, Debug)]
-pub struct Score {
-    pub rms: f64,
-    /// From the median error: the noise on ordinary ground, whatever happens at cliffs.
-    pub noise: f64,
-    /// The standard error of `rms`, as a share of it.
-    pub chance: f64,
-    /// The weighted sums of squared errors, with the trials dealt out among them.
-    parts: [f64; PARTS],
 }
 
 pub struct Trials<'a> {
@@ -80,7 +60,7 @@ impl<'a> Trials<'a> {
         breaklines: &Lines,
     ) -> Result<Self> {
         let cloud = &Cloud { store: cloud.store.measured(), ..cloud.clone() };
-        // So that the cost of a survey follows its points, and not the number of its zones.
+        // Small zones get fewer trials, so that the cost follows the number of points and not that of zones.
         let affordable = (cloud.points_owned / POINTS_PER_TRIAL) as usize;
         let fewest = if cloud.points_owned < FEWEST_FOR_TRIALS { FOLDS / 2 } else { 4 * FOLDS };
         let count = if cloud.is_zone { count.min(affordable.max(fewest)) } else { count };
@@ -115,54 +95,6 @@ impl<'a> Trials<'a> {
         predict: impl Fn(&mut Scratch, &Trial) -> Result<Vec<f64>> + Sync,
     ) -> Result<Score> {
         Ok(Score::of(&self.trials, self.runtime.map(&self.trials, predict)?, self.spacing))
-    }
-}
-
-impl Score {
-    fn of(trials: &[Trial], predictions: Vec<Vec<f64>>, spacing: f64) -> Self {
-        let errors_of = |(trial, heights): (&Trial, Vec<f64>)| {
-            Vec::from_iter(trial.withheld.iter().zip(heights).map(|(point, height)| (height - point.z).abs()))
-        };
-        let errors = Vec::from_iter(trials.iter().zip(predictions).map(errors_of));
-        let mut all = errors.concat();
-        let noise = robust_sigma(&mut all);
-        let largest = (LARGEST_ERROR * quantile(&mut all, 0.95).unwrap_or(0.0)).max(WHOLE_ERROR * spacing);
-        let square = |error: &f64| error.min(largest).powi(2);
-
-        // The weighted sum of mean squares, and the weight, for each class of density.
-        let mut classes: BTreeMap<u32, [f64; 2]> = BTreeMap::new();
-        for (trial, errors) in trials.iter().zip(&errors) {
-            let weight = (errors.len() as f64).sqrt();
-            let [squares, weights] = classes.entry(trial.density_class()).or_default();
-            *squares += errors.iter().map(square).sum::<f64>() / weight;
-            *weights += weight;
-        }
-        // A geometric mean, so that the small errors of dense parts count as much as the large ones of sparse.
-        let total: f64 = classes.values().map(|[_, weights]| weights).sum();
-        // Without a floor, one class with no error, as on exact level ground, would make the geometric mean 0.
-        let floor = 1e-4 * classes.values().map(|[squares, _]| squares).sum::<f64>() / total;
-        let rms = classes
-            .values()
-            .map(|[squares, weights]| (squares / weights).max(floor).powf(0.5 * weights / total))
-            .product();
-        let sum_of = |power: i32| errors.iter().flatten().map(|error| square(error).powi(power)).sum::<f64>();
-        let chance = sum_of(2).sqrt() / sum_of(1).max(f64::MIN_POSITIVE) / 2.0;
-        let (mut parts, mut part) = ([0.0; PARTS], 0);
-        for (number, errors) in errors.iter().enumerate() {
-            // The folds of one square share its ground, and so its luck.
-            part += usize::from(number > 0 && trials[number].region != trials[number - 1].region);
-            parts[part % PARTS] += errors.iter().map(square).sum::<f64>() / (errors.len() as f64).sqrt();
-        }
-        Self { rms, noise, chance, parts }
-    }
-
-    /// The share by which two scores on the same trials may differ through the luck of the sample: two standard errors.
-    pub fn doubt_against(&self, other: &Self) -> f64 {
-        let differences: [f64; PARTS] = std::array::from_fn(|i| self.parts[i] - other.parts[i]);
-        let mean = differences.iter().sum::<f64>() / PARTS as f64;
-        let spread = differences.iter().map(|difference| (difference - mean).powi(2)).sum::<f64>().sqrt();
-        // A root moves by half the share of its square, which cancels the two.
-        spread / other.parts.iter().sum::<f64>().max(f64::MIN_POSITIVE)
     }
 }
 
@@ -238,27 +170,4 @@ fn load(cloud: &Cloud, region: &Rect, groups: &Lattice) -> Result<Vec<Point>> {
         a.y.total_cmp(&b.y).then_with(|| a.x.total_cmp(&b.x)).then_with(|| a.z.total_cmp(&b.z))
     });
     Ok(points)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_gain_in_one_trial_is_in_doubt_and_the_same_gain_in_all_is_not() {
-        let score = |error: &dyn Fn(usize) -> f64| {
-            let point = Point { x: 0.0, y: 0.0, z: 0.0 };
-            let trial = |number| Trial {
-                region: Rect::at(number as f64, 0.0),
-                fitted: vec![point],
-                withheld: vec![point],
-            };
-            let trials = Vec::from_iter((0..Trials::USUAL).map(trial));
-            Score::of(&trials, (0..Trials::USUAL).map(|number| vec![error(number)]).collect(), 1.0)
-        };
-        let plain = score(&|_| 1.0);
-        let [in_one, in_all] = [score(&|number| f64::from(number != 7)), score(&|_| 0.99)];
-        assert!(in_one.rms < in_all.rms && in_one.rms > 1.0 - in_one.doubt_against(&plain));
-        assert!(in_all.doubt_against(&plain) < 1e-9);
-    }
 }
