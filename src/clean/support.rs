@@ -4,7 +4,7 @@
 //! and returns from the water column hang over ground that was measured all the same.
 
 use super::neighbours::NearbyPoint;
-use crate::outline::distance;
+use crate::outline::{cross, distance, dot, minus};
 
 /// The fewest points that make an object. Fewer are too often a chance cluster of outliers.
 const FEWEST_POINTS: usize = 5;
@@ -95,9 +95,9 @@ impl Suspect<'_> {
                 body.push(neighbour.offset);
             }
         }
-        let off_line = |&[x, y]: &[f64; 2]| {
-            let width = LINE_WIDTH * self.spacing * distance([x, y], [0.0; 2]);
-            body.iter().filter(|member| (member[0] * y - member[1] * x).abs() > width).count()
+        let off_line = |&way: &[f64; 2]| {
+            let width = LINE_WIDTH * self.spacing * distance(way, [0.0; 2]);
+            body.iter().filter(|&&member| cross(member, way).abs() > width).count()
         };
         if body.len() < FEWEST_POINTS
             || body.iter().filter(|&&member| member != [0.0; 2]).map(off_line).min() < Some(OFF_LINE)
@@ -140,10 +140,9 @@ impl Suspect<'_> {
             return false;
         }
         let ways = [[1.0, 0.0], [DIAGONAL, DIAGONAL], [0.0, 1.0], [-DIAGONAL, DIAGONAL]];
-        ways.into_iter().flat_map(|[x, y]| [[x, y], [-x, -y]]).any(|[x, y]| {
-            let is_ahead = |neighbour: &&NearbyPoint| {
-                neighbour.offset[0] * x + neighbour.offset[1] * y > ON_ONE_SIDE * neighbour.distance
-            };
+        ways.into_iter().flat_map(|[x, y]| [[x, y], [-x, -y]]).any(|way| {
+            let is_ahead =
+                |neighbour: &&NearbyPoint| dot(neighbour.offset, way) > ON_ONE_SIDE * neighbour.distance;
             let side = || self.near.iter().filter(is_ahead).take(PLANE_POINTS);
             side().all(|neighbour| is_level(&neighbour))
                 && FittedPlane::through(side(), self.spacing).is_some_and(|plane| {
@@ -188,8 +187,6 @@ impl FittedPlane {
 
 /// Whether a place is strictly inside the convex hull of `body`: no member has all the others to its left.
 fn is_surrounded(place: [f64; 2], body: &[[f64; 2]]) -> bool {
-    let towards = |member: &[f64; 2]| [member[0] - place[0], member[1] - place[1]];
-    body.iter()
-        .map(towards)
-        .all(|[x, y]| body.iter().map(towards).any(|other| x * other[1] - y * other[0] < 0.0))
+    let towards = |&member: &[f64; 2]| minus(member, place);
+    body.iter().map(towards).all(|way| body.iter().map(towards).any(|other| cross(way, other) < 0.0))
 }

@@ -114,7 +114,8 @@ impl Surroundings {
     }
 }
 
-fn dot(weights: &[f64], terms: &[f64]) -> f64 {
+/// The weighted sum of the first terms, one for each weight. It is never 0, so it can be divided by.
+fn variance_of(weights: &[f64], terms: &[f64]) -> f64 {
     weights.iter().zip(terms).map(|(weight, term)| weight * term).sum::<f64>() + f64::MIN_POSITIVE
 }
 
@@ -169,8 +170,8 @@ impl Calibration {
 
     fn at(&self, neighbours: &[Neighbour], place: [f64; 2], height: f64) -> [f64; 2] {
         let terms = Surroundings::of(neighbours, place, height).terms(self.power);
-        let noise = self.noise_share * dot(&self.weights[..2], &terms);
-        [(dot(&self.weights, &terms) - noise).sqrt(), noise.sqrt()]
+        let noise = self.noise_share * variance_of(&self.weights[..2], &terms);
+        [(variance_of(&self.weights, &terms) - noise).sqrt(), noise.sqrt()]
     }
 
     fn is_measured(&self) -> bool {
@@ -204,7 +205,9 @@ impl Calibration {
         let ((_, weights), power) =
             fits.into_iter().max_by(|a, b| a.0.0.total_cmp(&b.0.0)).unwrap_or_default();
         let mut ratios = Vec::from_iter(
-            cases.iter().map(|case| case.error.powi(2) / dot(&weights, &case.surroundings.terms(power))),
+            cases
+                .iter()
+                .map(|case| case.error.powi(2) / variance_of(&weights, &case.surroundings.terms(power))),
         );
         ratios.sort_unstable_by(f64::total_cmp);
         let weights = weights.map(|weight| weight * ratios[ratios.len() * 95 / 100] / 1.96f64.powi(2));
@@ -215,7 +218,7 @@ impl Calibration {
         let (errors, count) = (singles().map(|case| case.error.abs()).sum::<f64>(), singles().count() as f64);
         let shares = singles()
             .map(|case| case.surroundings.terms(power))
-            .map(|terms| dot(&weights[..2], &terms) / dot(&weights, &terms));
+            .map(|terms| variance_of(&weights[..2], &terms) / variance_of(&weights, &terms));
         let noise_share = mean_residual * count / errors * count / shares.sum::<f64>();
         Self { weights, power, noise_share: noise_share.min(0.99), points_withheld: cases.len() }
     }
@@ -229,7 +232,7 @@ fn weigh(cases: &[Case], power: f64) -> (f64, [f64; TERMS]) {
     for _ in 0..ROUNDS {
         let (mut seen, mut expected) = ([0.0; TERMS], [f64::MIN_POSITIVE; TERMS]);
         for (terms, square) in &rows {
-            let variance = dot(&weights, terms);
+            let variance = variance_of(&weights, terms);
             let excess = (FREEDOM + 1.0) * square / (FREEDOM * variance + square);
             for i in 0..TERMS {
                 let share = weights[i] * terms[i] / variance;
@@ -239,7 +242,7 @@ fn weigh(cases: &[Case], power: f64) -> (f64, [f64; TERMS]) {
         weights = std::array::from_fn(|i| weights[i] * seen[i] / expected[i]);
     }
     let likelihood = |(terms, square): &([f64; TERMS], f64)| {
-        let variance = dot(&weights, terms);
+        let variance = variance_of(&weights, terms);
         -variance.ln() - (FREEDOM + 1.0) * (square / (FREEDOM * variance)).ln_1p()
     };
     (rows.iter().map(likelihood).sum(), weights)

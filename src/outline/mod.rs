@@ -10,7 +10,7 @@ pub use bins::{Binned, Sieve, each_cell_near};
 pub use polygons::{LocalPolygons, Polygons, signed_area};
 use rstar::RTree;
 use rstar::primitives::{GeomWithData, Rectangle};
-pub use segment::{Segment, cross, distance, minus, straddles};
+pub use segment::{Segment, cross, distance, dot, minus, straddles};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::geometry::{Point, Rect};

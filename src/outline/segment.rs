@@ -22,6 +22,11 @@ pub fn distance(a: [f64; 2], b: [f64; 2]) -> f64 {
     (x * x + y * y).sqrt()
 }
 
+#[inline(always)]
+pub fn dot(a: [f64; 2], b: [f64; 2]) -> f64 {
+    a[0] * b[0] + a[1] * b[1]
+}
+
 /// Positive if `b` points to the left of `a`.
 #[inline(always)]
 pub fn cross(a: [f64; 2], b: [f64; 2]) -> f64 {
@@ -69,8 +74,8 @@ impl Segment {
     /// The share of the way along it that is nearest to a place.
     #[inline]
     pub fn nearest_share(&self, place: [f64; 2]) -> f64 {
-        let ([x, y], [u, v]) = (self.vector(), minus(place, self.from.place()));
-        ((u * x + v * y) / (x * x + y * y).max(f64::MIN_POSITIVE)).clamp(0.0, 1.0)
+        let (along, to_place) = (self.vector(), minus(place, self.from.place()));
+        (dot(to_place, along) / dot(along, along).max(f64::MIN_POSITIVE)).clamp(0.0, 1.0)
     }
 
     #[inline]

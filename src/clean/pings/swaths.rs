@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::geometry::Point;
-use crate::outline::{cross, minus};
+use crate::outline::{cross, dot, minus};
 
 /// A sounding is compared with this many pings at most, so that two bad ones are outvoted.
 pub const WITNESSES: usize = 6;
@@ -174,10 +174,6 @@ impl Swaths {
             [-reach, reach].map(|offset| points.partition_point(|point| point.along < middle + offset));
         &points[first.saturating_sub(1)..points.len().min(end + 1)]
     }
-}
-
-fn dot(a: [f64; 2], b: [f64; 2]) -> f64 {
-    a[0] * b[0] + a[1] * b[1]
 }
 
 /// The direction in which the beams of a ping are spread the most.
