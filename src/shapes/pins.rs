@@ -48,9 +48,8 @@ impl Pins {
             && segment.distance(place) < self.reach
     }
 
-    /// Whether the surface is moved at a place.
     #[inline(always)]
-    pub fn reach(&self, x: f64, y: f64) -> bool {
+    pub fn move_surface_at(&self, x: f64, y: f64) -> bool {
         self.around(x, y).iter().any(|&number| self.holds(&self.segments[number as usize], [x, y]))
     }
 

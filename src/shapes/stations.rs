@@ -49,7 +49,8 @@ impl Shapes {
             let (stations, mut nearest) =
                 (Vec::from_iter(rows.iter().flat_map(StationRow::stations)), Nearest::default());
             let query = Query { count: 1, reach: gap, usual: 2.0 * cloud.spacing };
-            let is_clear = |distance: f64| distance.sqrt() >= CLEARANCE * cloud.spacing_range()[0];
+            let is_clear =
+                |squared_distance: f64| squared_distance.sqrt() >= CLEARANCE * cloud.spacing_range()[0];
             nearest.each_along(&cloud.store, &stations, query, |number, found| {
                 let is_wanted = found.first().is_some_and(|first| is_clear(first.squared_distance));
                 list.without_attributes().extend(is_wanted.then_some(stations[number]));

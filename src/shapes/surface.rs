@@ -65,10 +65,10 @@ impl ShapedPatch<'_> {
             *height = water.z;
             return;
         }
-        if let Some(shore) = self.shore.as_ref().filter(|shore| shore.reach(x, y)) {
+        if let Some(shore) = self.shore.as_ref().filter(|shore| shore.move_surface_at(x, y)) {
             *height = shore.apply([x, y], *height, [0.0; 2]);
         }
-        if let Some(lines) = self.lines.as_ref().filter(|lines| lines.reach(x, y)) {
+        if let Some(lines) = self.lines.as_ref().filter(|lines| lines.move_surface_at(x, y)) {
             let Sample { dx, dy, .. } = self.fitted.sample(x, y);
             *height = lines.apply([x, y], *height, [dx, dy]);
         }

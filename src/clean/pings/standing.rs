@@ -16,7 +16,7 @@ const TOLERANCE: f32 = 3.0;
 const ALIKE: f32 = 0.5;
 
 type Vector = Lanes<f32, LANES>;
-type Each = [Vector; WITNESSES];
+type PerWitness = [Vector; WITNESSES];
 
 /// All zero for a sounding with fewer than two witnesses.
 #[derive(Clone, Copy, Default)]
@@ -79,7 +79,7 @@ impl Stance {
 
 /// The fields of a [`Stance`], in their order.
 #[inline(always)]
-fn stances_among(ahead: &Each, rise: &Each, spacing: f32) -> [Vector; 4] {
+fn stances_among(ahead: &PerWitness, rise: &PerWitness, spacing: f32) -> [Vector; 4] {
     let [zero, one] = [0.0, 1.0].map(Vector::splat);
     let (mut nearest, mut count, mut sum, mut squares) = (Vector::splat(f32::MAX), zero, zero, zero);
     for &ahead in ahead {
@@ -111,7 +111,7 @@ fn stances_among(ahead: &Each, rise: &Each, spacing: f32) -> [Vector; 4] {
 
 /// After Theil (1950) and Sen (1968).
 #[inline(always)]
-fn median_slope(ahead: &Each, rise: &Each, blur: Vector) -> Vector {
+fn median_slope(ahead: &PerWitness, rise: &PerWitness, blur: Vector) -> Vector {
     let (mut slopes, mut pair) = ([blur; PAIRS], 0);
     for first in 0..WITNESSES {
         for second in 0..first {
@@ -125,7 +125,7 @@ fn median_slope(ahead: &Each, rise: &Each, blur: Vector) -> Vector {
 
 /// The median height of the sounding above the witnesses on a bed of this slope, and their median distance from that.
 #[inline(always)]
-fn fit(ahead: &Each, rise: &Each, slope: Vector) -> [Vector; 2] {
+fn fit(ahead: &PerWitness, rise: &PerWitness, slope: Vector) -> [Vector; 2] {
     let mut above = *ahead;
     above.iter_mut().zip(rise).for_each(|(value, &rise)| *value = slope * *value - rise);
     let middle = median(above);

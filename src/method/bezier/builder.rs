@@ -14,7 +14,8 @@ pub const HALO: usize = extension::REACH + local::REACH;
 
 pub struct NetBuilder {
     pub local: LocalFit,
-    terms: Vec<Vec<Contribution>>,
+    /// For each coefficient that a cell owns.
+    contributions: Vec<Vec<Contribution>>,
     /// How many cells around a window have triangles that its coefficients depend on.
     rim: usize,
 }
@@ -31,15 +32,15 @@ pub struct Scratch {
 
 impl NetBuilder {
     pub fn new(recipe: Recipe, lattice: Lattice) -> Self {
-        let terms = extension::terms(recipe.degree, recipe.averaged);
-        let rim = terms
+        let contributions = extension::contributions(recipe.degree, recipe.averaged);
+        let rim = contributions
             .iter()
             .flatten()
             .flat_map(|term| term.offset)
             .map(|along| along.unsigned_abs() as usize)
             .max()
             .unwrap_or(0);
-        Self { local: LocalFit::new(recipe, lattice), terms, rim }
+        Self { local: LocalFit::new(recipe, lattice), contributions, rim }
     }
 
     /// The lattice and the window of the index that [`NetBuilder::build`] needs.
@@ -81,9 +82,9 @@ impl NetBuilder {
             #[inline(always)]
             || {
                 for (row, out) in (cells.row..).zip(net.chunks_mut(cells.cols * owned)) {
-                    for (number, terms) in self.terms.iter().enumerate() {
+                    for (number, contributions) in self.contributions.iter().enumerate() {
                         scratch.row.fill(0.0);
-                        for term in terms {
+                        for term in contributions {
                             let first = Key::new(
                                 cells.col + i64::from(term.offset[0]),
                                 row + i64::from(term.offset[1]),

@@ -34,7 +34,7 @@ pub struct Contribution {
 
 /// The terms of each coefficient that a cell owns. Averaged, they take in all eight choices of colour and
 /// direction. Otherwise they are for a net in which the triangles of the white cells count as 0.
-pub fn terms(degree: usize, averaged: bool) -> Vec<Vec<Contribution>> {
+pub fn contributions(degree: usize, averaged: bool) -> Vec<Vec<Contribution>> {
     static DERIVED: [OnceLock<Vec<(Spot, Contribution)>>; 2] = [OnceLock::new(), OnceLock::new()];
     let derived = DERIVED[usize::from(degree == 6)].get_or_init(|| Torus::solved(degree).terms());
     let (directions, share) = if averaged { (TRIANGLES, 1.0 / 8.0) } else { (1, 1.0) };

@@ -17,7 +17,8 @@ use crate::spline::Spline;
 /// The backdrop starts to count where the weights are less than one point's at this share of its radius.
 const HANDOVER: f64 = 0.75;
 
-pub struct Element {
+/// What one edge or point of the border adds to the blend.
+pub struct BorderElement {
     ends: [Corner; 2],
     /// How far each end's tangent passes above the other end.
     misses: [f64; 2],
@@ -28,7 +29,7 @@ pub struct Element {
     slopes: [[f64; 2]; 2],
 }
 
-impl Element {
+impl BorderElement {
     pub fn new(border: &Border, corners: &[Corner], reach: &Reach) -> Self {
         let (ends, triangle) =
             (border.ends.map(|end| corners[end as usize]), border.triangle.map(|i| corners[i as usize]));
@@ -96,16 +97,15 @@ fn is_tame(triangle: &[Corner; 3], radius: f64) -> bool {
 }
 
 pub struct Exterior {
-    elements: Vec<Element>,
+    elements: Vec<BorderElement>,
     tree: RTree<GeomWithData<Rectangle<[f64; 2]>, usize>>,
     handover: f64,
 }
 
 impl Exterior {
-    pub fn new(elements: Vec<Element>, reach: &Reach) -> Self {
-        let boxed = |(number, element): (usize, &Element)| {
-            let Rect { west, south, east, north } = element.bounds();
-            GeomWithData::new(Rectangle::from_corners([west, south], [east, north]), number)
+    pub fn new(elements: Vec<BorderElement>, reach: &Reach) -> Self {
+        let boxed = |(number, element): (usize, &BorderElement)| {
+            GeomWithData::new(element.bounds().envelope().into(), number)
         };
         let handover = ((HANDOVER.recip() - 1.0) / reach.blend_radius).powi(2);
         Self { tree: RTree::bulk_load(elements.iter().enumerate().map(boxed).collect()), elements, handover }

@@ -31,7 +31,7 @@ const LANES: usize = 8;
 
 type Vector = Lanes<f64, LANES>;
 /// The x, y and z from a point to one of its ring.
-type Offset = [Vector; 3];
+type Spoke = [Vector; 3];
 type Triangular = [[Vector; MOST_POINTS]; MOST_POINTS];
 /// Gives the backdrop's gradient at a point.
 pub type Backdrop<'a> = dyn FnMut(&Point) -> [f64; 2] + 'a;
@@ -116,7 +116,7 @@ pub fn estimate(
 }
 
 /// The slope of the least-squares plane through the point, in the first `lanes`.
-fn plane(ring: &[Offset], lanes: usize, backdrop: &mut dyn FnMut(usize) -> [f64; 2]) -> [Vector; 2] {
+fn plane(ring: &[Spoke], lanes: usize, backdrop: &mut dyn FnMut(usize) -> [f64; 2]) -> [Vector; 2] {
     let [xx, xy, yy, xz, yz] = simd(
         #[inline(always)]
         || {
@@ -147,7 +147,7 @@ fn plane(ring: &[Offset], lanes: usize, backdrop: &mut dyn FnMut(usize) -> [f64;
 
 #[inline(always)]
 fn guarded(
-    ring: &mut [Offset],
+    ring: &mut [Spoke],
     plane: [Vector; 2],
     lower: &mut Triangular,
     shape: f64,
@@ -193,7 +193,7 @@ fn guarded(
 ///
 /// Eliminating the origin's weight leaves a negative definite system, whose LDLᵀ needs no pivoting.
 #[inline(always)]
-fn multiquadric(ring: &[Offset], c: Vector, nearest: Vector, lower: &mut Triangular) -> [Vector; 2] {
+fn multiquadric(ring: &[Spoke], c: Vector, nearest: Vector, lower: &mut Triangular) -> [Vector; 2] {
     let [mut to_origin, mut per_pivot, mut weights, mut row] = [[Vector::default(); MOST_POINTS]; 4];
     let per_c = Vector::splat(1.0) / c;
     for (i, &[x, y, z]) in ring.iter().enumerate() {

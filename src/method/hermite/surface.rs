@@ -5,7 +5,7 @@ use std::cell::OnceCell;
 
 use super::block::StoredTile;
 use super::cubic::{self, Corner};
-use super::exterior::{Element, Exterior};
+use super::exterior::{BorderElement, Exterior};
 use super::mesh::Triangle;
 use super::reach::Reach;
 use super::scan::triangles_under;
@@ -38,7 +38,7 @@ impl HermiteSurface {
         for tile in self.reach.tiling.meeting(&region.grown(self.reach.influence())) {
             self.blocks.read(tile.address(), |words| {
                 let Some(StoredTile { borders, corners, .. }) = StoredTile::decode(words) else { return };
-                let all = borders.iter().map(|border| Element::new(border, corners, &self.reach));
+                let all = borders.iter().map(|border| BorderElement::new(border, corners, &self.reach));
                 elements.extend(all.filter(|element| element.bounds().meets(region)));
             })?;
         }

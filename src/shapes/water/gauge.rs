@@ -1,7 +1,7 @@
 //! Finds the level of one body of water, from readings along its shore and on its surface.
 
 use super::Level;
-use super::profile::{ShoreHeight, Source, level_of};
+use super::levels::{HeightSource, ShoreHeight, level_of};
 use super::river::River;
 use crate::error::Result;
 use crate::geometry::{Point, Rect};
@@ -75,7 +75,7 @@ impl WaterGauge<'_> {
                 readings.push(ShoreHeight {
                     vertex,
                     z: land_at(&vertices[vertex], found),
-                    source: Source::Land,
+                    source: HeightSource::Land,
                 });
             }
         })?;
@@ -110,7 +110,7 @@ fn read_returns(nearest: &mut Nearest, vertices: &[Point], returns: &[Point]) ->
     let read = |(number, point): (usize, &Point)| ShoreHeight {
         vertex: nearest.of(number)[0].point.z as usize,
         z: point.z,
-        source: Source::Return,
+        source: HeightSource::Return,
     };
     returns.iter().enumerate().map(read).collect()
 }
@@ -123,7 +123,9 @@ pub fn stated_level(ring: &[Point]) -> Option<f64> {
 
 fn read_vertices(vertices: &[Point]) -> Vec<ShoreHeight> {
     let with_heights = vertices.iter().enumerate().filter(|(_, vertex)| !vertex.z.is_nan());
-    with_heights.map(|(vertex, &Point { z, .. })| ShoreHeight { vertex, z, source: Source::Given }).collect()
+    with_heights
+        .map(|(vertex, &Point { z, .. })| ShoreHeight { vertex, z, source: HeightSource::Given })
+        .collect()
 }
 
 /// The bank goes on down to the shore, but by no more than it falls among these points.

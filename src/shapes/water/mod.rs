@@ -2,7 +2,7 @@
 
 mod channels;
 mod gauge;
-mod profile;
+mod levels;
 mod river;
 
 use serde::{Deserialize, Serialize};

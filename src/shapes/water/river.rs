@@ -8,7 +8,7 @@ use rstar::primitives::{GeomWithData, Rectangle};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::channels::{Channels, Pool, triangulate};
-use super::profile::{Descent, ShoreHeight};
+use super::levels::{Descent, ShoreHeight};
 use crate::geometry::{Point, Rect};
 use crate::outline::{Polygons, cross, distance, minus};
 use crate::surface::Sample;
@@ -18,10 +18,10 @@ const OUTLETS: usize = 8;
 /// The level is not known further than this many greatest widths beyond the readings.
 const WIDTHS_BEYOND: f64 = 2.0;
 
-type Facet = [Point; 3];
+type WaterTriangle = [Point; 3];
 
 pub struct River {
-    triangles: Vec<Facet>,
+    triangles: Vec<WaterTriangle>,
     tree: RTree<GeomWithData<Rectangle<[f64; 2]>, usize>>,
 }
 
@@ -46,9 +46,14 @@ impl River {
         let widest = (0..pools.len()).max_by(|&a, &b| pools[a].radius.total_cmp(&pools[b].radius))?;
         let channels = Channels::new(&pools, widest);
         let heads = channels.order.iter().rev().filter(|&&pool| channels.is_head(pool)).take(OUTLETS);
-        let survey =
-            Course { pools: &pools, vertices: &vertices, readings, metre, width: 2.0 * pools[widest].radius };
-        let tried = heads.chain([&widest]).filter_map(|&outlet| survey.levels_from(outlet));
+        let gauged = GaugedRiver {
+            pools: &pools,
+            vertices: &vertices,
+            readings,
+            metre,
+            width: 2.0 * pools[widest].radius,
+        };
+        let tried = heads.chain([&widest]).filter_map(|&outlet| gauged.levels_from(outlet));
         let (_, levels) = tried.min_by(|a, b| a.0.total_cmp(&b.0))?;
 
         for (ring, span) in rings.iter_mut().zip(spans) {
@@ -62,7 +67,7 @@ impl River {
         Some((river, rings))
     }
 
-    fn of(triangles: Vec<Facet>) -> Self {
+    fn of(triangles: Vec<WaterTriangle>) -> Self {
         let boxes = triangles.iter().map(|corners| Rect::around(corners).envelope().into());
         Self {
             tree: RTree::bulk_load(boxes.zip(0..).map(|(bounds, i)| GeomWithData::new(bounds, i)).collect()),
@@ -78,12 +83,12 @@ impl River {
 
     /// For a place within the polygon. It takes the triangle that it is deepest in, or least outside of.
     pub fn sample(&self, x: f64, y: f64) -> Option<Sample> {
-        let shares = |[a, b, c]: &Facet| {
+        let shares = |[a, b, c]: &WaterTriangle| {
             let [a, b, c] = [a, b, c].map(|corner| minus(corner.place(), [x, y]));
             let areas = [cross(b, c), cross(c, a), cross(a, b)];
             areas.map(|area| area / areas.iter().sum::<f64>())
         };
-        let depth = |corners: &Facet| shares(corners).into_iter().fold(1.0, f64::min);
+        let depth = |corners: &WaterTriangle| shares(corners).into_iter().fold(1.0, f64::min);
         let near = self.tree.locate_in_envelope_intersecting(Rect::at(x, y).envelope());
         let (_, number) = near
             .map(|entry| (depth(&self.triangles[entry.data]), entry.data))
@@ -102,7 +107,7 @@ impl River {
 }
 
 /// What is known of a river before its outlet is.
-struct Course<'a> {
+struct GaugedRiver<'a> {
     pools: &'a [Pool],
     vertices: &'a [Point],
     readings: &'a [ShoreHeight],
@@ -117,7 +122,7 @@ struct Watercourse {
     readings: Vec<ShoreHeight>,
 }
 
-impl Course<'_> {
+impl GaugedRiver<'_> {
     /// The sum of the misses of the readings, and the level at each vertex that is not in a bay. It is NaN far from
     /// all readings.
     fn levels_from(&self, outlet: usize) -> Option<(f64, Vec<Option<f64>>)> {

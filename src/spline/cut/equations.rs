@@ -27,13 +27,13 @@ const ROUNDS: u8 = 2;
 /// An element's [`CellMatrix`] and its right side, in whole vectors.
 #[derive(Clone, Default)]
 #[repr(C, align(64))]
-struct Sums {
+struct ElementSums {
     first_columns: [Lanes<f64, 4>; 6],
     right_side: [Lanes<f64, 4>; 3],
     last_columns: [Lanes<f64, 2>; 6],
 }
 
-impl Sums {
+impl ElementSums {
     #[inline(always)]
     fn product(&self, row: usize, col: usize) -> f64 {
         if col < 4 { self.first_columns[row].0[col] } else { self.last_columns[row].0[col - 4] }
@@ -43,7 +43,7 @@ impl Sums {
 /// A worker's buffers.
 #[derive(Default)]
 pub struct CutEquations {
-    sums: Vec<Sums>,
+    sums: Vec<ElementSums>,
     /// The points in each element, up to 255.
     counts: Vec<u8>,
     /// For each coefficient of the net, the round in which a point on its own side reached it.
@@ -107,7 +107,7 @@ impl Cuts {
 impl CutEquations {
     pub fn begin(&mut self, cuts: &Cuts) {
         self.sums.clear();
-        self.sums.resize(cuts.elements.len(), Sums::default());
+        self.sums.resize(cuts.elements.len(), ElementSums::default());
         self.counts.clear();
         self.counts.resize(cuts.elements.len(), 0);
     }

@@ -14,7 +14,7 @@ use crate::outline::{Binned, Lines, cross, minus, straddles};
 
 /// Enough for two lines that cross, or three side by side. A cell with more is left whole, which bounds the memory.
 pub const MOST_PIECES: usize = 4;
-/// More than this hardly ever make so few pieces.
+/// A cell with more chains is left whole without a look, since they hardly ever make just [`MOST_PIECES`].
 const MOST_CHAINS: u32 = 6;
 /// A shorter gate, as a share of the side, is a gap between lines that coincide but for rounding.
 const SHORTEST_GATE: f64 = 1e-6;
@@ -28,7 +28,7 @@ struct Edge {
     has_heights: bool,
 }
 
-/// It reaches from the end of the gate before it to this fraction of its side.
+/// A part of a side, from the end of the gate before it to the fraction `end` of that side.
 #[derive(Clone, Copy)]
 struct Gate {
     end: f64,
@@ -43,16 +43,16 @@ struct Piece {
     witness: [f64; 2],
 }
 
-/// A strip that holds the only chain of a cell. Outside it, one product tells the piece.
+/// A straight band that holds the only chain of a cell. Outside it, the sign of the distance tells the piece.
 #[derive(Clone, Copy)]
-struct Strip {
+struct Corridor {
     /// The distance from its middle is this times u, v and 1. It is positive towards the second piece.
     line: [f32; 3],
     half_width: f32,
 }
 
-impl Strip {
-    /// For a cell that is whole, and for one that has no such strip.
+impl Corridor {
+    /// For a cell that is whole, and for one that has no such corridor.
     const WHOLE: Self = Self { line: [0.0, 0.0, -1.0], half_width: 0.0 };
     const NONE: Self = Self { line: [0.0; 3], half_width: f32::INFINITY };
 
@@ -95,7 +95,7 @@ pub struct Pieces {
     numbers: Vec<u32>,
     cells: Vec<CutCell>,
     /// One for each of those, and last one for all the others.
-    strips: Vec<Strip>,
+    corridors: Vec<Corridor>,
     /// The cells that a line touches but does not cut: where it ends, or is one of too many.
     pub left_whole: Vec<Key>,
     edges: Vec<Edge>,
@@ -113,7 +113,7 @@ impl Pieces {
             window,
             numbers,
             cells: Vec::with_capacity(touched.len()),
-            strips: Vec::with_capacity(touched.len() + 1),
+            corridors: Vec::with_capacity(touched.len() + 1),
             left_whole: Vec::new(),
             edges: Vec::with_capacity(strokes.len() + touched.len()),
             gates: Vec::with_capacity(6 * touched.len()),
@@ -123,8 +123,8 @@ impl Pieces {
             let (first_edge, first_gate) = (pieces.edges.len(), pieces.gates.len());
             let chains = pieces.add_chains(key, by_cell.get(index), &strokes);
             match chains.and_then(|edges| pieces.divide(key, edges, &mut crossings)) {
-                Some((cell, strip)) => {
-                    pieces.strips.push(strip);
+                Some((cell, corridor)) => {
+                    pieces.corridors.push(corridor);
                     pieces.numbers[index] = pieces.cells.len() as u32;
                     pieces.cells.push(cell);
                 }
@@ -135,7 +135,7 @@ impl Pieces {
                 }
             }
         }
-        pieces.strips.push(Strip::WHOLE);
+        pieces.corridors.push(Corridor::WHOLE);
         Some(pieces).filter(|pieces| !pieces.cells.is_empty())
     }
 
@@ -174,7 +174,7 @@ impl Pieces {
         key: Key,
         edges: Range<usize>,
         crossings: &mut Vec<f64>,
-    ) -> Option<(CutCell, Strip)> {
+    ) -> Option<(CutCell, Corridor)> {
         let chains = &self.edges[edges.clone()];
         // The first piece is that of the centre, even if it has no gate.
         let mut pieces = [Piece { witness: [0.5; 2], ..Piece::default() }; MOST_PIECES];
@@ -212,8 +212,8 @@ impl Pieces {
             gates[side + 1] = self.gates.len();
         }
         let is_halved = (count, door_count) == (2, 2);
-        let strip = if is_halved { Strip::new(chains, doors) } else { Strip::NONE };
-        (count > 1).then_some((CutCell { key, edges, gates, pieces, count, is_halved }, strip))
+        let corridor = if is_halved { Corridor::new(chains, doors) } else { Corridor::NONE };
+        (count > 1).then_some((CutCell { key, edges, gates, pieces, count, is_halved }, corridor))
     }
 
     pub fn cut_cells(&self) -> impl ExactSizeIterator<Item = Key> {
@@ -245,9 +245,9 @@ impl Pieces {
     /// The piece at the fractions `within` of a cell.
     #[inline(always)]
     pub fn piece_at(&self, cut: u32, within: [f64; 2]) -> usize {
-        let strip = self.strips[(cut as usize).min(self.cells.len())];
-        let distance = strip.distance(within);
-        if distance.abs() > strip.half_width {
+        let corridor = self.corridors[(cut as usize).min(self.cells.len())];
+        let distance = corridor.distance(within);
+        if distance.abs() > corridor.half_width {
             usize::from(distance > 0.0)
         } else {
             self.piece_by_signature(cut, within)
@@ -271,13 +271,13 @@ impl Pieces {
     #[inline(always)]
     pub fn is_by_step(&self, cut: u32, within: [f64; 2], margin: f64) -> bool {
         let Some(cell) = self.cell(cut) else { return false };
-        let strip = self.strips[cut as usize];
+        let corridor = self.corridors[cut as usize];
         let is_near = |Edge { ends: [from, to], .. }: &Edge| {
             let ([x, y], [u, v]) = (minus(*to, *from), minus(minus(within, [0.5; 2]), *from));
             let share = ((u * x + v * y) / (x * x + y * y)).clamp(0.0, 1.0);
             (u - share * x).powi(2) + (v - share * y).powi(2) < margin * margin
         };
-        strip.distance(within).abs() <= strip.half_width + margin as f32
+        corridor.distance(within).abs() <= corridor.half_width + margin as f32
             && self.edges[cell.edges.clone()].iter().any(|edge| !edge.has_heights && is_near(edge))
     }
 

@@ -28,7 +28,7 @@ const LEAST_SPARSE_SHARE: f64 = 0.01;
 const SPARSER: f64 = 2.0;
 
 /// The area of one band, before its points are known.
-struct Outline {
+struct BandOutline {
     area: Arc<Area>,
     filled: Area,
 }
@@ -49,7 +49,7 @@ pub fn divide(runtime: &Runtime, store: &Store, census: &Census) -> Result<Vec<Z
     let counts = Vec::from_iter(tally(runtime, store, &areas(&outlines))?.iter().map(|tally| tally.points));
     let [densest, bulk, sparsest] = significant(&counts);
     let stacked = |sparsest: usize| match &outlines[densest.min(outlines.len() - 1)] {
-        Outline { area, filled } if densest == sparsest => {
+        BandOutline { area, filled } if densest == sparsest => {
             Ok(vec![Zone::whole(store, census.clone(), area.lattice, filled.clone())])
         }
         _ => stack(
@@ -67,15 +67,20 @@ pub fn divide(runtime: &Runtime, store: &Store, census: &Census) -> Result<Vec<Z
     if sparsest > bulk && sparser < fewest_sparse(store.len()) { stacked(bulk) } else { Ok(zones) }
 }
 
-fn areas(outlines: &[Outline]) -> Vec<Arc<Area>> {
+fn areas(outlines: &[BandOutline]) -> Vec<Arc<Area>> {
     outlines.iter().map(|outline| Arc::clone(&outline.area)).collect()
 }
 
 /// A zone for each of the `upper` outlines, and one for all other points, most of which are in the `last`.
-fn stack(runtime: &Runtime, store: &Store, upper: &[Outline], last: Option<&Outline>) -> Result<Vec<Zone>> {
+fn stack(
+    runtime: &Runtime,
+    store: &Store,
+    upper: &[BandOutline],
+    last: Option<&BandOutline>,
+) -> Result<Vec<Zone>> {
     let all = Vec::from_iter(upper.iter().chain(last).map(|outline| Arc::clone(&outline.area)));
     let (tallies, mut zones) = (tally(runtime, store, &all)?, Vec::new());
-    for (number, Outline { area, filled }) in upper.iter().chain(last).enumerate() {
+    for (number, BandOutline { area, filled }) in upper.iter().chain(last).enumerate() {
         let zone = Zone::new(Some(Arc::clone(area)), area.lattice, &all[..number], tallies[number]);
         zones.push(Zone {
             filled: filled.clone(),
@@ -118,7 +123,7 @@ fn with_scattered_points(
 }
 
 /// From the densest.
-fn outlines(pyramid: &Pyramid) -> Vec<Outline> {
+fn outlines(pyramid: &Pyramid) -> Vec<BandOutline> {
     let dense = Vec::from_iter((0..pyramid.depth()).map(|depth| pyramid.filled(depth).shrunk(1).grown(1)));
     // Filled cells hold about as many points at one depth as at another, unless a finer depth has them.
     let mut finer = Area::empty(pyramid.lattice(pyramid.depth()));
@@ -140,7 +145,7 @@ fn outlines(pyramid: &Pyramid) -> Vec<Outline> {
         let mut area = dense[depths[0]].clone();
         depths[1..].iter().for_each(|&depth| area.merge(&dense[depth].touched(&area.lattice)));
         // One cell more takes in those that an edge leaves part filled.
-        (!area.is_empty()).then(|| Outline {
+        (!area.is_empty()).then(|| BandOutline {
             area: Arc::new(area.grown(1 + CLOSING).shrunk(CLOSING)),
             filled: pyramid.filled(depths[0] as u32),
         })

@@ -18,7 +18,7 @@ const LEAST_FALL: [f64; 2] = [0.005, 0.05];
 const END_NODES: usize = 4;
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Source {
+pub enum HeightSource {
     /// The polygon's own height.
     Given,
     Land,
@@ -31,16 +31,18 @@ pub enum Source {
 pub struct ShoreHeight {
     pub vertex: usize,
     pub z: f64,
-    pub source: Source,
+    pub source: HeightSource,
 }
 
 /// The reading that stands for them all.
 pub fn level_of(readings: &[ShoreHeight], metre: f64) -> Option<ShoreHeight> {
-    let [given, land, returns] = [Source::Given, Source::Land, Source::Return].map(|source| {
-        let mut some = Vec::from_iter(readings.iter().filter(|reading| reading.source == source).copied());
-        some.sort_by(|a, b| a.z.total_cmp(&b.z));
-        some
-    });
+    let [given, land, returns] =
+        [HeightSource::Given, HeightSource::Land, HeightSource::Return].map(|source| {
+            let mut some =
+                Vec::from_iter(readings.iter().filter(|reading| reading.source == source).copied());
+            some.sort_by(|a, b| a.z.total_cmp(&b.z));
+            some
+        });
     let at = |sorted: &[ShoreHeight], share: f64| sorted.get((share * sorted.len() as f64) as usize).copied();
     let spread = at(&returns, 0.75).zip(at(&returns, 0.25)).map_or(0.0, |(upper, lower)| upper.z - lower.z);
     let is_calm = returns.len() >= FEWEST_RETURNS && spread <= CALM * metre;
@@ -67,7 +69,7 @@ impl Descent {
     /// Nothing unless the readings clearly rise with the `distances` of their vertices.
     pub fn rising(readings: &mut [ShoreHeight], distances: &[f64], metre: f64) -> Option<Self> {
         readings.sort_by(|a, b| distances[a.vertex].total_cmp(&distances[b.vertex]));
-        let is_measured = usize::from(readings.first()?.source != Source::Given);
+        let is_measured = usize::from(readings.first()?.source != HeightSource::Given);
         let count = (readings.len() / NODE_READINGS[is_measured]).max(1);
         let groups = (0..count)
             .map(|node| &readings[node * readings.len() / count..(node + 1) * readings.len() / count]);
