@@ -109,13 +109,8 @@ impl Judge {
             self.set_runs_aside(rules);
         }
         let net = self.pass_two(rules.breaklines);
-        let verdict = |point: &Point, residual: f64, is_outlier: bool| match is_outlier
-            && is_judged
-            && rules.may_reject(point.z, residual)
-        {
-            true if residual > 0.0 => Verdict::High,
-            true => Verdict::Low,
-            false => Verdict::Kept,
+        let verdict = |point: &Point, residual: f64, is_outlier: bool| {
+            if is_outlier && is_judged { rules.verdict_on_outlier(point.z, residual) } else { Verdict::Kept }
         };
         let noise =
             numeric::median(&mut self.sigmas.iter().copied().step_by(NOISE_STRIDE).collect::<Vec<_>>())

@@ -1,5 +1,6 @@
 //! What the user may say about which points are outliers.
 
+use super::Verdict;
 use crate::outline::Lines;
 
 /// The threshold at a strictness of 1, in robust standard deviations. Real ground has long tails, so the
@@ -124,6 +125,15 @@ impl Rules<'_> {
         let absolute = (FLOOR_METRES / self.z_unit).min(MOST_FLOOR_SPACINGS * self.spacing * self.z_per_xy);
         let chosen = absolute.max(FLOOR_SPACINGS * spacing * self.z_per_xy);
         self.cleaning.floor.unwrap_or(chosen / self.cleaning.strictness)
+    }
+
+    /// The side of the surface that an outlier is on, unless the options spare it.
+    pub fn verdict_on_outlier(&self, z: f64, residual: f64) -> Verdict {
+        match self.may_reject(z, residual) {
+            true if residual > 0.0 => Verdict::High,
+            true => Verdict::Low,
+            false => Verdict::Kept,
+        }
     }
 
     /// Whether the options allow rejecting a point at height `z` that is `residual` above the surface.

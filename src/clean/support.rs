@@ -81,12 +81,17 @@ impl Suspect<'_> {
         neighbour.rise.abs() < self.threshold + STEEPEST * neighbour.distance * self.z_per_xy
     }
 
-    /// A boulder, a wreck, a pit: a patch of points that stand off together, with no ground among them.
-    fn is_on_an_object(&self) -> bool {
-        let share = |neighbour: &NearbyPoint| self.residuals[neighbour.index] / self.residual;
-        let is_alike = |neighbour: &&NearbyPoint| (LIKENESS..LIKENESS.recip()).contains(&share(neighbour));
+    /// A neighbour's residual, as a share of the suspect's.
+    fn likeness(&self, neighbour: &NearbyPoint) -> f64 {
+        self.residuals[neighbour.index] / self.residual
+    }
+
+    /// The offsets of the suspect and of the points that stand off with it, unless they are too few or in one line.
+    fn body(&self) -> Option<Vec<[f64; 2]>> {
+        let is_alike =
+            |neighbour: &&NearbyPoint| (LIKENESS..LIKENESS.recip()).contains(&self.likeness(neighbour));
         if self.near.iter().filter(is_alike).count() + 1 < FEWEST_POINTS {
-            return false;
+            return None;
         }
         // Joined from neighbour to neighbour, so that a stray outlier nearby does not count.
         let mut body = vec![[0.0; 2]];
@@ -99,11 +104,14 @@ impl Suspect<'_> {
             let width = LINE_WIDTH * self.spacing * distance(way, [0.0; 2]);
             body.iter().filter(|&&member| cross(member, way).abs() > width).count()
         };
-        if body.len() < FEWEST_POINTS
-            || body.iter().filter(|&&member| member != [0.0; 2]).map(off_line).min() < Some(OFF_LINE)
-        {
-            return false;
-        }
+        let is_enough = body.len() >= FEWEST_POINTS
+            && body.iter().filter(|&&member| member != [0.0; 2]).map(off_line).min() >= Some(OFF_LINE);
+        is_enough.then_some(body)
+    }
+
+    /// A boulder, a wreck, a pit: a patch of points that stand off together, with no ground among them.
+    fn is_on_an_object(&self) -> bool {
+        let Some(body) = self.body() else { return false };
         let middle =
             [0, 1].map(|axis| body.iter().map(|member| member[axis]).sum::<f64>() / body.len() as f64);
         let moment = |a: usize, b: usize| {
@@ -116,7 +124,10 @@ impl Suspect<'_> {
             return false;
         }
         let ground = || {
-            self.near.iter().filter(|neighbour| share(neighbour) < LIKENESS).map(|neighbour| neighbour.offset)
+            self.near
+                .iter()
+                .filter(|neighbour| self.likeness(neighbour) < LIKENESS)
+                .map(|neighbour| neighbour.offset)
         };
         let clearance = ground().map(|place| distance(place, middle)).fold(f64::INFINITY, f64::min);
         let is_ridge = mean + excess > body.len() as f64 * (RIDGE_LENGTH * self.spacing).powi(2)

@@ -7,6 +7,7 @@ use rstar::RTree;
 use rstar::primitives::GeomWithData;
 
 use super::Feature;
+use crate::outline::{dot, minus};
 
 /// In diagonals of a cell: points nearer than `SAME` count as one, and those within `NEIGHBOURS` may be neighbours
 /// on a curve.
@@ -25,7 +26,7 @@ const FEWEST_ON_CURVE: usize = 6;
 pub fn link(points: &[Feature], diagonal: f64) -> Vec<Vec<Feature>> {
     let (mut curves, short): (Vec<_>, Vec<_>) =
         chains(points, diagonal).into_iter().partition(|chain| chain.len() >= FEWEST_ON_CURVE);
-    let place = |feature: &Feature| [feature.point.x, feature.point.y];
+    let place = |feature: &Feature| feature.point.place();
     let on_curves = RTree::bulk_load(curves.iter().flatten().map(place).collect());
     let is_apart = |feature: &Feature| {
         on_curves.locate_within_distance(place(feature), (NEIGHBOURS * diagonal).powi(2)).next().is_none()
@@ -38,7 +39,7 @@ pub fn link(points: &[Feature], diagonal: f64) -> Vec<Vec<Feature>> {
 
 fn chains(points: &[Feature], diagonal: f64) -> Vec<Vec<Feature>> {
     let is_crest = |number: usize| points[number].ridge.map(|ridge| ridge.is_crest);
-    let place = |number: usize| [points[number].point.x, points[number].point.y];
+    let place = |number: usize| points[number].point.place();
     let tree = RTree::bulk_load(Vec::from_iter(
         (0..points.len()).map(|number| GeomWithData::new(place(number), number)),
     ));
@@ -59,19 +60,13 @@ fn chains(points: &[Feature], diagonal: f64) -> Vec<Vec<Feature>> {
     let mut bonds = Vec::new();
     for from in (0..points.len()).filter(|&number| !is_done[number]) {
         for to in near(from, CROSSING).filter(|&number| !is_done[number]) {
-            let [dx, dy] = [0, 1].map(|axis| place(to)[axis] - place(from)[axis]);
-            let cosine = |number: usize| {
-                points[number]
-                    .ridge
-                    .map_or(0.0, |ridge| (ridge.tangent[0] * dx + ridge.tangent[1] * dy) / dx.hypot(dy))
-            };
-            if cosine(from).abs().min(cosine(to).abs())
-                >= if dx.hypot(dy) > NEIGHBOURS * diagonal { FACING } else { ALIGNED }
-            {
-                bonds.push((
-                    dx.hypot(dy),
-                    [(from, usize::from(cosine(from) > 0.0)), (to, usize::from(cosine(to) < 0.0))],
-                ));
+            let [dx, dy] = minus(place(to), place(from));
+            let length = dx.hypot(dy);
+            let [at_from, at_to] = [from, to]
+                .map(|end| points[end].ridge.map_or(0.0, |ridge| dot(ridge.tangent, [dx, dy]) / length));
+            let least_cosine = if length > NEIGHBOURS * diagonal { FACING } else { ALIGNED };
+            if at_from.abs().min(at_to.abs()) >= least_cosine {
+                bonds.push((length, [(from, usize::from(at_from > 0.0)), (to, usize::from(at_to < 0.0))]));
             }
         }
     }
@@ -83,6 +78,15 @@ fn chains(points: &[Feature], diagonal: f64) -> Vec<Vec<Feature>> {
         }
     }
 
+    follow_bonds(points, &neighbours, is_done)
+}
+
+/// The chains through the points that are not yet done, each of which has up to two `neighbours`.
+fn follow_bonds(
+    points: &[Feature],
+    neighbours: &[[Option<usize>; 2]],
+    mut is_done: Vec<bool>,
+) -> Vec<Vec<Feature>> {
     // Open chains from their ends first; what is left is rings.
     let (ends, inner): (Vec<usize>, Vec<usize>) =
         (0..points.len()).partition(|&number| neighbours[number].contains(&None));

@@ -1,7 +1,7 @@
 //! The one pass over the inputs, which filters by class and fills the store.
 //!
-//! Whether the input has ground is known only at its end. So the other classes are kept on trial, and let go
-//! as soon as any ground turns up.
+//! By default only ground is used, if there is any, and that is known only at the end of the input. So batches
+//! without ground are kept *on trial*, and let go as soon as any ground turns up.
 
 use std::ops::ControlFlow;
 use std::sync::{PoisonError, RwLock};
@@ -104,9 +104,39 @@ pub fn ingest(runtime: &Runtime, inputs: &Inputs, scope: &SurveyScope) -> Result
     if runs.is_empty() && (vicinity.is_none() || beyond == 0 && tally.points() > 0) {
         return Err(nothing_usable(inputs, &tally));
     }
+    warn_of_filtered_files(runtime, inputs, &tallies, classes, &selection);
+    runtime.say_gathered();
+    let has_lost_others =
+        !wants_others && tally.labels.keys().any(|&label| !selection.keeps(label) && !label.is_noise());
+    Ok(Ingested {
+        store: Store::new(runs.into_iter().map(|(run, _)| run).collect()),
+        account: Account {
+            points_beyond: beyond,
+            has_wrong_bounds: inputs
+                .files
+                .iter()
+                .zip(&tallies)
+                .any(|(input, tally)| input.exceeds_its_header(tally)),
+            has_soundings: inputs.has_soundings(),
+            tidal_datum: inputs.tidal_datum().filter(|_| scope.separation.is_none()),
+            ..account(&tally, &selection)
+        },
+        water: Store::new(water),
+        others: (!has_lost_others).then(|| Store::new(others)),
+    })
+}
+
+/// Names each file on which the class filter may not do what the user meant. There is a tally for each file.
+fn warn_of_filtered_files(
+    runtime: &Runtime,
+    inputs: &Inputs,
+    tallies: &[Tally],
+    classes: &Classes,
+    selection: &Selection,
+) {
     // A small node of a tree may well have no point of a class.
     let files =
-        inputs.files.iter().zip(&tallies).filter(|(input, tally)| tally.points() > 0 && !input.is_node());
+        inputs.files.iter().zip(tallies).filter(|(input, tally)| tally.points() > 0 && !input.is_node());
     for (input, tally) in files {
         if selection.dropped(tally).values().sum::<u64>() == tally.points() {
             let problem =
@@ -129,25 +159,6 @@ pub fn ingest(runtime: &Runtime, inputs: &Inputs, scope: &SurveyScope) -> Result
             runtime.warn_about(&input.path, "bare class", problem);
         }
     }
-    runtime.say_gathered();
-    let has_lost_others =
-        !wants_others && tally.labels.keys().any(|&label| !selection.keeps(label) && !label.is_noise());
-    Ok(Ingested {
-        store: Store::new(runs.into_iter().map(|(run, _)| run).collect()),
-        account: Account {
-            points_beyond: beyond,
-            has_wrong_bounds: inputs
-                .files
-                .iter()
-                .zip(&tallies)
-                .any(|(input, tally)| input.exceeds_its_header(tally)),
-            has_soundings: inputs.has_soundings(),
-            tidal_datum: inputs.tidal_datum().filter(|_| scope.separation.is_none()),
-            ..account(&tally, &selection)
-        },
-        water: Store::new(water),
-        others: (!has_lost_others).then(|| Store::new(others)),
-    })
 }
 
 /// Takes out the points that are not in a `vicinity`, and counts those of them that a `selection` keeps.

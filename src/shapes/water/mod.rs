@@ -85,20 +85,11 @@ impl Placed {
             },
         )?;
         join_lakes(&polygons, &mut levels, cloud.spacing, SAME_LEVEL * metre);
-        for (body, level) in levels.iter().enumerate() {
-            if let &Level::Flat(z) = level {
-                banks.extend(
-                    polygons
-                        .rings_of(body)
-                        .iter()
-                        .map(|ring| ring.iter().map(|&vertex| Point { z, ..vertex }).collect()),
-                );
-            }
-        }
+        banks.extend(lake_banks(&polygons, &levels));
         let mut shore = Vec::new();
-        banks
-            .iter()
-            .for_each(|ring| add_without_walls(&mut shore, ring, breaklines, WALL_SPACINGS * cloud.spacing));
+        for ring in &banks {
+            add_without_walls(&mut shore, ring, breaklines, WALL_SPACINGS * cloud.spacing);
+        }
 
         let unknown = (0..levels.len()).filter(|&body| matches!(levels[body], Level::Unknown));
         let shown = |&body: &usize| Rect::around(&polygons.rings_of(body)[0]).meets(&cloud.bounds());
@@ -143,6 +134,18 @@ fn join_lakes(polygons: &Polygons, levels: &mut [Level], reach: f64, tolerance: 
     }
 }
 
+/// The rings of all flat water, at its level.
+fn lake_banks(polygons: &Polygons, levels: &[Level]) -> Vec<Vec<Point>> {
+    let mut banks = Vec::new();
+    for (body, level) in levels.iter().enumerate() {
+        let &Level::Flat(z) = level else { continue };
+        for ring in polygons.rings_of(body) {
+            banks.push(ring.iter().map(|&vertex| Point { z, ..vertex }).collect());
+        }
+    }
+    banks
+}
+
 /// The points that are within the polygons, or those that are not.
 fn select(runtime: &Runtime, stage: &str, store: &Store, polygons: &Polygons, within: bool) -> Result<Store> {
     let kept = |rect: &Rect| match polygons.overlap(rect) {
@@ -158,19 +161,15 @@ fn select(runtime: &Runtime, stage: &str, store: &Store, polygons: &Polygons, wi
     })
 }
 
+/// Adds the stretches of a ring that do not run along a breakline.
 fn add_without_walls(shore: &mut Vec<Vec<Point>>, ring: &[Point], breaklines: &Lines, tolerance: f64) {
     let is_wall = |side: &[Point]| {
         let segment = Segment::between(side[0], side[1]);
         [0.5, 0.0, 1.0].into_iter().all(|share| breaklines.come_within(tolerance, segment.at(share).place()))
     };
+    let walls = (0..ring.len() - 1).filter(|&side| is_wall(&ring[side..]));
     let mut start = 0;
-    for end in ring
-        .windows(2)
-        .enumerate()
-        .filter(|(_, side)| is_wall(side))
-        .map(|(end, _)| end)
-        .chain([ring.len() - 1])
-    {
+    for end in walls.chain([ring.len() - 1]) {
         shore.extend((end > start).then(|| ring[start..=end].to_vec()));
         start = end + 1;
     }
