@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, LinkedList};
 
-use super::LineSink;
-use super::march::{Crossing, Levels, LinePiece};
+use super::march::{Crossing, LinePiece};
+use super::{Levels, LineSink};
 use crate::error::Result;
 use crate::runtime::{Blob, Runtime, Shelf};
 

@@ -2,56 +2,13 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::Levels;
 use super::flats::TileHeights;
 use crate::error::{Error, Result};
 use crate::geometry::{Key, Window};
 
 /// The most segments in one tile, which bounds its memory. At this many, each cell has dozens of lines through it.
 const MOST_SEGMENTS: usize = 120_000;
-
-pub enum Levels {
-    /// The multiples of this.
-    Every(f64),
-    /// In rising order.
-    At(Vec<f64>),
-}
-
-impl Levels {
-    pub fn height(&self, level: i64) -> f64 {
-        match self {
-            // Rounded to nine decimals, so that level 3 of 0.1 is 0.3 and not 0.30000000000000004.
-            Self::Every(interval) if *interval > 1e-6 => (level as f64 * interval * 1e9).round() / 1e9,
-            Self::Every(interval) => level as f64 * interval,
-            Self::At(heights) => heights[level as usize],
-        }
-    }
-
-    pub(super) fn nearest(&self, z: f64) -> f64 {
-        let (above, last) =
-            (self.above(z), if let Self::At(heights) = self { heights.len() as i64 - 1 } else { i64::MAX });
-        let first = if let Self::At(_) = self { 0 } else { i64::MIN };
-        let [lower, upper] =
-            [above.saturating_sub(1), above].map(|level| self.height(level.clamp(first, last)));
-        if z - lower < upper - z { lower } else { upper }
-    }
-
-    pub(super) fn least_gap(&self) -> f64 {
-        match self {
-            Self::Every(interval) => *interval,
-            Self::At(heights) => {
-                heights.windows(2).map(|pair| pair[1] - pair[0]).fold(f64::INFINITY, f64::min)
-            }
-        }
-    }
-
-    /// The number of the first level above `z`.
-    fn above(&self, z: f64) -> i64 {
-        match self {
-            Self::Every(interval) => (z / interval).floor().min(1e18) as i64 + 1,
-            Self::At(heights) => heights.partition_point(|&height| height <= z) as i64,
-        }
-    }
-}
 
 /// Where a level crosses the edge from a node to the next one east or south.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -5,10 +5,11 @@
 
 mod flats;
 mod join;
+mod levels;
 mod march;
 
 pub use flats::Flats;
-pub use march::Levels;
+pub use levels::Levels;
 
 use crate::error::Result;
 use crate::geometry::{Key, Window};
