@@ -72,7 +72,7 @@ impl Blend {
         }
         let is_too_large = |tile: &Rect| {
             showing(&sheets, tile)
-                .any(|(number, _)| tilings[number].has_tile_below(tile.width() / TILE_SLACK, tile))
+                .any(|number| tilings[number].has_tile_below(tile.width() / TILE_SLACK, tile))
         };
         let tiling = Tiling::splitting(roots, keys, is_too_large);
         drop(tilings);
@@ -92,12 +92,11 @@ impl Blend {
     }
 }
 
-/// The sheets that show in a region, from the top, and whether each hides all below it there.
-fn showing<'a>(sheets: &'a [Sheet], region: &'a Rect) -> impl Iterator<Item = (usize, bool)> + 'a {
+/// The numbers of the sheets that show in a region: from the top, down to the first that hides all below it there.
+fn showing<'a>(sheets: &'a [Sheet], region: &'a Rect) -> impl Iterator<Item = usize> + 'a {
     let overlaps = sheets.iter().map(|sheet| sheet.overlap(region)).enumerate();
     overlaps.filter(|(_, overlap)| *overlap != Overlap::None).scan(false, |is_hidden, (number, overlap)| {
-        let is_whole = overlap == Overlap::All;
-        (!std::mem::replace(is_hidden, is_whole)).then_some((number, is_whole))
+        (!std::mem::replace(is_hidden, overlap == Overlap::All)).then_some(number)
     })
 }
 
@@ -107,8 +106,7 @@ impl Surface for Blend {
     }
 
     fn patch(&self, region: &Rect) -> Result<Box<dyn Patch + '_>> {
-        let mut showing =
-            Vec::from_iter(showing(&self.sheets, region).map(|(number, _)| &self.sheets[number]));
+        let mut showing = Vec::from_iter(showing(&self.sheets, region).map(|number| &self.sheets[number]));
         let lowest = showing.pop().expect("the last sheet covers the plane");
         let mut patch = lowest.surface.patch(region)?;
         for (sheet, area) in showing.into_iter().rev().filter_map(|sheet| Some((sheet, sheet.area.as_ref()?)))

@@ -52,6 +52,7 @@ pub struct GroundSummary {
     pub largest_building: f64,
 }
 
+#[derive(Clone, Copy)]
 pub struct GroundFilter {
     /// The metres in a unit of x and y, and in one of z.
     xy_unit: f64,
@@ -83,16 +84,14 @@ impl GroundFilter {
             let keys = cloud.store.blocks(runtime, "blocks to classify", &scale.cells, BLOCK, 0)?;
             scales.push(self.run(runtime, &cloud.store, scale, &keys)?);
         }
-        Ok(Classifier { scales, z_unit: self.z_unit, largest_building: self.largest_building / self.xy_unit })
+        Ok(Classifier { filter: *self, scales })
     }
 }
 
 /// Gives a class to any point of a survey.
 pub struct Classifier {
+    filter: GroundFilter,
     scales: Vec<Filtered>,
-    z_unit: f64,
-    /// In map units.
-    largest_building: f64,
 }
 
 /// What is left to say of the ground once the points have their classes.
@@ -108,8 +107,9 @@ impl Classifier {
         let mut classes = vec![OTHER; points.len()];
         for Filtered { scale, slabs, .. } in &self.scales {
             scale.each_in(slabs, BLOCK, points, |number, slab: Slab, offset| {
-                classes[number] =
-                    slab.class(offset, (points[number].z * self.z_unit) as f32).unwrap_or(classes[number]);
+                classes[number] = slab
+                    .class(offset, (points[number].z * self.filter.z_unit) as f32)
+                    .unwrap_or(classes[number]);
             })?;
         }
         Ok(classes)
@@ -137,8 +137,8 @@ impl Classifier {
             })?;
             Ok(WithBlobs(counts, Vec::from_iter(packer.repack(list, &shelf)?)))
         };
-        let (mut summary, mut runs) =
-            (GroundSummary { largest_building: self.largest_building, ..Default::default() }, Vec::new());
+        let largest_building = self.filter.largest_building / self.filter.xy_unit;
+        let (mut summary, mut runs) = (GroundSummary { largest_building, ..Default::default() }, Vec::new());
         runtime.stage(
             "classifying",
             store.runs(),

@@ -122,7 +122,8 @@ impl Polygons {
         polygons
     }
 
-    /// The segments of the polygons that meet `region`, as far as a ray from there to the west can cross them.
+    /// The segments of the polygons that meet `region`, as far as a ray from there to the west can cross them. The
+    /// `line` of each is the number of its polygon.
     fn to_the_west(&self, region: &Rect) -> Vec<Segment> {
         let hits = self.boxes.locate_in_envelope_intersecting(region.envelope());
         let west = hits.map(|entry| entry.geom().lower()[0]).fold(region.west, f64::min);

@@ -71,9 +71,9 @@ impl Cloud {
 
     /// With stations within its bounds, which leave its spacing and its bands as they are.
     pub fn with_more(&self, more: &Store) -> Self {
-        Self {
-            store: if more.len() > 0 { self.store.with(more.as_stations()) } else { self.store.clone() },
-            ..self.clone()
+        match more.len() {
+            0 => self.clone(),
+            _ => Self { store: self.store.with(more.as_stations()), ..self.clone() },
         }
     }
 

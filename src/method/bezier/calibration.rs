@@ -197,10 +197,11 @@ pub fn backdrop_knots(lattice: &Lattice) -> f64 {
 fn predict(builder: &NetBuilder, (scratch, solver): &mut (Scratch, Solver), trial: &Trial) -> Vec<f64> {
     let lattice = builder.local.lattice;
     let cells = lattice.window(&Rect::around(&trial.withheld));
-    let (index_lattice, index_window) = builder.index_for(&owners(&cells));
+    let needed = owners(&cells);
+    let (index_lattice, index_window) = builder.index_for(&needed);
     scratch.index.fill_from(&index_lattice, index_window, &trial.fitted);
     let knots = Lattice { step: [backdrop_knots(&lattice); 2], ..lattice };
-    let region = builder.backdrop_for(&owners(&cells)).union(&trial.region);
+    let region = builder.backdrop_for(&needed).union(&trial.region);
     let backdrop = spline::fit_in_memory(
         solver,
         &trial.fitted,
@@ -210,7 +211,7 @@ fn predict(builder: &NetBuilder, (scratch, solver): &mut (Scratch, Solver), tria
         &Default::default(),
     );
     let (mut net, mut heights) = (Vec::new(), Vec::new());
-    builder.build(scratch, &backdrop, &owners(&cells), &mut net);
+    builder.build(scratch, &backdrop, &needed, &mut net);
     BezierNet::new(builder.local.recipe.degree, &lattice, &cells, net).heights(&trial.withheld, &mut heights);
     heights
 }

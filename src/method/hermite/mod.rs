@@ -94,7 +94,7 @@ impl Fitter for Choices {
     fn fit(&self, task: &Task) -> Result<Fitted> {
         let (spacing, store) = (task.cloud.spacing, &task.cloud.store);
         let given = (store.schema().has(GRADIENT) && self.wants_gradients() != Some(false)).then_some(store);
-        let least = RADIUS_SPACINGS[usize::from(task.cloud.store.len() <= FEW_POINTS)];
+        let least = RADIUS_SPACINGS[usize::from(store.len() <= FEW_POINTS)];
         let largest_radius = (RADIUS_SLACK * task.max_gap.among(spacing) / 2.0)
             .clamp(least * spacing, RADIUS_SPACINGS[1] * spacing);
         let mut parameters = entries(json!({ "degree": if self.is_linear { 1 } else { 3 } }));

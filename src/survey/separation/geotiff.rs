@@ -135,7 +135,7 @@ fn read(path: &Path, window: &Window, coding: NodeCoding) -> TiffResult<Vec<f32>
     let is_tiled = tiff.get_chunk_type() == ChunkType::Tile;
     let lengths = tiff.get_tag_u64_vec(if is_tiled { Tag::TileByteCounts } else { Tag::StripByteCounts })?;
     let chunk_of = |key: Key| [key.col as u32 / chunk_cols, key.row as u32 / chunk_rows];
-    let (first, last) = (chunk_of(Key::new(window.col, window.row)), chunk_of(window.last()));
+    let (first, last) = (chunk_of(window.first()), chunk_of(window.last()));
     let mut values = vec![f32::NAN; window.len()];
     for [col, row] in (first[1]..=last[1]).flat_map(|row| (first[0]..=last[0]).map(move |col| [col, row])) {
         let index = row * cols.div_ceil(chunk_cols) + col;

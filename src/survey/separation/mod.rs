@@ -127,7 +127,7 @@ impl Separation {
             return Ok(self);
         }
         let window = Lattice { origin: [0.0; 2], step: [1.0; 2] }.window(&reached);
-        if window.cols.saturating_mul(window.rows) > MOST_NODES {
+        if window.len() > MOST_NODES {
             let problem = format!(
                 "has more than {MOST_NODES} nodes under the points; make it coarser with `gdalwarp -tr`"
             );
