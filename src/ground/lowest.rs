@@ -16,16 +16,18 @@ use crate::store::Store;
 const KEPT: usize = 8;
 /// Dropping one point can leave another without company. This many rounds find nearly all.
 const ROUNDS: usize = 5;
-/// Points are at one level if they differ by less than this, and by this slope over their distance.
-const LEVEL: [f32; 2] = [0.8, 0.1];
+/// Points are at one level if they differ by less than `LEVEL_HEIGHT`, plus `LEVEL_SLOPE` times their distance.
+const LEVEL_HEIGHT: f32 = 0.8;
+const LEVEL_SLOPE: f32 = 0.1;
 /// A point is no noise if this many of the eight cells around it are about as low.
 const LOW_NEIGHBOURS: usize = 4;
 /// The surface around a point is judged within this many cells.
 const SURROUNDINGS: usize = 3;
-/// Nothing is seen through a surface whose scatter is below this.
+/// A surface whose scatter is below this is solid, so a point under it is noise.
 const TIGHT: f32 = 0.14;
-/// A point is under such a surface from this depth, plus this many times its scatter.
-const UNDER_TIGHT: [f32; 2] = [0.25, 3.0];
+/// A point counts as under it from a depth of `UNDER_TIGHT`, plus `UNDER_TIGHT_SCATTERS` times its scatter.
+const UNDER_TIGHT: f32 = 0.25;
+const UNDER_TIGHT_SCATTERS: f32 = 3.0;
 /// A point that is this far below the others around it is noise, unless it has this many at its level.
 const DEEP: f32 = 2.5;
 const COMPANY: usize = 3;
@@ -33,12 +35,16 @@ const COMPANY: usize = 3;
 const COMPANY_RADII: [usize; 2] = [5, RIM];
 /// The lowest points of a canopy scatter by more than this.
 const CANOPY: f32 = 1.5;
-/// In dense data, noise is in most cells. There up to one point in so many is passed over, if a gap of the first
-/// height parts it from three points within the second.
+/// In dense data, most cells have noise. So up to one in `DENSE_SHARE` of a cell's points is passed over, if they lie
+/// more than `GAP_UNDER_LAYER` under three points that are within `LAYER_THICKNESS`.
 const DENSE_SHARE: usize = 12;
-const GAP_UNDER_LAYER: [f32; 2] = [0.4, 0.1];
-/// A cell with more points than this is thinned to about the second number, or noise alone would fill its stack.
-const THINNING: [u32; 2] = [64, 48];
+const GAP_UNDER_LAYER: f32 = 0.4;
+const LAYER_THICKNESS: f32 = 0.1;
+/// A cell with more than `CROWDED` points is thinned to about `THINNED`, or noise alone would fill its stack.
+const CROWDED: u32 = 64;
+const THINNED: u32 = 48;
+/// A median needs this many values.
+const FEWEST_FOR_MEDIAN: usize = 3;
 /// With this many points in a cell, the range of the lowest shows their noise.
 const DENSE_POINTS: u32 = 24;
 
@@ -125,10 +131,11 @@ impl Stack {
 
     /// The rank of the lowest point that is not plainly noise within its own cell.
     fn first_rank(&self) -> usize {
-        let [gap, layer] = GAP_UNDER_LAYER;
-        let starts_layer =
-            |&rank: &usize| self.z(rank) - self.z(rank - 1) > gap && self.z(rank + 2) - self.z(rank) < layer;
-        (1..=(self.count.min(THINNING[0]) as usize / DENSE_SHARE).min(KEPT - 3))
+        let starts_layer = |&rank: &usize| {
+            self.z(rank) - self.z(rank - 1) > GAP_UNDER_LAYER
+                && self.z(rank + 2) - self.z(rank) < LAYER_THICKNESS
+        };
+        (1..=(self.count.min(CROWDED) as usize / DENSE_SHARE).min(KEPT - 3))
             .rev()
             .find(starts_layer)
             .unwrap_or(0)
@@ -160,7 +167,7 @@ impl Stacks {
     }
 
     fn thin(&mut self, store: &Store, cells: &Lattice, z_unit: f64) -> Result<()> {
-        let is_crowded = |stack: Stack| stack.count > THINNING[0];
+        let is_crowded = |stack: Stack| stack.count > CROWDED;
         let crowded = Vec::from_iter(self.0.those(is_crowded).map(|cell| (cell, self.0[cell].lowest[0])));
         if crowded.is_empty() {
             return Ok(());
@@ -169,11 +176,11 @@ impl Stacks {
         // A point is drawn by its place in its cell, which neither the order nor the origin changes.
         self.visit(store, cells, z_unit, |stack, point| {
             let draw = ((hash([point.place().into()]) >> 32) * u64::from(stack.count)) >> 32;
-            if is_crowded(*stack) && draw < THINNING[1].into() {
+            if is_crowded(*stack) && draw < THINNED.into() {
                 stack.insert(point);
             }
         })?;
-        // A pile of points on one spot is drawn whole or not at all.
+        // Points on one spot share a hash, so the draw may have missed them all. The lowest is then put back.
         for (cell, lowest) in crowded {
             if self.0[cell].lowest[0] == Ranked::NONE {
                 self.0[cell].insert(lowest);
@@ -258,13 +265,14 @@ impl NoiseTest {
     #[inline(always)]
     fn is_suspect(&self, cell: usize) -> bool {
         let z = self.heights[cell];
-        let as_low = self.adjoining.iter().filter(|to| self.heights[to.from(cell)] < z + LEVEL[0]).count();
+        let as_low =
+            self.adjoining.iter().filter(|to| self.heights[to.from(cell)] < z + LEVEL_HEIGHT).count();
         let is_sagging = || {
             let count = |[deep, known]: [usize; 2], sag: f32| {
-                [deep + usize::from(sag >= UNDER_TIGHT[0]), known + usize::from(!sag.is_nan())]
+                [deep + usize::from(sag >= UNDER_TIGHT), known + usize::from(!sag.is_nan())]
             };
             let [deep, known] = self.sags(cell).fold([0; 2], count);
-            2 * deep >= known || known < FEWEST
+            2 * deep >= known || known < FEWEST_FOR_MEDIAN
         };
         !z.is_nan() && as_low < LOW_NEIGHBOURS && is_sagging()
     }
@@ -272,27 +280,24 @@ impl NoiseTest {
     fn is_noise(&self, cell: usize) -> bool {
         let rise = |to: &Offset| self.heights[to.from(cell)] - self.heights[cell];
         let has_company = |among: &[Offset], slope: f32, count: usize| {
-            let is_level = |to: &&Offset| rise(to).abs() < LEVEL[0] + slope * self.size * to.length;
+            let is_level = |to: &&Offset| rise(to).abs() < LEVEL_HEIGHT + slope * self.size * to.length;
             among.iter().filter(is_level).nth(count - 1).is_some()
         };
         let is_under_tight = || {
             median_and_scatter(self.sags(cell)).is_some_and(|[sag, scatter]| {
-                scatter < TIGHT && sag > UNDER_TIGHT[0] + UNDER_TIGHT[1] * scatter
+                scatter < TIGHT && sag > UNDER_TIGHT + UNDER_TIGHT_SCATTERS * scatter
             })
         };
         let is_deep_and_alone = || {
             median_and_scatter(self.surroundings.iter().map(rise)).is_some_and(|[depth, scatter]| {
-                depth > DEEP && (scatter < CANOPY || !has_company(&self.company[1], LEVEL[1], COMPANY))
+                depth > DEEP && (scatter < CANOPY || !has_company(&self.company[1], LEVEL_SLOPE, COMPANY))
             })
         };
         // Two adjoining cells at its level make it part of a ditch.
         (!has_company(&self.adjoining, 0.0, 2) && is_under_tight())
-            || (!has_company(&self.company[0], LEVEL[1], COMPANY) && is_deep_and_alone())
+            || (!has_company(&self.company[0], LEVEL_SLOPE, COMPANY) && is_deep_and_alone())
     }
 }
-
-/// Fewer values than this have no median worth the name.
-const FEWEST: usize = 3;
 
 /// Of the values that are not NaN. The scatter is their median distance from the median.
 fn median_and_scatter(values: impl Iterator<Item = f32>) -> Option<[f32; 2]> {
@@ -301,7 +306,7 @@ fn median_and_scatter(values: impl Iterator<Item = f32>) -> Option<[f32; 2]> {
         known[count] = value;
         count += usize::from(!value.is_nan());
     }
-    let known = Some(&mut known[..count]).filter(|_| count >= FEWEST)?;
+    let known = Some(&mut known[..count]).filter(|_| count >= FEWEST_FOR_MEDIAN)?;
     let median = *known.select_nth_unstable_by(count / 2, f32::total_cmp).1;
     known.iter_mut().for_each(|value| *value = (*value - median).abs());
     Some([median, *known.select_nth_unstable_by(count / 2, f32::total_cmp).1])

@@ -12,17 +12,21 @@ use crate::spline::Solver;
 const SMOOTHING: f64 = 0.02;
 /// The spline is trusted within this many cells of the ground.
 const NEAR: usize = 3;
-/// The slab reaches above it by this height, plus this share of the point spacing, up to the third as a spacing.
-const ABOVE: [f32; 3] = [0.14, 0.32, 1.5];
-/// It reaches below it by this height.
+/// The slab reaches above the spline by `ABOVE`, plus `ABOVE_PER_SPACING` times the point spacing, which counts up to
+/// `WIDEST_SPACING`. It reaches below by `BELOW`.
+const ABOVE: f32 = 0.14;
+const ABOVE_PER_SPACING: f32 = 0.32;
+const WIDEST_SPACING: f32 = 1.5;
 const BELOW: f32 = 0.7;
-/// A slope adds this many times itself and the root of a cell's size: above, and below. The first also holds below
-/// where the ground is dense, since the spline then misses it by less.
-const PER_SLOPE: [f32; 2] = [0.6, 1.44];
-/// A cell has plants if its points span this height, plus this share of the spline's rise in it. The slab shrinks with
-/// the share of such cells around, since the lowest leaves would be in it.
-const PLANTS: [f32; 2] = [0.35, 0.5];
-/// It always takes in what is this near above a lowest point that is ground.
+/// On a slope it reaches further, by this times the slope and the root of a cell's size. Below sparse ground, which the
+/// spline misses by more, the larger factor holds.
+const PER_SLOPE: f32 = 0.6;
+const PER_SLOPE_BELOW_SPARSE: f32 = 1.44;
+/// A cell has plants if its points span `PLANT_HEIGHT`, plus `PLANTS_PER_RISE` times the spline's rise in it. The slab
+/// shrinks with the share of such cells around, since the lowest leaves would be in it.
+const PLANT_HEIGHT: f32 = 0.35;
+const PLANTS_PER_RISE: f32 = 0.5;
+/// The slab reaches at least this far above and below a lowest point that is ground.
 const ABOVE_LOWEST: f32 = 0.17;
 /// In dense data the lowest point lies well under the others. So the slab grows by this many times their thickness,
 /// where that is below this many millimetres.
@@ -68,7 +72,7 @@ pub fn around_ground(
     let around = core.grown(NEAR).intersection(&lowest.inner());
     planes::of_spline(solver, (lowest, is_ground), &around, SMOOTHING, |cell, plane| {
         planes[cell] = Some(plane);
-        has_plants[cell] = lowest[cell].top - lowest[cell].z > PLANTS[0] + PLANTS[1] * plane.rise();
+        has_plants[cell] = lowest[cell].top - lowest[cell].z > PLANT_HEIGHT + PLANTS_PER_RISE * plane.rise();
     });
     let thickness =
         |point: Lowest, is_ground| if is_ground && point.thickness < THICKEST { point.thickness } else { 0 };
@@ -82,11 +86,11 @@ pub fn around_ground(
         };
         let Some(plane) = planes[cell].filter(|_| ground[cell] > 0) else { continue };
         let (slope, per_cell) = (plane.rise() / root_of_size, (occupied[cell] as f32).recip());
-        let in_the_open = ABOVE[0] + ABOVE[1] * spacing.min(ABOVE[2]) + PER_SLOPE[0] * slope;
+        let in_the_open = ABOVE + ABOVE_PER_SPACING * spacing.min(WIDEST_SPACING) + PER_SLOPE * slope;
         let mut above = in_the_open * (1.0 - plants[cell] as f32 * per_cell)
             + PER_THICKNESS * thicknesses[cell] as f32 * per_cell / 1000.0;
         let is_dense = is_ground[cell] && lowest[cell].thickness > 0;
-        let mut below = BELOW + PER_SLOPE[usize::from(!is_dense)] * slope;
+        let mut below = BELOW + slope * if is_dense { PER_SLOPE } else { PER_SLOPE_BELOW_SPARSE };
         if is_ground[cell] {
             let own = plane.residual(lowest[cell]);
             (above, below) = (above.max(own + ABOVE_LOWEST), below.max(ABOVE_LOWEST - own));

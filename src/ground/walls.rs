@@ -16,8 +16,9 @@ const WALL: f32 = 1.7;
 const WALL_PER_CELL: f32 = 0.5;
 /// A steep slope is no wall. A walk expects to rise as it last did, less a little with each step.
 const MEMORY: f32 = 0.9;
-/// A roof may fall this steeply along a walk, over this length, and stay on top of its wall.
-const ROOF_FALL: [f32; 2] = [0.05, 100.0];
+/// A roof may fall with the slope `ROOF_SLOPE` for up to `ROOF_SLOPE_LENGTH`, and still count as on top of its wall.
+const ROOF_SLOPE: f32 = 0.05;
+const ROOF_SLOPE_LENGTH: f32 = 100.0;
 /// The ground may rise this steeply across a gap between points.
 const SLOPE_IN_GAPS: f32 = 0.1;
 /// A walk that comes from the edge of the data may have missed the wall. It counts for this much, within this share of
@@ -26,18 +27,21 @@ const FROM_EDGE: f32 = 0.45;
 const EDGE_SHARE: f32 = 2.0 / 3.0;
 /// A roof that the edge cuts off has this many walks on top, or two opposite ones, and all the others from the edge.
 const IN_CORNER: u32 = 3;
-/// A walk that comes back to its level within this length, up a wall that is lower than this, has crossed a ditch or a
-/// canal. Its level may have changed by the last.
-const DITCH: [f32; 3] = [30.0, 4.0, 1.0];
+/// A walk has crossed a ditch or a canal, and climbed no roof, if within `DITCH_WIDTH` of going down it comes up a wall
+/// lower than `DITCH_DEPTH`, to within `DITCH_BANKS_APART` of its former height.
+const DITCH_WIDTH: f32 = 30.0;
+const DITCH_DEPTH: f32 = 4.0;
+const DITCH_BANKS_APART: f32 = 1.0;
 
-/// With so many walks on top, a cell is among walls; is likely a roof; is surely one.
+/// The numbers of walks on top from which a cell counts as among walls, as likely a roof, and as surely one.
 pub const WALLED: f32 = 4.0;
 pub const LIKELY_ROOF: f32 = 6.2;
 pub const ROOF: f32 = 7.6;
 
-/// The walks take the lowest of at least so many cells each way. That closes the gaps, and looks under most trees.
+/// The walks go over squares of this many cells each way, each at its lowest height. That closes the gaps, and looks
+/// under most trees.
 const POOLED: usize = 2;
-/// They take more if the largest building would have more than this many of theirs, which bounds the memory.
+/// The squares are made larger if the largest building would span more than this many, which bounds the memory.
 const LONGEST_WALK: usize = 400;
 const WAYS: [[i32; 2]; 4] = [[1, 0], [0, 1], [1, 1], [-1, 1]];
 
@@ -181,8 +185,8 @@ impl Walker {
 
     fn pass_wall(&mut self, at: f32, z: f32, step: f32) {
         let (change, [brink_at, brink_z, climbed]) = (z - self.z, self.brink);
-        let is_in_dip = (at - brink_at) * step < DITCH[0];
-        if change > 0.0 && is_in_dip && change < DITCH[1] && (z - brink_z).abs() < DITCH[2] {
+        let is_in_dip = (at - brink_at) * step < DITCH_WIDTH;
+        if change > 0.0 && is_in_dip && change < DITCH_DEPTH && (z - brink_z).abs() < DITCH_BANKS_APART {
             *self = Self { rise: 0.0, lift: 0.0, climbed, brink: [f32::MIN; 3], ..*self };
             return;
         }
@@ -212,7 +216,7 @@ impl Walker {
         }
         let lift = lower(
             self.lift,
-            z - self.foot[1] + ROOF_FALL[0] * lower((at - self.foot[0]) * step, ROOF_FALL[1]),
+            z - self.foot[1] + ROOF_SLOPE * lower((at - self.foot[0]) * step, ROOF_SLOPE_LENGTH),
         );
         let is_on_top = lift >= wall && (at - self.foot[0]) * step <= largest;
         (self.at, self.z, self.lift) = (at, z, if is_on_top { lift } else { 0.0 });

@@ -12,18 +12,21 @@ use crate::raster::RasterGrid;
 use crate::store::Store;
 use crate::terrain::{Terrain, crossings};
 
-/// The cells that returns are gathered in are at least this many point spacings wide, and at most this many of the
-/// sparsest ground's.
-const CELL_SPACINGS: [f64; 2] = [0.7, 3.0];
-/// A return is a bird or a speck of haze if it is this many metres above all others within two cells, or in its own
-/// cell if that has so many.
+/// Returns are gathered in cells at least this many point spacings wide.
+const FINEST_SPACINGS: f64 = 0.7;
+/// The coarser cells that fill gaps are at most this many spacings of the sparsest ground wide.
+const COARSEST_SPACINGS: f64 = 3.0;
+/// A return is a bird or a speck of haze if it is `LONE` metres above all others within two cells. In a cell with
+/// `MANY_RETURNS`, only the others of that cell count.
 const LONE: f64 = 5.0;
 const MANY_RETURNS: u32 = 64;
-/// Between these heights in metres, a return changes from one that follows the slope of the ground to one that does not.
+/// A low return follows the slope of the ground across its cell, and a high one is level. The change lies between these
+/// heights, in metres.
 const OFF_GROUND: [f64; 2] = [0.5, 2.0];
 /// An empty cell is filled if this many of its eight neighbours have a value.
 const FILLING_NEIGHBOURS: usize = 4;
-/// A pit is this many metres, and one cell, below this many of its neighbours. With this many returns it is a real gap.
+/// A pit lies under `PIT_NEIGHBOURS` of its neighbours by `PIT_DEPTH` metres, or by the width of a cell if that is more.
+/// With `GAP_RETURNS` returns it is a real gap, and stays.
 const PIT_DEPTH: f64 = 0.5;
 const PIT_NEIGHBOURS: usize = 5;
 const GAP_RETURNS: u32 = 8;
@@ -60,7 +63,7 @@ impl Returns {
         // Where the raster's cells are large enough, these are the same cells, whatever its bounds.
         let origin =
             [raster.west, raster.north].map(|edge| edge - (edge / raster.cell).round() * raster.cell);
-        let step = raster.cell * (CELL_SPACINGS[0] * self.spacing_range[0] / raster.cell).ceil();
+        let step = raster.cell * (FINEST_SPACINGS * self.spacing_range[0] / raster.cell).ceil();
         let [xs, ys] = raster.centres(window);
         let above = self.sampled(terrain, Lattice { origin, step: [step; 2] }, 0, &xs, &ys)?;
         let is_beyond =
@@ -111,7 +114,7 @@ impl Returns {
         Ok(rows.iter().flat_map(|row| cols.iter().map(|col| at(col, row))).collect())
     }
 
-    /// The same at the centres of a window. Its outermost [`HALO`] cells are not right.
+    /// The same at the centres of a window. Its outermost [`HALO`] cells lack neighbours, and must not be used.
     fn on_cells(&self, terrain: &Terrain, cells: Lattice, level: usize, window: &Window) -> Result<Vec<f32>> {
         let (tops, [xs, ys]) = (self.gather(terrain, cells, window)?, cells.centres(window));
         if tops.iter().all(|top| top.count == 0) && !self.has_coarser(cells) {
@@ -153,7 +156,7 @@ impl Returns {
     }
 
     fn has_coarser(&self, cells: Lattice) -> bool {
-        2.0 * cells.step[0] <= CELL_SPACINGS[1] * self.spacing_range[1]
+        2.0 * cells.step[0] <= COARSEST_SPACINGS * self.spacing_range[1]
     }
 
     fn gather(&self, terrain: &Terrain, cells: Lattice, window: &Window) -> Result<Vec<CellTop>> {
@@ -177,7 +180,10 @@ impl Returns {
 
     /// Rectangles that hold them all.
     pub(super) fn regions(&self) -> impl Iterator<Item = Rect> {
-        self.store.runs().iter().map(|run| run.bounds().grown(2.0 * CELL_SPACINGS[1] * self.spacing_range[1]))
+        self.store
+            .runs()
+            .iter()
+            .map(|run| run.bounds().grown(2.0 * COARSEST_SPACINGS * self.spacing_range[1]))
     }
 }
 

@@ -18,8 +18,9 @@ const CLOSING: usize = 2;
 const SAMPLE_POINTS: f64 = 900.0;
 /// The spacing is measured in this many parts each way of a sample, of which the middle three count.
 const PARTS_ACROSS: usize = 7;
-/// For the small planes and the large: their side in point spacings, and the fewest points in one.
-const PLANES: [(f64, f64); 2] = [(2.5, 6.0), (6.0, 24.0)];
+/// The side of a plane in point spacings, and the fewest points in one.
+const SMALL_PLANES: (f64, f64) = (2.5, 6.0);
+const LARGE_PLANES: (f64, f64) = (6.0, 24.0);
 const FEWEST_PLANES: usize = 4;
 /// Scatter below this share of the point spacing is rounding.
 const LEAST_SCATTER: f64 = 1e-4;
@@ -127,7 +128,7 @@ impl Texture {
             let variance = median(&mut variances).filter(|_| variances.len() >= FEWEST_PLANES)?;
             Some(variance.sqrt().max(LEAST_SCATTER * spacing).log2())
         };
-        let (small, large) = (scatter(PLANES[0])?, scatter(PLANES[1])?);
+        let (small, large) = (scatter(SMALL_PLANES)?, scatter(LARGE_PLANES)?);
         Some(Self { spacing: spacing.log2(), scatter: small, growth: large - small })
     }
 

@@ -7,8 +7,9 @@ use std::ops::Range;
 use super::PingJudge;
 use crate::outline::{distance, minus};
 
-/// Runs are alike if their offsets differ by less than the first factor, and their lengths by less than the second.
-const ALIKE: [f64; 2] = [2.0, 3.0];
+/// Runs are alike if their offsets and their lengths differ by less than these factors.
+const OFFSET_FACTOR: f64 = 2.0;
+const LENGTH_FACTOR: f64 = 3.0;
 /// The next run is at most this many lengths further along its ping.
 const FARTHEST: f64 = 3.0;
 /// The middle one of three may miss the middle between the others by this share of their distance.
@@ -54,8 +55,8 @@ impl PingJudge {
                 |other: &BeamRun| self.swaths.swaths[run.swath].along(minus(other.middle, run.middle)).abs();
             let follows = |other: &BeamRun| {
                 let is_within = |ratio: f64, factor: f64| (factor.recip()..factor).contains(&ratio);
-                is_within(other.offset / run.offset, ALIKE[0])
-                    && is_within(other.length / run.length, ALIKE[1])
+                is_within(other.offset / run.offset, OFFSET_FACTOR)
+                    && is_within(other.length / run.length, LENGTH_FACTOR)
                     && shift(other) < FARTHEST * run.length
             };
             let witnesses = &self.witnesses[run.beams.start.midpoint(run.beams.end)];

@@ -29,8 +29,9 @@ const CELLS_PER_POINT: f64 = 2.0;
 const AFFORDABLE_CELLS: f64 = 1e6;
 const USUAL_M_MAX: usize = 200;
 const MOST_POINTS: usize = 2000;
-/// Local fits cost far more than B-splines do, so they get fewer trials: polynomial ones, and hybrid ones.
-const TRIALS: [usize; 2] = [32, 12];
+/// Local fits cost far more than B-splines do, so they get fewer trials.
+const POLYNOMIAL_TRIALS: usize = 32;
+const HYBRID_TRIALS: usize = 12;
 const HYBRID_KEYS: [&str; 5] = ["kernel", "q", "delta", "kappa_h", "n_max"];
 
 pub struct Choices {
@@ -150,7 +151,8 @@ impl Choices {
 
     /// The rungs with which withheld points are predicted best.
     fn search(&self, task: &Task, start: [i32; 4], limits: [RangeInclusive<i32>; 4]) -> Result<[i32; 4]> {
-        let trials = Trials::draw(task.runtime, task.cloud, TRIALS[usize::from(self.hybrid.is_some())])?;
+        let count = if self.hybrid.is_some() { HYBRID_TRIALS } else { POLYNOMIAL_TRIALS };
+        let trials = Trials::draw(task.runtime, task.cloud, count)?;
         let mut search = Search::new(start, limits, |rungs| {
             let (recipe, lattice) = self.at(task, rungs);
             let builder = NetBuilder::new(recipe, lattice);

@@ -18,12 +18,13 @@ const SURPLUS: f64 = 1.6;
 const MOST_GROWTH: f64 = 1.75;
 /// The largest radius, in cells.
 pub const REACH: usize = 6;
-/// The ranges, in cells, over which the backdrop takes over from a local fit. The first three go by the distance
-/// to the nearest point: for a fit that can be extrapolated, for an unguarded fit, and for any other. The last
-/// goes by the radius of such another fit.
+/// The backdrop takes over from a local fit between these distances to the nearest point, in cells: from a fit that
+/// can be extrapolated, and from any fit without the guard.
 const FAR_HANDOVER: [f64; 2] = [2.5, 4.0];
 const UNGUARDED_HANDOVER: [f64; 2] = [4.5, REACH as f64];
+/// From a fit that cannot be extrapolated, it takes over between these distances.
 const NEAR_HANDOVER: [f64; 2] = [0.5, 1.3];
+/// It also takes over from such a fit between these radii of the circle that holds its points.
 const SPARSE_HANDOVER: [f64; 2] = [2.0, 3.5];
 /// A fit that cannot be extrapolated may have coefficients this share of its points' range outside that range.
 const OVERSHOOT: f64 = 0.05;

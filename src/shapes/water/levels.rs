@@ -8,12 +8,8 @@ const LAND_QUANTILE: f64 = 0.25;
 /// the bed, a bridge or a tree.
 const FEWEST_RETURNS: usize = 8;
 const CALM: f64 = 0.2;
-/// The readings for one node of a profile, if they are given and if they are measured.
-const NODE_READINGS: [usize; 2] = [4, 24];
-/// A channel falls if it does so by this many times the scatter of its readings, and by so many metres if they are
-/// given and if they are measured.
+/// A channel falls if it does so by this many times the scatter of its readings.
 const SIGNIFICANT: f64 = 5.0;
-const LEAST_FALL: [f64; 2] = [0.005, 0.05];
 /// The slope at an end is that of this many nodes.
 const END_NODES: usize = 4;
 
@@ -69,8 +65,10 @@ impl Descent {
     /// Nothing unless the readings clearly rise with the `distances` of their vertices.
     pub fn rising(readings: &mut [ShoreHeight], distances: &[f64], metre: f64) -> Option<Self> {
         readings.sort_by(|a, b| distances[a.vertex].total_cmp(&distances[b.vertex]));
-        let is_measured = usize::from(readings.first()?.source != HeightSource::Given);
-        let count = (readings.len() / NODE_READINGS[is_measured]).max(1);
+        // The readings for one node, and the least fall in metres. Given heights are exact, and need less of both.
+        let (per_node, least_fall) =
+            if readings.first()?.source == HeightSource::Given { (4, 0.005) } else { (24, 0.05) };
+        let count = (readings.len() / per_node).max(1);
         let groups = (0..count)
             .map(|node| &readings[node * readings.len() / count..(node + 1) * readings.len() / count]);
         let nodes =
@@ -82,7 +80,7 @@ impl Descent {
         let depths = readings.iter().map(|reading| profile.at(distances[reading.vertex]) - reading.z);
         let scatter = median(&mut Vec::from_iter(depths.filter(|&depth| depth > 0.0))).unwrap_or(0.0);
         let fall = profile.at(along(0.9)) - profile.at(along(0.1));
-        (fall > (SIGNIFICANT * scatter).max(LEAST_FALL[is_measured] * metre)).then_some(profile)
+        (fall > (SIGNIFICANT * scatter).max(least_fall * metre)).then_some(profile)
     }
 
     /// Lets the slope at each end go on to these distances.
