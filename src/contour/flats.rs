@@ -2,7 +2,8 @@
 //!
 //! From each place a little above a level, a walk goes uphill. If it ends on a low top with still ground around,
 //! the place counts as just below the level, which leaves the shore as the one line. If the ground around is only
-//! as flat as its noise, no height is changed, as that would cut lines, but a line around such places alone is left out.
+//! as flat as its noise, changing heights would cut lines. Such places are only marked, and a line that runs around
+//! nothing else is left out.
 
 use std::f64::consts::TAU;
 

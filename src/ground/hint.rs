@@ -14,10 +14,11 @@ const SAMPLED_BLOCKS: usize = 3;
 /// Trees and roofs do not show plainly among points further apart than this, or on a site smaller than this.
 const WIDEST_SPACING: f64 = 4.0;
 const SMALLEST_SITE: f64 = 20.0;
-/// A point is on a tree or a roof if it is this far above the ground. More than a share of outliers must be.
+/// A point is on a tree or a roof if it is this far above the ground.
 const HEIGHT: f64 = 2.0;
+/// The hint is given if more than this share of the points are. Fewer may be mere outliers.
 const SHARE: f64 = 0.05;
-/// The filter is run only if this share of the squares of so many cells have points that differ by that height.
+/// The filter is run only if the points span `HEIGHT` in `ROUGH_SHARE` of the squares of `SQUARE_CELLS` cells.
 const ROUGH_SHARE: f64 = 0.005;
 const SQUARE_CELLS: usize = 3;
 /// The filter takes the edge of a block for that of the data, so this many cells along it are not counted.

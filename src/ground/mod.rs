@@ -94,7 +94,7 @@ pub struct Classifier {
     scales: Vec<Filtered>,
 }
 
-/// What is left to say of the ground once the points have their classes.
+/// What the report and the preview need, once the points have their classes.
 #[derive(Clone)]
 pub struct Ground {
     pub summary: GroundSummary,

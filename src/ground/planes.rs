@@ -98,8 +98,8 @@ pub struct LocalPlane {
 }
 
 impl LocalPlane {
-    /// Takes those of up to 64 neighbours that are ground, and that `counts` by their height above the point and their distance
-    /// from it in cells. Nothing if there are fewer than `fewest`.
+    /// Fits those of up to 64 `neighbours` that are ground and that `counts` accepts, given their height above the
+    /// point and their distance from it in cells. Nothing if there are fewer than `fewest`.
     #[inline(always)]
     pub fn around(
         cell: usize,

@@ -31,7 +31,8 @@ pub struct CellScale {
 }
 
 impl CellScale {
-    /// Between them they own every point. That with the most comes last, and has the last word along its borders.
+    /// Between them they own every point. The one with the most points comes last, so its classes win where scales
+    /// overlap.
     pub fn all_of(cloud: &Cloud, xy_unit: f64) -> Vec<Self> {
         let mut bands = Vec::from_iter(cloud.bands().iter().filter(|band| band.points > 0));
         bands.sort_by_key(|band| Reverse(band.points));

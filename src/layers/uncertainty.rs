@@ -120,8 +120,8 @@ fn variance_of(weights: &[f64], terms: &[f64]) -> f64 {
 }
 
 impl Uncertainty {
-    /// `fit` makes a surface as the job does. If it has a `sensitivity`, it works zone by zone and so does this. One that is global must
-    /// see the whole survey.
+    /// `fit` makes a surface as the job does. A method with a `sensitivity` fits zone by zone, so each zone gets its
+    /// own calibration. One that `is_global` is calibrated on the whole survey, and not on squares of it.
     pub fn calibrate(
         runtime: &Runtime,
         cloud: &Cloud,

@@ -58,7 +58,7 @@ impl Polynomial {
     }
 }
 
-/// The bound that a fit of each degree must meet: σ² TᵀT.
+/// Fits polynomials of the highest degree that is well determined. It holds the bound σ² TᵀT for each degree.
 pub struct Gauge {
     matrices: Vec<Vec<f64>>,
 }

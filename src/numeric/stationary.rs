@@ -10,8 +10,8 @@ use faer::linalg::solvers::Solve;
 
 /// The paper's ω / 3d, squared, where ω is 1 / √2 and the diagonal d is √2 steps.
 const ALPHA_SQUARED: f64 = 1.0 / 36.0;
-/// A point may lie on a curve of them if the ground bends this much less along it than across,
-/// and slopes along it by less than this share of what it does one step to the side.
+/// A point may lie on a level crest or trough if the ground bends along it by under `FLAT_BEND` of the bend across, and
+/// slopes along it by under `FLAT_SLOPE` of the slope one step to the side.
 const FLAT_BEND: f64 = 0.12;
 const FLAT_SLOPE: f64 = 0.06;
 /// How far a result depends on the values, in steps.

@@ -101,7 +101,7 @@ impl Curve {
             rms_error: 0.0,
             max_error: 0.0,
         };
-        // The paper's curvature mixes the two units. Here both are first scaled to about its examples'.
+        // The paper's curvature mixes the two units. So both axes are first scaled to about the size of its examples.
         let size = values.iter().fold(1e-100, |largest, value| value.abs().max(largest));
         let (length, scale) = (range[1] - range[0], (spread(values) / 8.0).max(1e-6 * size));
         let shares: Vec<f64> = ts.iter().map(|t| (t - range[0]) / length).collect();
@@ -139,7 +139,7 @@ impl Curve {
         }
     }
 
-    /// Algorithm 2.
+    /// Sets the trend to the thin-plate spline through the `knots` (the paper's algorithm 2).
     fn interpolate(&mut self, knots: &[Significant]) {
         let (count, alpha) = (knots.len(), (self.range[1] - self.range[0]).recip());
         let mut terms: Vec<Term> =
@@ -190,7 +190,8 @@ fn smoothed(ts: &[f64], values: &[f64], t: f64, width: f64) -> f64 {
     values[first] + (ss * z - s * sz) / (w * ss - s * s)
 }
 
-/// Algorithm 3. An inflection has no curvature, and a steep end next to none, so they follow their neighbours.
+/// A term at each point, with a shape parameter from the curvature there (the paper's algorithm 3). An inflection has
+/// no curvature, and a steep end next to none, so they follow their neighbours.
 fn shaped(points: &[Significant], factor: f64) -> Vec<Term> {
     let extrema = points.iter().filter(|point| point.role == PointRole::Extremum && point.curvature > 0.0);
     let known: Vec<(f64, f64)> =

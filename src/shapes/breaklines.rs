@@ -14,7 +14,7 @@ use crate::wording::{counted, rounded, with_unit};
 
 /// Heights that differ by more than this many metres where lines meet get a warning.
 const DISAGREEMENT: f64 = 0.02;
-/// A line that ends at the edge of the data is drawn out by up to so many steps of so many point spacings.
+/// A line that ends at the edge of the data is drawn out by up to `STEPS` steps of `STEP_SPACINGS` point spacings.
 const STEPS: usize = 32;
 const STEP_SPACINGS: f64 = 2.0;
 

@@ -21,7 +21,7 @@ const PROBES: usize = 64;
 /// Heights get a warning if three quarters of them miss all the points around by this many metres, and by half a
 /// point spacing.
 const MISFIT: f64 = 1.0;
-/// The sea may lie this many metres under the top of its quays and cliffs, and still be at 0.
+/// Water at height 0 may be the sea, under quays and cliffs. So its 0 is believed up to this many metres off the points.
 const SEA_MISFIT: f64 = 5.0;
 
 #[derive(Clone, Copy, PartialEq)]

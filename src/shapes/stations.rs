@@ -10,7 +10,7 @@ use crate::survey::Cloud;
 
 /// Stations are this many point spacings apart.
 const SPACINGS: f64 = 1.0;
-/// They are set further apart if there would be more of them than this, and than points.
+/// They are set further apart if they would outnumber both this and the points.
 const MANY: u64 = 200_000;
 /// Each side of a breakline has its own stations, this share of their distance off the line.
 const ASIDE: f64 = 1e-3;
@@ -83,7 +83,7 @@ fn along(
         return Ok(Store::new(Vec::new()));
     }
     let distance = (SPACINGS * cloud.spacing).max(length / MANY.max(cloud.store.len()) as f64);
-    // The way that is left to the next station carries over, so short segments get no more than their share.
+    // The distance to the next station carries over from segment to segment, so short segments are not crowded.
     let (mut jobs, mut room, mut to_next) = (Vec::<Vec<StationRow>>::new(), 0, 0.5);
     for (segment, [start, end]) in spans() {
         let step = distance / segment.length();

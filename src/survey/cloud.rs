@@ -69,7 +69,7 @@ impl Cloud {
         }
     }
 
-    /// With stations within its bounds, which leave its spacing and its bands as they are.
+    /// Adds `more` as stations, which must lie within its bounds. Its spacing and its bands stay as they are.
     pub fn with_more(&self, more: &Store) -> Self {
         match more.len() {
             0 => self.clone(),
@@ -88,7 +88,7 @@ impl Cloud {
     }
 
     pub fn unevenness(&self) -> Option<Unevenness> {
-        // The few points of a band that only leads from one scale to the next give no sure spacing.
+        // A band that only bridges a jump in density has too few points for a sure spacing.
         let is_telling =
             |band: &&Zone| band.is_measured() && (band.area.is_none() || band.points >= zoning::FEWEST_DENSE);
         let mut bands = Vec::from_iter(self.bands().iter().filter(is_telling));

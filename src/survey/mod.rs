@@ -63,7 +63,7 @@ pub struct Survey {
     pub account: Account,
     /// The points that are classed as water, if they were wanted. They tell its level, and are not fitted.
     pub water: Store,
-    /// The points of the other classes but noise, unless there were some and they were not wanted.
+    /// The points that the class filter left out, apart from noise. `None` if there were some and they were not kept.
     pub others: Option<Store>,
     /// Around the points that were not read, as far as their headers tell.
     pub unread: Rect,
@@ -83,7 +83,7 @@ pub struct Account {
     /// Whether some file has points beyond the bounds in its header.
     pub has_wrong_bounds: bool,
     pub has_soundings: bool,
-    /// What the heights count from, if the lines name that.
+    /// The datum of the heights, if the sonar files name one.
     pub tidal_datum: Option<String>,
 }
 

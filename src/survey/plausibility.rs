@@ -17,7 +17,7 @@ pub fn refuse_impossible(bounds: Rect, heights: [f64; 2], crs: &Crs) -> Result<(
     let ([west, south, east, north], [x, y]) = (bounds.edges(), bounds.centre());
     let z = (heights[0] + heights[1]) / 2.0;
     // In Earth-centred coordinates, z is huge or changes about as fast as x and y. Heights in millimetres are
-    // large too, but need do neither.
+    // large too, but are seldom that huge or that steep.
     let is_tilted = z.abs() > 10.0 * NO_HEIGHT || heights[1] - heights[0] > bounds.extent() / 4.0;
     if heights.iter().all(|z| z.abs() > NO_HEIGHT) && is_tilted && EARTH_RADII.contains(&x.hypot(y).hypot(z))
     {

@@ -1,8 +1,8 @@
 //! Finds the handful of positions that lie absurdly far from the rest, such as a failed fix at (0, 0).
 //!
 //! They would stretch the raster over a continent. Only positions count, not how often each is repeated. The
-//! body of the survey is its bounds without the outermost few positions on each side, so the search looks at
-//! no point twice on a side, and at most points not at all.
+//! body of the survey is its bounds without the outermost few positions on each side, so the search reads
+//! only the buckets along its edges.
 
 use std::collections::BTreeSet;
 

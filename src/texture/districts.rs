@@ -16,7 +16,7 @@ const MOST_DISTRICTS: u64 = 512;
 const CLOSING: usize = 2;
 /// A sample is a square of about this many points.
 const SAMPLE_POINTS: f64 = 900.0;
-/// The spacing is measured in this many parts each way of a sample, of which the middle three count.
+/// A sample is cut into this many parts each way. The spacing is measured in the middle 3 x 3 of them.
 const PARTS_ACROSS: usize = 7;
 /// The side of a plane in point spacings, and the fewest points in one.
 const SMALL_PLANES: (f64, f64) = (2.5, 6.0);
@@ -40,7 +40,7 @@ pub struct Districts<'a> {
     band: &'a Zone,
     /// In cells of the band.
     side: usize,
-    /// Those with points enough. Each measure is the median of the districts around, which drops chance.
+    /// Those with points enough. Each measure is the median over the districts around, to even out chance.
     pub textures: BTreeMap<Key, Texture>,
     /// The cell that each one's sample is centred on.
     sampled: BTreeMap<Key, Key>,

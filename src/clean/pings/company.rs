@@ -42,7 +42,8 @@ impl PingJudge {
             (self.swaths.beams[beam].point.z, self.stances[beam], &self.witnesses[beam]);
         let margin = f64::from(stance.offset.abs()) / 2.0;
         let mut walls = witnesses.all().iter().filter_map(|witness| self.wall(witness, cells.spacing, rules));
-        // A line with many pings on an object takes that for the bed, so its nearest sounding is level and not alike.
+        // A line with many pings on an object takes the object for the bed, so its soundings there do not stand off.
+        // The nearest of them counts all the same, if it is level with the beam.
         let is_seen_by = |(rank, (other, is_like)): (usize, (NearbyPoint, bool))| {
             other.rise.abs() < margin && (is_like || rank == 0 && other.distance < cells.spacing)
         };

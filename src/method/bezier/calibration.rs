@@ -85,7 +85,7 @@ impl Choices {
         Ok(choices)
     }
 
-    /// The parameters on some rungs of their ladders. The third is `kappa_h` for hybrid fits, else `kappa_p`.
+    /// The parameters at these rungs of the [`Search`]. `kappa` sets `kappa_h` for hybrid fits, else `kappa_p`.
     fn at(&self, task: &Task, [spacing, m_min, kappa, delta]: [i32; 4]) -> (Recipe, Lattice) {
         let octaves = |rung: i32, rungs: f64| (f64::from(rung) / rungs).exp2();
         let (lattice, _) =

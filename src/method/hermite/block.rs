@@ -122,7 +122,7 @@ impl TileBuilder {
     }
 }
 
-/// The edges whose middles are in `core`, and the points there.
+/// The border edges whose middles are in `core`, and the points in `core` that are on the border or in no triangle.
 fn borders(mesh: &Mesh, core: &Rect) -> Vec<Border> {
     let (mut borders, mut is_open) = (Vec::new(), vec![false; mesh.nodes.len()]);
     for (ends, [left, right]) in mesh.edges().filter(|(_, [left, right])| !(left.is_kept && right.is_kept)) {

@@ -1,7 +1,7 @@
 //! The gradient at a point, from multiquadric interpolation on its ring (the paper's section 4).
 //!
 //! The ring's plane is taken off first, so that planes are reproduced. Interpolation amplifies noise, without
-//! bound where two points nearly coincide, and rings at cliffs. So the gradient is drawn back to that plane until
+//! bound where two points nearly coincide, and overshoots at cliffs. So the gradient is drawn back to that plane until
 //! its tangent plane misses the ring by at most `guard` times as much, and then flattened until the edges'
 //! Bézier points stay near the ring's range of heights.
 
@@ -30,7 +30,7 @@ const NUGGET: f64 = 1e-10;
 const LANES: usize = 8;
 
 type Vector = Lanes<f64, LANES>;
-/// The x, y and z from a point to one of its ring.
+/// The x, y and z from a point to one of its *ring*: the points that share a triangle with it.
 type Spoke = [Vector; 3];
 type Triangular = [[Vector; MOST_POINTS]; MOST_POINTS];
 /// Gives the backdrop's gradient at a point.

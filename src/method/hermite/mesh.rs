@@ -313,7 +313,7 @@ fn farthest(core: &Rect, largest_radius: f64) -> Rect {
     core.grown(RIM * core.extent() + 4.0 * largest_radius)
 }
 
-/// The order that the bulk load wants. Its own sort takes ten times as long, but is quick to see that it is done.
+/// Sorts the sites as spade's bulk load does. Its own sort takes ten times as long, but is quick on sorted input.
 fn farthest_first(sites: Vec<Site>) -> Vec<Site> {
     const NUMBER_MASK: u64 = (1 << 16) - 1;
     let [x, y] = sites

@@ -10,7 +10,8 @@ use crate::geometry::{Point, Rect};
 /// The scan gives up after this many tests for each triangle and cell, since the boxes of slivers hold many cells.
 const MOST_TESTS: usize = 4;
 
-/// The first triangle that holds each crossing of `xs` and `ys`, row by row. Any may be left open, or all of them.
+/// The first triangle that holds each crossing of `xs` and `ys`, row by row. An entry may be `None` though a triangle
+/// holds it, and the list is empty where a scan would not pay.
 pub fn triangles_under(
     triangles: impl ExactSizeIterator<Item = [Point; 3]>,
     xs: &[f64],

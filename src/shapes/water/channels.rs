@@ -114,7 +114,7 @@ impl Channels {
         }
         let is_in_loop = loops(pools, &order, &below);
 
-        // A channel goes on for more than its own half width beyond its circle.
+        // A pool is in a channel, and not a bay, if the water goes on upstream for more than a radius beyond its circle.
         let mut farthest =
             Vec::from_iter(pools.iter().zip(&distances).map(|(pool, distance)| distance + pool.radius));
         let (mut is_channel, mut above) = (is_in_loop.clone(), vec![None::<usize>; pools.len()]);

@@ -11,7 +11,8 @@ use crate::spline::Trend;
 use crate::store::{Nearest, Neighbour, Query, Store};
 use crate::surface::Patch;
 
-/// A shore gets vertices this many to the mean width, and this many point spacings apart at most.
+/// A shore gets `VERTICES_PER_WIDTH` vertices along the water's mean width, at most `VERTEX_SPACINGS` point spacings
+/// apart.
 const VERTICES_PER_WIDTH: f64 = 8.0;
 const VERTEX_SPACINGS: f64 = 2.0;
 /// Limits that keep one body within a worker's memory.
@@ -19,9 +20,11 @@ const MOST_VERTICES: f64 = 40_000.0;
 const MOST_RETURNS: usize = 1 << 14;
 /// The height of the land at a vertex is that of the plane through this many points.
 const NEIGHBOURS: usize = 6;
-/// A vertex is read if land is within this many point spacings, or as near as it is to the better vertices.
+/// The land is read at a vertex if it is within this many point spacings, or within twice the lower quartile of that
+/// distance over all the vertices.
 const NEAR_SPACINGS: f64 = 3.0;
-/// The least squared perimeter over area of a river whose heights come from points. It is five times as long as wide.
+/// Water without heights may be a river if its squared perimeter is this many times its area, as that of a rectangle
+/// five times as long as wide is.
 const SLENDER: f64 = 28.8;
 
 pub struct WaterGauge<'a> {
@@ -128,7 +131,8 @@ fn read_vertices(vertices: &[Point]) -> Vec<ShoreHeight> {
         .collect()
 }
 
-/// The bank goes on down to the shore, but by no more than it falls among these points.
+/// The plane of the points that were `found`, at the vertex. It may lie under them by no more than their range, and
+/// not above them.
 fn land_at(vertex: &Point, found: &[Neighbour]) -> f64 {
     let points = Vec::from_iter(found.iter().map(|neighbour| neighbour.point));
     let (low, high) =

@@ -4,8 +4,8 @@ use crate::numeric::{median, quantile};
 
 /// The land is above the water, so a low reading is taken. The very lowest are noise.
 const LAND_QUANTILE: f64 = 0.25;
-/// Returns give the level if there are so many, and their middle half lies within so many metres. Others are from
-/// the bed, a bridge or a tree.
+/// Returns give the level if there are `FEWEST_RETURNS`, and their middle half lies within `CALM` metres. Otherwise
+/// they may be from the bed, a bridge or a tree.
 const FEWEST_RETURNS: usize = 8;
 const CALM: f64 = 0.2;
 /// A channel falls if it does so by this many times the scatter of its readings.

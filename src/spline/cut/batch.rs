@@ -22,7 +22,8 @@ impl ElementBatch {
         self.unknowns.iter_mut().zip(unknowns).for_each(|(lanes, unknown)| lanes[lane] = unknown as u32);
     }
 
-    /// Has the matrices times a `vector` added to each unknown's product, and returns what that adds to their dot product.
+    /// Multiplies the matrices by `vector`, and hands `add` each unknown with its term of the product. Returns the dot
+    /// product of those terms with `vector`, by lane.
     #[inline(always)]
     pub fn multiply(&self, vector: impl Fn(usize) -> f32, mut add: impl FnMut(usize, f32)) -> Vector {
         let mut values = [Vector::default(); 9];

@@ -16,12 +16,13 @@ use crate::spline::stencil::System;
 use crate::spline::sums::PlacedPoint;
 use crate::spline::sweeps::Strips;
 
-/// A point beside a line is taken for one from across it, and left out, if it misses its own side by this many knots
-/// and by this many times as much as the other. Lines are rarely drawn as exactly as points are measured.
+/// A point beside a line is taken for one from across it, and left out, if it misses its own side by `STRAY_KNOTS` knot
+/// spacings and by `STRAY_RATIO` times as much as the other side.
+/// Lines are rarely drawn as exactly as points are measured.
 const STRAY_KNOTS: f64 = 0.25;
 const STRAY_RATIO: f64 = 4.0;
-/// Each round spreads the news of a point by two cells. With the two that the point itself reaches, that makes half
-/// of a block's halo.
+/// Each round marks the coefficients two cells further from the points as reached. With the two cells that a point
+/// reaches by itself, the rounds span half of a block's halo.
 const ROUNDS: u8 = 2;
 
 /// An element's [`CellMatrix`] and its right side, in whole vectors.
@@ -237,7 +238,7 @@ impl CutEquations {
     }
 
     /// Works out `reached`. Slivers are reached but pass nothing on, so a narrow strip follows its sides and not its
-    /// far ends. Neither do the shared coefficients, or one side would pass for having the points of the other.
+    /// far ends. Shared coefficients pass nothing on either, or one side would seem to have the other's points.
     fn spread(&mut self, net: &Net, cuts: &Cuts, ranges: &Ranges) {
         let Self { counts, reached, is_shared, .. } = self;
         is_shared.clear();

@@ -24,7 +24,7 @@ struct Joints {
     chains: u8,
 }
 
-/// More than the twelve passes between nine cells can make up for.
+/// More than the twelve passes that nine cells can have, so [`far_side`] refuses any nine with such a cell.
 const TANGLED: u8 = 16;
 
 pub struct Links(Vec<Joints>);
@@ -49,7 +49,8 @@ impl Links {
         Self(pieces.links().into_iter().enumerate().map(of_cell).collect())
     }
 
-    /// Sets `parts` to those of the `cells` around a coefficient but the one with its centre, by their nearest piece.
+    /// Sets `parts` to the connected parts of the `cells` around a coefficient, in the order of their nearest piece.
+    /// The part that holds the coefficient's centre is left out.
     #[inline]
     pub fn further_parts(&self, pieces: &Pieces, cells: &[usize; 9], parts: &mut Vec<PieceSet>) {
         let mut joints = [self.0[cells[0]]; 9];

@@ -71,8 +71,8 @@ impl Coverage {
                 Gap::Local { .. } => Territory::Within(Arc::clone(&surveyed[number])),
             };
             if number == bulk {
-                // The last band also covers points that are too scattered to belong to any, which get no wider gap
-                // of their own.
+                // Points that are too scattered to be in any band's survey are traced with the bulk, and so get no
+                // wider gap of their own.
                 traced = traced.or(Territory::EVERYWHERE.except(Territory::any_of(&surveyed)));
             }
             if let Gap::Fixed(_) = gap {

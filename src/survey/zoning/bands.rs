@@ -109,7 +109,7 @@ fn with_scattered_points(
     let own = Territory::EVERYWHERE.except(Territory::any_of(&areas(&zones)));
     let census = Census::of_part(runtime, store, &own, rest.bounds, rest.points)?;
     let spacing = census.as_ref().map_or(0.0, Census::spacing);
-    // Bands without points only lead from one scale to the next, so none is needed beyond the last.
+    // Empty bands only bridge a jump in density. Those coarser than the scattered points bridge nothing.
     while zones
         .pop_if(|zone| zone.points == 0 && zone.cells.step[0] > Zone::CELL_SPACINGS * spacing)
         .is_some()
@@ -125,7 +125,8 @@ fn with_scattered_points(
 /// From the densest.
 fn outlines(pyramid: &Pyramid) -> Vec<BandOutline> {
     let dense = Vec::from_iter((0..pyramid.depth()).map(|depth| pyramid.filled(depth).shrunk(1).grown(1)));
-    // Filled cells hold about as many points at one depth as at another, unless a finer depth has them.
+    // A cell that is filled at one depth and at no finer one holds about as many points at any depth. So the depth with
+    // the most such cells has the bulk of the points.
     let mut finer = Area::empty(pyramid.lattice(pyramid.depth()));
     let cells_of_its_own = |area: &Area| {
         finer = finer.touched(&area.lattice);
@@ -144,7 +145,7 @@ fn outlines(pyramid: &Pyramid) -> Vec<BandOutline> {
     let outline = |depths: &[usize]| {
         let mut area = dense[depths[0]].clone();
         depths[1..].iter().for_each(|&depth| area.merge(&dense[depth].touched(&area.lattice)));
-        // One cell more takes in those that an edge leaves part filled.
+        // Growing by one cell more than the closing takes in the cells that the edge of the data only partly fills.
         (!area.is_empty()).then(|| BandOutline {
             area: Arc::new(area.grown(1 + CLOSING).shrunk(CLOSING)),
             filled: pyramid.filled(depths[0] as u32),

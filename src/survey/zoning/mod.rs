@@ -28,7 +28,7 @@ use crate::store::Store;
 pub const FADE: usize = 3;
 /// It is fitted to the points this many cells beyond where it shows.
 const MARGIN: usize = 3;
-/// Its point spacing is taken to be at least that of its means over this.
+/// A zone's point spacing is taken to be at least the spacing of its means, divided by this.
 const SPACINGS_PER_MEAN: f64 = 8.0;
 /// Fewer points than this cannot choose parameters.
 pub const FEWEST_FOR_TRIALS: u64 = 32;
@@ -196,7 +196,7 @@ impl Zone {
         }))
     }
 
-    /// Its area as far as points of its density cover that, and a rim that joins them to those of other zones.
+    /// The part of its area that has points of about its density, with a rim that joins it to the other zones.
     pub fn surveyed(&self, runtime: &Runtime, store: &Store) -> Result<Area> {
         if !self.is_measured() {
             return Ok(Area::empty(self.cells));

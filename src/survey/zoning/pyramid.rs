@@ -15,7 +15,7 @@ use crate::store::{Run, Store, Tile};
 /// A tile is counted on cells this many levels below it: 256 along a side.
 const TILE_LEVELS: u32 = 8;
 const TILE_SIDE: usize = 1 << TILE_LEVELS;
-/// With up to twelve points for each cell, next to none is crowded, and one pass over the tile does.
+/// With up to twelve points for each cell, hardly any part of a tile has to be counted again on finer cells.
 const TILE_POINTS: f64 = (12 * TILE_SIDE * TILE_SIDE) as f64;
 /// Tiles stop here, where cells are a millimetre on a survey of 4,000 km.
 const DEEPEST_TILE: u32 = 24;
@@ -139,7 +139,7 @@ impl Counter<'_> {
             total += points.len() as u64;
             locator.each_cell(points, |cell, _| counts[cell] = counts[cell].saturating_add(1));
         })?;
-        // Only a cell with four times the least can be filled all over by finer ones.
+        // A cell needs four times `least` points for all its quarters to be filled. Only then are finer cells counted.
         let is_crowded = |quarter: &Tile| {
             let (all, part) = (tile.key.cells(TILE_SIDE), quarter.key.cells(TILE_SIDE / 2));
             let mut rows = all.shared_rows(&part).map(|[row, _]| row);
