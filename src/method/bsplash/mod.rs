@@ -1,12 +1,12 @@
 //! `bsplash`: three-stage interpolation (Foley, 1984), which passes through every point and is C2.
 //!
-//! Local quadratics give the values at the nodes of a grid, the natural bicubic spline joins those, and a
+//! Local polynomials give the values at the nodes of a grid, the natural bicubic spline joins those, and a
 //! Shepard interpolant of what is left takes the surface through the points. The global form is the paper's.
 //! The local form has an even grid, and weights that end after a few points, so that it is made tile by tile.
 
 mod bicubic;
+mod first_stage;
 mod grid;
-mod quadratic;
 mod shepard;
 mod surface;
 #[cfg(test)]
@@ -15,13 +15,14 @@ mod tests;
 use serde_json::json;
 
 use super::nodes::{DUPLICATES, Duplicates, Nodes};
-use super::search::Search;
+use super::search::{Search, ladder};
 use super::{BY_PLACE, Fitted, Fitter, Method, Settings, Task, entries, parameter};
 use crate::error::{Error, Result};
 use crate::geometry::Rect;
 use crate::store::Nearest;
-use crate::survey::Trials;
+use crate::survey::{Score, Trials};
 use crate::texture::Sensitivity;
+use first_stage::FirstStage;
 use grid::GridLines;
 use surface::{BsplashShape, BsplashSurface};
 
@@ -35,8 +36,12 @@ pub const METHOD: Method = Method {
         ),
         parameter("spacing", "local: distance between grid lines, in map units [default: the point spacing]"),
         parameter(
+            "degree",
+            "of the local fits: 2 as in the paper, or 3 [default: 3 if hold-out shows smooth, exact data; 2 if kappa or form=global is given]",
+        ),
+        parameter(
             "kappa",
-            "a quadratic gives way to a plane if it amplifies the heights by more than this; inf also lets values leave their points' range [default: 8 if global, else by hold-out]",
+            "a local fit gives way to a lower degree if it amplifies the heights by more than this; inf also lets values leave their points' range [default: 100 for degree 3; else 8 if global, or by hold-out]",
         ),
         DUPLICATES,
         BY_PLACE,
@@ -57,10 +62,17 @@ const FINEST_SPACINGS: f64 = 1.0 / 4.0;
 /// The limit on noise amplification in the global form. The paper does not state its test for a singular fit, so
 /// this value was fitted to reproduce Foley's table of errors.
 const PAPERS_KAPPA: f64 = 8.0;
+/// Cubics are for data with next to no noise, and must reach the grid's outer lines, a step beyond the points.
+const CUBIC_KAPPA: f64 = 100.0;
+/// They take several times as long, so they must lower the error by this share. Among noisy points they never do.
+const CUBIC_GAIN: f64 = 0.3;
+/// Fewer points withhold too few to show that.
+const FEWEST_FOR_CUBICS: u64 = 150;
 
 struct Choices {
     is_global: Option<bool>,
     spacing: Option<f64>,
+    degree: Option<usize>,
     kappa: Option<f64>,
     duplicates: Duplicates,
 }
@@ -75,6 +87,7 @@ impl Choices {
         Ok(Self {
             is_global: is_global.or(spacing.map(|_| false)),
             spacing,
+            degree: settings.count("degree", 2..=3)?,
             kappa: settings.number("kappa", 1.0..=f64::INFINITY)?,
             duplicates: Duplicates::read(settings)?,
         })
@@ -100,23 +113,37 @@ impl Choices {
         task.check_step(step, FINEST_SPACINGS)?;
         Ok(GridLines::Local(task.cloud.lattice(step)))
     }
+
+    /// As given, or else what predicts withheld points best. Noise wants a low degree and a low limit.
+    fn first_stage(&self, task: &Task, is_global: bool) -> Result<FirstStage> {
+        let cubic = FirstStage { degree: 3, kappa: self.kappa.unwrap_or(CUBIC_KAPPA) };
+        let kappa = self.kappa.or(is_global.then_some(PAPERS_KAPPA));
+        let degree = self.degree.or((task.cloud.store.len() < FEWEST_FOR_CUBICS).then_some(2));
+        match (degree, kappa) {
+            (Some(3), _) => return Ok(cubic),
+            (Some(degree), Some(kappa)) => return Ok(FirstStage { degree, kappa }),
+            _ => {}
+        }
+        let trials = Trials::draw(task.runtime, task.cloud, Trials::USUAL)?;
+        let quadratic =
+            |[rung]: [i32; 1]| FirstStage { degree: 2, kappa: kappa.unwrap_or(1.0 + f64::from(rung).exp2()) };
+        let mut search = Search::new([0], [ladder(&kappa, -3..=4)], |rungs| score(&trials, quadratic(rungs)));
+        search.walk_either_way([1], 0.002)?;
+        let is_smooth =
+            degree.is_none() && score(&trials, cubic)?.rms < (1.0 - CUBIC_GAIN) * search.best()?.rms;
+        Ok(if is_smooth { cubic } else { quadratic(search.rungs) })
+    }
 }
 
-/// The limit with which the first stage predicts withheld points best. Noise wants a low one.
-fn choose_kappa(task: &Task) -> Result<f64> {
-    let (trials, kappa) =
-        (Trials::draw(task.runtime, task.cloud, Trials::USUAL)?, |rung: i32| 1.0 + f64::from(rung).exp2());
-    let mut search = Search::new([0], [-3..=4], |[rung]| {
-        trials.score(|nearest: &mut Nearest, trial| {
-            let places = Vec::from_iter(trial.withheld.iter().map(|point| [point.x, point.y]));
-            nearest.search_among(&trial.fitted, &places, quadratic::NEIGHBOURS);
-            let mut heights = Vec::new();
-            quadratic::fit(nearest, &places, kappa(rung), |_, estimate| heights.push(estimate.height));
-            Ok(heights)
-        })
-    });
-    search.walk_either_way([1], 0.002)?;
-    Ok(kappa(search.rungs[0]))
+/// How well the first stage alone predicts the withheld points.
+fn score(trials: &Trials, first_stage: FirstStage) -> Result<Score> {
+    trials.score(|nearest: &mut Nearest, trial| {
+        let places = Vec::from_iter(trial.withheld.iter().map(|point| point.place()));
+        nearest.search_among(&trial.fitted, &places, first_stage.neighbours());
+        let mut heights = Vec::new();
+        first_stage.estimate(nearest, &places, |_, estimate| heights.push(estimate.height));
+        Ok(heights)
+    })
 }
 
 impl Fitter for Choices {
@@ -124,23 +151,25 @@ impl Fitter for Choices {
         Some(Sensitivity::Smoothing)
     }
 
+    /// Whoever asks for the paper's form, or gives the parameters of a report of 0.1.0, expects quadratics.
+    fn implied(&self) -> Option<(&'static str, &'static str)> {
+        (self.degree.is_none() && (self.kappa.is_some() || self.is_global == Some(true)))
+            .then_some(("degree", "2"))
+    }
+
     fn fit(&self, task: &Task) -> Result<Fitted> {
         let nodes = Nodes::of(task, self.duplicates)?;
         let grid = task.choose("grid", |task| self.grid(task, &nodes))?;
-        let kappa = match self.kappa {
-            Some(kappa) => kappa,
-            None if grid.is_global() => PAPERS_KAPPA,
-            None => task.choose("kappa", choose_kappa)?,
-        };
+        let first_stage = task.choose("first stage", |task| self.first_stage(task, grid.is_global()))?;
         let mut parameters = entries(match grid.is_global() {
             true => json!({ "form": "global" }),
             false => json!({ "form": "local", "spacing": grid.widest_step() }),
         });
         parameters
-            .extend(entries(json!({ "kappa": super::number(kappa), "duplicates": self.duplicates.name() })));
+            .extend(entries(json!({ "degree": first_stage.degree, "kappa": super::number(first_stage.kappa), "duplicates": self.duplicates.name() })));
         let (details, count) = (nodes.details(task)?, nodes.store.len());
         let shape = BsplashShape { grid, tiling: nodes.tiling.clone(), spacing: task.cloud.spacing };
-        let surface = BsplashSurface::fit(task, shape, nodes, kappa)?;
+        let surface = BsplashSurface::fit(task, shape, nodes, first_stage)?;
         Ok(Fitted {
             coefficients: count + surface.grid_nodes(&task.cloud.bounds().intersection(&task.domain())),
             surface: Box::new(surface),

@@ -6,8 +6,8 @@ use std::cell::OnceCell;
 use serde::{Deserialize, Serialize};
 
 use super::bicubic::Bicubic;
+use super::first_stage::{Estimate, FirstStage};
 use super::grid::GridLines;
-use super::quadratic::{self, Estimate};
 use super::shepard::{self, Shepard, ShepardNode};
 use crate::error::{Error, Result};
 use crate::geometry::{Key, Point, Rect, Window};
@@ -55,7 +55,7 @@ impl BsplashShape {
         nearest: &mut Nearest,
         store: &Store,
         backdrop: &Spline,
-        kappa: f64,
+        first_stage: FirstStage,
         key: Key,
         values: &mut Vec<f64>,
     ) -> Result<()> {
@@ -63,9 +63,9 @@ impl BsplashShape {
         let places = Vec::from_iter(window.keys().map(|key| self.grid.node(key)));
         let nudged =
             Vec::from_iter(places.iter().map(|[x, y]| [x + NUDGE[0] * spacing, y + NUDGE[1] * spacing]));
-        nearest.search(store, &nudged, self.query(quadratic::NEIGHBOURS, VOID_SPACINGS[2]))?;
+        nearest.search(store, &nudged, self.query(first_stage.neighbours(), VOID_SPACINGS[2]))?;
         backdrop_values(backdrop, &self.grid, &window, values)?;
-        quadratic::fit(nearest, &places, kappa, |number, Estimate { height, is_mean }| {
+        first_stage.estimate(nearest, &places, |number, Estimate { height, is_mean }| {
             let squared = if self.grid.is_global() { 0.0 } else { nearest.of(number)[0].squared_distance };
             if !is_mean {
                 let is_near = squared < (VOID_SPACINGS[0] * spacing).powi(2);
@@ -123,7 +123,7 @@ pub struct BsplashSurface {
 }
 
 impl BsplashSurface {
-    pub fn fit(task: &Task, shape: BsplashShape, nodes: Nodes, kappa: f64) -> Result<Self> {
+    pub fn fit(task: &Task, shape: BsplashShape, nodes: Nodes, first_stage: FirstStage) -> Result<Self> {
         let (runtime, grid) = (task.runtime, &shape.grid);
         let backdrop = task.backdrop(2.0 * shape.spacing.max(grid.widest_step()))?;
         let (keys, addresses) = match grid {
@@ -142,7 +142,7 @@ impl BsplashSurface {
         };
         let (own, store, below) = (shape.clone(), nodes.store.clone(), backdrop.clone());
         let grid = move |nearest: &mut Nearest, key, values: &mut _| {
-            own.grid_values(nearest, &store, &below, kappa, key, values)
+            own.grid_values(nearest, &store, &below, first_stage, key, values)
         };
         let (values, own) =
             (Blocks::build_on_demand(runtime, "gridding", &keys, grid, |()| {})?, shape.clone());

@@ -1,4 +1,4 @@
-use crate::geometry::Point;
+use crate::geometry::{Point, Rect};
 use crate::method::testing::*;
 
 const FORMS: [&str; 2] = ["global", "local"];
@@ -51,4 +51,32 @@ fn the_surface_is_c2_across_grid_lines_tiles_and_points() {
             }
         }
     }
+}
+
+#[test]
+fn smooth_exact_data_gets_cubics_and_noisy_data_the_papers_quadratics() {
+    for seed in 0..4 {
+        let fitted = fit("bsplash", &[], &scatter(1000, seed, franke));
+        let patch = fitted.surface.patch(&Rect::from_edges([0.0, 0.0, 1.0, 1.0])).unwrap();
+        let squares: f64 =
+            scatter(5000, 9, franke).iter().map(|p| (patch.height(p.x, p.y) - p.z).powi(2)).sum();
+        assert!((squares / 5000.0).sqrt() < 1e-3 && fitted.parameters["degree"] == 3, "{seed}: {squares}");
+    }
+    let noisy = scatter(1000, 1, |x, y| franke(x, y) + 0.02 * (1e4 * x).sin());
+    assert_eq!(fit("bsplash", &[], &noisy).parameters["degree"], 2);
+    assert_eq!(fit("bsplash", &[("kappa", "8")], &scatter(1000, 1, franke)).parameters["degree"], 2);
+}
+
+#[test]
+fn cubics_are_reproduced_with_a_degree_of_three() {
+    let cubic = |x: f64, y: f64| (x - 0.7 * y).powi(3) + x * y;
+    let fitted = fit("bsplash", &[("degree", "3"), ("kappa", "inf")], &scatter(900, 2, cubic));
+    let is_near = |p: &Point| (evaluate(&*fitted.surface, p.x, p.y).z - p.z).abs() < 1e-6;
+    // The natural spline has no bend at its ends, which shows near them.
+    assert!(
+        scatter(200, 3, cubic)
+            .iter()
+            .filter(|p| (p.x - 0.5).abs().max((p.y - 0.5).abs()) < 0.25)
+            .all(is_near)
+    );
 }
