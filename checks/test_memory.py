@@ -76,14 +76,18 @@ def test_shuffled_points_give_the_same_values(survey, survey_dem, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("budget", "solver"), [(128, "iterative"), (400, "sparse")])
-def test_rbf_keeps_its_solver_within_the_budget(budget, solver, survey, tmp_path):
-    outputs = ["-o", tmp_path / "dem.tif", "--report", tmp_path / "report.json"]
+@pytest.mark.parametrize(
+    ("budget", "options", "solver"), [(128, [], "iterative"), (400, ["--set=centres=10000"], "sparse")]
+)
+def test_rbf_keeps_its_solver_within_the_budget(budget, options, solver, survey, tmp_path):
+    outputs = ["-o", tmp_path / "dem.tif", "--report", tmp_path / "report.json", *options]
     assert (
         peak("grid", survey(500), *outputs, "--method", "rbf", "--memory", f"{budget}M", "--threads", 32)
         < budget
     )
-    assert json.loads((tmp_path / "report.json").read_text())["details"]["solver"] == solver
+    report = json.loads((tmp_path / "report.json").read_text())
+    assert report["details"]["solver"] == solver
+    assert any("--memory holds only" in warning for warning in report["warnings"]) == (not options)
 
 
 @pytest.mark.slow

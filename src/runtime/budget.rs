@@ -57,7 +57,12 @@ impl Budget {
 
     /// The memory in MiB that a solver of `bytes` needs, if that is more than there is.
     pub fn memory_for_solver(&self, bytes: u64) -> Option<u64> {
-        (bytes > self.solver_bytes).then(|| (FIXED + 2 * bytes).div_ceil(MIB))
+        (bytes > self.solver_bytes).then(|| Self::memory_of_solver(bytes))
+    }
+
+    /// The least memory in MiB that has a solver's share of `bytes`.
+    pub fn memory_of_solver(bytes: u64) -> u64 {
+        (FIXED + 2 * bytes).div_ceil(MIB)
     }
 
     /// The memory in MiB that an index of `bytes` needs, if that is more than there is.

@@ -12,7 +12,7 @@ pub const Y0: f64 = 5_000_000.0;
 /// The methods that every promise is tested with.
 pub const METHODS: [&str; 6] = ["bspline", "bezier", "thb", "rbf", "hermite", "bsplash"];
 
-/// For a large survey, on which `rbf` would take 10,000 centres and longer than all other methods together.
+/// For a large survey, on which `rbf` would take many centres, and longer than all other methods together.
 pub fn method_flags(method: &str) -> String {
     format!("--method {method} {}", if method == "rbf" { "--set centres=2100" } else { "" })
 }

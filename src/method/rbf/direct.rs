@@ -52,7 +52,7 @@ pub fn dense(runtime: &Runtime, normal: &Normal, radial: usize) -> Result<(Vec<f
             let is_sharp = (0..radial).all(|i| factor[(i, i)].powi(2) > LEAST_PIVOT * normal.diagonal[i]);
             let solve =
                 |vector: MatMut<f64>| llt::solve::solve_in_place(factor.as_ref(), vector, Par::Seq, stack);
-            return Ok((refined(runtime, normal, solve)?, is_sharp));
+            return Ok((refined(runtime, normal, radial, solve)?, is_sharp));
         }
     }
     Err(unsolvable())
@@ -100,7 +100,7 @@ pub fn sparse(runtime: &Runtime, normal: &Normal, radial: usize, bytes: usize) -
             stack,
             Default::default(),
         ) {
-            return refined(runtime, normal, |vector| {
+            return refined(runtime, normal, radial, |vector| {
                 llt.solve_in_place_with_conj(Conj::No, vector, Par::Seq, stack)
             })
             .map(Some);
@@ -109,11 +109,18 @@ pub fn sparse(runtime: &Runtime, normal: &Normal, radial: usize, bytes: usize) -
     Err(unsolvable())
 }
 
-fn refined(runtime: &Runtime, normal: &Normal, mut solve: impl FnMut(MatMut<f64>)) -> Result<Vec<f64>> {
+/// Takes back the ridge on the radial functions. That on the slopes stays, so that all the solvers solve the same system.
+fn refined(
+    runtime: &Runtime,
+    normal: &Normal,
+    radial: usize,
+    mut solve: impl FnMut(MatMut<f64>),
+) -> Result<Vec<f64>> {
     let mut solve = |vector: &mut [f64]| solve(MatMut::from_column_major_slice_mut(vector, normal.size(), 1));
     let mut solution = normal.right_side.clone();
     solve(&mut solution);
-    let mut excess: Vec<f64> = normal.right_side.iter().map(|value| -value).collect();
+    let terms = ridge(normal, radial, 0.0).into_iter().zip(&solution).zip(&normal.right_side);
+    let mut excess = Vec::from_iter(terms.map(|((ridge, value), wanted)| ridge * value - wanted));
     normal.multiply(runtime, &solution, &mut excess)?;
     solve(&mut excess);
     solution.iter_mut().zip(excess).for_each(|(value, excess)| *value -= excess);

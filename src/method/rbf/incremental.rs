@@ -6,7 +6,7 @@
 use serde_json::{Value, json};
 
 use super::basis::Place;
-use super::layout::Ground;
+use super::layout::CentreRegion;
 use super::{Solution, distinct};
 use crate::error::Result;
 use crate::geometry::{Key, Lattice, Point, Rect, Window};
@@ -36,13 +36,13 @@ pub struct GrowthLimits {
 /// Returns the last fit, a row for each level, and the first sigma.
 pub fn grow(
     task: &Task,
-    ground: &Ground,
+    region: &CentreRegion,
     goal: &GrowthLimits,
     fit: impl Fn(&Task, Vec<Place>) -> Result<Solution>,
 ) -> Result<(Solution, Vec<Value>, f64)> {
-    let lattice = task.cloud.lattice(task.cloud.spacing.max(ground.bounds.extent() / MOST_ACROSS));
-    let pixels = Pixels { task, lattice, window: lattice.window(&ground.bounds).grown(PADDING) };
-    let first_sigma = goal.sigma.unwrap_or(FIRST_SIGMA * ground.bounds.extent());
+    let lattice = task.cloud.lattice(task.cloud.spacing.max(region.bounds.extent() / MOST_ACROSS));
+    let pixels = Pixels { task, lattice, window: lattice.window(&region.bounds).grown(PADDING) };
+    let first_sigma = goal.sigma.unwrap_or(FIRST_SIGMA * region.bounds.extent());
     let mut sigma = (first_sigma / lattice.step[0]).clamp(LAST_SIGMA, MOST_ACROSS);
 
     let blurred_sum = |name: &str, value: fn(&Point, f64) -> f64| {
@@ -50,7 +50,7 @@ pub fn grow(
     };
     let (heights, counts) = (blurred_sum("heights", |point, _| point.z)?, blurred_sum("counts", |_, _| 1.0)?);
     let terrain: Vec<f64> = heights.iter().zip(counts).map(|(sum, count)| sum / count).collect();
-    let mut centres = distinct(ground.corners().to_vec());
+    let mut centres = distinct(region.corners().to_vec());
     pixels.add(&mut centres, &pixels.stationary(&terrain), (goal.centres / 2).saturating_sub(4), sigma);
 
     let mut levels = Vec::new();

@@ -19,7 +19,7 @@ const RIDGE: f64 = 1e-13;
 const MOST_NEIGHBOURS: usize = 24;
 const CANDIDATES: usize = 96;
 /// The iteration ends when a step gains this many decimal digits less than the first step did.
-const DIGITS: f64 = 7.0;
+const DIGITS: f64 = 8.0;
 const MOST_STEPS: usize = 5000;
 
 /// The rows of G, each padded to `width`.

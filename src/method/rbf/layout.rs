@@ -6,7 +6,7 @@ use super::basis::Place;
 use crate::error::Result;
 use crate::geometry::{Key, Lattice, Rect, Window};
 use crate::method::Task;
-use crate::numeric::{Random, hash};
+use crate::numeric::{Random, hash_cell};
 use crate::survey::Cloud;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -32,16 +32,16 @@ impl CentreLayout {
     }
 }
 
-/// The ground that centres are spread over: the bounds of the points, or if those are mostly empty, the
+/// The region that centres are spread over: the bounds of the points, or if those are mostly empty, the
 /// parts of them near a point.
-pub struct Ground {
+pub struct CentreRegion {
     pub bounds: Rect,
     parts: Vec<Rect>,
     /// No side is shorter than this, so that a line of points has an area.
     least_side: f64,
 }
 
-impl Ground {
+impl CentreRegion {
     /// Parts reach this many point spacings from the points, which covers the voids that are filled by default.
     const MARGIN: usize = 64;
 
@@ -50,15 +50,15 @@ impl Ground {
         let lattice = cloud.lattice(cloud.spacing);
         let keys = cloud.store.blocks(task.runtime, "ground", &lattice, Self::MARGIN, Self::MARGIN)?;
         let parts = keys.into_iter().map(|key| lattice.rect(&key.cells(Self::MARGIN)).intersection(&bounds));
-        let mut ground = Self {
+        let mut region = Self {
             bounds,
             parts: parts.filter(|part| !part.is_empty()).collect(),
             least_side: cloud.spacing,
         };
-        if ground.area() > ground.area_of(&bounds) / 2.0 {
-            ground.parts = vec![bounds];
+        if region.area() > region.area_of(&bounds) / 2.0 {
+            region.parts = vec![bounds];
         }
-        Ok(ground)
+        Ok(region)
     }
 
     fn area_of(&self, rect: &Rect) -> f64 {
@@ -92,8 +92,8 @@ impl Ground {
         };
         let all = Window { col: 0, row: 0, cols, rows };
         let nodes = |part: &Rect| lattice.window(&part.grown(1e-6 * spacing)).intersection(&all).keys();
-        let place = |Key { row, col }: Key| {
-            let mut random = Random::new(hash([col as u64, row as u64]));
+        let place = |key @ Key { row, col }: Key| {
+            let mut random = Random::new(hash_cell(key));
             let [u, v] = [col, row].map(|node| node as f64 + jitter * (2.0 * random.uniform() - 1.0));
             lattice.position(u, v)
         };
@@ -125,8 +125,7 @@ pub fn subset(cloud: &Cloud, count: usize) -> Result<Vec<Place>> {
     let mut highest = u64::MAX;
     cloud.store.visit(&Rect::EVERYWHERE, |points| {
         for point in points {
-            let key = fine.key(point.x, point.y);
-            let lot = hash([key.col as u64, key.row as u64]);
+            let lot = hash_cell(fine.key(point.x, point.y));
             if lot < highest {
                 drawn.insert(lot, [point.x, point.y]);
                 if drawn.len() > count {

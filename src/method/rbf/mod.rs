@@ -1,10 +1,11 @@
-//! `rbf`: least squares with radial functions at a few thousand centres (Majdisova, Skala and Smolik, 2016–2019).
+//! `rbf`: least squares with radial functions at fewer centres than points (Majdisova, Skala and Smolik, 2016–2019).
 //!
 //! It is the one global method: its system is solved in one piece, in a share of the memory kept for that.
 //! The plane of linear reproduction has no side conditions, which is the papers' consistent form.
 
 mod anchors;
 mod basis;
+mod density;
 mod direct;
 mod incremental;
 mod iterative;
@@ -18,7 +19,8 @@ mod tests;
 use std::path::Path;
 
 use basis::{Basis, Place, Radial};
-use layout::{CentreLayout, Ground};
+use density::CentreDensity;
+use layout::{CentreLayout, CentreRegion};
 use normal::{Normal, Problem};
 use serde_json::{Map, Value, json};
 use surface::{LinearPart, RbfSurface};
@@ -31,15 +33,14 @@ use crate::runtime::Runtime;
 use crate::source::text::Table;
 use crate::spline::Spline;
 use crate::surface::Patch;
-use crate::survey::Zone;
 
 pub const METHOD: Method = Method {
     name: "rbf",
-    summary: "least squares with radial functions: one formula with a few thousand terms",
+    summary: "least squares with radial functions: one formula for the whole survey",
     parameters: &[
         parameter(
             "centres",
-            "how many; a grid rounds it [default: a tenth of the points, up to 10,000; 1,000 if dense]",
+            "how many; a grid rounds it [default: a tenth to a third of the points by hold-out, up to 250,000 and to what --memory holds; with a dense kernel a tenth, up to 1,000]",
         ),
         parameter(
             "layout",
@@ -74,17 +75,14 @@ pub const METHOD: Method = Method {
 };
 
 const MOST_CENTRES: usize = 20_000_000;
-/// By default: points for each centre, and the most centres with a compact kernel and with a dense one.
-const POINTS_PER_CENTRE: u64 = 10;
-const USUAL_CENTRES: [usize; 2] = [10_000, 1000];
-/// An uneven survey gets more centres if up to this many times the usual resolve the bulk of its points.
-const MOST_RAISED: usize = 6;
 /// Up to this many centres, a dense solve is the quicker.
 const DENSE_CENTRES: usize = 2000;
 /// A job that needs more arithmetic operations than this is refused. They take one core some hours.
 const MOST_OPERATIONS: f64 = 2e14;
 /// The memory for one centre: its place, its node of the R-tree, its anchor, its columns and the solver's vectors.
 const BYTES_PER_CENTRE: usize = 280;
+/// With as much again for the preconditioner.
+const BYTES_PER_COMPACT_CENTRE: usize = 2 * BYTES_PER_CENTRE;
 /// The most bytes for one block's sums. It leaves room in a worker's share for the block's points and packed rows.
 const MOST_BLOCK_BYTES: usize = 6 << 20;
 
@@ -141,53 +139,31 @@ impl Choices {
         })
     }
 
-    /// The default number of centres for an even survey.
-    fn usual_count(&self, points: u64) -> usize {
-        let most = USUAL_CENTRES[usize::from(!self.kernel.is_compact())];
-        (points / POINTS_PER_CENTRE).max(points.min(100)).min(most as u64) as usize
-    }
-
-    /// How far apart the centres would be if a band were the whole survey.
-    fn spacing_alone(&self, band: &Zone) -> f64 {
-        band.spacing * (band.points as f64 / self.usual_count(band.points) as f64).sqrt()
-    }
-
-    fn count(&self, task: &Task, ground: &Ground) -> usize {
-        let mut usual = self.usual_count(task.cloud.store.len());
-        if let Some(bulk) = task.bulk().filter(|_| self.kernel.is_compact()) {
-            let needed = (ground.spacing(usual) / self.spacing_alone(bulk)).powi(2) * usual as f64;
-            if needed <= (MOST_RAISED * usual) as f64 {
-                usual = usual.max(needed as usize);
-            }
-        }
-        self.file.as_ref().map(|file| file.1.len()).or(self.centres).unwrap_or(usual)
-    }
-
-    fn radial(&self, ground: &Ground, count: usize) -> Radial {
+    fn radial(&self, region: &CentreRegion, count: usize) -> Radial {
         let scale = match self.kernel {
             // Wider support is more accurate, and more than a large system can afford.
             kernel if kernel.is_compact() => {
-                (6.0 * (2e4 / count as f64).powf(0.25)).clamp(3.5, 6.0) * ground.spacing(count)
+                (6.0 * (2e4 / count as f64).powf(0.25)).clamp(3.5, 6.0) * region.spacing(count)
             }
-            Kernel::Polyharmonic(_) => ground.bounds.extent(),
-            Kernel::Gaussian | Kernel::Multiquadric => 1.5 * ground.spacing(count),
-            _ => 2.5 * ground.spacing(count),
+            Kernel::Polyharmonic(_) => region.bounds.extent(),
+            Kernel::Gaussian | Kernel::Multiquadric => 1.5 * region.spacing(count),
+            _ => 2.5 * region.spacing(count),
         };
         Radial { kernel: self.kernel, alpha: self.alpha.unwrap_or(scale.recip()) }
     }
 
     /// Refuses a job that would not fit or would take hours, before any of it is done.
-    fn check_cost(&self, task: &Task, ground: &Ground, count: usize) -> Result<()> {
-        let (reach, is_compact) = (self.radial(ground, count).reach(), self.kernel.is_compact());
+    fn check_cost(&self, task: &Task, region: &CentreRegion, count: usize) -> Result<()> {
+        let (reach, is_compact) = (self.radial(region, count).reach(), self.kernel.is_compact());
         let remedy = if is_compact { "raise `alpha`" } else { "use a compact kernel such as wendland_3_1" };
-        let bytes = count * if is_compact { 2 * BYTES_PER_CENTRE } else { BYTES_PER_CENTRE + 8 * count };
+        let bytes = count * if is_compact { BYTES_PER_COMPACT_CENTRE } else { BYTES_PER_CENTRE + 8 * count };
         if let Some(memory) = task.runtime.budget().memory_for_solver(bytes as u64) {
             let remedy = if is_compact { String::new() } else { format!(", or {remedy}") };
             return Err(Error::Usage(format!(
                 "{count} centres need --memory {memory}M; give that or fewer `centres`{remedy}"
             )));
         }
-        let overlapping = (4.6 * (reach / ground.spacing(count)).powi(2)).min(count as f64);
+        let overlapping = (4.6 * (reach / region.spacing(count)).powi(2)).min(count as f64);
         if task.cloud.store.len() as f64 * overlapping.powi(2) > MOST_OPERATIONS {
             return Err(Error::Usage(format!(
                 "with {overlapping:.0} functions over each point, this fit would take hours; use fewer `centres`, or {remedy}"
@@ -199,21 +175,21 @@ impl Choices {
     fn solve(
         &self,
         task: &Task,
-        ground: &Ground,
+        region: &CentreRegion,
         backdrop: &Spline,
         centres: Vec<Place>,
     ) -> Result<Solution> {
         let (runtime, cloud, count) = (task.runtime, task.cloud, centres.len());
-        let basis = Basis::new(self.radial(ground, count), centres);
+        let basis = Basis::new(self.radial(region, count), centres);
         let weight = self.anchor * cloud.store.len() as f64 / count as f64;
         let anchors = match weight > 0.0 {
-            true => anchors::drop_onto(backdrop, task, &basis, ground.spacing(count), weight)?,
+            true => anchors::drop_onto(backdrop, task, &basis, region.spacing(count), weight)?,
             false => Vec::new(),
         };
         let mut plane = self.linear.then(|| {
             let (frame, [x, y]) = (
-                Lattice { origin: ground.bounds.centre(), step: [ground.bounds.extent(); 2] },
-                ground.bounds.centre(),
+                Lattice { origin: region.bounds.centre(), step: [region.bounds.extent(); 2] },
+                region.bounds.centre(),
             );
             let trend = backdrop.shape.trend.sample(x, y);
             LinearPart { frame, coefficients: [trend.z, trend.dx * frame.step[0], trend.dy * frame.step[1]] }
@@ -233,7 +209,7 @@ impl Choices {
         details.extend(steps.map(|steps| ("steps".into(), steps.into())));
         let coefficients = plane.iter_mut().flat_map(|plane| &mut plane.coefficients);
         coefficients.zip(&weights[count..]).for_each(|(coefficient, more)| *coefficient += more);
-        let side = (4.0 * basis.radial.reach()).min(ground.bounds.extent() / 4.0).max(cloud.spacing);
+        let side = (4.0 * basis.radial.reach()).min(region.bounds.extent() / 4.0).max(cloud.spacing);
         let surface = RbfSurface::new(runtime, &basis, &weights, plane, cloud.lattice(side))?;
         Ok(Solution { surface, centres: count, alpha: basis.radial.alpha, details })
     }
@@ -241,18 +217,23 @@ impl Choices {
 
 impl Fitter for Choices {
     fn fit(&self, task: &Task) -> Result<Fitted> {
-        let ground = Ground::of(task)?;
-        let count = self.count(task, &ground);
-        self.check_cost(task, &ground, count)?;
+        let region = CentreRegion::of(task)?;
+        let given = self.file.as_ref().map(|file| file.1.len()).or(self.centres);
+        let density = match given.is_none() && self.kernel.is_compact() {
+            true => CentreDensity::by_holdout(task)?,
+            false => CentreDensity::sparsest(self.kernel),
+        };
+        let count = given.map_or_else(|| density.count(task, &region), Ok)?;
+        self.check_cost(task, &region, count)?;
         if self.file.is_none()
             && [CentreLayout::Grid, CentreLayout::Jittered, CentreLayout::Halton].contains(&self.layout)
         {
-            task.check_resolution("rbf", ground.spacing(count), |band| self.spacing_alone(band));
+            task.check_resolution("rbf", region.spacing(count), |band| density.spacing_alone(band));
         }
-        let backdrop = task.backdrop(ground.spacing(count).max(2.0 * task.cloud.spacing))?;
+        let backdrop = task.backdrop(region.spacing(count).max(2.0 * task.cloud.spacing))?;
         let solve = |task: &Task, mut centres: Vec<Place>| {
-            centres.extend(ground.corners().into_iter().filter(|_| self.corners));
-            self.solve(task, &ground, &backdrop, distinct(centres))
+            centres.extend(region.corners().into_iter().filter(|_| self.corners));
+            self.solve(task, &region, &backdrop, distinct(centres))
         };
         let mut parameters = entries(match &self.file {
             Some((path, _)) => json!({ "file": path }),
@@ -261,9 +242,9 @@ impl Fitter for Choices {
         let mut alpha = self.alpha;
         let solution = match (&self.file, self.layout) {
             (Some((_, centres)), _) => solve(task, centres.clone())?,
-            (_, CentreLayout::Grid) => solve(task, ground.grid(count, 0.0))?,
-            (_, CentreLayout::Jittered) => solve(task, ground.grid(count, 0.25))?,
-            (_, CentreLayout::Halton) => solve(task, ground.halton(count))?,
+            (_, CentreLayout::Grid) => solve(task, region.grid(count, 0.0))?,
+            (_, CentreLayout::Jittered) => solve(task, region.grid(count, 0.25))?,
+            (_, CentreLayout::Halton) => solve(task, region.halton(count))?,
             (_, CentreLayout::Subset) => {
                 solve(task, task.choose("centres", |task| layout::subset(task.cloud, count))?)?
             }
@@ -273,7 +254,7 @@ impl Fitter for Choices {
                     tolerance: self.tolerance,
                     sigma: self.sigma,
                 };
-                let (mut solution, levels, sigma) = incremental::grow(task, &ground, &goal, solve)?;
+                let (mut solution, levels, sigma) = incremental::grow(task, &region, &goal, solve)?;
                 solution.details.insert("levels".into(), levels.into());
                 parameters.insert("filter_width".into(), sigma.into());
                 solution

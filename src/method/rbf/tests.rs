@@ -23,7 +23,7 @@ fn every_block_size_equals_a_dense_qr() {
             ("linear", linear),
         ];
         let (centres, choices) = with_task(&settings, &points, |task, settings| {
-            (Ground::of(task).unwrap().halton(60), Choices::read(settings).unwrap())
+            (CentreRegion::of(task).unwrap().halton(60), Choices::read(settings).unwrap())
         });
         let design = |points: &[Point]| {
             faer::Mat::from_fn(points.len(), if choices.linear { 63 } else { 60 }, |i, j| {
@@ -49,8 +49,8 @@ fn every_block_size_equals_a_dense_qr() {
 #[test]
 fn the_four_solvers_agree() {
     with_task(&[], &scatter(9000, 3, franke), |task, _| {
-        let (runtime, ground) = (task.runtime, Ground::of(task).unwrap());
-        let basis = Basis::new(Radial { kernel: Kernel::Wendland(3, 1), alpha: 6.0 }, ground.grid(600, 0.25));
+        let (runtime, region) = (task.runtime, CentreRegion::of(task).unwrap());
+        let basis = Basis::new(Radial { kernel: Kernel::Wendland(3, 1), alpha: 6.0 }, region.grid(600, 0.25));
         let plane = Some(LinearPart { frame: task.cloud.lattice(1.0), coefficients: [0.0; 3] });
         let problem = Problem { cloud: task.cloud, basis: &basis, plane, anchors: &[] };
         let (normal, count) =
