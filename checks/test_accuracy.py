@@ -4,13 +4,16 @@ import json
 
 import numpy as np
 import pytest
-from common import DATA, error_against_truth, ground, sites, succeed, write_las
+from common import DATA, error_against_truth, ground, rms, sites, succeed, write_las
 from holdout import compare, cut_discs, pooled, split
-from methods import ratios_to_tin, share_within
+from methods import ratios_to_tin, share_within, valley
+from papers import lattice, on, trial
+from scipy.ndimage import laplace
 from uneven import crop
 
 # Larger sites are cropped to this. `scripts/holdout.py` and `scripts/methods.py` score them whole.
 MOST_POINTS = 50_000
+SMALL_SITES = ["hills.laz", "steep_banks.laz"]
 
 
 def test_the_default_beats_a_tin_and_knows_its_uncertainty(tmp_path):
@@ -53,3 +56,21 @@ def test_the_tin_of_validate_is_scipys(tmp_path):
         "validate", tmp_path / "fitted.las", "--checkpoints", tmp_path / "withheld.las", "--json"
     )
     assert json.loads(result)["methods"][-1]["rmse"] == pytest.approx(compare(parts, tmp_path).tin, rel=0.01)
+
+
+def test_thb_puts_no_lumps_at_the_rim_of_a_void():
+    probes, bends = lattice(49, -12, 12) + [55, 25], []
+    for seed in range(4):
+        random = np.random.default_rng(seed)
+        points = on(valley, 120 * random.random((14_000, 2)))
+        points[:, 2] += random.normal(0, 0.04, len(points))
+        kept = points[np.hypot(*(points[:, :2] - [55, 25]).T) > 10]
+        errors = trial(kept, on(valley, probes), "--method=thb").errors.reshape(49, 49)
+        bends.append(rms(laplace(errors)[1:-1, 1:-1]))
+    assert np.mean(bends) < 0.008
+
+
+def test_rbf_comes_near_a_tin_on_real_ground():
+    validations = [succeed("validate", DATA / "lidar" / name, "--method=rbf", "--json") for name in SMALL_SITES]
+    ratios = [rbf["rmse"] / tin["rmse"] for rbf, tin in (json.loads(text)["methods"] for text in validations)]
+    assert np.exp(np.mean(np.log(ratios))) < 1.15

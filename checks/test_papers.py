@@ -33,9 +33,9 @@ def test_thb_meets_the_papers_tolerances():
     assert peak.figures[0] <= 2e-3 and peak.report["coefficients"] <= 3000
 
 
-@pytest.mark.slow
-def test_a_model_is_a_tenth_of_its_points(tmp_path):
-    site = DATA / "lidar" / "open_slope.laz"
+@pytest.mark.parametrize(("name", "ratio"), [("lidar/open_slope.laz", 25), ("raw-lidar/delft.laz", 9.5)])
+def test_a_model_is_far_smaller_than_its_points(name, ratio, tmp_path):
+    site = DATA / name
     points = ground(site)
     report = report_of("fit", site, tmp_path / "site.tspl", "--tolerance", 0.25)
     assert np.mean(np.abs(papers.heights(tmp_path / "site.tspl", points) - points[:, 2]) <= 0.25) >= 0.999
@@ -45,7 +45,7 @@ def test_a_model_is_a_tenth_of_its_points(tmp_path):
     bare = laspy.LasData(header)
     bare.xyz = points
     bare.write(tmp_path / "bare.laz")
-    assert report["model_bytes"] <= (tmp_path / "bare.laz").stat().st_size / 10
+    assert report["model_bytes"] <= (tmp_path / "bare.laz").stat().st_size / ratio
 
 
 @pytest.mark.parametrize("kernel", papers.WENDLAND_ON_FRANKE)

@@ -29,7 +29,7 @@ pub fn contour(model: impl AsRef<Path>, output: impl AsRef<Path>, options: &Opti
     let (path, output) = (model.as_ref(), output.as_ref());
     let (terrain, description) = model::open(path)?;
     let job = Job::start(options, Some(output))?;
-    let data = description.domain.unwrap_or(description.bounds);
+    let data = description.extent();
     let raster = job.raster(&data, description.point_spacing.min(data.extent() / FEWEST_CELLS))?;
     job.hint_at_finer_cell(&raster, description.unevenness, &description.crs);
     job.check_outputs([path], &[(output, OutputKind::File(&["geojson", "json", "fgb"]))])?;

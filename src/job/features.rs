@@ -28,7 +28,7 @@ pub fn features(model: impl AsRef<Path>, output: impl AsRef<Path>, options: &Opt
     let (path, output) = (model.as_ref(), output.as_ref());
     let (terrain, description) = model::open(path)?;
     let job = Job::start(options, Some(output))?;
-    let raster = job.raster(&description.domain.unwrap_or(description.bounds), description.point_spacing)?;
+    let raster = job.raster(&description.extent(), description.point_spacing)?;
     job.hint_at_finer_cell(&raster, description.unevenness, &description.crs);
     job.check_outputs([path], &[(output, OutputKind::File(&["geojson", "json"]))])?;
     let [low, high] = description.heights;

@@ -89,8 +89,7 @@ pub fn info_of(origin: Origin, options: &Options) -> Result<Info> {
 
 fn describe_model(path: &Path) -> Result<Info> {
     let (_, description) = model::open(path)?;
-    let ([west, south, east, north], [low, high]) =
-        (description.domain.unwrap_or(description.bounds).edges(), description.heights);
+    let ([west, south, east, north], [low, high]) = (description.extent().edges(), description.heights);
     let model_bytes = path.metadata().ok().map(|metadata| metadata.len());
     let report = Report { output: path.to_owned(), model_bytes, ..Report::of_model(description) };
     Ok(Info {

@@ -49,3 +49,10 @@ pub struct Description {
     pub rms_error: f64,
     pub max_error: f64,
 }
+
+impl Description {
+    /// The bounds that it was fitted for, or else those of its points.
+    pub fn extent(&self) -> Rect {
+        self.domain.unwrap_or(self.bounds)
+    }
+}

@@ -53,11 +53,14 @@ pub fn open(path: &Path) -> Result<(Terrain, Description)> {
         )
     })?;
 
-    let tiles = directory
-        .layers
-        .iter()
-        .flat_map(|layer| layer.tiles.iter().map(|tile| (tile.1, layer.width.max(1))))
-        .collect();
+    let (mut tiles, mut next) = (Vec::new(), HEADER_BYTES);
+    for layer in &directory.layers {
+        for &(_, extent) in &layer.tiles {
+            let extent = if version >= 4 { Extent { offset: next, ..extent } } else { extent };
+            tiles.push((extent, layer.width));
+            next = extent.range().end;
+        }
+    }
     let archive: Arc<dyn Archive> =
         Arc::new(ModelFile { path: path.to_owned(), file, tiles, recent: Mutex::default() });
     let mut numbers = 0..;

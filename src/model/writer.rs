@@ -39,15 +39,20 @@ pub fn write(
     };
     let mut layers = Vec::new();
     for (number, blocks) in all.iter().enumerate() {
-        // The words of the coverage are rows of pixels, which compress best as they lie.
-        let (mut tiles, width) =
-            (Vec::new(), if number < coverage_layers { 1 } else { blocks.width.clamp(1, 8) });
+        let width = match blocks.width {
+            _ if number < coverage_layers => format::COVERAGE_WIDTH,
+            0 | 1 => format::AS_THEY_ARE,
+            width => width.min(8),
+        };
+        let mut tiles = Vec::new();
         let pack = |(): &mut (), key| {
             Ok((key, blocks.read(key, |bytes: &[u8]| (format::pack(bytes, width), bytes.len()))?))
         };
         runtime.stream(blocks.keys(), pack, |(key, packed)| {
             runtime.advance(1);
-            tiles.extend(packed.map(&mut append).transpose()?.map(|extent| (key, extent)));
+            tiles.extend(
+                packed.map(&mut append).transpose()?.map(|extent| (key, Extent { offset: 0, ..extent })),
+            );
             Ok(())
         })?;
         layers.push(StoredLayer { width: width as u8, tiles });

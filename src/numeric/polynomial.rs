@@ -59,11 +59,11 @@ impl Polynomial {
 }
 
 /// Fits polynomials of the highest degree that is well determined. It holds the bound σ² TᵀT for each degree.
-pub struct Gauge {
+pub struct DegreeChooser {
     matrices: Vec<Vec<f64>>,
 }
 
-impl Gauge {
+impl DegreeChooser {
     /// `change_of_basis(degree)` gives T: for each basis function, its coefficient in each monomial.
     pub fn new(
         degree: usize,
@@ -193,11 +193,11 @@ mod tests {
     use super::*;
     use crate::numeric::Random;
 
-    fn monomial_gauge(degree: usize, bound: f64) -> Gauge {
+    fn monomial_gauge(degree: usize, bound: f64) -> DegreeChooser {
         let identity = |degree| {
             (0..terms(degree)).map(|i| (0..terms(degree)).map(|j| f64::from(i == j)).collect()).collect()
         };
-        Gauge::new(degree, bound, identity)
+        DegreeChooser::new(degree, bound, identity)
     }
 
     #[test]

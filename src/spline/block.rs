@@ -34,8 +34,21 @@ pub fn store(net: &Net, core: &Window, kept: &Window, block: &mut Vec<f32>) {
     }
 }
 
-/// Sets the coefficients of `net` that a block has, and counts them without their copies.
-pub fn paste(block: &[f32], core: &Window, net: &mut Net) -> usize {
+/// The same block with its heights in whole quanta. The low bytes of small whole numbers are zeros, which compress.
+pub fn in_quanta(block: &[f32], quantum: f64, rounded: &mut Vec<f32>) {
+    let Some((&[base, col, row, cols, rows], values)) = block.split_first_chunk() else { return };
+    let quanta = |above: f32| ((f64::from(base) + f64::from(above)) / quantum).round();
+    let new_base = quanta(0.0) as f32;
+    // `+ 0.0` turns -0.0 into 0.0, so both have the same bits.
+    let above_base = |value: f32| (quanta(value) - f64::from(new_base) + 0.0) as f32;
+    let (kept, copies) = values.split_at(cols as usize * rows as usize);
+    rounded.extend([new_base, col, row, cols, rows]);
+    rounded.extend(kept.iter().copied().map(above_base));
+    rounded.extend(copies.as_chunks().0.iter().flat_map(|&[index, value]| [index, above_base(value)]));
+}
+
+/// Sets the coefficients of `net` that a block has, in multiples of `unit`, and counts them without their copies.
+pub fn paste(block: &[f32], unit: f64, core: &Window, net: &mut Net) -> usize {
     let Some((&[base, col, row, cols, rows], values)) = block.split_first_chunk() else { return 0 };
     let kept = Window {
         col: core.col + col as i64,
@@ -43,7 +56,7 @@ pub fn paste(block: &[f32], core: &Window, net: &mut Net) -> usize {
         cols: cols as usize,
         rows: rows as usize,
     };
-    let (window, height) = (net.window, |stored: f32| f64::from(base) + f64::from(stored));
+    let (window, height) = (net.window, |stored: f32| (f64::from(base) + f64::from(stored)) * unit);
     for [ours, theirs] in window.shared_rows(&kept) {
         net.coefficients[ours]
             .iter_mut()

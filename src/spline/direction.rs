@@ -8,7 +8,7 @@
 
 use super::net::Net;
 use super::overshoot::Ranges;
-use super::penalty::{self, Axis, Energy, Fairness};
+use super::penalty::{self, Bearing, Energy, Fairness};
 use super::rows::{Blur, LANES, PaddedRows, Vector};
 use super::stencil::System;
 use super::sweeps::Octet;
@@ -81,7 +81,8 @@ impl Directions {
                 .map(|values| &values.padded()[values.margin + row * stride - 2..][..stride + 2]);
             for (step, energy) in self.energies.iter_mut().enumerate() {
                 keep_steps_apart();
-                let axis = Axis([strips.gather(step, |col| cos[col]), strips.gather(step, |col| sin[col])]);
+                let axis =
+                    Bearing([strips.gather(step, |col| cos[col]), strips.gather(step, |col| sin[col])]);
                 *energy = energy_of(axis, strips.gather(step, |col| strength[col]), fairness);
             }
             penalty::add_row(&mut system.matrix, row, &self.energies, &mut self.sums);
@@ -181,7 +182,7 @@ impl Directions {
 
 /// What some cells add to the penalty that holds everywhere.
 #[inline(always)]
-fn energy_of(axis: Axis, strength: Octet, fairness: &Fairness) -> Energy {
+fn energy_of(axis: Bearing, strength: Octet, fairness: &Fairness) -> Energy {
     let one = Octet::splat(1.0);
     let (softness, smoothing) = (one / (one + strength), fairness.smoothing as f32);
     Energy::along(

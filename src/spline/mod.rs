@@ -94,6 +94,8 @@ pub struct Spline {
     breaklines: Arc<Lines>,
     /// Whether voids are smoothed as [`refine`] has it. Before model format 3 they were not.
     is_smoothed: bool,
+    /// What the stored values count: 1, unless it is [compacted](Spline::compacted).
+    unit: f64,
 }
 
 impl Spline {
@@ -124,6 +126,7 @@ impl Spline {
             levels: vec![Blocks::default(); depth + 1],
             breaklines: Arc::clone(breaklines),
             is_smoothed: true,
+            unit: 1.0,
         };
         for (level, means) in (1..depth + 1).zip(pyramid).rev() {
             let keys = means.blocks_near(CORE, HALO);
@@ -140,6 +143,22 @@ impl Spline {
                 })?;
         }
         Ok(spline)
+    }
+
+    /// A backdrop for a model that is to be small. It lacks the finest of these levels, unless that is the only one,
+    /// and its coefficients are whole multiples of `quantum`.
+    pub fn compacted(&self, runtime: &Runtime, quantum: f64) -> Result<Self> {
+        let dropped = usize::from(self.levels.len() > 2);
+        let mut levels = vec![Blocks::default()];
+        for (level, blocks) in self.levels.iter().enumerate().skip(1 + dropped) {
+            let round = |(): &mut (), key, rounded: &mut Vec<f32>| {
+                blocks.read(key, |stored| block::in_quanta(stored, quantum / self.unit, rounded)).map(drop)
+            };
+            let stage = format!("rounding level {level}");
+            levels.push(Blocks::build(runtime, &stage, &Vec::from_iter(blocks.keys()), round)?);
+        }
+        let shape = SplineShape { knots: self.shape.lattice(dropped), ..self.shape.clone() };
+        Ok(Self { shape, levels, unit: quantum, ..self.clone() })
     }
 
     /// Fits the finest level to the points, in the blocks that are wanted. Returns how many of its coefficients bear on
@@ -215,9 +234,11 @@ impl Spline {
     }
 
     pub fn load(saved: Saved) -> Option<Self> {
-        let (shape, is_smoothed) = saved.shape().or_else(|| Some((saved.shape()?, false)))?;
+        // Model formats 3 and 4 each added a field.
+        let earlier = || saved.shape().or_else(|| Some((saved.shape()?, false)));
+        let ((shape, is_smoothed), unit) = saved.shape().or_else(|| Some((earlier()?, 1.0)))?;
         let levels = Some(saved.layers).filter(|levels| !levels.is_empty())?;
-        Some(Self { shape, levels, breaklines: saved.breaklines, is_smoothed })
+        Some(Self { shape, levels, breaklines: saved.breaklines, is_smoothed, unit })
     }
 
     /// The backdrop that another surface was saved with.
@@ -254,7 +275,7 @@ impl Spline {
         let mut pasted = 0;
         for key in net.window.blocks(CORE).keys() {
             pasted += self.levels[level]
-                .read(key, |stored| block::paste(stored, &key.cells(CORE), net))?
+                .read(key, |stored| block::paste(stored, self.unit, &key.cells(CORE), net))?
                 .unwrap_or(0);
         }
         Ok(pasted)
@@ -280,7 +301,7 @@ impl Surface for Spline {
     }
 
     fn save(&self) -> Saved {
-        Saved::new(&(&self.shape, self.is_smoothed), self.levels.clone())
+        Saved::new(&(&self.shape, self.is_smoothed, self.unit), self.levels.clone())
     }
 }
 

@@ -154,7 +154,7 @@ impl Ranges {
                         Leeway::Spare(spare) => *safe = correction.abs() + spare,
                         Leeway::PinTo(allowed) => {
                             system.fix(number * STRIPS + strip, allowed);
-                            has_pinned = true;
+                            (down.0[strip], up.0[strip], has_pinned) = (f32::INFINITY, f32::INFINITY, true);
                         }
                     }
                 }

@@ -105,14 +105,14 @@ const Y: Order = [0, 1];
 
 /// The terms that an [`Energy`] weighs: sums of products of two derivatives, each with a factor. In a mirror image of a
 /// cell the first kind stay as they are, and the second change their sign.
-type Term = &'static [(f64, Order, Order)];
-const EVEN_TERMS: [Term; 5] =
+type EnergyTerm = &'static [(f64, Order, Order)];
+const EVEN_TERMS: [EnergyTerm; 5] =
     [&[(1.0, XX, XX)], &[(1.0, YY, YY)], &[(1.0, XY, XY), (0.5, XX, YY)], &[(1.0, X, X)], &[(1.0, Y, Y)]];
-const ODD_TERMS: [Term; 3] = [&[(2.0, XX, XY)], &[(2.0, YY, XY)], &[(1.0, X, Y)]];
+const ODD_TERMS: [EnergyTerm; 3] = [&[(2.0, XX, XY)], &[(2.0, YY, XY)], &[(1.0, X, Y)]];
 
 /// A direction without a sign, as the cosine and the sine of twice its angle.
 #[derive(Clone, Copy)]
-pub struct Axis(pub [Octet; 2]);
+pub struct Bearing(pub [Octet; 2]);
 
 /// For the cells of one step, the weight of each term.
 #[derive(Clone, Copy, Default)]
@@ -125,7 +125,7 @@ pub struct Energy {
 impl Energy {
     /// Weighs the squares of the bend along `axis`, of the slope along it, and of the slope at right angles to it.
     #[inline(always)]
-    pub fn along(Axis([cos, sin]): Axis, bend: Octet, slope: Octet, side_slope: Octet) -> Self {
+    pub fn along(Bearing([cos, sin]): Bearing, bend: Octet, slope: Octet, side_slope: Octet) -> Self {
         // The bend along the axis is xx · c_xx + yy · c_yy + sin · c_xy, where sin² = 4 · xx · yy.
         let (xx, yy) = ((Octet::splat(1.0) + cos) * 0.5, (Octet::splat(1.0) - cos) * 0.5);
         let (bend_xx, bend_yy) = (bend * xx, bend * yy);
@@ -158,7 +158,7 @@ static PAIRS: LazyLock<Vec<LikePairs>> = LazyLock::new(|| {
             let along = |axis: usize| integral([south[axis], north[axis]], [a[axis], b[axis]]);
             along(0) * along(1)
         };
-        let integrate = |term: Term| {
+        let integrate = |term: EnergyTerm| {
             term.iter().map(|&(factor, a, b)| factor * product(a, b).midpoint(product(b, a))).sum::<f64>()
                 as f32
         };
@@ -257,7 +257,7 @@ mod tests {
             let energy = |step| {
                 let [cos, sin, bend, slope, side] =
                     [0, 1, 2, 3, 4].map(|i| strips.gather(step, |col| cells[col][i] as f32));
-                Energy::along(Axis([cos, sin]), bend, slope, side)
+                Energy::along(Bearing([cos, sin]), bend, slope, side)
             };
             add_row(
                 &mut system.matrix,

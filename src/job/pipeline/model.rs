@@ -74,7 +74,7 @@ impl Model {
 
     /// The west, south, east and north edges of its points, or of the bounds that it was fitted in.
     pub fn bounds(&self) -> [f64; 4] {
-        self.description.domain.unwrap_or(self.description.bounds).edges()
+        self.description.extent().edges()
     }
 
     /// The height and its derivatives at a place; nothing outside the surface.

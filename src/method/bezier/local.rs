@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::hybrid::{self, Hybrid, LocalTriangle};
 use super::mesh::{self, TRIANGLES, turned};
 use crate::geometry::{Key, Lattice};
-use crate::numeric::polynomial::{Gauge, terms};
+use crate::numeric::polynomial::{DegreeChooser, terms};
 use crate::numeric::{Neighbourhood, smoothstep};
 use crate::store::CellIndex;
 use crate::surface::Patch;
@@ -86,7 +86,7 @@ pub struct LocalFit {
     pub recipe: Recipe,
     pub lattice: Lattice,
     /// For each triangle, in index cells from its barycentre.
-    gauges: [Gauge; TRIANGLES],
+    gauges: [DegreeChooser; TRIANGLES],
     from_monomials: [Vec<Vec<f64>>; TRIANGLES],
     /// The domain points of twice the degree, and the weights that take values there to the Bernstein
     /// coefficients of their least-squares polynomial.
@@ -110,7 +110,7 @@ impl LocalFit {
             recipe,
             lattice,
             gauges: vertices.map(|vertices| {
-                Gauge::new(recipe.polynomial_degree(), recipe.kappa_p.recip(), |degree| {
+                DegreeChooser::new(recipe.polynomial_degree(), recipe.kappa_p.recip(), |degree| {
                     mesh::from_monomials(degree, vertices)
                 })
             }),

@@ -85,41 +85,4 @@ impl Coefficients {
     pub fn none() -> Self {
         Self { present: BlockBits::default(), values: vec![0; SIDE * SIDE] }
     }
-
-    /// What the neighbours to the west and south suggest, or else the value before. What is stored is the
-    /// difference from it, which is small.
-    fn prediction(&self, place: usize, previous: i64) -> i64 {
-        let at = |back: usize, is_inside: bool| {
-            (is_inside && has(&self.present, place - back)).then(|| self.values[place - back])
-        };
-        let (has_west, has_south) = (!place.is_multiple_of(SIDE), place >= SIDE);
-        match (at(1, has_west), at(SIDE, has_south), at(SIDE + 1, has_west && has_south)) {
-            (Some(west), Some(south), Some(corner)) => west.wrapping_add(south).wrapping_sub(corner),
-            (west, south, _) => west.or(south).unwrap_or(previous),
-        }
-    }
-
-    /// The bits, and then each difference with its sign in the lowest bit.
-    pub fn encode(&self, words: &mut Vec<u64>) {
-        words.extend(
-            self.present.as_chunks().0.iter().map(|&[low, high]| u64::from(low) | u64::from(high) << 32),
-        );
-        let mut previous = 0;
-        for place in (0..SIDE * SIDE).filter(|&place| has(&self.present, place)) {
-            let difference = self.values[place].wrapping_sub(self.prediction(place, previous));
-            words.push((difference << 1 ^ difference >> 63) as u64);
-            previous = self.values[place];
-        }
-    }
-
-    pub fn decode(words: &[u64]) -> Self {
-        let present: BlockBits = std::array::from_fn(|row| (words[row / 2] >> (32 * (row % 2))) as u32);
-        let (mut block, mut previous) = (Self { present, ..Self::none() }, 0);
-        for (place, &word) in (0..SIDE * SIDE).filter(|&place| has(&present, place)).zip(&words[SIDE / 2..]) {
-            previous =
-                block.prediction(place, previous).wrapping_add((word >> 1) as i64 ^ -((word & 1) as i64));
-            block.values[place] = previous;
-        }
-        block
-    }
 }

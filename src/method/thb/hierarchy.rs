@@ -154,7 +154,7 @@ impl Hierarchy {
             }
             let block = match decoded.entry((level, key)) {
                 Entry::Occupied(known) => known.into_mut(),
-                Entry::Vacant(slot) => slot.insert(self.levels[level].read(key, Coefficients::decode)?),
+                Entry::Vacant(slot) => slot.insert(Coefficients::read(&self.levels[level], key)?),
             };
             let Some(block) = block else { continue };
             for [ours, theirs] in functions.shared_rows(&key.cells(SIDE)) {

@@ -5,6 +5,7 @@
 
 mod axis;
 mod block;
+mod coding;
 mod functional;
 mod hierarchy;
 mod refinement;
@@ -15,6 +16,7 @@ use serde_json::{Value, json};
 
 use super::{BY_PLACE, Fitted, Fitter, Method, Settings, Task, entries, parameter};
 use crate::error::{Error, Result};
+use crate::spline::{RATIO, Spline};
 use crate::texture::Sensitivity;
 use crate::wording::{counted, rounded};
 use axis::{Axis, HIGHEST_DEGREE};
@@ -48,7 +50,7 @@ pub const METHOD: Method = Method {
         ),
         parameter(
             "precision",
-            "largest error from rounding the coefficients, in z units; it counts against the tolerance [default: tolerance / 32]",
+            "largest error from rounding the coefficients, in z units; it counts against the tolerance [default: tolerance / 8]",
         ),
         BY_PLACE,
     ],
@@ -66,6 +68,8 @@ const LEAST_SPACINGS: f64 = 1.0 / 128.0;
 /// Without a tolerance, it is this many times the noise, and this share of the points may miss it.
 const NOISE_SIGMAS: f64 = 5.0;
 const NOISE_EXCEED: f64 = 0.001;
+/// As a share of the tolerance. Twice this would save a bit for each coefficient, but show in a hillshade.
+const USUAL_PRECISION: f64 = 1.0 / 8.0;
 /// Fewer points say nothing of their noise, and are followed closely.
 const FEWEST_FOR_NOISE: u64 = 30;
 
@@ -122,7 +126,11 @@ impl Choices {
         ([0, 1].map(|axis| Axis::uniform(lattice.origin[axis], lattice.step[axis])), parameters)
     }
 
-    fn prepare(&self, task: &Task) -> Result<(Hierarchy, Goal, Value)> {
+    fn precision(&self, tolerance: f64) -> f64 {
+        self.precision.unwrap_or(USUAL_PRECISION * tolerance)
+    }
+
+    fn prepare(&self, task: &Task) -> Result<(Space, Spline, Goal, Value)> {
         let (axes, mesh) = self.start_mesh(task);
         let [narrowest, widest] = [0, 1].map(|end| axes.each_ref().map(|axis| axis.widths()[end]));
         let (narrowest, widest, spacing) =
@@ -142,7 +150,7 @@ impl Choices {
             }
         };
         let exceed = self.exceed.unwrap_or(if self.tolerance.is_some() { 0.0 } else { NOISE_EXCEED });
-        let precision = self.precision.unwrap_or(tolerance / 32.0);
+        let precision = self.precision(tolerance);
         if precision >= tolerance {
             return Err(Error::Usage(format!(
                 "`precision` must be less than the tolerance, which is {tolerance}"
@@ -150,9 +158,8 @@ impl Choices {
         }
         // With a quantum below 1e-13, a 64-bit count of quanta would overflow on a mountain's height in feet.
         let space = Space { axes, degree: self.degree, quantum: (2.0 * precision).max(1e-13) };
-        let hierarchy =
-            Hierarchy { space, levels: Vec::new(), backdrop: task.backdrop(widest.max(2.0 * spacing))? };
-        Ok((hierarchy, Goal { tolerance, exceed, levels, sigma: self.sigma, guard: self.guard }, mesh))
+        let backdrop = task.backdrop((widest / RATIO as f64).max(2.0 * spacing))?;
+        Ok((space, backdrop, Goal { tolerance, exceed, levels, sigma: self.sigma, guard: self.guard }, mesh))
     }
 }
 
@@ -162,8 +169,8 @@ impl Fitter for Choices {
     }
 
     fn fit(&self, task: &Task) -> Result<Fitted> {
-        let (hierarchy, goal, mesh) = self.prepare(task)?;
-        let mut refiner = Refiner::new(task, &goal, hierarchy)?;
+        let (space, backdrop, goal, mesh) = self.prepare(task)?;
+        let mut refiner = Refiner::new(task, &goal, space, backdrop)?;
         let rounds = refiner.run()?;
         let Goal { tolerance, exceed, levels, sigma, guard } = goal;
         let (space, last) = (&refiner.hierarchy.space, &rounds[rounds.len() - 1]);
@@ -190,7 +197,7 @@ impl Fitter for Choices {
             }
         }
         let mut parameters = entries(mesh);
-        let precision = self.precision.unwrap_or(tolerance / 32.0);
+        let precision = self.precision(tolerance);
         parameters.extend(entries(json!({ "degree": self.degree, "levels": levels, "exceed": exceed, "sigma": sigma, "guard": super::number(guard), "precision": precision })));
         Ok(Fitted {
             coefficients: last.coefficients,

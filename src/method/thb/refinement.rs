@@ -11,17 +11,20 @@ use serde::{Deserialize, Serialize};
 
 use super::block::{self, BlockBits, Coefficients, SIDE, Set};
 use super::functional::{DegreeCounts, Functional, Scratch};
-use super::hierarchy::Hierarchy;
+use super::hierarchy::{Hierarchy, Space};
 use crate::error::Result;
 use crate::geometry::{Key, Lattice, Point, Rect, Window};
 use crate::method::Task;
 use crate::numeric::Errors;
 use crate::runtime::{Blocks, Runtime};
+use crate::spline::Spline;
 use crate::surface::Patch;
 
 /// The refinement ends after this many steps without a gain. Where finer levels fit worse, going on would spread
 /// the misses over the whole survey.
 const PATIENCE: usize = 3;
+/// The backdrop is seen in wide voids, which should look smooth. So its quantum is this share of the hierarchy's.
+const BACKDROP_QUANTUM: f64 = 0.25;
 
 pub struct Goal {
     pub tolerance: f64,
@@ -68,6 +71,8 @@ pub struct Refiner<'a> {
     task: &'a Task<'a>,
     goal: &'a Goal,
     pub hierarchy: Hierarchy,
+    /// The hierarchy's backdrop with one more level. That bears only on the coefficients, so no model has to keep it.
+    fine_backdrop: Spline,
     /// The cells of level 0 that have points. Functions that miss them all are left out: the trimmed domain.
     domain: Set,
     /// For each level, the cells that are split, and the functions that are in the hierarchy.
@@ -81,8 +86,9 @@ pub struct Refiner<'a> {
 }
 
 impl<'a> Refiner<'a> {
-    /// `hierarchy` has no levels yet.
-    pub fn new(task: &'a Task<'a>, goal: &'a Goal, hierarchy: Hierarchy) -> Result<Self> {
+    pub fn new(task: &'a Task<'a>, goal: &'a Goal, space: Space, fine_backdrop: Spline) -> Result<Self> {
+        let backdrop = fine_backdrop.compacted(task.runtime, BACKDROP_QUANTUM * space.quantum)?;
+        let hierarchy = Hierarchy { space, levels: Vec::new(), backdrop };
         let (space, store, tiles) = (&hierarchy.space, &task.cloud.store, hierarchy.space.tiles(goal.levels));
         let mut keys = store.tiles(task.runtime, "tiles to fit", &tiles)?;
         keys.retain(|key| tiles.rect(&key.cells(1)).meets(&task.domain()));
@@ -118,6 +124,7 @@ impl<'a> Refiner<'a> {
             task,
             goal,
             hierarchy,
+            fine_backdrop,
             domain,
             refined: sets.clone(),
             present: sets,
@@ -181,15 +188,16 @@ impl<'a> Refiner<'a> {
 
     /// Computes the coefficients of the functions in these blocks that have newly entered the hierarchy.
     fn add_functions(&mut self, runtime: &Runtime, level: usize, keys: &BTreeSet<Key>) -> Result<()> {
-        let Hierarchy { space, levels, backdrop } = &self.hierarchy;
+        let Hierarchy { space, levels, .. } = &self.hierarchy;
         let functional = Functional {
             space,
             store: &self.task.cloud.store,
-            backdrop,
+            backdrop: &self.fine_backdrop,
+            point_spacing: self.task.cloud.spacing,
             sigma: self.goal.sigma,
             guard: self.goal.guard,
         };
-        let compute = |scratch: &mut Scratch, key: Key, words: &mut Vec<u64>| {
+        let compute = |scratch: &mut Scratch, key: Key, bytes: &mut Vec<u8>| {
             let known = self.present[level].blocks.get(&key).copied().unwrap_or_default();
             let refined = level.checked_sub(1).map_or([u32::MAX; SIDE], |above| {
                 self.refined[above].holds_supports(key, space.degree + 1, 1, true)
@@ -200,7 +208,7 @@ impl<'a> Refiner<'a> {
             let in_domain = self.domain.holds_supports(key, space.degree + 1, level, false);
             let wanted: BlockBits = std::array::from_fn(|row| refined[row] & in_domain[row] & !known[row]);
             let stored =
-                levels.get(level).map(|blocks| blocks.read(key, Coefficients::decode)).transpose()?.flatten();
+                levels.get(level).map(|blocks| Coefficients::read(blocks, key)).transpose()?.flatten();
             let mut block = stored.unwrap_or_else(Coefficients::none);
             let degrees = functional.fill(scratch, level, key, &wanted, &mut block)?;
             let added = key
@@ -209,7 +217,7 @@ impl<'a> Refiner<'a> {
                 .enumerate()
                 .filter(|&(place, _)| block::has(&block.present, place) && !block::has(&known, place));
             let Some(added) = Window::around(added.map(|(_, function)| function)) else { return Ok(None) };
-            block.encode(words);
+            block.encode(bytes);
             Ok(Some((block.present, added, degrees)))
         };
         let mut notes = Vec::new();

@@ -20,8 +20,8 @@ const UNEVEN: [(&str, &str); 2] =
 /// Refines, and hands over the refiner.
 fn refine(settings: &[(&str, &str)], points: &[Point], test: impl Fn(&Task, &mut Refiner)) {
     with_task(settings, points, |task, settings| {
-        let (hierarchy, goal, _) = Choices::read(settings).unwrap().prepare(task).unwrap();
-        let mut refiner = Refiner::new(task, &goal, hierarchy).unwrap();
+        let (space, backdrop, goal, _) = Choices::read(settings).unwrap().prepare(task).unwrap();
+        let mut refiner = Refiner::new(task, &goal, space, backdrop).unwrap();
         refiner.run().unwrap();
         assert!(refiner.hierarchy.levels.len() >= 3);
         test(task, &mut refiner);
@@ -89,8 +89,7 @@ fn active_terms(refiner: &Refiner, [x, y]: [f64; 2]) -> Vec<(f64, f64)> {
                 refiner.refined[level].members(&space.support(&function.cells(1))).contains(&false),
             );
             let place = key.cells(SIDE).index(function);
-            if let Some(block) = blocks
-                .read(key, Coefficients::decode)
+            if let Some(block) = Coefficients::read(blocks, key)
                 .unwrap()
                 .filter(|block| is_active && has(&block.present, place))
             {
@@ -129,8 +128,8 @@ fn coefficients_are_preserved() {
     refine(&settings, &scatter(16_000, 1, peak), |task, refiner| {
         let Hierarchy { space, levels, .. } = &mut refiner.hierarchy;
         for (level, blocks) in levels.iter_mut().enumerate() {
-            let rewrite = |(): &mut (), key: Key, words: &mut Vec<u64>| {
-                let mut block = blocks.read(key, Coefficients::decode)?.unwrap();
+            let rewrite = |(): &mut (), key: Key, bytes: &mut Vec<u8>| {
+                let mut block = Coefficients::read(blocks, key)?.unwrap();
                 for (value, function) in block.values.iter_mut().zip(key.cells(SIDE).keys()) {
                     let knot = |axis: usize, number: i64| space.axes[axis].knot(level, number);
                     let blossom = knot(0, function.col + 1)
@@ -139,7 +138,7 @@ fn coefficients_are_preserved() {
                         / 2.0;
                     *value = (blossom / space.quantum).round() as i64;
                 }
-                block.encode(words);
+                block.encode(bytes);
                 Ok(())
             };
             *blocks = Blocks::build(task.runtime, "", &Vec::from_iter(blocks.keys()), rewrite).unwrap();
