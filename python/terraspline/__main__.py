@@ -1,4 +1,4 @@
-"""python -m terraspline [OPTIONS] JOB grid|fit|clean INPUT... -o OUTPUT [the command's options]"""
+"""python -m terraspline [OPTIONS] JOB grid|fit|clean|classify INPUT... -o OUTPUT [the command's options]"""
 
 import argparse
 import contextlib
@@ -30,7 +30,7 @@ def parser() -> argparse.ArgumentParser:
     parser.add_argument(
         "command",
         nargs=argparse.REMAINDER,
-        help="grid, fit or clean with its arguments [default: go on with JOB]",
+        help="grid, fit, clean or classify with its arguments [default: go on with JOB]",
     )
     return parser
 

@@ -1,12 +1,13 @@
 //! A quick look at a few places of a survey, to tell a user who has not asked for the filter that it needs it.
 
+use super::GroundFilter;
 use super::scale::{BLOCK, CellScale};
 use super::slab::Slab;
 use super::stages::Filtered;
-use super::{GroundFilter, OTHER};
 use crate::error::Result;
 use crate::geometry::{Key, Point, Rect};
 use crate::runtime::Runtime;
+use crate::source::label::UNCLASSIFIED;
 use crate::store::Store;
 use crate::survey::{Cloud, pick_squares};
 
@@ -74,7 +75,7 @@ impl GroundFilter {
             let count = |number: usize, slab: Slab, offset| {
                 let class = slab.class(offset, (points[number].z * self.z_unit - HEIGHT) as f32);
                 (raised, all) =
-                    (raised + usize::from(class == Some(OTHER)), all + usize::from(class.is_some()));
+                    (raised + usize::from(class == Some(UNCLASSIFIED)), all + usize::from(class.is_some()));
             };
             if outcome.is_ok() {
                 outcome = scale.each_in(slabs, BLOCK, points, count);

@@ -27,13 +27,9 @@ use crate::crs::Crs;
 use crate::error::Result;
 use crate::geometry::Point;
 use crate::runtime::{Blocks, Runtime, WithBlobs};
+use crate::source::label::{GROUND, LOW_NOISE, UNCLASSIFIED};
 use crate::store::{Packer, PointList, Run, Store};
 use crate::survey::Cloud;
-
-/// The LAS classes that the filter gives.
-pub const OTHER: u8 = 1;
-pub const GROUND: u8 = 2;
-pub const LOW_NOISE: u8 = 7;
 
 /// The default, in metres.
 pub const LARGEST_BUILDING: f64 = 300.0;
@@ -104,7 +100,7 @@ pub struct Ground {
 
 impl Classifier {
     pub fn classes(&self, points: &[Point]) -> Result<Vec<u8>> {
-        let mut classes = vec![OTHER; points.len()];
+        let mut classes = vec![UNCLASSIFIED; points.len()];
         for Filtered { scale, slabs, .. } in &self.scales {
             scale.each_in(slabs, BLOCK, points, |number, slab: Slab, offset| {
                 classes[number] = slab
@@ -121,8 +117,8 @@ impl Classifier {
         let of_run = |(packer, list, points): &mut (Packer, PointList, Vec<Point>), run: &Run| {
             run.read_into(points)?;
             let classes = self.classes(points)?;
-            let counts =
-                [GROUND, LOW_NOISE, OTHER].map(|class| memchr::memchr_iter(class, &classes).count() as u64);
+            let counts = [GROUND, LOW_NOISE, UNCLASSIFIED]
+                .map(|class| memchr::memchr_iter(class, &classes).count() as u64);
             if !keeps_ground {
                 return Ok(WithBlobs(counts, Vec::new()));
             }
@@ -163,7 +159,7 @@ impl Ground {
         let mut is_hidden = vec![false; places.len()];
         for (scale, classes) in &self.scales {
             scale.each_in(classes, TILE, places, |number, class: u8, _| {
-                is_hidden[number] = class == OTHER || (class != GROUND && is_hidden[number])
+                is_hidden[number] = class == UNCLASSIFIED || (class != GROUND && is_hidden[number])
             })?;
         }
         Ok(is_hidden)

@@ -5,8 +5,8 @@ use bytemuck::{Pod, Zeroable};
 use super::cells::Cells;
 use super::lowest::Lowest;
 use super::planes;
-use super::{GROUND, LOW_NOISE, OTHER};
 use crate::geometry::{Key, Window};
+use crate::source::label::{GROUND, LOW_NOISE, UNCLASSIFIED};
 use crate::spline::Solver;
 
 const SMOOTHING: f64 = 0.02;
@@ -54,7 +54,8 @@ impl Slab {
     #[inline(always)]
     pub fn class(&self, [east, north]: [f32; 2], z: f32) -> Option<u8> {
         let z = z - self.rises[0] * east - self.rises[1] * north;
-        let class = [OTHER, GROUND, LOW_NOISE][usize::from(z < self.ceiling) + usize::from(z < self.floor)];
+        let class =
+            [UNCLASSIFIED, GROUND, LOW_NOISE][usize::from(z < self.ceiling) + usize::from(z < self.floor)];
         (!self.floor.is_nan()).then_some(class)
     }
 }

@@ -7,10 +7,11 @@ use super::lowest::{Lowest, Stacks};
 use super::planes::SPLINE_HALO;
 use super::scale::{BLOCK, CellScale};
 use super::slab::{self, Slab};
-use super::{GROUND, GroundFilter, OTHER, judging, walls};
+use super::{GroundFilter, judging, walls};
 use crate::error::Result;
 use crate::geometry::{Key, Window};
 use crate::runtime::{Blocks, Runtime};
+use crate::source::label::{GROUND, UNCLASSIFIED};
 use crate::spline::Solver;
 use crate::store::Store;
 
@@ -88,8 +89,9 @@ impl LowestBlocks {
         let Some(lowest) = self.read(&key.cells(TILE).grown(judging::HALO))? else { return Ok(()) };
         let walls = walls::count(&self.blocks, BLOCK, [&lowest.inner(), &self.data], self.size, largest)?;
         let is_ground = judging::find_ground(solver, &lowest, &walls, self.size, largest);
-        let class =
-            |point: Lowest, is_ground| if is_ground { GROUND } else { OTHER * u8::from(point.exists()) };
+        let class = |point: Lowest, is_ground| {
+            if is_ground { GROUND } else { UNCLASSIFIED * u8::from(point.exists()) }
+        };
         lowest.zip(&is_ground, class).write(&key.cells(TILE), 0, tile);
         Ok(())
     }

@@ -9,11 +9,12 @@ use super::manifest::{Command, Request};
 use super::points::Points;
 use super::{Job, Report, Route};
 use crate::error::{Error, Result};
-use crate::ground::{Classifier, GroundFilter, OTHER};
+use crate::ground::{Classifier, GroundFilter};
 use crate::numeric::Errors;
 use crate::options::Options;
 use crate::sink::Outputs;
 use crate::sink::cloud::{Marker, Rewriter, Subset};
+use crate::source::label::UNCLASSIFIED;
 use crate::source::{Classes, Inputs, Label, Selection};
 use crate::store::Store;
 use crate::survey::{Survey, SurveyScope};
@@ -132,7 +133,8 @@ impl Job<'_> {
         let Survey { cloud, placement, account, .. } = survey;
         let has =
             |test: fn(Label) -> bool| account.classes.iter().any(|&class| test(Label::new(class, false)));
-        let is_chosen = self.options.classes != Classes::Automatic && has(|label| label.class() > OTHER);
+        let is_chosen =
+            self.options.classes != Classes::Automatic && has(|label| label.class() > UNCLASSIFIED);
         let is_stated = is_chosen || has(Label::is_ground);
         let is_under_water =
             self.options.z_down.is_some() || account.heights[1] <= 0.0 || account.has_soundings;

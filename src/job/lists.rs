@@ -5,8 +5,8 @@ use std::ops::ControlFlow;
 use super::Job;
 use crate::clean::{Verdict, Verdicts};
 use crate::error::{Error, Result};
-use crate::ground::OTHER;
 use crate::sink::cloud::{Marker, Unmarked};
+use crate::source::label::UNCLASSIFIED;
 use crate::source::{Batch, Inputs, Label, Selection, Tally};
 use crate::store::attributes::RECORD;
 use crate::store::{RecordId, Schema};
@@ -40,7 +40,7 @@ impl Job<'_> {
         let (classifier, selection) =
             (&self.classifier(&survey)?, &Selection::to_judge(&self.options.classes));
         let marker = Marker::Classes { classifier, selection, terrain: None };
-        self.read_again(again, &survey, marker, |label, class| class.unwrap_or(label.class_or(OTHER)))
+        self.read_again(again, &survey, marker, |label, class| class.unwrap_or(label.class_or(UNCLASSIFIED)))
     }
 
     /// Lists a `value` for each point, from its label and its new class. A row in memory that was dropped, such as

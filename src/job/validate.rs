@@ -152,7 +152,7 @@ pub fn validation_of(
 
     let Points { mut survey, shaping, skipped, .. } = job.prepare(job.read(&inputs, &methods)?)?;
     methods.push(MethodChoice::tin()?);
-    let mut scores = Vec::from_iter(methods.iter().map(Score::new));
+    let mut contestants = Vec::from_iter(methods.iter().map(Contestant::new));
     let (mut points_used, mut points_offered) = (None, 0);
     // The last fold takes the whole cloud itself, so that it is freed before the fit.
     for (fold, whole) in std::iter::repeat_n(survey.cloud.clone(), validator.folds).enumerate() {
@@ -164,14 +164,14 @@ pub fn validation_of(
         points_used.get_or_insert(survey.cloud.store.len());
         points_offered += checked.len();
         let groundwork = job.lay_groundwork(&survey, &shaping)?;
-        scores.iter_mut().try_for_each(|score| score.add_fold(&job, &groundwork, &checked))?;
+        contestants.iter_mut().try_for_each(|score| score.add_fold(&job, &groundwork, &checked))?;
     }
-    let points_checked = scores[0].errors.count;
+    let points_checked = contestants[0].errors.count;
     if points_checked == 0 {
         let problem = "none of the points to compare with lies on the surface; check the checkpoints' CRS and columns, or raise --holdout";
         return Err(Error::Data(problem.into()));
     }
-    let mut rows = Vec::from_iter(scores.into_iter().map(|score| score.accuracy(validator.folds)));
+    let mut rows = Vec::from_iter(contestants.into_iter().map(|score| score.accuracy(validator.folds)));
     if let Some(tin) = rows.last_mut() {
         (tin.method, tin.parameters) = ("tin".into(), Map::new());
     }
@@ -205,7 +205,7 @@ fn withhold(job: &Job, cloud: Cloud, validator: &Validator, fold: usize) -> Resu
 }
 
 /// One method's errors and time, over the folds so far.
-struct Score<'a> {
+struct Contestant<'a> {
     choice: &'a MethodChoice,
     errors: Errors,
     quantiles: Quantiles,
@@ -215,7 +215,7 @@ struct Score<'a> {
     first_fit: Option<(u64, Map<String, Value>)>,
 }
 
-impl<'a> Score<'a> {
+impl<'a> Contestant<'a> {
     fn new(choice: &'a MethodChoice) -> Self {
         Self {
             choice,

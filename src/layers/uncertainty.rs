@@ -11,6 +11,7 @@ use crate::area::Territory;
 use crate::error::Result;
 use crate::geometry::{Lattice, Point, Rect};
 use crate::numeric::{Errors, hash_cell_with};
+use crate::numeric::{hash_cell, sample_by_hash};
 use crate::outline::Lines;
 use crate::runtime::Runtime;
 use crate::store::{Nearest, Neighbour, Query, Store};
@@ -274,17 +275,13 @@ fn withhold(runtime: &Runtime, cloud: &Cloud, is_global: bool) -> Result<(Store,
     let fitted = cloud.store.near(&regions).selected(runtime, "withholding", |point| {
         regions.iter().any(|region| region.contains(point.x, point.y)) && !in_hole(point) && !is_single(point)
     })?;
-    let mut withheld = Vec::new();
+    // The number is capped, because one hole may cover a whole dense patch.
+    let (mut withheld, most) = (Vec::new(), (3.0 * MOST_SINGLES) as usize / regions.len().max(1));
     for region in &regions {
-        cloud.store.visit(region, |points| {
-            let drawn = points.iter().filter(|point| in_hole(point) || is_single(point));
-            // The number is capped, because one hole may cover a whole dense patch.
-            withheld.extend(
-                drawn
-                    .map(|point| (*point, !in_hole(point)))
-                    .take((3.0 * MOST_SINGLES) as usize - withheld.len()),
-            );
-        })?;
+        let lot = |point: &Point| hash_cell(spots.key(point.x, point.y));
+        let drawn =
+            sample_by_hash(&cloud.store, region, most, lot, |point| in_hole(point) || is_single(point))?;
+        withheld.extend(drawn.into_iter().map(|point| (point, !in_hole(&point))));
     }
     Ok((fitted, withheld))
 }

@@ -7,6 +7,7 @@ use super::agreement::Agreement;
 use super::companion::Standing;
 use super::discover::{self, Found, FoundFile};
 use super::format::{Input, Opened};
+use super::las::LasFile;
 use super::listing::{Listing, Member};
 use super::registry::{self, EMPTY};
 use super::text::TextFile;
@@ -42,6 +43,13 @@ impl Inputs {
             Ok(())
         });
         let Opening { files, agreement, passed_over, .. } = opening;
+        let has_no_marks = |input: &Input| input.is::<LasFile>() || input.is_of_a_sonar();
+        if reading.nodata.is_some_and(|mark| !mark.is_nan())
+            && !files.is_empty()
+            && files.iter().all(has_no_marks)
+        {
+            runtime.warn("--nodata has no effect on LAS, LAZ or a sonar's files, whose heights are all used");
+        }
         let crs = opened.and_then(|()| match files.is_empty() {
             true => Err(passed_over.unwrap_or_else(|| Error::Usage("no input was given".into()))),
             false => agreement.conclude(runtime),

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::companion::Standing;
 use super::format::{Format, Opened, Parts};
-use super::nodata::HUGE;
+use super::nodata::{HUGE, Marks};
 use super::sidecar::Sidecar;
 use super::stream::{Stream, StreamPiece, failure, lines};
 use super::text::{ColumnRole, Name};
@@ -56,6 +56,8 @@ pub struct PlyFile {
     position: [Property; 3],
     class: Option<Property>,
     z_sign: f64,
+    /// Only the mark that was given counts.
+    marks: Marks,
     allow_truncated: bool,
 }
 
@@ -116,7 +118,7 @@ impl Format for PlyFile {
             };
             let [x, y, z] = [value(self.position[0])?, value(self.position[1])?, value(self.position[2])?];
             // Scanners keep a vertex for a ray that met nothing.
-            if ![x, y, z].iter().all(|value| value.abs() < HUGE) {
+            if ![x, y, z].iter().all(|value| value.abs() < HUGE) || self.marks.is_stated(z) {
                 batch.tally.nodata += 1;
                 continue;
             }
@@ -176,6 +178,7 @@ impl PlyFile {
             position: [axis("x")?, axis("y")?, axis("z")?],
             class: find(&|name| Name::new(name).is(ColumnRole::Class)),
             z_sign: reading.z_sign(),
+            marks: Marks::new(reading.nodata, &[]),
             allow_truncated: reading.allow_truncated,
         })
     }

@@ -1,39 +1,14 @@
 //! For each cell of a grid over a region, the numbers of the shapes that may meet it.
 
 use crate::geometry::{Lattice, Locator, Point, Rect, Window};
+use crate::outline::Binned;
 
 /// A shape whose box has more cells than this is followed row by row, so that a sliver takes few.
 const SMALL_BOX: usize = 16;
 
 pub struct Bins {
     locator: Locator,
-    cells: Groups,
-}
-
-/// Many short lists of numbers, end to end.
-pub struct Groups {
-    /// Where each starts, and where the last one ends.
-    starts: Vec<u32>,
-    members: Vec<u32>,
-}
-
-impl Groups {
-    /// `count` groups, from pairs of a group and a member. Members keep their order.
-    pub fn of(count: usize, pairs: &[(u32, u32)]) -> Self {
-        let (mut starts, mut members) = (vec![0; count + 1], vec![0; pairs.len()]);
-        pairs.iter().for_each(|&(group, _)| starts[group as usize] += 1);
-        (1..starts.len()).for_each(|group| starts[group] += starts[group - 1]);
-        for &(group, member) in pairs.iter().rev() {
-            starts[group as usize] -= 1;
-            members[starts[group as usize] as usize] = member;
-        }
-        Self { starts, members }
-    }
-
-    #[inline]
-    pub fn get(&self, group: usize) -> &[u32] {
-        &self.members[self.starts[group] as usize..self.starts[group + 1] as usize]
-    }
+    cells: Binned,
 }
 
 impl Bins {
@@ -64,11 +39,11 @@ impl Bins {
                         .map_or(0..0, |[west, east]| span(0, west - step / 100.0, east + step / 100.0)),
                 };
                 for col in cols {
-                    pairs.push(((row * window.cols + col) as u32, number));
+                    pairs.push([(row * window.cols + col) as u32, number]);
                 }
             }
         }
-        Self { locator, cells: Groups::of(window.len(), &pairs) }
+        Self { locator, cells: Binned::new(window.len(), &pairs) }
     }
 
     /// The same for rectangles.

@@ -24,7 +24,7 @@ use rstar::RTree;
 use rstar::primitives::{GeomWithData, Rectangle};
 
 pub use attributes::{Attributes, RecordId, Row, Schema};
-pub use bins::{Bins, Groups};
+pub use bins::Bins;
 pub use cell_index::CellIndex;
 pub use coordinates::{BATCH_POINTS, Coordinates, Frame};
 pub use nearest::{Nearest, Neighbour, Query};

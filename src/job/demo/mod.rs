@@ -11,12 +11,12 @@ use super::{Job, Report, Route};
 use crate::crs::Crs;
 use crate::error::{Error, Result};
 use crate::geometry::Rect;
-use crate::ground::OTHER;
 use crate::numeric::Errors;
 use crate::options::Options;
 use crate::raster::RasterGrid;
 use crate::sink::las::{RecordEncoder, Template, Writer};
 use crate::sink::{Outputs, PendingFile};
+use crate::source::label::UNCLASSIFIED;
 use crate::source::las::CHUNK_POINTS;
 use crate::terrain::Terrain;
 use landscape::Flight;
@@ -90,7 +90,7 @@ fn write_survey(job: &Job, flight: &Flight, points: u64, path: &Path) -> Result<
         let mut encoder = RecordEncoder::new(&template, job.runtime.shelf());
         for number in (chunk as u64 * CHUNK_POINTS as u64..points).take(CHUNK_POINTS) {
             let ([x, y, z], _) = flight.pulse(number);
-            encoder.push(&template.record([CORNER[0] + x, CORNER[1] + y, z], OTHER))?;
+            encoder.push(&template.record([CORNER[0] + x, CORNER[1] + y, z], UNCLASSIFIED))?;
         }
         encoder.finish()
     };

@@ -11,9 +11,10 @@ use super::cubic::Corner;
 use super::mesh::Mesh;
 use crate::error::Result;
 use crate::geometry::{Point, Rect};
+use crate::outline::Binned;
 use crate::simd::{Lanes, keep_steps_apart, simd};
+use crate::store::Store;
 use crate::store::attributes::GRADIENT;
-use crate::store::{Groups, Store};
 
 /// Of a larger ring, only this many nearest points are interpolated.
 const MOST_POINTS: usize = 16;
@@ -75,9 +76,11 @@ pub fn estimate(
     guard: f64,
 ) -> Vec<[f64; 2]> {
     let rings = mesh.rings();
-    let sizes = Vec::from_iter(nodes.iter().map(|&node| rings.get(node as usize).len() as u32).zip(0..));
-    let largest = sizes.iter().map(|&(size, _)| size as usize).max().unwrap_or(0);
-    let (by_size, mut gradients) = (Groups::of(largest + 1, &sizes), vec![[0.0; 2]; nodes.len()]);
+    let sizes = Vec::from_iter(
+        nodes.iter().zip(0..).map(|(&node, number)| [rings.get(node as usize).len() as u32, number]),
+    );
+    let largest = sizes.iter().map(|&[size, _]| size as usize).max().unwrap_or(0);
+    let (by_size, mut gradients) = (Binned::new(largest + 1, &sizes), vec![[0.0; 2]; nodes.len()]);
     let (mut ring, mut nearest_first, mut lower) =
         (Vec::new(), Vec::new(), [[Vector::default(); MOST_POINTS]; MOST_POINTS]);
     for (size, group) in

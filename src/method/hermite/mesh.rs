@@ -10,7 +10,8 @@ use spade::{DelaunayTriangulation, HasPosition, Point2, PositionInTriangulation,
 
 use crate::error::{Error, Result};
 use crate::geometry::{Point, Rect};
-use crate::store::{Groups, RIM, Store};
+use crate::outline::Binned;
+use crate::store::{RIM, Store};
 
 /// Gridded points lie on common circles, where each tile might choose another diagonal. A shear of this much,
 /// and a stretch, decide those ties alike everywhere, and are far above the rounding of coordinates.
@@ -173,12 +174,12 @@ impl Mesh {
     }
 
     /// For each node, those that share a kept triangle with it.
-    pub fn rings(&self) -> Groups {
+    pub fn rings(&self) -> Binned {
         let mut pairs = Vec::with_capacity(6 * self.nodes.len());
         for ([from, to], _) in self.edges().filter(|(_, [left, right])| left.is_kept | right.is_kept) {
-            pairs.extend_from_slice(&[(from, to), (to, from)]);
+            pairs.extend_from_slice(&[[from, to], [to, from]]);
         }
-        Groups::of(self.nodes.len(), &pairs)
+        Binned::new(self.nodes.len(), &pairs)
     }
 
     /// The triangles at a node.

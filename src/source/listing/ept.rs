@@ -41,11 +41,11 @@ pub(super) struct Ept {
     points: u64,
     page_extension: &'static str,
     /// Those that have been read, by their first node. A window asks for them more than once.
-    pages: Arc<Mutex<BTreeMap<NodeKey, Page>>>,
+    pages: Arc<Mutex<BTreeMap<NodeKey, HierarchyPage>>>,
 }
 
 /// Nodes with their counts.
-type Page = Arc<[(NodeKey, i64)]>;
+type HierarchyPage = Arc<[(NodeKey, i64)]>;
 
 impl Ept {
     pub fn read(runtime: &Runtime, address: &Path, reading: &Reading) -> Result<(Self, Crs)> {
@@ -86,7 +86,7 @@ impl Ept {
         follow(&self.address, link).expect("a relative link leads somewhere")
     }
 
-    fn page(&self, runtime: &Runtime, reading: &Reading, key: NodeKey) -> Result<Page> {
+    fn page(&self, runtime: &Runtime, reading: &Reading, key: NodeKey) -> Result<HierarchyPage> {
         if let Some(page) = locked(&self.pages).get(&key) {
             return Ok(Arc::clone(page));
         }
@@ -98,7 +98,7 @@ impl Ept {
             let problem = || format!("is damaged at `{name}`; build the dataset again");
             Ok((node.ok_or_else(|| Error::input(&shown(&address), problem()))?, count))
         };
-        let page: Page = counts.into_iter().map(entry).collect::<Result<_>>()?;
+        let page: HierarchyPage = counts.into_iter().map(entry).collect::<Result<_>>()?;
         locked(&self.pages).insert(key, Arc::clone(&page));
         Ok(page)
     }
