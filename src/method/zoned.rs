@@ -32,10 +32,11 @@ impl Zoned {
         let by_place = given.values.remove(BY_PLACE.name).map(|list| list.to_ascii_lowercase());
         let has_mesh = given.keys().any(|key| MESHES.contains(&key))
             || given.values.get("form").is_some_and(|form| form.trim().eq_ignore_ascii_case("global"));
-        given
-            .values
-            .extend((method.configure)(&given)?.implied().map(|(key, value)| (key.into(), value.into())));
-        let bulk = (method.configure)(&given)?;
+        let mut bulk = (method.configure)(&given)?;
+        if let Some((key, value)) = bulk.implied() {
+            given.values.insert(key.into(), value.into());
+            bulk = (method.configure)(&given)?;
+        }
         if bulk.sensitivity().is_none() || by_place.as_ref().map_or(has_mesh, |list| list.trim() == "none") {
             return Ok(Box::new(Unzoned(bulk)));
         }

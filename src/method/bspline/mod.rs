@@ -51,6 +51,10 @@ const SIGNIFICANT: f64 = 0.1;
 const ORDINARY_GAIN: f64 = 0.15;
 /// Fewer points than this are fitted in a moment on any knots.
 const FEW_POINTS: u64 = 200_000;
+/// From this many on, the fit takes most of a job's time. The closest knots must then gain more than this share of the
+/// error over slightly wider ones.
+const MANY_POINTS: u64 = 2_000_000;
+const WIDER_LOSS: f64 = 0.015;
 /// Rungs of the knot spacing, the smoothing and the tension: where the search starts, because it is cheap there.
 const START: [i32; 3] = [2, -3, -1];
 /// The last rung of the knot spacing. Trials keep to one side of a breakline, and cannot see that wider knots would
@@ -135,19 +139,9 @@ impl Choices {
         let mut search = Search::new(START, limits, |rungs| score(at(rungs)));
         descend(&mut search, cloud.points_owned < FEW_POINTS)?;
         let ((spacing, fairness), best) = (at(search.rungs), search.best()?);
-        let limited = |overshoot| (spacing, Fairness { overshoot, ..fairness });
-        let mut overshoot =
-            self.overshoot.unwrap_or(OVERSHOOT_SIGMAS * best.noise.max(LEAST_NOISE * best.rms));
         let is_exact = best.noise < SMOOTH_NOISE * spacing;
-        // On smooth data with next to no noise, a tight limit would flatten every crest.
-        if self.overshoot.is_none() && is_exact {
-            for _ in 0..MOST_LOOSENINGS {
-                if score(limited(overshoot / 4.0))?.rms <= (1.0 + LIMIT_LOSS) * best.rms {
-                    break;
-                }
-                overshoot *= 4.0;
-            }
-        }
+        let limited = |overshoot| score((spacing, Fairness { overshoot, ..fairness }));
+        let overshoot = self.overshoot.map_or_else(|| overshoot_limit(best, is_exact, limited), Ok)?;
         let [close, smoothing, tension] = ROUGH_GROUND;
         let (_, usual) = at([search.rungs[0], smoothing + close - search.rungs[0], tension]);
         // Exact points need little smoothing in any case. More would spread a shore's ripples over the water.
@@ -156,8 +150,31 @@ impl Choices {
         let knots = spacing / cloud.spacing;
         let is_rough = knots < ROUGH_KNOTS && fairness.smoothing * knots * knots < ROUGH_SMOOTHING;
         let direction = self.direction.map_or_else(|| steering.direction(best, is_rough), Ok)?;
-        Ok((spacing, Fairness { overshoot, ..steering.fairness(direction)? }))
+        let fairness = steering.fairness(direction)?;
+        let may_widen =
+            self.spacing.is_none() && cloud.points_owned >= MANY_POINTS && search.rungs[0] == closest;
+        let spacing =
+            if may_widen { widened(spacing, |spacing| score((spacing, fairness)))? } else { spacing };
+        Ok((spacing, Fairness { overshoot, ..fairness }))
     }
+}
+
+/// `best` is the score without a limit. On smooth data with next to no noise, a tight one would flatten every crest.
+fn overshoot_limit(best: Score, is_exact: bool, score: impl Fn(f64) -> Result<Score>) -> Result<f64> {
+    let mut limit = OVERSHOOT_SIGMAS * best.noise.max(LEAST_NOISE * best.rms);
+    for _ in 0..if is_exact { MOST_LOOSENINGS } else { 0 } {
+        if score(limit / 4.0)?.rms <= (1.0 + LIMIT_LOSS) * best.rms {
+            break;
+        }
+        limit *= 4.0;
+    }
+    Ok(limit)
+}
+
+/// Half a rung wider, which takes a quarter less time, unless that is clearly less accurate.
+fn widened(spacing: f64, score: impl Fn(f64) -> Result<Score>) -> Result<f64> {
+    let wider = spacing * 0.25f64.exp2();
+    Ok(if score(wider)?.rms <= (1.0 + WIDER_LOSS) * score(spacing)?.rms { wider } else { spacing })
 }
 
 /// Takes the search over knot spacing, smoothing and tension to its end.
