@@ -80,9 +80,9 @@ define_options! {
         separation: Option<PathBuf> = option("GRID", "Input", SURVEYING,
             "GTX or GeoTIFF of the new datum's height above the input's, such as a geoid; it is subtracted from the heights [default: none]"),
 
-        /// A height in text that means no data, besides NaN and the usual marks such as -9999. NaN turns those marks off.
+        /// A height in text, an Esri grid or PLY that means no data, besides NaN and the usual marks such as -9999. NaN turns those marks off.
         nodata: Option<f64> = option("V", "Input", READING,
-            "A height in text that means no data; nan keeps every number [default: the usual marks, such as -9999, where they are far from the other heights]")
+            "A height in text, an Esri grid or PLY that means no data; nan keeps every number [default: the usual marks, such as -9999, where they are far from the other heights]")
             .set_by(|options, text| values::number_or_nan(text).map(|mark| options.nodata = Some(mark))),
 
         /// Whether to use what there is of a file that is cut short.
@@ -217,7 +217,7 @@ define_options! {
                 "Reject points above the surface, below it, or both [default: both]")
                 .effect(Effect::Cleaning),
             floor = option("D", "Cleaning", CLEANING,
-                "Never reject a point nearer to the surface than this, in z units [default: 0.2 m, or a sixth of the point spacing if that is more]")
+                "Never reject a point nearer to the surface than this, in z units [default: 0.2 m, kept between a sixth of the point spacing and four times it, and divided by --strictness]")
                 .effect(Effect::Cleaning)
                 .valid_if(|options| options.cleaning.floor.is_none_or(|floor| floor == 0.0 || is_positive(floor)),
                     "must be a height of 0 or more"),

@@ -56,7 +56,6 @@ pub struct PlyFile {
     position: [Property; 3],
     class: Option<Property>,
     z_sign: f64,
-    /// Only the mark that was given counts.
     marks: Marks,
     allow_truncated: bool,
 }
@@ -118,7 +117,7 @@ impl Format for PlyFile {
             };
             let [x, y, z] = [value(self.position[0])?, value(self.position[1])?, value(self.position[2])?];
             // Scanners keep a vertex for a ray that met nothing.
-            if ![x, y, z].iter().all(|value| value.abs() < HUGE) || self.marks.is_stated(z) {
+            if ![x, y, z].iter().all(|value| value.abs() < HUGE) || self.marks.has(z) {
                 batch.tally.nodata += 1;
                 continue;
             }
@@ -133,9 +132,13 @@ impl PlyFile {
     fn from_header(path: &Path, reading: &Reading) -> Result<Self> {
         let start = Stream::open(path).and_then(|mut stream| stream.next_bytes(LONGEST_HEADER));
         let start = start.map_err(|cause| failure(path, cause))?;
-        Self::parse_header(path, &start, reading).map_err(|flaw| {
+        let file = Self::parse_header(path, &start, reading).map_err(|flaw| {
             Error::input(path, format!("this PLY file cannot be read: {flaw}; convert it to LAZ"))
-        })
+        })?;
+        let first_vertices = (0..file.vertices).zip(file.records(&start[file.header_bytes..]));
+        let sampled =
+            Vec::from_iter(first_vertices.filter_map(|(_, record)| file.value(record, file.position[2])));
+        Ok(Self { marks: Marks::new(reading.nodata, &sampled), ..file })
     }
 
     fn parse_header(path: &Path, start: &[u8], reading: &Reading) -> Result<Self, &'static str> {

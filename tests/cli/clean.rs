@@ -178,6 +178,28 @@ fn gsf_comes_out_as_las_or_text() {
 }
 
 #[test]
+fn a_new_las_file_holds_a_mountain_in_millimetres() {
+    let (site, points) = (Site::new(), jittered([0.0; 2], 30, |x, y| 3000.0 + plane(x, y)));
+    site.write(
+        "p.csv",
+        "x,y,z (mm)\n".to_owned() + &rows(&points, |p| format!("{},{},{}", p.x, p.y, 1000.0 * p.z)),
+    );
+    let run = site.succeed("clean p.csv -o c.las --crs EPSG:32633");
+    assert!(!run.stderr.contains("beyond the range"), "{}", run.stderr);
+    let highest = points.iter().map(|p| 1000.0 * p.z).fold(0.0, f64::max);
+    assert!((site.answer("info c.las")["max"][2].as_f64().unwrap() - highest).abs() < 0.01);
+}
+
+#[test]
+fn a_height_that_a_new_las_file_cannot_hold_gets_a_warning() {
+    let (site, mut points) = (Site::new(), jittered([0.0; 2], 30, plane));
+    points[400].z = 5e6;
+    site.write("p.xyz", xyz(&points));
+    let run = site.succeed("clean p.xyz -o c.las");
+    assert!(run.stderr.contains("c.las: some coordinates are beyond the range"), "{}", run.stderr);
+}
+
+#[test]
 fn the_options_narrow_and_widen_the_net() {
     let site = Site::with(&harbour().0);
     let rejected = |options: &str| {

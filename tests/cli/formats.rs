@@ -71,6 +71,20 @@ fn a_ply_file_gives_its_vertices_and_not_its_faces() {
 }
 
 #[test]
+fn a_mark_for_no_data_holds_in_ply_and_gets_a_warning_in_las() {
+    let mut points = jittered([0.0; 2], 20, plane);
+    points.iter_mut().step_by(10).for_each(|point| point.z = -88.5);
+    points[5].z = -9999.0;
+    let site = Site::with(&points);
+    let header = "ply\nformat ascii 1.0\nelement vertex 400\nproperty double x\nproperty double y\nproperty float z\nend_header\n";
+    site.write("p.ply", header.to_owned() + &xyz(&points));
+    let dem = site.grid("p.ply --nodata -88.5");
+    assert!(dem.largest_error(plane) < 0.003 && dem.report["points_dropped"]["nodata"] == 41);
+    assert!(!dem.stderr.contains("no effect"), "{}", dem.stderr);
+    assert!(site.succeed("info p.las --nodata -88.5").stderr.contains("--nodata has no effect"));
+}
+
+#[test]
 fn other_formats_are_refused_by_name() {
     let (site, body) = (Site::with(&plane_points()), xyz(&plane_points()));
     let ptx = format!(

@@ -72,7 +72,7 @@ impl CentreDensity {
             let memory = Budget::memory_of_solver((wanted * BYTES_PER_COMPACT_CENTRE) as u64);
             task.runtime.warn(format!(
                 "--memory holds only {count} of the {wanted} centres that rbf would choose, so the surface has less detail; \
-                 --memory {memory}M holds them all, and --set centres gives the same surface in any budget"
+                 --memory {memory}M holds them all, and --set centres fixes their number for any budget"
             ));
         }
         Ok(count)
