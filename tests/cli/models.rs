@@ -100,13 +100,15 @@ fn damaged_and_newer_files_are_refused() {
 #[test]
 fn models_of_every_format_version_open() {
     let fixtures = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures");
-    for (method, name) in
-        METHODS.map(|method| (method, method)).into_iter().chain([("bsplash", "bsplash-local")])
-    {
-        let model = Model::open(fixtures.join(format!("v1-{name}.tspl"))).unwrap();
-        assert_eq!((model.method(), model.crs().as_deref()), (method, Some("EPSG:32633")));
+    let names = [1, 4].into_iter().flat_map(|version| METHODS.map(|method| format!("v{version}-{method}")));
+    for name in names.chain(["v1-bsplash-local".into()]) {
+        let model = Model::open(fixtures.join(format!("{name}.tspl"))).unwrap();
+        assert_eq!(
+            (Some(model.method()), model.crs().as_deref()),
+            (name.split('-').nth(1), Some("EPSG:32633"))
+        );
         for p in jittered([2.0; 2], 20, hills) {
-            assert!((model.sample(p.x, p.y).unwrap().unwrap().z - p.z).abs() < 0.1, "{method}");
+            assert!((model.sample(p.x, p.y).unwrap().unwrap().z - p.z).abs() < 0.1, "{name}");
         }
         assert!(model.sample(X0 + 40.0, Y0).unwrap().is_none());
     }
@@ -116,12 +118,12 @@ fn models_of_every_format_version_open() {
 #[test]
 fn blended_models_open() {
     let fixtures = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures");
-    for method in ["bspline", "thb"] {
-        let model = Model::open(fixtures.join(format!("v2-{method}.tspl"))).unwrap();
+    for name in ["v2-bspline", "v2-thb", "v4-thb-blended"] {
+        let model = Model::open(fixtures.join(format!("{name}.tspl"))).unwrap();
         for p in [soundings(100, 18.0, 0.0), soundings(100, 350.0, 0.0)].concat() {
             let is_among_waves = (10.0..70.0).contains(&(p.x - X0 - 20.0).abs().max((p.y - Y0 - 20.0).abs()));
             let error = (model.sample(p.x, p.y).unwrap().unwrap().z - p.z).abs();
-            assert!(error < if is_among_waves { 1.0 } else { 0.15 }, "{method}: {error}");
+            assert!(error < if is_among_waves { 1.0 } else { 0.15 }, "{name}: {error}");
         }
     }
 }
