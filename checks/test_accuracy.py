@@ -71,6 +71,8 @@ def test_thb_puts_no_lumps_at_the_rim_of_a_void():
 
 
 def test_rbf_comes_near_a_tin_on_real_ground():
-    validations = [succeed("validate", DATA / "lidar" / name, "--method=rbf", "--json") for name in SMALL_SITES]
+    validations = [
+        succeed("validate", DATA / "lidar" / name, "--method=rbf", "--json") for name in SMALL_SITES
+    ]
     ratios = [rbf["rmse"] / tin["rmse"] for rbf, tin in (json.loads(text)["methods"] for text in validations)]
     assert np.exp(np.mean(np.log(ratios))) < 1.15

@@ -1,10 +1,10 @@
 """The methods against the tables of their papers."""
 
-import laspy
 import numpy as np
 import papers
 import pytest
 from common import DATA, ground, report_of
+from methods import bare_laz_bytes
 
 
 @pytest.mark.parametrize("kernel", papers.TABLE_1)
@@ -39,13 +39,7 @@ def test_a_model_is_far_smaller_than_its_points(name, ratio, tmp_path):
     points = ground(site)
     report = report_of("fit", site, tmp_path / "site.tspl", "--tolerance", 0.25)
     assert np.mean(np.abs(papers.heights(tmp_path / "site.tspl", points) - points[:, 2]) <= 0.25) >= 0.999
-
-    header, original = laspy.LasHeader(point_format=0), laspy.open(site).header
-    header.scales, header.offsets = original.scales, original.offsets
-    bare = laspy.LasData(header)
-    bare.xyz = points
-    bare.write(tmp_path / "bare.laz")
-    assert report["model_bytes"] <= (tmp_path / "bare.laz").stat().st_size / ratio
+    assert report["model_bytes"] <= bare_laz_bytes(site, tmp_path) / ratio
 
 
 @pytest.mark.parametrize("kernel", papers.WENDLAND_ON_FRANKE)
@@ -68,3 +62,7 @@ def test_hermite_on_frankes_function(exact, limit):
 @pytest.mark.parametrize(("nodes", "slack"), [(100, 0.15), (33, 0.35), (25, 0.35)])
 def test_bsplash_on_frankes_nodes(nodes, slack):
     assert papers.bsplash_franke(nodes)[1] == pytest.approx(papers.FOLEY_ON_FRANKE[nodes][1], rel=slack)
+
+
+def test_bsplash_with_default_options_on_random_points():
+    assert papers.bsplash_at_random(draws=3).max() < 1e-3

@@ -1,6 +1,6 @@
 """Every method side by side: on the real sites, on the synthetic survey, and in a picture.
 
-python scripts/methods.py [table] [uncertainty] [picture] [direction]
+python scripts/methods.py [table] [sizes] [uncertainty] [picture] [direction]
 """
 
 import json
@@ -9,11 +9,14 @@ import tempfile
 from pathlib import Path
 
 import benchmark
+import laspy
 import numpy as np
 from common import (
+    DATA,
     ROOT,
     Array,
     error_against_truth,
+    files_of,
     ground,
     measure,
     print_table,
@@ -45,20 +48,31 @@ def table() -> None:
             f"{np.exp(np.log(own).mean()):.2f} ({own.max():.2f})",
             f"{100 * error_against_truth(benchmark.DEM):.1f}",
             f"{cost.seconds:.1f}",
-            f"{cost.peak_mib:.0f}",
         ]
         rows.append([f"`{method}`", *figures, f"{model['model_bytes'] / model['points_used']:.1f}"])
-    print_table(
-        [
-            "method",
-            "real sites: error / TIN's (worst)",
-            "synthetic: RMSE cm",
-            "seconds",
-            "peak MiB",
-            "model, bytes a point",
-        ],
-        rows,
-    )
+    header = ["error on real sites", "synthetic error, cm", "seconds", "model, bytes a point"]
+    print_table(["`--method`", *header], rows)
+
+
+def bare_laz_bytes(site: Path, folder: Path) -> int:
+    """The size of a LAZ file with only the x, y and z of the site's ground, at its own precision."""
+    header, original = laspy.LasHeader(point_format=0), laspy.open(files_of(site)[0]).header
+    header.scales, header.offsets = original.scales, original.offsets
+    bare = laspy.LasData(header)
+    bare.xyz = ground(site)
+    bare.write(folder / "bare.laz")
+    return (folder / "bare.laz").stat().st_size
+
+
+def sizes() -> None:
+    rows: list[list[object]] = []
+    for site in [DATA / "raw-lidar" / "delft.laz", *sites()]:
+        report = report_of("fit", site, benchmark.WORK / "site.tspl", "--tolerance", 0.25)
+        points, model = report["points_used"], report["model_bytes"]
+        ratios = [report["coefficients"] / points, model / report["coefficients"]]
+        smaller = bare_laz_bytes(site, benchmark.WORK) / model
+        rows.append([site.stem, *(f"{ratio:.2f}" for ratio in ratios), f"{smaller:.1f}"])
+    print_table(["`--tolerance 0.25`", "coefficients a point", "bytes a coefficient", "LAZ / model"], rows)
 
 
 def share_within_uncertainty(site: Path, folder: Path, *options: object) -> float:
@@ -141,7 +155,13 @@ def direction() -> None:
     draw_hillshades("direction.png", points, {"direction=0": ["--set=direction=0"], "default": []}, 90, 450)
 
 
-SECTIONS = {"table": table, "uncertainty": uncertainty, "picture": picture, "direction": direction}
+SECTIONS = {
+    "table": table,
+    "sizes": sizes,
+    "uncertainty": uncertainty,
+    "picture": picture,
+    "direction": direction,
+}
 
 if __name__ == "__main__":
     benchmark.WORK.mkdir(parents=True, exist_ok=True)

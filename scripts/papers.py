@@ -280,6 +280,13 @@ def bsplash_franke(nodes: int, *options: object) -> Array:
     return trial(points, on(franke, lattice(33)), "--method=bsplash", *options).figures[:2]
 
 
+def bsplash_at_random(*options: object, draws: int = 10) -> Array:
+    """The RMS error of each draw of 1,000 points, on 50 x 50 nodes that cover the whole square."""
+    samples = (on(franke, np.random.default_rng(seed).random((1000, 2))) for seed in range(draws))
+    probes = on(franke, lattice(50))
+    return np.array([trial(points, probes, "--method=bsplash", *options).figures[2] for points in samples])
+
+
 def interpolation_tables() -> None:
     cases = [("exact", 1.2e-8, True), ("estimated", 5.3e-8, False)]
     rows: list[list[object]] = [[name, paper, f"{hermite_franke(exact):.1e}"] for name, paper, exact in cases]
@@ -295,6 +302,9 @@ def interpolation_tables() -> None:
         for nodes, paper in FOLEY_ON_FRANKE.items()
     ]
     print_table(["`bsplash`: Franke's nodes", "paper: max, mean", "ours", "with `kappa=inf`"], rows)
+    errors = {"default": bsplash_at_random(), "`degree=2`": bsplash_at_random("--set=degree=2")}
+    rows = [[name, f"{each.mean():.1e}", f"{each.max():.1e}"] for name, each in errors.items()]
+    print_table(["`bsplash`, 1,000 random points", "RMS error: mean of ten draws", "worst draw"], rows)
 
 
 SECTIONS = {
