@@ -13,7 +13,7 @@ use crate::ground::{Classifier, GroundFilter};
 use crate::numeric::Errors;
 use crate::options::Options;
 use crate::sink::Outputs;
-use crate::sink::cloud::{Marker, Rewriter, Subset};
+use crate::sink::cloud::{Marker, Subset};
 use crate::source::label::UNCLASSIFIED;
 use crate::source::{Classes, Inputs, Label, Selection};
 use crate::store::Store;
@@ -45,7 +45,7 @@ impl Job<'_> {
         let (classifier, ground) = self.find_ground(&mut points, needs_terrain)?;
         let points_used = points.removed.ground.as_ref().map_or(0, |found| found.summary.ground);
         let mut report = Report { points_used, ..points.report(&Errors::default()) };
-        let rewriter = Rewriter::new(&self.runtime, &points.survey, &inputs.crs);
+        let rewriter = self.rewriter(&points.survey, inputs);
 
         let (mut outputs, mut illustrations, mut terrain) = (Outputs::default(), None, None);
         // `then_some` takes the points even if no terrain is needed, which frees their memory for writing the copies.

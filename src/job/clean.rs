@@ -41,8 +41,7 @@ impl Job<'_> {
         let survivors = self.find_outliers(&mut points, self.draws())?;
         let outliers = points.removed.outliers.as_ref().expect("they were just found");
 
-        let (rewriter, mut outputs) =
-            (Rewriter::new(&self.runtime, &points.survey, &inputs.crs), Outputs::default());
+        let (rewriter, mut outputs) = (self.rewriter(&points.survey, inputs), Outputs::default());
         let verdicts = Verdicts::of(&rewriter.runtime, outliers)?;
         let (marker, subset) =
             (Marker::Outliers(&verdicts), if self.options.drop { Subset::Kept } else { Subset::All });

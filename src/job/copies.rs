@@ -12,12 +12,18 @@ use crate::sink::cloud::{Marker, PointFormat, Rewriter, Subset, Target};
 use crate::sink::{Outputs, PendingFile, PendingFolder};
 use crate::source::las::LasFile;
 use crate::source::text::TextFile;
-use crate::source::{self, Input, Inputs, own_sidecar};
+use crate::source::{self, Applied, Input, Inputs, own_sidecar};
+use crate::survey::Survey;
 use crate::web::unescaped_name;
 
 const POINT_FILE: OutputKind = OutputKind::File(Target::EXTENSIONS);
 
 impl Job<'_> {
+    pub(super) fn rewriter<'a>(&self, survey: &Survey, inputs: &'a Inputs) -> Rewriter<'a> {
+        let applied = Applied::new(self.options.z_down == Some(true), self.options.separation.as_deref());
+        Rewriter::new(&self.runtime, survey, &inputs.crs, applied)
+    }
+
     pub(super) fn check_copies(&self, command: Command, inputs: &Inputs, output: &Path) -> Result<()> {
         let Copies { paths, folder } =
             Copies::of(inputs, output, self.options.format.filter(|_| command == Command::Clean))?;

@@ -6,12 +6,9 @@ use std::sync::Arc;
 
 use super::companion::Standing;
 use super::label::UNCLASSIFIED;
-use super::las::LasFile;
-use super::listing::NODE_FOLDER;
 use super::sidecar::Sidecar;
 use super::sonar::TideState;
-use super::text::TextFile;
-use super::{Batch, BatchSink, Reading, Tally};
+use super::{Applied, Batch, BatchSink, Reading, Tally};
 use crate::crs::Crs;
 use crate::error::Result;
 use crate::runtime::Runtime;
@@ -47,6 +44,11 @@ pub trait Format: Any + Send + Sync + Sized {
         sink: &mut BatchSink,
     ) -> Result<()>;
 
+    /// Nothing for a file on disk.
+    fn remote(&self) -> Option<&RemoteFile> {
+        None
+    }
+
     /// What starts to fetch a part of a file that is on a server.
     fn prefetch(&self, _part: &Self::Part) -> Option<Prefetch> {
         None
@@ -55,6 +57,16 @@ pub trait Format: Any + Send + Sync + Sized {
     /// What the depths of a sonar's file count from. Other files have none.
     fn tide_state(&self) -> Option<TideState> {
         None
+    }
+
+    /// What its note says was done to its heights, if we wrote it.
+    fn applied(&self) -> Applied {
+        Applied::default()
+    }
+
+    /// Whether it is a table that gives the ping of each point.
+    fn has_ping_column(&self) -> bool {
+        false
     }
 
     /// Whether a part can be reached without reading those before it. Only then do shards share the file.
@@ -91,6 +103,7 @@ pub struct Input {
     /// Its place among the inputs.
     pub number: usize,
     pub usual_class: u8,
+    pub applied: Applied,
     pub(super) tide_state: Option<TideState>,
     file: Arc<dyn AnyFormat>,
 }
@@ -105,7 +118,15 @@ type Decode<'a> = Box<dyn Fn(&Runtime, &mut Batch, &mut BatchSink) -> Result<()>
 
 impl Input {
     pub(super) fn new(path: PathBuf, bytes: u64, file: Arc<dyn AnyFormat>) -> Self {
-        Self { path, bytes, number: 0, usual_class: UNCLASSIFIED, tide_state: None, file }
+        Self {
+            path,
+            bytes,
+            number: 0,
+            usual_class: UNCLASSIFIED,
+            applied: Applied::default(),
+            tide_state: None,
+            file,
+        }
     }
 
     pub(super) fn open<F: Format>(
@@ -125,6 +146,7 @@ impl Input {
     ) -> Opened<Self> {
         let input = |file: F| Self {
             usual_class: F::USUAL_CLASS,
+            applied: file.applied(),
             tide_state: file.tide_state(),
             ..Self::new(path.to_owned(), bytes, Arc::new(file))
         };
@@ -136,13 +158,8 @@ impl Input {
         Self { file, bytes, ..self.clone() }
     }
 
-    /// Whether it is one node of an EPT dataset.
-    pub fn is_node(&self) -> bool {
-        self.path.parent().is_some_and(|folder| folder.ends_with(NODE_FOLDER))
-    }
-
     pub fn remote(&self) -> Option<&RemoteFile> {
-        self.as_format::<LasFile>()?.location.remote.as_deref()
+        self.file.remote()
     }
 
     /// For what only one format can do, such as being written back record by record.
@@ -160,7 +177,7 @@ impl Input {
 
     /// Whether its points have a line, a ping and a beam.
     pub fn has_pings(&self) -> bool {
-        self.is_of_a_sonar() || self.as_format::<TextFile>().is_some_and(|text| text.layout.pings.is_some())
+        self.is_of_a_sonar() || self.file.has_ping_column()
     }
 
     pub fn decoders(&self) -> Parts<'_, PartDecoder<'_>> {
@@ -179,6 +196,8 @@ impl Input {
 /// [`Format`] without the type of its parts, so that files of several formats go in one list.
 pub(super) trait AnyFormat: Any + Send + Sync {
     fn decoders(&self) -> Result<Parts<'_, PartDecoder<'_>>>;
+    fn remote(&self) -> Option<&RemoteFile>;
+    fn has_ping_column(&self) -> bool;
     fn is_seekable(&self) -> bool;
     fn check(&self, runtime: &Runtime, tally: &Tally) -> Result<()>;
 }
@@ -192,6 +211,14 @@ impl<F: Format> AnyFormat for F {
             (PartDecoder { decode, prefetch }, bytes)
         };
         Ok(Box::new(self.parts()?.map(move |part| part.map(decoder))))
+    }
+
+    fn remote(&self) -> Option<&RemoteFile> {
+        Format::remote(self)
+    }
+
+    fn has_ping_column(&self) -> bool {
+        Format::has_ping_column(self)
     }
 
     fn is_seekable(&self) -> bool {

@@ -13,6 +13,7 @@ use crate::error::Result;
 use crate::geometry::Point;
 use crate::runtime::{Runtime, locked};
 use crate::store::{BATCH_POINTS, Frame};
+use crate::web::RemoteFile;
 use crate::wording::counted;
 
 /// What stands for their file in a message.
@@ -138,6 +139,14 @@ impl AnyFormat for RowsInput {
             Some(Ok((decoder, (count * size_of::<Point>()) as u64)))
         };
         Ok(Box::new(std::iter::from_fn(|| locked(&self.parts).next()).scan(0, decoder)))
+    }
+
+    fn remote(&self) -> Option<&RemoteFile> {
+        None
+    }
+
+    fn has_ping_column(&self) -> bool {
+        false
     }
 
     fn is_seekable(&self) -> bool {

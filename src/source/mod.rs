@@ -1,6 +1,7 @@
 //! Reads point files of every supported format as one stream of batches, decoded in parallel.
 
 mod agreement;
+mod applied;
 mod batch;
 mod classes;
 mod companion;
@@ -17,7 +18,7 @@ mod nodata;
 mod octree;
 mod opening;
 mod paths;
-mod ply;
+pub mod ply;
 mod pruning;
 mod registry;
 mod sidecar;
@@ -36,10 +37,12 @@ use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+pub use applied::Applied;
 pub use batch::{Batch, Tally};
 pub use classes::{Classes, Selection};
 pub use format::{Format, Input, PartDecoder, each_part};
 pub use label::Label;
+pub use listing::is_node;
 pub use memory::{RowSink, Rows};
 pub use paths::{extension, own_sidecar};
 pub use pruning::{Excerpt, Skipped};
@@ -132,6 +135,18 @@ impl Inputs {
         self.files
             .iter()
             .any(|input| input.as_format::<TextFile>().is_some_and(|text| text.layout.names_heights()))
+    }
+
+    /// Refuses a separation that one of them holds already.
+    pub fn check_lack_separation(&self, grid: &Path) -> Result<()> {
+        let Some(input) = self.files.iter().find(|input| input.applied.has_separation(grid)) else {
+            return Ok(());
+        };
+        let problem = format!(
+            "{} was subtracted from its heights when it was written; leave out --separation, or it is subtracted twice",
+            grid.display()
+        );
+        Err(Error::input(&input.path, problem))
     }
 
     /// Whether any is a file of a sonar.

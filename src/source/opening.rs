@@ -43,6 +43,11 @@ impl Inputs {
             Ok(())
         });
         let Opening { files, agreement, passed_over, .. } = opening;
+        for input in files.iter().filter(|input| input.applied.z_down && reading.z_down == Some(true)) {
+            let problem =
+                "--z-down is not applied, because its depths were turned into heights when it was written";
+            runtime.warn_about(&input.path, "flipped already", problem);
+        }
         let has_no_marks = |input: &Input| input.is::<LasFile>() || input.is_of_a_sonar();
         if reading.nodata.is_some_and(|mark| !mark.is_nan())
             && !files.is_empty()

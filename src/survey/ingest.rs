@@ -13,7 +13,7 @@ use crate::error::{Error, Result};
 use crate::geometry::Rect;
 use crate::runtime::{Runtime, Shelf, WithBlobs};
 use crate::source::text::TextFile;
-use crate::source::{Batch, Classes, Inputs, Label, Selection, Tally, Vicinity};
+use crate::source::{Batch, Classes, Inputs, Label, Selection, Tally, Vicinity, is_node};
 use crate::store::{Attributes, Packer, Run, Store};
 use crate::wording::counted;
 
@@ -136,7 +136,7 @@ fn warn_of_filtered_files(
 ) {
     // A small node of a tree may well have no point of a class.
     let files =
-        inputs.files.iter().zip(tallies).filter(|(input, tally)| tally.points() > 0 && !input.is_node());
+        inputs.files.iter().zip(tallies).filter(|(input, tally)| tally.points() > 0 && !is_node(&input.path));
     for (input, tally) in files {
         if selection.dropped(tally).values().sum::<u64>() == tally.points() {
             let problem =

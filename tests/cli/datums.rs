@@ -234,3 +234,27 @@ fn a_separation_is_subtracted_and_takes_the_old_datum_away() {
     site.write("south.gtx", south);
     site.refuse("grid p.xyz -o x.tif --crs 4326 --separation south.gtx", 1, &["south.gtx", "no value at"]);
 }
+
+#[test]
+fn one_config_for_clean_and_grid_flips_and_shifts_the_heights_once() {
+    let (site, seabed) = (Site::new(), |x, y| hills(x, y) - 140.0);
+    site.write("p.xyz", rows(&jittered([0.0; 2], 30, seabed), |p| format!("{} {} {}", p.x, p.y, -p.z)));
+    site.write("depths.toml", "z_down = true\ncrs = 'EPSG:32633'");
+    site.succeed("clean p.xyz -o c.laz --config depths.toml");
+    site.succeed("classify c.laz -o again.laz --config depths.toml");
+    for copy in ["c.laz", "again.laz"] {
+        let dem = site.grid(&format!("{copy} --config depths.toml"));
+        assert!(dem.largest_error(seabed) < 0.05 && dem.stderr.contains("--z-down is not applied"), "{copy}");
+    }
+
+    site.write("p.asc", "ncols 2\nnrows 2\nxllcorner 500000\nyllcorner 5000000\ncellsize 9\n31 31\n31 31\n");
+    site.write("geoid.gtx", geoid());
+    site.write("other.gtx", geoid());
+    let highest = |arguments: &str| site.answer(&format!("info {arguments}"))["max"][2].as_f64().unwrap();
+    for copy in ["shifted.laz", "shifted.csv"] {
+        site.succeed(&format!("clean p.asc -o {copy} --config depths.toml --separation geoid.gtx"));
+        assert!(highest(copy) < -31.0 && highest(&format!("{copy} --z-down")) == highest(copy));
+        site.refuse(&format!("grid {copy} -o x.tif --separation geoid.gtx"), 1, &[copy, "subtracted twice"]);
+        site.grid(&format!("{copy} --separation other.gtx"));
+    }
+}

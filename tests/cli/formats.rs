@@ -85,6 +85,17 @@ fn a_mark_for_no_data_holds_in_ply_and_gets_a_warning_in_las() {
 }
 
 #[test]
+fn a_ply_file_that_is_cleaned_to_text_keeps_its_classes() {
+    let (site, points) = (Site::new(), jittered([0.0; 2], 20, plane));
+    let header = "ply\nformat ascii 1.0\nelement vertex 800\nproperty double x\nproperty double y\nproperty float z\n\
+                  property uchar classification\nend_header\n";
+    let vertices = rows(&points, |p| format!("{} {} {} 2\n{} {} {} 5", p.x, p.y, p.z, p.x, p.y, p.z + 12.0));
+    site.write("p.ply", header.to_owned() + &vertices);
+    site.succeed("clean p.ply -o c.csv");
+    assert!(site.grid("c.csv").largest_error(plane) < 0.003);
+}
+
+#[test]
 fn other_formats_are_refused_by_name() {
     let (site, body) = (Site::with(&plane_points()), xyz(&plane_points()));
     let ptx = format!(

@@ -146,6 +146,22 @@ fn what_clean_marks_is_passed_over_whatever_the_table_looked_like() {
 }
 
 #[test]
+fn a_table_that_can_be_read_can_be_read_with_its_added_columns() {
+    let (site, mut points) = (Site::new(), jittered([0.0; 2], 30, plane));
+    points[465].z += 20.0;
+    for (header, end) in [("x,y,z", ","), ("x,y,value", ""), ("a,b,c", "")] {
+        site.write(
+            "p.csv",
+            format!("{header}\n{}", rows(&points, |p| format!("{},{},{}{end}", p.x, p.y, p.z))),
+        );
+        for command in ["clean", "classify", "classify --heights"] {
+            site.succeed(&format!("{command} p.csv -o c.csv --overwrite"));
+            assert!(site.grid("c.csv").largest_error(plane) < 0.003, "{header}: {command}");
+        }
+    }
+}
+
+#[test]
 fn one_odd_row_turns_no_guard_off() {
     let (site, points) = (Site::new(), points());
     let ids: [fn(usize) -> String; 6] = [

@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use super::lines::{self, AddedColumn};
-use super::marker::{HEIGHT_NAME, Marking, noise_class};
+use super::marker::{Marking, noise_class};
 use super::{Marker, Rewriter, Subset, Target, Unmarked};
 use crate::clean::{Outliers, Verdict};
 use crate::crs::is_same_unit;
@@ -14,8 +14,9 @@ use crate::sink::PendingFile;
 use crate::sink::las::extra_bytes::ExtraField;
 use crate::sink::las::{EncodedChunk, RecordEncoder, Template, Writer};
 use crate::source::label::UNCLASSIFIED;
-use crate::source::text::PING_COLUMNS;
-use crate::source::{Batch, Input, PartDecoder, each_part};
+use crate::source::ply::PlyFile;
+use crate::source::text::{HEIGHT_NAME, PING_COLUMNS};
+use crate::source::{Applied, Batch, Input, PartDecoder, each_part};
 use crate::store::attributes::{BEAM, LINE, PING, RECORD};
 use crate::store::{PointList, Row, Run, Schema};
 
@@ -52,8 +53,12 @@ pub fn convert(
     file: PendingFile,
 ) -> Result<PendingFile> {
     let attributes = if input.has_pings() { Schema::NONE.with_pings() } else { Schema::NONE }.with(RECORD);
-    let (form, mut destination) =
-        begin(rewriter, target, (attributes, AddedColumn::of(marker, subset)), file)?;
+    let mut added = AddedColumn::of(marker, subset);
+    if input.as_format().is_some_and(PlyFile::has_classes) && !added.contains(&AddedColumn::Class) {
+        added.insert(0, AddedColumn::Class);
+    }
+    let applied = rewriter.applied.after(&input.applied);
+    let (form, mut destination) = begin(rewriter, target, (attributes, added), &applied, file)?;
     let convert_part = |batch: &mut Batch, PartDecoder { decode, .. }: &PartDecoder| {
         let mut encoded = Vec::new();
         batch.expect(input.number, attributes);
@@ -89,7 +94,7 @@ pub fn outliers(
     file: PendingFile,
 ) -> Result<PendingFile> {
     let attributes = rewriter.attributes;
-    let (form, mut destination) = begin(rewriter, target, (attributes, Vec::new()), file)?;
+    let (form, mut destination) = begin(rewriter, target, (attributes, Vec::new()), &rewriter.applied, file)?;
     for (store, verdict) in [(&outliers.low, Verdict::Low), (&outliers.high, Verdict::High)] {
         let marking = Marking { class: noise_class(verdict), height: None };
         let encode_run = |list: &mut PointList, run: &Run| {
@@ -108,6 +113,7 @@ fn begin(
     rewriter: &Rewriter,
     target: Target,
     (attributes, added): (Schema, Vec<AddedColumn>),
+    applied: &Applied,
     mut file: PendingFile,
 ) -> Result<(OutputForm, FreshFile)> {
     let (bounds, crs) = (rewriter.bounds, &rewriter.placement.crs);
@@ -122,6 +128,7 @@ fn begin(
             let z_step = if is_same_unit(crs.vertical_unit(), 0.001) { 0.01 } else { 0.001 };
             let mut template =
                 Template::new([step, step, z_step], [x.round(), y.round(), 0.0], crs, compressed);
+            applied.note().into_iter().for_each(|note| template.add_record(Applied::RECORD, note.as_bytes()));
             let heights =
                 added.contains(&AddedColumn::Height).then(|| template.extra_field(HEIGHT_NAME, Vec::new()));
             (
@@ -130,16 +137,16 @@ fn begin(
             )
         }
         Target::Text { gzip } => {
-            let name = crs
-                .identifier()
-                .filter(|name| name.starts_with("EPSG"))
-                .map_or(String::new(), |name| format!("# {name}\n"));
+            let code = crs.identifier().filter(|name| name.starts_with("EPSG"));
+            let comments =
+                String::from_iter(code.into_iter().chain(applied.note()).map(|text| format!("# {text}\n")));
             let has_pings = attributes.has(PING);
             let further = PING_COLUMNS
                 .into_iter()
                 .filter(|_| has_pings)
                 .chain(added.iter().map(|column| column.name()));
-            let header = format!("{name}x,y,z{}\n", String::from_iter(further.flat_map(|name| [",", name])));
+            let header =
+                format!("{comments}x,y,z{}\n", String::from_iter(further.flat_map(|name| [",", name])));
             file.append(&lines::shelve(&rewriter.runtime, header.as_bytes(), gzip)?)?;
             (
                 OutputForm::Text { gzip, decimals: decimals.max(0.0) as usize, has_pings, added },

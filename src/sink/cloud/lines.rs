@@ -5,13 +5,15 @@
 use std::borrow::Cow;
 use std::io::Write;
 
-use super::marker::{HEIGHT_NAME, Marking};
+use super::marker::Marking;
 use super::{Marker, Rewriter, Subset, Unmarked};
 use crate::error::{Error, Result};
 use crate::runtime::{Blob, Runtime};
 use crate::sink::PendingFile;
 use crate::source::label::UNCLASSIFIED;
-use crate::source::text::{FLAG_COLUMN, LineContent, TableLayout, TextFile, TextPart};
+use crate::source::text::{
+    CLASS_COLUMN, FLAG_COLUMN, HEIGHT_NAME, LineContent, TableLayout, TextFile, TextPart,
+};
 use crate::source::{Format, Input, each_part, without_bom};
 use crate::store::RecordId;
 
@@ -34,7 +36,7 @@ impl AddedColumn {
     }
 
     pub fn name(self) -> &'static str {
-        [FLAG_COLUMN, "classification", HEIGHT_NAME][self as usize]
+        [FLAG_COLUMN, CLASS_COLUMN, HEIGHT_NAME][self as usize]
     }
 
     /// For a point that had this `class`.
@@ -187,8 +189,10 @@ impl LineEdits<'_> {
             let first = field.as_ptr().addr() - out.as_ptr().addr();
             out.splice(first..first + field.len(), value(column).bytes());
         }
-        // The mark of an outlier is read from the end of a row, but a class from its column.
-        if self.added.iter().any(|&column| column != AddedColumn::Outlier) {
+        // The mark of an outlier is read from the end of a row, but a class from its column. A header may be
+        // shorter than rows that end in a separator.
+        let is_placed = |&column: &AddedColumn| column != AddedColumn::Outlier || kind == LineKind::Header;
+        if self.added.iter().any(is_placed) {
             layout.pad(out, start, layout.column_count());
         }
         self.added

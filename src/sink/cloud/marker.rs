@@ -11,9 +11,6 @@ use crate::store::attributes::RECORD;
 use crate::survey::Placement;
 use crate::terrain::Terrain;
 
-/// What PDAL and others call the height of a point above the terrain.
-pub const HEIGHT_NAME: &str = "HeightAboveGround";
-
 #[derive(Clone, Copy)]
 pub enum Marker<'a> {
     Outliers(&'a Verdicts),

@@ -24,7 +24,7 @@ use crate::runtime::Runtime;
 use crate::source::las::LasFile;
 use crate::source::sonar::{Gsf, SonarFile};
 use crate::source::text::TextFile;
-use crate::source::{self, Input};
+use crate::source::{self, Applied, Input};
 use crate::store::Schema;
 use crate::survey::{Placement, Survey};
 
@@ -118,10 +118,17 @@ pub struct Rewriter<'a> {
     spacing: f64,
     /// The attributes that the survey's points have.
     attributes: Schema,
+    /// What the job has done to the heights.
+    applied: Applied,
 }
 
 impl<'a> Rewriter<'a> {
-    pub fn new(runtime: &Runtime, Survey { cloud, placement, .. }: &Survey, input_crs: &'a Crs) -> Self {
+    pub fn new(
+        runtime: &Runtime,
+        Survey { cloud, placement, .. }: &Survey,
+        input_crs: &'a Crs,
+        applied: Applied,
+    ) -> Self {
         // The rewritten records are not kept in the journal, so they spill to unnamed files instead.
         let (runtime, placement) = (runtime.with_journal(None), Arc::clone(placement));
         Self {
@@ -131,6 +138,7 @@ impl<'a> Rewriter<'a> {
             bounds: cloud.bounds(),
             spacing: cloud.spacing_range()[0],
             attributes: cloud.store.schema(),
+            applied,
         }
     }
 

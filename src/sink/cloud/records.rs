@@ -4,7 +4,6 @@ use std::io;
 
 use laz::LazVlr;
 
-use super::marker::HEIGHT_NAME;
 use super::{Marker, Rewriter, Subset, Unmarked};
 use crate::error::{Error, Result};
 use crate::sink::PendingFile;
@@ -12,6 +11,7 @@ use crate::sink::las::extra_bytes::ExtraField;
 use crate::sink::las::{RecordEncoder, Template, Writer, extra_bytes};
 use crate::source::label::{HIGH_NOISE, LOW_NOISE};
 use crate::source::las::{CHUNK_POINTS, Fields, LasFile, LasHeader, Stretch, Vlr, position};
+use crate::source::text::HEIGHT_NAME;
 use crate::source::{Format, Input, each_part};
 use crate::store::RecordId;
 

@@ -112,6 +112,10 @@ impl Template {
         }
     }
 
+    pub fn add_record(&mut self, (user, id): (&str, u16), payload: &[u8]) {
+        self.vlrs.push(vlr(user, id, payload));
+    }
+
     /// Gives today's date to a file that has none.
     pub fn date(&mut self) {
         let fields = &mut self.header.fields;

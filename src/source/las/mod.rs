@@ -24,12 +24,13 @@ use super::companion::{Companion, Standing};
 use super::format::{Format, Opened, Parts, Prefetch};
 use super::location::{Location, OpenFile};
 use super::sidecar::Sidecar;
-use super::{Batch, BatchSink, Label, Reading, Tally, cut_short};
+use super::{Applied, Batch, BatchSink, Label, Reading, Tally, cut_short};
 use crate::crs::Crs;
 use crate::error::{Error, Result};
 use crate::runtime::Runtime;
 use crate::store::attributes::{LINE, RETURNS};
 use crate::store::{BATCH_POINTS, Frame};
+use crate::web::RemoteFile;
 use crate::wording::counted;
 use chunks::{Chunk, Compression};
 use copc::CopcIndex;
@@ -52,6 +53,7 @@ pub struct LasFile {
     /// The number of its records.
     count: u64,
     allow_truncated: bool,
+    applied: Applied,
 }
 
 /// Records that follow each other in the file, and decode on their own.
@@ -81,6 +83,14 @@ impl Format for LasFile {
 
     fn has_signature(start: &[u8]) -> bool {
         start.starts_with(header::SIGNATURE)
+    }
+
+    fn remote(&self) -> Option<&RemoteFile> {
+        self.location.remote.as_deref()
+    }
+
+    fn applied(&self) -> Applied {
+        self.applied.clone()
     }
 
     fn is_seekable(&self) -> bool {
@@ -197,14 +207,25 @@ impl LasFile {
             Compression::read(file, &layout, &vlrs).map_err(|problem| Error::input(path, problem))?;
 
         let (mut scale, mut offset) = (layout.scale, layout.offset);
-        if reading.z_down == Some(true) {
+        let note = vlrs.iter().find(|vlr| vlr.is(Applied::RECORD.0, Applied::RECORD.1));
+        let applied = note.and_then(|vlr| Applied::from_note(&vlr.read(file)?)).unwrap_or_default();
+        if reading.z_down == Some(true) && !applied.z_down {
             (scale[2], offset[2]) = (-scale[2], -offset[2]);
         }
         let frame = Frame::new(scale, offset);
         let (count, allow_truncated) = (layout.count, reading.allow_truncated);
         let (location, index) = (location.clone(), CopcIndex::read(file, &vlrs));
-        let mut las =
-            Self { location, layout, frame, compression, index, chosen: None, count, allow_truncated };
+        let mut las = Self {
+            location,
+            layout,
+            frame,
+            compression,
+            index,
+            chosen: None,
+            count,
+            allow_truncated,
+            applied,
+        };
         // Files are opened in parallel but read in turn, so fetching the chunk table here saves a wait for each.
         if let Some(compression) = las.compression.as_ref().filter(|_| las.location.remote.is_some()) {
             compression.chunks(file, &las.layout);

@@ -20,7 +20,12 @@ use crate::web::{Url, shown};
 use ept::Ept;
 
 pub const EPT_FILE: &str = "ept.json";
-pub const NODE_FOLDER: &str = "ept-data";
+const NODE_FOLDER: &str = "ept-data";
+
+/// Whether a file is one node of an EPT dataset.
+pub fn is_node(path: &Path) -> bool {
+    path.parent().is_some_and(|folder| folder.ends_with(NODE_FOLDER))
+}
 
 /// One of the files that are listed.
 #[derive(Clone)]

@@ -71,7 +71,9 @@ impl Columns {
         let others = Vec::from_iter((0..names.len().max(3)).filter(|&place| {
             place != x
                 && place != y
-                && names.get(place).is_none_or(|name| name.role.is_none() || name.is_coordinate())
+                && names
+                    .get(place)
+                    .is_none_or(|name| name.role.is_none() && !name.is_added() || name.is_coordinate())
         }));
         let (z, is_depth) = match (
             z_column(names, preference)?

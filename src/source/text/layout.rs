@@ -12,10 +12,10 @@ use super::sample::LineSample;
 use super::tags::Tags;
 use crate::crs::Crs;
 use crate::geometry::Point;
-use crate::source::Reading;
 use crate::source::agreement::ColumnUnits;
 use crate::source::batch::{Limits, united};
 use crate::source::nodata::Marks;
+use crate::source::{Applied, Reading};
 
 #[derive(Clone, Debug)]
 pub struct TableLayout {
@@ -37,6 +37,7 @@ pub struct TableLayout {
     pub(super) is_regular: bool,
     /// The codes in a comment such as `# EPSG:32633`.
     crs_comment: Option<String>,
+    pub(super) applied: Applied,
     /// Whether over a tenth of the sampled rows can be read. If not, errors suggest --columns, not --skip-bad-rows.
     pub is_readable: bool,
     /// The least and the greatest x, y and z among the sampled rows.
@@ -92,13 +93,14 @@ impl TableLayout {
             }
         });
         let comments = sample.preamble.iter().filter_map(|line| dialect::comment(line.text));
+        let applied = comments.clone().find_map(Applied::from_note).unwrap_or_default();
         let mut layout = Self {
             dialect,
             columns,
             tags,
             pings,
             marks,
-            signs: [x_sign, y_sign, reading.z_sign()],
+            signs: [x_sign, y_sign, if applied.z_down { 1.0 } else { reading.z_sign() }],
             first_row: sample.first_row,
             header: header.filter(|header| header.is_whole).map(|header| header.line.text.to_vec()),
             has_counts: sample.preamble.iter().any(|line| dialect::is_count(line.text)),
@@ -107,6 +109,7 @@ impl TableLayout {
             crs_comment: comments
                 .map(|text| String::from_utf8_lossy(text.trim_ascii()).into_owned())
                 .find(|text| text.starts_with("EPSG:")),
+            applied,
             is_readable: true,
             sampled_limits: None,
             sampled_points: Vec::new(),
@@ -249,8 +252,8 @@ fn choose_columns(
         }
         return Ok(columns);
     }
-    let unknown = sample.filled_width
-        - names.iter().filter(|name| name.is(ColumnRole::Outlier)).count().min(sample.filled_width);
+    let added = names.iter().rev().take_while(|name| name.is_added()).count();
+    let unknown = sample.filled_width.saturating_sub(added);
     if let Some(HeaderLine { line, .. }) = header {
         if unknown > 3 && sample.dialect.separator != b' ' {
             return Err(format!("line {}: none of the column names is known; {ASK}", line.number));

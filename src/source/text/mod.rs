@@ -25,7 +25,7 @@ pub use columns::Columns;
 use columns::Preference;
 use header::HeaderLine;
 pub use layout::TableLayout;
-pub use names::{ColumnRole, FLAG_COLUMN, Name};
+pub use names::{CLASS_COLUMN, ColumnRole, FLAG_COLUMN, HEIGHT_NAME, Name};
 pub use pings::PING_COLUMNS;
 pub use rows::LineContent;
 use sample::LineSample;
@@ -37,7 +37,7 @@ use super::paths::{extension, without_gz};
 use super::sidecar::Sidecar;
 use super::stream::{self, LONGEST_LINE, Stream, StreamPiece, failure, lines};
 use super::words::shortened;
-use super::{Batch, BatchSink, Reading, Tally};
+use super::{Applied, Batch, BatchSink, Reading, Tally};
 use crate::error::{Error, Result};
 use crate::runtime::{MappedFile, Runtime};
 use crate::store::attributes::{GRADIENT, PING};
@@ -71,6 +71,14 @@ impl Format for TextFile {
 
     fn has_signature(_: &[u8]) -> bool {
         false
+    }
+
+    fn has_ping_column(&self) -> bool {
+        self.layout.pings.is_some()
+    }
+
+    fn applied(&self) -> Applied {
+        self.layout.applied.clone()
     }
 
     fn is_seekable(&self) -> bool {

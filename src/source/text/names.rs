@@ -24,6 +24,9 @@ use ColumnRole::*;
 
 /// The name of the column that cleaning adds.
 pub const FLAG_COLUMN: &str = "outlier";
+/// Those that `classify` adds. The second is what PDAL and others call the height of a point above the terrain.
+pub const CLASS_COLUMN: &str = "classification";
+pub const HEIGHT_NAME: &str = "HeightAboveGround";
 
 /// The names of each role, the more telling first.
 const NAMES: [(ColumnRole, &[&[&str]]); 9] = [
@@ -143,6 +146,11 @@ impl Name {
 
     pub fn is_coordinate(&self) -> bool {
         self.role.is_some_and(|(role, _)| !matches!(role, Class | Withheld | Outlier))
+    }
+
+    /// Whether it is of a column that `clean` or `classify` adds, and so cannot be x, y or z.
+    pub fn is_added(&self) -> bool {
+        self.is(Outlier) || [CLASS_COLUMN, HEIGHT_NAME].contains(&&*self.text)
     }
 
     pub fn mentions_depth(&self) -> bool {
