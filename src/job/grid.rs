@@ -51,7 +51,7 @@ impl Job<'_> {
         self.hint_at_finer_cell(&grid, survey.cloud.unevenness(), &survey.placement.crs);
         let needs_calibration = layers.iter().any(|layer| layer.needs_calibration());
         let uncertainty = needs_calibration.then(|| self.calibrate(&points, &choice)).transpose()?;
-        let Fit { terrain, report, quality, .. } = self.fit_with_hint(&points, &choice)?;
+        let Fit { terrain, description, report, quality, .. } = self.fit_with_hint(&points, &choice)?;
 
         // The points go as soon as nothing needs them, which leaves their memory to the raster.
         let cloud = layers.iter().any(|layer| layer.needs_points()).then(|| survey.cloud.clone());
@@ -64,7 +64,7 @@ impl Job<'_> {
             returns: returns.as_ref(),
             uncertainty: uncertainty.as_ref(),
         };
-        let rendered = self.deliver(&source, grid, route, &mut outputs, report)?;
+        let rendered = self.deliver((&source, description.heights), grid, route, &mut outputs, report)?;
         drop((cloud, returns, uncertainty));
 
         let scene = Scene {

@@ -12,13 +12,17 @@ use crate::geometry::Rect;
 use crate::layers::{Layer, Layers};
 use crate::numeric::round_number;
 use crate::options::Options;
-use crate::raster::{Bands, RasterGrid};
+use crate::raster::{Bands, CellTally, RasterGrid};
 use crate::sink::{self, BandsInMemory, Outputs, Picture};
 use crate::survey::Unevenness;
+use crate::terrain::Terrain;
 use crate::wording::{rounded, with_unit};
 
 /// A cell of this many point spacings shows little of what the points hold.
 const COARSE_CELL: f64 = 3.0;
+/// A raster gets a warning if it leaves the range of its points by this share of that range, and by this many metres.
+const OVERSHOOT: f64 = 0.1;
+const LEAST_OVERSHOOT: f64 = 1.0;
 
 /// A raster as a job leaves it.
 #[derive(Clone, Debug)]
@@ -78,10 +82,10 @@ impl Georeference {
 }
 
 impl Job<'_> {
-    /// Renders into the files, the memory or both, as the `route` says.
+    /// Renders into the files, the memory or both, as the `route` says. The source comes with the range of its points.
     pub(super) fn deliver(
         &self,
-        source: &Layers,
+        (source, point_heights): (&Layers, [f64; 2]),
         grid: RasterGrid,
         route: Route,
         outputs: &mut Outputs,
@@ -95,18 +99,37 @@ impl Job<'_> {
         };
         let slices = Vec::from_iter(values.iter().map(Vec::as_slice));
         let kept = BandsInMemory { bands: source.bands(), values: &slices, regions: source.regions() };
-        match route.output {
+        let cells = match route.output {
             Some(output) => {
                 let source: &dyn Bands = if room.is_some() { &kept } else { source };
-                self.write_rasters(source, &georeference, output, outputs, &mut report)?;
+                self.write_rasters(source, &georeference, output, outputs, &mut report)?
             }
             None => {
-                let heights = values.first().ok_or_else(|| self.too_large(&grid))?;
-                let cells = heights.iter().filter(|height| !height.is_nan()).count();
-                self.report_raster(&grid, cells as u64, &mut report);
+                let cells = CellTally::of(values.first().ok_or_else(|| self.too_large(&grid))?);
+                self.report_raster(&grid, cells.with_value, &mut report);
+                cells
             }
-        }
+        };
+        self.warn_of_overshoot(source.terrain, cells, point_heights);
         Ok(Rendered { georeference, values, report })
+    }
+
+    fn warn_of_overshoot(&self, terrain: &Terrain, cells: CellTally, [low, high]: [f64; 2]) {
+        // Otherwise more than the points that were measured shapes the surface, and it may rightly leave their range.
+        let is_of_these_points =
+            terrain.coverage.is_some() && terrain.domain.is_none() && terrain.shapes.is_empty();
+        let [lowest, highest] = cells.range.map(f64::from);
+        let allowed = (OVERSHOOT * (high - low)).max(LEAST_OVERSHOOT / terrain.crs.vertical_unit());
+        if is_of_these_points && (low - lowest).max(highest - high) > allowed {
+            let [_, unit] = terrain.crs.unit_symbols();
+            let span = |from: f64, to: f64| with_unit(format!("{from:.1} to {to:.1}"), &unit);
+            self.runtime.warn(format!(
+                "the surface overshoots: the raster spans {}, but the points only {}; \
+                 this happens at cliffs and where lines disagree, and least with --method bspline",
+                span(lowest, highest),
+                span(low, high)
+            ));
+        }
     }
 
     fn raster_bytes(&self, grid: &RasterGrid) -> u64 {
@@ -206,10 +229,10 @@ impl Job<'_> {
         output: &Path,
         outputs: &mut Outputs,
         report: &mut Report,
-    ) -> Result<()> {
+    ) -> Result<CellTally> {
         let (paths, tile_size) = (self.raster_paths(output, &self.options.layers), self.options.tile_size);
         let cells = sink::write_rasters(&self.runtime, outputs, &paths, source, raster, crs, tile_size)?;
-        self.report_raster(raster, cells, report);
+        self.report_raster(raster, cells.with_value, report);
         let others = Vec::from_iter(
             Layer::NAMES.iter().map(|named| named.1).filter(|layer| !self.options.layers.contains(layer)),
         );
@@ -225,7 +248,7 @@ impl Job<'_> {
         report.output = to_open.next().unwrap_or_default();
         report.layers =
             self.options.layers.iter().map(|layer| layer.name().to_owned()).zip(to_open).collect();
-        Ok(())
+        Ok(cells)
     }
 
     fn report_raster(&self, grid: &RasterGrid, cells_with_value: u64, report: &mut Report) {

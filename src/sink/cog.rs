@@ -9,7 +9,7 @@ use libdeflater::{CompressionLvl, Compressor};
 
 use crate::error::{Error, Result};
 use crate::geometry::{Key, Window};
-use crate::raster::{Bands, Overview, RasterGrid};
+use crate::raster::{Bands, CellTally, Overview, RasterGrid};
 use crate::runtime::{Blob, Runtime, Shelf, WithBlobs};
 use crate::simd::simd;
 
@@ -27,7 +27,7 @@ pub struct Image {
     pub tile: usize,
     /// The compressed tiles of the full image and of each overview. Tiles without values are left out.
     pub levels: Vec<BTreeMap<Key, Blob>>,
-    pub cells_with_value: u64,
+    pub cells: CellTally,
     /// The tiles that the next level may have.
     next: BTreeSet<Key>,
     /// The half-size copies of the tiles of the last level.
@@ -51,7 +51,7 @@ impl Image {
             window,
             tile,
             levels: Vec::new(),
-            cells_with_value: 0,
+            cells: CellTally::default(),
             next,
             halves: BTreeMap::new(),
         })
@@ -76,13 +76,15 @@ impl Image {
         (self.next, self.halves) = Default::default();
     }
 
-    fn add(&mut self, key: Key, WithBlobs(cells_with_value, blobs): EncodedTile) {
+    fn add(&mut self, key: Key, WithBlobs(cells, blobs): EncodedTile) {
         let (level, mut blobs) = (self.levels.len() - 1, blobs.into_iter());
         let Some(compressed) = blobs.next() else { return };
         self.levels[level].insert(key, compressed);
         self.halves.extend(blobs.next().map(|half| (key, half)));
         self.next.insert(key.block(2));
-        self.cells_with_value += if level == 0 { cells_with_value } else { 0 };
+        if level == 0 {
+            self.cells = self.cells.merged(cells);
+        }
     }
 }
 
@@ -106,7 +108,7 @@ pub fn render(runtime: &Runtime, source: &dyn Bands, mut blanks: Vec<Image>) -> 
         let (part, mut tiles) = (whole.intersection(&image.window), Vec::new());
         for (values, band) in source.render(&image.raster, &part)?.into_iter().zip(&bands) {
             if values.iter().all(|value| value.is_nan()) {
-                tiles.push(WithBlobs(0, Vec::new()));
+                tiles.push(WithBlobs(CellTally::default(), Vec::new()));
                 continue;
             }
             encoder.blank(image.tile);
@@ -148,8 +150,8 @@ pub fn add_overviews(runtime: &Runtime, images: &mut [Image], overview: Overview
     Ok(())
 }
 
-/// How many cells have a value; unless none has, the compressed tile; and its half-size copy if a level follows.
-type EncodedTile = WithBlobs<u64>;
+/// The cells that have a value; unless there are none, the compressed tile; and its half-size copy if a level follows.
+type EncodedTile = WithBlobs<CellTally>;
 
 /// A worker's buffers.
 struct TileEncoder {
@@ -190,7 +192,6 @@ impl TileEncoder {
         [shelf, half_shelf]: &[Shelf; 2],
     ) -> Result<EncodedTile> {
         let (side, half_shelf) = (image.tile, image.has_level(level + 1).then_some(half_shelf));
-        let cells_with_value = self.values.iter().filter(|value| !value.is_nan()).count() as u64;
         simd(
             #[inline(always)]
             || {
@@ -214,7 +215,7 @@ impl TileEncoder {
         let length = length.map_err(|cause| Error::Data(format!("cannot compress a tile: {cause}")))?;
         let half = half_shelf.map(|shelf| shelf.put(&[bytemuck::cast_slice(&self.half)])).transpose()?;
         Ok(WithBlobs(
-            cells_with_value,
+            CellTally::of(&self.values),
             std::iter::once(shelf.put(&[&self.compressed[..length]])?).chain(half).collect(),
         ))
     }

@@ -23,11 +23,11 @@ pub use preview::Picture;
 use crate::crs::Crs;
 use crate::error::Result;
 use crate::geometry::Window;
-use crate::raster::{Bands, RasterGrid};
+use crate::raster::{Bands, CellTally, RasterGrid};
 use crate::runtime::Runtime;
 
 /// Writes each band to its path as one COG, or as a folder of them with `tile_size` cells along each side.
-/// Returns how many cells of the first have a value.
+/// Returns the tally of the first.
 pub fn write_rasters(
     runtime: &Runtime,
     outputs: &mut Outputs,
@@ -36,14 +36,14 @@ pub fn write_rasters(
     raster: &RasterGrid,
     crs: &Crs,
     tile_size: Option<usize>,
-) -> Result<u64> {
+) -> Result<CellTally> {
     let wanted = wanted_windows(source, raster);
     let blanks = match tile_size {
         Some(size) => mosaic::images(runtime, raster, wanted, size)?,
         None => vec![cog::Image::new(runtime, *raster, raster.all(), wanted)?],
     };
     let rendered = cog::render(runtime, source, blanks)?;
-    let cells_with_value = rendered[0].iter().map(|image| image.cells_with_value).sum();
+    let cells = rendered[0].iter().map(|image| image.cells).fold(CellTally::default(), CellTally::merged);
     for ((mut images, band), path) in rendered.into_iter().zip(source.bands()).zip(paths) {
         cog::add_overviews(runtime, &mut images, band.overview)?;
         let crs = &if band.has_heights { crs.clone() } else { crs.horizontal_part() };
@@ -55,7 +55,7 @@ pub fn write_rasters(
             None => outputs.write(path, |out| write(out, &images[0]))?,
         }
     }
-    Ok(cells_with_value)
+    Ok(cells)
 }
 
 /// Windows that hold all the cells with a value.

@@ -163,3 +163,10 @@ fn level_ground_brings_no_warning_and_a_layer_left_behind_does() {
             && !site.path("dem.aux").exists()
     );
 }
+
+#[test]
+fn a_raster_that_leaves_the_range_of_its_points_gets_a_warning() {
+    let site = Site::with(&jittered([0.0; 2], 50, |x, _| if x < X0 + 25.0 { 100.0 } else { 140.0 }));
+    assert!(site.grid("p.las --method rbf").stderr.contains("but the points only 100.0 to 140.0 m"));
+    assert!(!site.grid("p.las").stderr.contains("overshoots"));
+}
