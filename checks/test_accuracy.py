@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from common import DATA, error_against_truth, ground, rms, sites, succeed, write_las
+from common import DATA, error_against_truth, ground, read_raster, rms, sites, succeed, write_las
 from holdout import compare, cut_discs, pooled, split
 from methods import ratios_to_tin, share_within, valley
 from papers import lattice, on, trial
@@ -76,3 +76,11 @@ def test_rbf_comes_near_a_tin_on_real_ground():
     ]
     ratios = [rbf["rmse"] / tin["rmse"] for rbf, tin in (json.loads(text)["methods"] for text in validations)]
     assert np.exp(np.mean(np.log(ratios))) < 1.15
+
+
+def test_bsplash_raises_no_mountain_between_ship_tracks_that_disagree(tmp_path):
+    options = ["--crs=EPSG:4326", "--cell=4000", "--method=bsplash"]
+    succeed("grid", DATA / "soundings/baja_ship.xyz", "-o", tmp_path / "dem.tif", *options)
+    heights = read_raster(tmp_path / "dem.tif")[2]
+    # The soundings span -7,708 to -9 m.
+    assert np.nanmin(heights) > -9500 and np.nanmax(heights) < 800

@@ -171,3 +171,13 @@ fn a_tolerance_is_met_or_the_misses_are_located() {
     );
     site.refuse("grid p.las -o x.tif --tolerance 1 --method bspline", 2, &["--tolerance", "thb"]);
 }
+
+#[test]
+fn a_tolerance_that_cannot_be_met_gives_no_worse_a_surface_than_a_looser_one() {
+    let waves = |x: f64, y: f64| 20.0 + 5.0 * ((x - X0) / 40.0).sin() * ((y - Y0) / 55.0).cos();
+    let node = |i: u32| point(X0 + f64::from(5 * (i % 80)), Y0 + f64::from(5 * (i / 80)), waves);
+    let site = Site::with(&Vec::from_iter((0..6400).map(node)));
+    let largest =
+        |tolerance| site.grid(&format!("p.las --tolerance {tolerance}")).report["max_error"].as_f64();
+    assert!(largest(0.003) < largest(0.05));
+}

@@ -44,6 +44,8 @@ pub struct Estimate {
     pub height: f64,
     /// Whether the points could not even fix a plane there, so that this is their weighted mean.
     pub is_mean: bool,
+    /// The lowest and the highest of its points.
+    pub range: [f64; 2],
 }
 
 /// The polynomial of one degree at each place.
@@ -88,8 +90,10 @@ impl FirstStage {
             );
             for lane in 0..places.len() {
                 if let Some(Neighbour { point, .. }) = nearest.of(first + lane).first() {
-                    let (rise, is_mean) = self.choose(&fits, [low.0[lane], high.0[lane]], lane);
-                    found(first + lane, Estimate { height: point.z + rise, is_mean });
+                    let rises = [low.0[lane], high.0[lane]];
+                    let (rise, is_mean) = self.choose(&fits, rises, lane);
+                    let range = rises.map(|rise| point.z + rise);
+                    found(first + lane, Estimate { height: point.z + rise, is_mean, range });
                 }
             }
         }

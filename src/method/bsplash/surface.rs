@@ -24,6 +24,9 @@ const SIDE: usize = Nearest::PLACES.isqrt();
 /// In the local form, a node gives way to the backdrop as its nearest point goes from the first to the second of
 /// these many point spacings away. Its neighbours are sought within the third.
 const VOID_SPACINGS: [f64; 3] = [1.5, 3.0, 8.0];
+/// In the local form, a node may lie beyond both its points and the backdrop by this share of the points' range. Two
+/// ship tracks that disagree lie in one steep plane, which would otherwise be carried far past them.
+const BEYOND_BACKDROP: f64 = 0.25;
 /// Neighbours are sought from this many point spacings beside a node, which decides ties among gridded points.
 const NUDGE: [f64; 2] = [1.0e-5, 2.7e-5];
 
@@ -65,18 +68,27 @@ impl BsplashShape {
             Vec::from_iter(places.iter().map(|[x, y]| [x + NUDGE[0] * spacing, y + NUDGE[1] * spacing]));
         nearest.search(store, &nudged, self.query(first_stage.neighbours(), VOID_SPACINGS[2]))?;
         backdrop_values(backdrop, &self.grid, &window, values)?;
-        first_stage.estimate(nearest, &places, |number, Estimate { height, is_mean }| {
-            let squared = if self.grid.is_global() { 0.0 } else { nearest.of(number)[0].squared_distance };
-            if !is_mean {
-                let is_near = squared < (VOID_SPACINGS[0] * spacing).powi(2);
-                let void = if is_near {
-                    0.0
-                } else {
-                    smoothstep(squared.sqrt() / spacing, VOID_SPACINGS[0], VOID_SPACINGS[1])
+        let is_held = !self.grid.is_global() && first_stage.kappa.is_finite();
+        first_stage.estimate(
+            nearest,
+            &places,
+            |number, Estimate { mut height, is_mean, range: [low, high] }| {
+                if is_mean {
+                    return;
+                }
+                let (below, slack) = (values[number], BEYOND_BACKDROP * (high - low));
+                if is_held {
+                    height = height.max(low.min(below) - slack).min(high.max(below) + slack);
+                }
+                let squared =
+                    if self.grid.is_global() { 0.0 } else { nearest.of(number)[0].squared_distance };
+                let void = match squared < (VOID_SPACINGS[0] * spacing).powi(2) {
+                    true => 0.0,
+                    false => smoothstep(squared.sqrt() / spacing, VOID_SPACINGS[0], VOID_SPACINGS[1]),
                 };
-                values[number] = height + void * (values[number] - height);
-            }
-        });
+                values[number] = height + void * (below - height);
+            },
+        );
         Ok(())
     }
 

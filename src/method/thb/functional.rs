@@ -93,7 +93,7 @@ impl Ball<'_> {
     }
 }
 
-enum Outcome {
+enum BallFit {
     /// A coefficient, and the degree of its polynomial if it has one.
     Own(f64, Option<usize>),
     /// The function keeps the coefficient that it inherits from the level above.
@@ -141,37 +141,37 @@ impl Functional<'_> {
             let Some(region) = regions.reduce(|all, one| all.union(&one)) else { break };
             scratch.index.load(self.store, &lattice, lattice.window(&region))?;
             waiting.retain(|&place| {
-                let outcome = match self.guard.is_finite() {
+                let fit = match self.guard.is_finite() {
                     true => self.guarded(scratch, &ball(place), &backdrop, loaded),
                     false => self.as_in_the_paper(scratch, &ball(place), loaded),
                 };
-                if let Outcome::Own(value, degree) = outcome {
+                if let BallFit::Own(value, degree) = fit {
                     block.values[place] = (value / space.quantum).round() as i64;
                     block.present[place / SIDE] |= 1 << (place % SIDE);
                     degree.into_iter().for_each(|degree| counts[degree] += 1);
                 }
-                matches!(outcome, Outcome::NeedsWiderBall)
+                matches!(fit, BallFit::NeedsWiderBall)
             });
         }
         Ok(counts)
     }
 
     /// The index has the points within `loaded` times the radius.
-    fn as_in_the_paper(&self, scratch: &mut Scratch, ball: &Ball, loaded: usize) -> Outcome {
+    fn as_in_the_paper(&self, scratch: &mut Scratch, ball: &Ball, loaded: usize) -> BallFit {
         if !(1..=loaded).any(|multiple| ball.gather(scratch, multiple) > 0) {
-            return Outcome::NeedsWiderBall;
+            return BallFit::NeedsWiderBall;
         }
         let (value, polynomial) = self.coefficient(scratch, ball.spans);
-        Outcome::Own(value, Some(polynomial.degree))
+        BallFit::Own(value, Some(polynomial.degree))
     }
 
     /// An empty ball does not grow, since a few far points would put lumps into a void.
-    fn guarded(&self, scratch: &mut Scratch, ball: &Ball, backdrop: &Net, loaded: usize) -> Outcome {
+    fn guarded(&self, scratch: &mut Scratch, ball: &Ball, backdrop: &Net, loaded: usize) -> BallFit {
         let ([x, y], cells) = (ball.greville_point(), (self.space.degree + 1) as f64);
         let side = |axis: usize| ball.spans[axis].width * ball.lattice.step[axis] / cells;
         let may_be_void = side(0).min(side(1)) >= SMALLEST_IN_VOIDS * self.point_spacing;
         if ball.gather(scratch, 1) == 0 {
-            return if may_be_void { Outcome::Own(backdrop.height(x, y), None) } else { Outcome::Inherited };
+            return if may_be_void { BallFit::Own(backdrop.height(x, y), None) } else { BallFit::Inherited };
         }
         let (mut value, polynomial) = self.coefficient(scratch, ball.spans);
         let mut nearest = ball.nearest(&scratch.near);
@@ -181,16 +181,16 @@ impl Functional<'_> {
         }
         // No point lies under it, so its coefficient would only take room.
         if !may_be_void && nearest >= 0.5 {
-            return Outcome::Inherited;
+            return BallFit::Inherited;
         }
         let void = if may_be_void { smoothstep(cells * nearest, VOID_CELLS[0], VOID_CELLS[1]) } else { 0.0 };
         if polynomial.degree == 0 && void < 1.0 {
             if scratch.near.len() < POINTS_FOR_SLOPE && loaded < MOST_RADII {
-                return Outcome::NeedsWiderBall;
+                return BallFit::NeedsWiderBall;
             }
             value = sloped(scratch, ball, backdrop, value);
         }
-        Outcome::Own(value + void * (backdrop.height(x, y) - value), Some(polynomial.degree))
+        BallFit::Own(value + void * (backdrop.height(x, y) - value), Some(polynomial.degree))
     }
 
     fn coefficient(&self, scratch: &mut Scratch, [across, up]: [&SupportSpan; 2]) -> (f64, Polynomial) {

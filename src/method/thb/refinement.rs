@@ -41,6 +41,8 @@ pub struct Misfit {
     pub errors: Errors,
     /// How many miss the tolerance, the points around a zone included.
     misses_around: u64,
+    /// The sum of what those miss it by.
+    excess: f64,
     /// How many of the zone's own points do, where those are, and the worst of them.
     pub misses: u64,
     pub region: Option<Rect>,
@@ -54,6 +56,7 @@ impl Misfit {
             (self.worst, self.worst_error) = (other.worst, other.worst_error);
         }
         self.misses_around += other.misses_around;
+        self.excess += other.excess;
         self.errors.merge(&other.errors);
         self.misses += other.misses;
         self.region = self.region.into_iter().chain(other.region).reduce(|a, b| a.union(&b));
@@ -135,7 +138,7 @@ impl<'a> Refiner<'a> {
         })
     }
 
-    /// Refines until the goal is met, or else ends with the step that missed the fewest points.
+    /// Refines until the goal is met, or else ends with the step whose points missed the tolerance by least in all.
     pub fn run(&mut self) -> Result<Vec<RefinementStep>> {
         let space = self.hierarchy.space.clone();
         let near_points = self
@@ -158,7 +161,7 @@ impl<'a> Refiner<'a> {
             if misfit.misses_around as f64 <= self.goal.exceed * misfit.errors.count as f64 {
                 return Ok(rounds);
             }
-            if misfit.misses_around <= rounds[best.0].misfit.misses_around {
+            if misfit.excess <= rounds[best.0].misfit.excess {
                 best = (
                     rounds.len() - 1,
                     (self.hierarchy.levels.clone(), self.refined.clone(), self.present.clone()),
@@ -274,6 +277,7 @@ impl<'a> Refiner<'a> {
                     .filter(|(_, error)| *error > tolerance)
                 {
                     misfit.misses_around += 1;
+                    misfit.excess += error - tolerance;
                     if self.task.cloud.own.contains(point.x, point.y) {
                         let region = Some(Rect::at(point.x, point.y));
                         misfit.merge(&Misfit { misses: 1, region, ..Misfit::default() });
