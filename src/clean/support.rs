@@ -4,6 +4,7 @@
 //! and returns from the water column hang over ground that was measured all the same.
 
 use super::neighbours::NearbyPoint;
+use crate::numeric::plane_slope;
 use crate::outline::{cross, distance, dot, minus};
 
 /// The fewest points that make an object. Fewer are too often a chance cluster of outliers.
@@ -184,15 +185,12 @@ impl FittedPlane {
         let (count, [_, x, y, z, xx, xy, yy, xz, yz, zz]) = (sums[0], sums.map(|sum| sum / sums[0]));
         let [xx, xy, yy, xz, yz, zz] =
             [xx - x * x, xy - x * y, yy - y * y, xz - x * z, yz - y * z, zz - z * z];
-        let determinant = xx * yy - xy * xy;
-        (count >= PLANE_POINTS as f64 && determinant > (LINE_WIDTH * spacing).powi(2) * (xx + yy)).then(
-            || {
-                let (along_x, along_y) =
-                    ((xz * yy - yz * xy) / determinant, (yz * xx - xz * xy) / determinant);
-                let variance = (zz - along_x * xz - along_y * yz).max(0.0) * count / (count - 3.0);
-                Self { miss: z - along_x * x - along_y * y, scatter: variance.sqrt() }
-            },
-        )
+        let is_wide = xx * yy - xy * xy > (LINE_WIDTH * spacing).powi(2) * (xx + yy);
+        (count >= PLANE_POINTS as f64 && is_wide).then(|| {
+            let [east, north] = plane_slope([xx, xy, yy], [xz, yz]);
+            let variance = (zz - east * xz - north * yz).max(0.0) * count / (count - 3.0);
+            Self { miss: z - east * x - north * y, scatter: variance.sqrt() }
+        })
     }
 }
 

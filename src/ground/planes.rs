@@ -3,6 +3,7 @@
 use super::cells::{Cells, Offset};
 use super::lowest::Lowest;
 use crate::geometry::{Key, Lattice, Point, Window};
+use crate::numeric::plane_slope;
 use crate::outline::Lines;
 use crate::simd::Lanes;
 use crate::spline::{Fairness, Solver, fit_in_memory};
@@ -135,8 +136,7 @@ impl LocalPlane {
             ((plain * per_point).0, (by_x * per_point).0, (by_yz * per_point).0);
         let [xx, xy, yy, xz, yz] =
             [xx - x * x + LEVELLING, xy - x * y, yy - y * y + LEVELLING, xz - x * z, yz - y * z];
-        let determinant = xx * yy - xy * xy;
-        let (east, north) = ((xz * yy - yz * xy) / determinant, (yz * xx - xz * xy) / determinant);
+        let [east, north] = plane_slope([xx, xy, yy], [xz, yz]);
         Some(Self {
             residual: east * x + north * y - z,
             rise: (east * east + north * north).sqrt(),

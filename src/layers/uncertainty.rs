@@ -10,8 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::area::Territory;
 use crate::error::Result;
 use crate::geometry::{Lattice, Point, Rect};
-use crate::numeric::{Errors, hash_cell_with};
-use crate::numeric::{hash_cell, sample_by_hash};
+use crate::numeric::{Errors, hash_cell, hash_cell_with, plane_slope, sample_by_hash};
 use crate::outline::Lines;
 use crate::runtime::Runtime;
 use crate::store::{Nearest, Neighbour, Query, Store};
@@ -97,9 +96,8 @@ impl Surroundings {
         // The ridge keeps the equations regular, so that points in a line have a plane too.
         let (uu, uv, vv, ridge) = (uu - u * u, uv - u * v, vv - v * v, 1e-3 * gap);
         let (uu, vv, uz, vz, zz) = (uu + ridge, vv + ridge, uz - u * z, vz - v * z, zz - z * z);
-        let solve =
-            |a: f64, b: f64| [vv * a - uv * b, uu * b - uv * a].map(|part| part / (uu * vv - uv * uv));
-        let ([east, north], [lever_u, lever_v]) = (solve(uz, vz), solve(u, v));
+        let [[east, north], [lever_u, lever_v]] =
+            [[uz, vz], [u, v]].map(|sums| plane_slope([uu, uv, vv], sums));
         let squares = zz - east * uz - north * vz - ridge * (east * east + north * north);
         let spare = (1.0 - 3.0 * weight / sums[0]).max(0.25);
         Self {

@@ -10,6 +10,8 @@ pub mod polynomial;
 mod random;
 pub mod stationary;
 
+use std::ops::{Div, Mul, Sub};
+
 pub use errors::{Errors, HeightRange, Quantiles, Scatter};
 pub use growing_qr::GrowingQr;
 pub use jet::{Jet, Real};
@@ -40,6 +42,16 @@ pub fn robust_sigma(absolute_errors: &mut [f64]) -> f64 {
 pub fn smoothstep(value: f64, from: f64, to: f64) -> f64 {
     let t = ((value - from) / (to - from)).clamp(0.0, 1.0);
     t * t * (3.0 - 2.0 * t)
+}
+
+/// The slope of a least-squares plane along x and y, from the sums of products of its points about their mean.
+#[inline(always)]
+pub fn plane_slope<T>([xx, xy, yy]: [T; 3], [xz, yz]: [T; 2]) -> [T; 2]
+where
+    T: Copy + Sub<Output = T> + Mul<Output = T> + Div<Output = T>,
+{
+    let determinant = xx * yy - xy * xy;
+    [(xz * yy - yz * xy) / determinant, (yz * xx - xz * xy) / determinant]
 }
 
 pub fn binomial(n: usize, k: usize) -> f64 {

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use crate::area::Area;
 use crate::error::Result;
 use crate::geometry::{Key, Lattice, Point, Rect};
-use crate::numeric::{hash_cell, median};
+use crate::numeric::{hash_cell, median, plane_slope};
 use crate::runtime::Runtime;
 use crate::store::Store;
 use crate::survey::Zone;
@@ -174,6 +174,6 @@ fn variance(sums: &PlaneSums) -> f64 {
     const RIDGE: f64 = 1e-9;
     let [_, u, v, z, uu, uv, vv, uz, vz, zz] = sums.map(|sum| sum / sums[0]);
     let [uu, uv, vv, uz, vz] = [uu - u * u + RIDGE, uv - u * v, vv - v * v + RIDGE, uz - u * z, vz - v * z];
-    let explained = (vv * uz * uz - 2.0 * uv * uz * vz + uu * vz * vz) / (uu * vv - uv * uv);
-    (zz - z * z - explained).max(0.0) * sums[0] / (sums[0] - 3.0)
+    let [east, north] = plane_slope([uu, uv, vv], [uz, vz]);
+    (zz - z * z - east * uz - north * vz).max(0.0) * sums[0] / (sums[0] - 3.0)
 }

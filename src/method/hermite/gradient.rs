@@ -11,6 +11,7 @@ use super::cubic::Corner;
 use super::mesh::Mesh;
 use crate::error::Result;
 use crate::geometry::{Point, Rect};
+use crate::numeric::plane_slope;
 use crate::outline::Binned;
 use crate::simd::{Lanes, keep_steps_apart, simd};
 use crate::store::Store;
@@ -141,9 +142,7 @@ fn plane(ring: &[Spoke], lanes: usize, backdrop: &mut dyn FnMut(usize) -> [f64; 
                 (backdrop(lane), if ring.is_empty() { 1.0 } else { lack / (xx + yy) });
             (xx, yy, xz, yz) = (xx + pull, yy + pull, xz + pull * east, yz + pull * north);
         }
-        let per_determinant = (xx * yy - xy * xy).recip();
-        (slope[0].0[lane], slope[1].0[lane]) =
-            ((yy * xz - xy * yz) * per_determinant, (xx * yz - xy * xz) * per_determinant);
+        [slope[0].0[lane], slope[1].0[lane]] = plane_slope([xx, xy, yy], [xz, yz]);
     }
     slope
 }

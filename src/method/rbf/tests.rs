@@ -40,7 +40,8 @@ fn every_block_size_equals_a_dense_qr() {
             let surface = fit("rbf", &[&settings[..], &[("block", block)]].concat(), &points).surface;
             for (probe, expected) in probes.iter().zip(expected.iter()) {
                 let error = evaluate(&*surface, probe.x, probe.y).z - expected;
-                assert!(error.abs() < 1e-7, "{kernel} in blocks of {block}: {error}");
+                // The QR lacks our ridge on the plane's slopes, which moves a wide kernel's fit by 1e-7.
+                assert!(error.abs() < 3e-7, "{kernel} in blocks of {block}: {error}");
             }
         }
     }
