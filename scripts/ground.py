@@ -183,7 +183,7 @@ def speed(count: int) -> None:
         density = len(site) / np.prod(site.max(axis=0)[:2])
         rows.append(
             [
-                path.stem,
+                "rural" if path.parent.name == "rural" else path.stem,
                 f"{density:.1f}",
                 written,
                 f"{rate / 1e6:.1f}",
