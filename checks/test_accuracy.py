@@ -42,6 +42,7 @@ def test_the_synthetic_survey(method, limit, survey_dem):
     assert error_against_truth(survey_dem(1581, method), step=7) <= limit
 
 
+@pytest.mark.slow(but=lambda site: site.name in SMALL_SITES)
 @pytest.mark.parametrize("site", sites(), ids=lambda site: site.stem)
 def test_the_interpolators_stay_near_a_tin(site, tmp_path):
     write_las(tmp_path / "p.las", crop(ground(site), MOST_POINTS))

@@ -27,6 +27,7 @@ def test_the_harbour(seed):
     assert all(flagged[mask].mean() <= 0.05 for mask in kinds.values())
 
 
+@pytest.mark.slow(but=lambda site: site.is_file())
 @pytest.mark.parametrize("site", sites(), ids=lambda site: site.stem)
 def test_real_ground(site):
     points = ground(site)

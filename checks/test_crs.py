@@ -12,7 +12,7 @@ from crs_sweep import TRAPS, check_code, draw_codes
 US_FOOT = 1200 / 3937
 
 
-@pytest.mark.slow(but=lambda code: code in TRAPS[::2])
+@pytest.mark.slow(but=lambda code: code in TRAPS[::3])
 @pytest.mark.parametrize("code", sorted({*TRAPS, *draw_codes(20, seed=0)}))
 def test_a_code_is_right_in_every_dialect(code):
     verdicts = check_code(code)

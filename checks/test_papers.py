@@ -33,6 +33,7 @@ def test_thb_meets_the_papers_tolerances():
     assert peak.figures[0] <= 2e-3 and peak.report["coefficients"] <= 3000
 
 
+@pytest.mark.slow(but=lambda name, ratio: "delft" in name)
 @pytest.mark.parametrize(("name", "ratio"), [("lidar/open_slope.laz", 25), ("raw-lidar/delft.laz", 9.5)])
 def test_a_model_is_far_smaller_than_its_points(name, ratio, tmp_path):
     site = DATA / name

@@ -17,6 +17,7 @@ def test_a_tripod_scan_beats_a_tin_in_every_ring(tmp_path):
     assert all(ours <= tin for _, _, ours, tin in rings), rings
 
 
+@pytest.mark.slow(but=lambda method: method == "bspline")
 @pytest.mark.parametrize("method", ["bspline", "thb"])
 def test_a_harbour_among_regional_soundings(method, tmp_path):
     (patch, region, patch_alone, region_alone), cost = harbour_errors(tmp_path, "--method", method)

@@ -23,6 +23,7 @@ def examples(page):
     return "\n".join(blocks)
 
 
+@pytest.mark.slow(but=lambda page: page == "README.md")
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
 def test_the_examples_run(page, tmp_path):
     shutil.copy(DATA / "lidar" / "steep_banks.laz", tmp_path / "survey.laz")
