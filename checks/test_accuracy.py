@@ -36,7 +36,7 @@ def test_a_direction_helps_on_worked_land_and_harms_neither_forest_nor_voids(sit
         assert pooled([parts])[0] <= limit * pooled([parts], "--set=direction=0")[0]
 
 
-@pytest.mark.slow(but=lambda method, limit: method == "bspline")
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "limit"), [("bspline", 0.013), ("bezier", 0.02)])
 def test_the_synthetic_survey(method, limit, survey_dem):
     assert error_against_truth(survey_dem(1581, method), step=7) <= limit

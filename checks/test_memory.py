@@ -28,7 +28,7 @@ def write_heaped_plane(path):
     write_las(path, np.c_[xy + [500_000, 5_000_000], 100 + xy @ [0.1, 0.2]])
 
 
-@pytest.mark.slow(but=lambda method: method == "bspline")
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_nine_tenths_of_the_points_in_one_tile(method, made_once, tmp_path):
     points = made_once("heaped.las", write_heaped_plane)

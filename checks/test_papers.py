@@ -56,6 +56,7 @@ def test_incremental_centres_beat_haltons(site):
 
 
 @pytest.mark.parametrize(("exact", "limit"), [(True, 2.5e-8), (False, 8e-8)])
+@pytest.mark.slow
 def test_hermite_on_frankes_function(exact, limit):
     assert papers.hermite_franke(exact) <= limit
 

@@ -31,7 +31,7 @@ def gridded(made_once):
     return get
 
 
-@pytest.mark.slow(but=lambda site, method: method == "bspline" or site.stem in ("hills", "steep_banks"))
+@pytest.mark.slow(but=lambda site, method: site.stem == "hills" or (method == "bspline" and site.is_file()))
 @pytest.mark.parametrize("method", ["bspline", "bezier", "thb"])
 @pytest.mark.parametrize("site", sites(), ids=lambda site: site.stem)
 def test_every_site_grids_without_options(site, method, gridded):
@@ -61,6 +61,7 @@ def test_every_site_grids_without_options(site, method, gridded):
     assert points[:, 2].min() - slack < np.nanmin(heights) < np.nanmax(heights) < points[:, 2].max() + slack
 
 
+@pytest.mark.slow
 def test_a_mosaic_equals_one_file(gridded, tmp_path):
     site = DATA / "lidar" / "forest"
     dem, _ = gridded(site)

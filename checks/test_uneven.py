@@ -11,6 +11,7 @@ def test_sites_side_by_side_are_as_good_as_alone(tmp_path):
     assert all(together <= 1.05 * alone for together, alone in found.values()), found
 
 
+@pytest.mark.slow
 def test_a_tripod_scan_beats_a_tin_in_every_ring(tmp_path):
     rings = tripod_rings(tmp_path)
     assert len(rings) >= 5

@@ -79,6 +79,7 @@ LAYOUTS = {
 }
 
 
+@pytest.mark.slow(but=lambda layout: layout in list(LAYOUTS)[::3])
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_any_type_and_stride(layout):
     # More than one part.

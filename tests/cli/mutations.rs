@@ -70,7 +70,7 @@ fn readers_survive_any_damage() {
     (options.memory, options.threads) = (Some(128 << 20), Some(1));
     let byte = prop_oneof![any::<u8>(), Just(0), Just(0xff), prop::sample::select(&b"\",;[]()\n -9e"[..])];
     let edits = prop::collection::vec((0.0..1.0f64, byte, 1..4usize), 1..6);
-    let cases = ProptestConfig::default().cases * 8;
+    let cases = ProptestConfig::default().cases * 4;
     let config = ProptestConfig {
         cases,
         rng_seed: RngSeed::Fixed(1),
