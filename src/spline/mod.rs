@@ -22,6 +22,7 @@ mod stencil;
 mod sums;
 mod sweeps;
 mod trend;
+mod void_pins;
 
 use std::borrow::Cow;
 use std::sync::Arc;

@@ -7,6 +7,7 @@ use super::net::Net;
 use super::stencil::System;
 use super::sweeps::{Octet, STRIPS, Strips};
 use super::trend::Trend;
+use super::void_pins::{VoidPin, VoidPins};
 use crate::geometry::{Key, Point, Rect, Window};
 use crate::simd::{Lanes, keep_steps_apart, simd};
 use crate::surface::Patch;
@@ -135,6 +136,7 @@ impl Ranges {
             || self.find_safe(net, active, strips, slack),
         );
         let mut safe = std::mem::take(&mut self.safe);
+        let mut in_voids = VoidPins::default();
         for round in 0..=ROUNDS {
             let mut has_pinned = false;
             for (number, [down, up]) in safe.iter_mut().enumerate() {
@@ -153,12 +155,19 @@ impl Ranges {
                     match self.limit(key, start, correction, slack) {
                         Leeway::Spare(spare) => *safe = correction.abs() + spare,
                         Leeway::PinTo(allowed) => {
-                            system.fix(number * STRIPS + strip, allowed);
+                            let unknown = number * STRIPS + strip;
+                            match self.has_points_under(key) {
+                                true => system.fix(unknown, allowed),
+                                false => {
+                                    in_voids.add(VoidPin { key, unknown, start, wanted: correction }, allowed)
+                                }
+                            }
                             (down.0[strip], up.0[strip], has_pinned) = (f32::INFINITY, f32::INFINITY, true);
                         }
                     }
                 }
             }
+            in_voids.apply(system);
             if !has_pinned || round == ROUNDS {
                 break;
             }
@@ -202,6 +211,12 @@ impl Ranges {
                 ]);
             }
         }
+    }
+
+    /// Whether any of the nine cells that a coefficient bears on has points.
+    fn has_points_under(&self, coefficient: Key) -> bool {
+        let cells = Key::new(coefficient.col - 1, coefficient.row - 1).cells(1).grown(1);
+        self.window.shared_rows(&cells).any(|[row, _]| self.cells[row].iter().any(has_points))
     }
 
     /// Whether `correction` takes a coefficient too far.

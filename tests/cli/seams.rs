@@ -86,6 +86,30 @@ fn a_near_empty_patch_has_no_seam() {
 }
 
 #[test]
+fn the_bed_of_a_canal_has_no_steps_and_no_hump() {
+    // It runs from corner to corner. The foot of one bank rises and falls, and the other bank is ten times as noisy.
+    let ashore = |x: f64, y: f64| (x - X0 - y + Y0).abs() / 2f64.sqrt() - 25.0;
+    let (mut points, mut random) = (jittered([0.0; 2], 240, |x, y| (ashore(x, y) / 2.0).min(2.0)), Random(3));
+    points.retain(|p| ashore(p.x, p.y) > 0.0);
+    for p in &mut points {
+        let foot = 0.3 * ((p.x - X0 + p.y - Y0) / 15.0).sin() * (-ashore(p.x, p.y) / 6.0).exp();
+        p.z += if p.x - X0 > p.y - Y0 { foot + 0.01 * random.normal() } else { 0.1 * random.normal() };
+    }
+    let dem = Site::with(&points).grid("p.las --cell 1 --max-gap 100");
+    assert!(dem.report["details"]["zones"].is_array());
+    let at = |col: i32, row: i32| dem.at(X0 + f64::from(col) + 0.5, Y0 + f64::from(row) + 0.5).unwrap();
+    for (col, row) in (50..190).flat_map(|col| (col - 15..col + 15).map(move |row| (col, row))) {
+        let bends = [at(col - 1, row) + at(col + 1, row), at(col, row - 1) + at(col, row + 1)]
+            .map(|sum| (sum - 2.0 * at(col, row)).abs());
+        assert!(
+            bends[0].max(bends[1]) < 0.006 && at(col, row) < 0.1,
+            "{col} {row}: {bends:?} {}",
+            at(col, row)
+        );
+    }
+}
+
+#[test]
 fn offset_and_unit_leave_the_surface() {
     const FOOT: f64 = 0.3048;
     let (points, site) = (with_noise(jittered([0.0; 2], 120, hills), 0.05), Site::new());
