@@ -1,6 +1,9 @@
 """Each part of an uneven survey is as good as it is alone."""
 
+import numpy as np
 import pytest
+from common import DATA, ground, read_raster, report_of
+from scipy.spatial import KDTree
 from uneven import harbour_cleaning, harbour_errors, side_by_side, together_and_alone, tripod_rings
 
 
@@ -30,3 +33,14 @@ def test_a_harbour_among_regional_soundings(method, tmp_path):
 def test_the_harbour_is_cleaned_at_its_own_scale(tmp_path):
     (spikes, good), (_, good_in_region) = harbour_cleaning(tmp_path)
     assert min(spikes, good, good_in_region) >= 0.99
+
+
+def test_a_canal_between_zones_has_no_steps(tmp_path):
+    source = DATA / "raw-lidar" / "delft.laz"
+    options = ["--method", "thb", "--cell", 0.5, "--bounds", "85000,447510,85072,447605"]
+    assert len(report_of("grid", source, tmp_path / "dem.tif", *options)["details"]["zones"]) > 2
+    xs, ys, heights = read_raster(tmp_path / "dem.tif")
+    bends = np.maximum(abs(np.diff(heights, 2, axis=0))[:, 1:-1], abs(np.diff(heights, 2, axis=1))[1:-1])
+    distances, _ = KDTree(ground(source)[:, :2]).query(np.dstack(np.meshgrid(xs, ys))[1:-1, 1:-1])
+    in_canal = bends[distances > 5]
+    assert len(in_canal) > 3000 and np.nanmax(in_canal) < 0.02

@@ -21,7 +21,7 @@ impl From<Area> for Territory {
 
 impl Territory {
     pub const EVERYWHERE: Self = Self::Intersection(Vec::new());
-    const NOWHERE: Self = Self::Union(Vec::new());
+    pub const NOWHERE: Self = Self::Union(Vec::new());
 
     pub fn any_of<'a>(areas: impl IntoIterator<Item = &'a Arc<Area>>) -> Self {
         Self::Union(areas.into_iter().cloned().map(Self::Within).collect())

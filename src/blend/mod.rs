@@ -3,6 +3,8 @@
 //! A sheet hides all below it on its area, and fades out around that with a C2 weight. So the blend is as smooth
 //! as its sheets, passes through the points that they all pass through, and keeps a tolerance that they all keep.
 
+#[cfg(test)]
+mod tests;
 mod weight;
 
 use std::borrow::Cow;
@@ -17,7 +19,7 @@ use crate::geometry::{Point, Rect};
 use crate::numeric::{Jet, Real};
 use crate::store::Tiling;
 use crate::surface::{Patch, Sample, Saved, Surface};
-use crate::survey::FADE;
+use crate::survey::{FADE, shown_cells};
 
 /// A tile of the blend may be this much wider than those of a sheet that shows in it.
 const TILE_SLACK: f64 = 1.42;
@@ -25,6 +27,8 @@ const TILE_SLACK: f64 = 1.42;
 pub struct Sheet {
     /// Where the sheet hides those below it. `None` stands for the whole plane.
     pub area: Option<Arc<Area>>,
+    /// The cells beside the area, on its lattice, over which the sheet fades slowly.
+    pub skirt: Area,
     pub surface: Box<dyn Surface>,
 }
 
@@ -32,12 +36,11 @@ impl Sheet {
     /// Whether it has no weight in `region`, some, or all.
     fn overlap(&self, region: &Rect) -> Overlap {
         let Some(area) = &self.area else { return Overlap::All };
+        let is_near = |cells: &Area, by: usize| {
+            cells.overlap(&region.grown(by as f64 * area.lattice.step[0])) != Overlap::None
+        };
         match area.overlap(region) {
-            Overlap::None
-                if area.overlap(&region.grown(FADE as f64 * area.lattice.step[0])) == Overlap::None =>
-            {
-                Overlap::None
-            }
+            Overlap::None if !is_near(area, FADE) && !is_near(&self.skirt, FADE - 1) => Overlap::None,
             Overlap::All => Overlap::All,
             _ => Overlap::Part,
         }
@@ -61,11 +64,10 @@ impl Blend {
         let tilings = Vec::from_iter(sheets.iter().map(|sheet| sheet.surface.tiling()));
         let roots = tilings[last].roots;
         let mut keys = BTreeSet::from_iter(tilings[last].split_roots());
-        for (area, tiling) in
-            sheets.iter().zip(&tilings).filter_map(|(sheet, tiling)| Some((sheet.area.as_ref()?, tiling)))
-        {
+        for (sheet, tiling) in sheets.iter().zip(&tilings) {
+            let Some(area) = &sheet.area else { continue };
             let with_smaller_tiles = match tiling.roots.step[0] * TILE_SLACK < roots.step[0] {
-                true => Vec::from_iter(area.grown(FADE).regions()),
+                true => Vec::from_iter(shown_cells(area, &sheet.skirt).regions()),
                 false => Vec::from_iter(tiling.split_roots().map(|key| tiling.roots.rect(&key.cells(1)))),
             };
             keys.extend(with_smaller_tiles.iter().flat_map(|region| roots.window(region).keys()));
@@ -81,11 +83,16 @@ impl Blend {
 
     /// `load` makes the surface of one sheet.
     pub fn load(mut saved: Saved, load: impl Fn(Saved) -> Option<Box<dyn Surface>>) -> Option<Self> {
-        let sheets: Vec<SavedSheet> = saved.shape()?;
+        // Model format 5 added the skirts.
+        let (sheets, skirts): (Vec<SavedSheet>, Vec<Area>) =
+            saved.shape().or_else(|| Some((saved.shape()?, Vec::new())))?;
+        let mut skirts = skirts.into_iter();
         let sheet = |(area, shape, layers): SavedSheet| {
+            let no_skirt = || Area::empty(area.as_ref().map_or_else(Default::default, |area| area.lattice));
+            let skirt = skirts.next().unwrap_or_else(no_skirt);
             let layers = (layers <= saved.layers.len()).then(|| saved.layers.drain(..layers).collect())?;
             let own = Saved { breaklines: Arc::clone(&saved.breaklines), ..Saved::of_bytes(shape, layers) };
-            Some(Sheet { area: area.map(Arc::new), surface: load(own)? })
+            Some(Sheet { area: area.map(Arc::new), skirt, surface: load(own)? })
         };
         let sheets: Vec<Sheet> = sheets.into_iter().map(sheet).collect::<Option<_>>()?;
         (!sheets.is_empty()).then(|| Self::new(sheets))
@@ -113,7 +120,7 @@ impl Surface for Blend {
         {
             patch = Box::new(Pair {
                 upper: sheet.surface.patch(region)?,
-                weight: Weight::new(area, region),
+                weight: Weight::new(area, &sheet.skirt, region),
                 lower: patch,
             });
         }
@@ -122,12 +129,13 @@ impl Surface for Blend {
 
     fn save(&self) -> Saved {
         let (mut sheets, mut layers) = (Vec::<SavedSheet>::new(), Vec::new());
-        for Sheet { area, surface } in &self.sheets {
+        for Sheet { area, surface, .. } in &self.sheets {
             let saved = surface.save();
             sheets.push((area.as_deref().cloned(), saved.shape, saved.layers.len()));
             layers.extend(saved.layers);
         }
-        Saved { is_blend: true, ..Saved::new(&sheets, layers) }
+        let skirts = Vec::from_iter(self.sheets.iter().map(|sheet| &sheet.skirt));
+        Saved { is_blend: true, ..Saved::new(&(sheets, skirts), layers) }
     }
 }
 

@@ -84,6 +84,7 @@ impl Fitter for Zoned {
         if zones.len() < 2 {
             return self.bulk.fit(task);
         }
+        let zones = Vec::from_iter(zones.into_iter().map(Zone::with_skirt));
         let of_zone = |number: usize| task.runtime.within(format_args!("zone {number}"));
         let (bulk, mut fits) = (Zone::bulk(&zones), Vec::new());
         for (number, zone) in zones.iter().enumerate().filter(|&(number, _)| number != bulk) {
@@ -111,8 +112,10 @@ impl Fitter for Zoned {
             sheets.push((number, fitted.surface));
         }
         sheets.sort_by_key(|(number, _)| *number);
-        let sheets =
-            sheets.into_iter().map(|(number, surface)| Sheet { area: zones[number].area.clone(), surface });
+        let sheets = sheets.into_iter().map(|(number, surface)| {
+            let Zone { area, skirt, .. } = &zones[number];
+            Sheet { area: area.clone(), skirt: skirt.clone(), surface }
+        });
         Ok(Fitted { surface: Box::new(Blend::new(sheets.collect())), ..whole })
     }
 }

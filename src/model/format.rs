@@ -7,8 +7,8 @@ use crate::geometry::Key;
 
 /// As in PNG, the line ends and the high bit reveal a file that was damaged by a transfer in text mode.
 pub const MAGIC: &[u8; 8] = b"\x89TSPL\r\n\x1a";
-/// Version 2 adds blends and further masks, version 3 shapes and smoother voids, and version 4 smaller tiles.
-pub const VERSION: u32 = 4;
+/// Version 2 adds blends and further masks, 3 shapes and smoother voids, 4 smaller tiles, and 5 the skirts of blends.
+pub const VERSION: u32 = 5;
 pub const HEADER_BYTES: u64 = 12;
 pub const TRAILER_BYTES: u64 = 28;
 /// The limit on one unpacked stretch of bytes. No tile comes near it, and the directory only with a hundred

@@ -21,6 +21,8 @@ pub struct Cloud {
     /// Where a zone's own points are, and how many. The others only inform its fit.
     pub own: Territory,
     pub points_owned: u64,
+    /// Where other zones lie over this one, so that its surface is not seen.
+    pub hidden: Territory,
     /// Where the points are that choose its parameters.
     pub(super) sampled: Territory,
     /// The bands of density of a whole survey, from the densest.
@@ -55,6 +57,7 @@ impl Cloud {
             lattice_offset: spacing,
             is_zone: false,
             own: Territory::EVERYWHERE,
+            hidden: Territory::NOWHERE,
             sampled: Territory::EVERYWHERE,
             points_owned: count,
             bands,

@@ -27,7 +27,7 @@ pub use placement::Placement;
 pub use score::Score;
 pub use separation::Separation;
 pub use trials::{Trial, Trials, pick_squares};
-pub use zoning::{FADE, Zone};
+pub use zoning::{FADE, SKIRT, Zone, shown_cells};
 
 use crate::crs::Crs;
 use crate::error::Result;

@@ -118,8 +118,15 @@ fn models_of_every_format_version_open() {
 #[test]
 fn blended_models_open() {
     let fixtures = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures");
-    for name in ["v2-bspline", "v2-thb", "v4-thb-blended"] {
+    // Each with its height at a place where one zone fades into the next.
+    for (name, height) in [
+        ("v2-bspline", -29.260_058),
+        ("v2-thb", -29.274_199),
+        ("v4-thb-blended", -29.341_907),
+        ("v5-thb-blended", -29.554_277),
+    ] {
         let model = Model::open(fixtures.join(format!("{name}.tspl"))).unwrap();
+        assert!((model.sample(X0 + 45.0, Y0 + 20.0).unwrap().unwrap().z - height).abs() < 1e-6, "{name}");
         for p in [soundings(100, 18.0, 0.0), soundings(100, 350.0, 0.0)].concat() {
             let is_among_waves = (10.0..70.0).contains(&(p.x - X0 - 20.0).abs().max((p.y - Y0 - 20.0).abs()));
             let error = (model.sample(p.x, p.y).unwrap().unwrap().z - p.z).abs();

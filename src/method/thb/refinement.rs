@@ -25,6 +25,8 @@ use crate::surface::Patch;
 const PATIENCE: usize = 3;
 /// The backdrop is seen in wide voids, which should look smooth. So its quantum is this share of the hierarchy's.
 const BACKDROP_QUANTUM: f64 = 0.25;
+/// Points under other zones only guide the surface to its border, and may miss it by this many tolerances.
+const HIDDEN_TOLERANCES: f64 = 2.0;
 
 pub struct Goal {
     pub tolerance: f64,
@@ -255,6 +257,11 @@ impl<'a> Refiner<'a> {
     fn check(&mut self, runtime: &Runtime) -> Result<Vec<Set>> {
         let (hierarchy, tolerance, levels) = (&self.hierarchy, self.goal.tolerance, self.goal.levels);
         let within = self.task.cloud.bounds().intersection(&self.task.domain()).closed();
+        let is_miss = |point: &Point, error: f64| {
+            error > tolerance
+                && (error > HIDDEN_TOLERANCES * tolerance
+                    || !self.task.cloud.hidden.contains(point.x, point.y))
+        };
         let check_tile = |heights: &mut Vec<f64>, key: Key| {
             let (region, mut misfit, mut functions) = (
                 self.tiles.rect(&key.cells(1)).intersection(&within),
@@ -270,12 +277,9 @@ impl<'a> Refiner<'a> {
                 heights.clear();
                 tree.heights(points, heights);
                 misfit.errors.add_all(points, heights);
-                for (point, error) in points
-                    .iter()
-                    .zip(&*heights)
-                    .map(|(point, height)| (point, (height - point.z).abs()))
-                    .filter(|(_, error)| *error > tolerance)
-                {
+                let errors =
+                    points.iter().zip(&*heights).map(|(point, height)| (point, (height - point.z).abs()));
+                for (point, error) in errors.filter(|&(point, error)| is_miss(point, error)) {
                     misfit.misses_around += 1;
                     misfit.excess += error - tolerance;
                     if self.task.cloud.own.contains(point.x, point.y) {

@@ -31,6 +31,14 @@ const SPARSER: f64 = 2.0;
 struct BandOutline {
     area: Arc<Area>,
     filled: Area,
+    occupied: Arc<Area>,
+}
+
+impl BandOutline {
+    /// Tells a zone of this band which of its cells have points.
+    fn describe(&self, zone: Zone) -> Zone {
+        Zone { filled: self.filled.clone(), occupied: Arc::clone(&self.occupied), ..zone }
+    }
 }
 
 /// The points that belong to one area.
@@ -49,8 +57,8 @@ pub fn divide(runtime: &Runtime, store: &Store, census: &Census) -> Result<Vec<Z
     let counts = Vec::from_iter(tally(runtime, store, &areas(&outlines))?.iter().map(|tally| tally.points));
     let [densest, bulk, sparsest] = significant(&counts);
     let stacked = |sparsest: usize| match &outlines[densest.min(outlines.len() - 1)] {
-        BandOutline { area, filled } if densest == sparsest => {
-            Ok(vec![Zone::whole(store, census.clone(), area.lattice, filled.clone())])
+        outline if densest == sparsest => {
+            Ok(vec![outline.describe(Zone::whole(store, census.clone(), outline.area.lattice))])
         }
         _ => stack(
             &runtime.within(format_args!("down to band {sparsest}")),
@@ -80,12 +88,10 @@ fn stack(
 ) -> Result<Vec<Zone>> {
     let all = Vec::from_iter(upper.iter().chain(last).map(|outline| Arc::clone(&outline.area)));
     let (tallies, mut zones) = (tally(runtime, store, &all)?, Vec::new());
-    for (number, BandOutline { area, filled }) in upper.iter().chain(last).enumerate() {
+    for (number, outline) in upper.iter().chain(last).enumerate() {
+        let area = &outline.area;
         let zone = Zone::new(Some(Arc::clone(area)), area.lattice, &all[..number], tallies[number]);
-        zones.push(Zone {
-            filled: filled.clone(),
-            ..zone.measured(&runtime.within(format_args!("band {number}")), store)?
-        });
+        zones.push(outline.describe(zone.measured(&runtime.within(format_args!("band {number}")), store)?));
     }
     let rest = tallies[all.len()];
     let Some(last) = zones.pop_if(|_| last.is_some()) else {
@@ -94,7 +100,13 @@ fn stack(
     // The last zone also takes the few points beyond its area, but keeps the spacing that it had without them.
     let tally = AreaPoints { points: last.points + rest.points, bounds: last.bounds.union(&rest.bounds) };
     let unbounded = Zone::new(None, last.cells, &last.above, tally);
-    zones.push(Zone { spacing: last.spacing, census: last.census, filled: last.filled, ..unbounded });
+    zones.push(Zone {
+        spacing: last.spacing,
+        census: last.census,
+        filled: last.filled,
+        occupied: last.occupied,
+        ..unbounded
+    });
     Ok(zones)
 }
 
@@ -149,6 +161,7 @@ fn outlines(pyramid: &Pyramid) -> Vec<BandOutline> {
         (!area.is_empty()).then(|| BandOutline {
             area: Arc::new(area.grown(1 + CLOSING).shrunk(CLOSING)),
             filled: pyramid.filled(depths[0] as u32),
+            occupied: Arc::new(pyramid.filled((depths[0] as u32).saturating_sub(1))),
         })
     };
     depths.chunk_by(|&a, &b| band(a) == band(b)).rev().filter_map(outline).collect()

@@ -9,12 +9,14 @@
 mod bands;
 mod pyramid;
 mod thinning;
+mod voids;
 
 use std::sync::Arc;
 
 use bands::AreaPoints;
 pub use bands::{FEWEST_DENSE, divide};
 use pyramid::Pyramid;
+pub use voids::{SKIRT, shown_cells};
 
 use super::{Census, Cloud};
 use crate::area::{Area, Territory};
@@ -24,7 +26,7 @@ use crate::outline::Lines;
 use crate::runtime::Runtime;
 use crate::store::Store;
 
-/// A zone's surface gives way to those below it over this many cells around its area.
+/// A zone's surface gives way to those below it over this many cells around its area, and over more in [`voids`].
 pub const FADE: usize = 3;
 /// It is fitted to the points this many cells beyond where it shows.
 const MARGIN: usize = 3;
@@ -41,6 +43,8 @@ const SURVEYED_SPACINGS: f64 = 3.5;
 pub struct Zone {
     /// None for the zone at the bottom.
     pub area: Option<Arc<Area>>,
+    /// The void cells beside its area, over which its surface fades slowly. Empty until [`Zone::with_skirt`].
+    pub skirt: Area,
     /// The points that belong to it: where they are, how many, their bounds and their spacing.
     pub own: Territory,
     pub points: u64,
@@ -53,6 +57,8 @@ pub struct Zone {
     /// The lattice of its area, and the cells of it that are filled with points of any zone.
     pub cells: Lattice,
     filled: Area,
+    /// The filled cells of the lattice that is twice as coarse. All other places are voids at this zone's scale.
+    occupied: Arc<Area>,
     /// The areas of the zones above it, and how many of the first are denser.
     above: Vec<Arc<Area>>,
     denser: usize,
@@ -72,12 +78,14 @@ impl Zone {
             sampled: if tally.points < FEWEST_FOR_TRIALS { Territory::EVERYWHERE } else { own.clone() },
             own,
             area,
+            skirt: Area::empty(cells),
             points: tally.points,
             bounds: tally.bounds,
             spacing: cells.step[0] / Self::CELL_SPACINGS,
             census: None,
             cells,
             filled: Area::empty(cells),
+            occupied: Arc::new(Area::empty(cells.scaled(2.0))),
             above: above.to_vec(),
             denser: above.len(),
             means: cells.scaled(Self::CELL_SPACINGS.recip()),
@@ -85,9 +93,9 @@ impl Zone {
     }
 
     /// The one band of an even survey.
-    fn whole(store: &Store, census: Census, cells: Lattice, filled: Area) -> Self {
+    fn whole(store: &Store, census: Census, cells: Lattice) -> Self {
         let zone = Self::new(None, cells, &[], AreaPoints { points: store.len(), bounds: store.bounds() });
-        Self { spacing: census.spacing(), census: Some(census), filled, ..zone }
+        Self { spacing: census.spacing(), census: Some(census), ..zone }
     }
 
     /// With the spacing of its points, if it has enough.
@@ -124,6 +132,7 @@ impl Zone {
         let part = |number: usize| {
             let runtime = &runtime.within(format_args!("part {number}"));
             let zone = Self::new(all.get(number).cloned(), self.cells, &all[..number], tallies[number]);
+            let zone = Self { occupied: Arc::clone(&self.occupied), ..zone };
             if number == last && zone.points < FEWEST_FOR_TRIALS {
                 // A zone without points of its own only fills the voids between the others, for which coarser
                 // means will do.
@@ -168,8 +177,9 @@ impl Zone {
             hidden = hidden.filled(&area.lattice);
             hidden.merge(area);
         }
-        let reach = self.area.as_ref().map_or(Territory::EVERYWHERE, |area| area.grown(FADE + MARGIN).into());
-        let wanted = reach.except(hidden.filled(&self.cells).shrunk(MARGIN).into());
+        let near_shown = |area: &Arc<Area>| shown_cells(area, &self.skirt).grown(MARGIN).into();
+        let reach = self.area.as_ref().map_or(Territory::EVERYWHERE, near_shown);
+        let wanted = reach.except(self.deep_within(&hidden.filled(&self.cells)).into());
         let denser = &self.above[..self.denser];
         let points = whole.store.within(runtime, &wanted.clone().except(Territory::any_of(denser)))?;
         let store =
@@ -190,6 +200,7 @@ impl Zone {
             lattice_offset: self.spacing,
             is_zone: true,
             own: self.own.clone(),
+            hidden: Territory::any_of(&self.above),
             sampled: self.sampled.clone(),
             points_owned: self.points,
             bands: Vec::new(),
