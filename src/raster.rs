@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
 use crate::geometry::{Key, Rect, Window};
+use crate::numeric::HeightRange;
 
 /// A million cells each way. The index of a larger image alone would take hundreds of megabytes.
 const MOST_CELLS: f64 = (1u64 << 40) as f64;
@@ -127,44 +128,23 @@ pub enum Overview {
     First,
 }
 
-/// How many cells of a band have a value, and the lowest and the highest of those.
-#[derive(Clone, Copy, Serialize, Deserialize)]
+/// How many cells have a height, and the range of those.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub struct CellTally {
     pub with_value: u64,
-    pub range: [f32; 2],
-}
-
-impl Default for CellTally {
-    fn default() -> Self {
-        Self { with_value: 0, range: [f32::INFINITY, f32::NEG_INFINITY] }
-    }
+    pub range: HeightRange,
 }
 
 impl CellTally {
     /// NaN is no value.
-    pub fn of(values: &[f32]) -> Self {
-        // Running ranges side by side, so that they fit a SIMD register. NaN fails both comparisons.
-        let (mut lows, mut highs) = ([f32::INFINITY; 8], [f32::NEG_INFINITY; 8]);
-        let mut add = |some: &[f32]| {
-            for ((low, high), &value) in lows.iter_mut().zip(&mut highs).zip(some) {
-                (*low, *high) =
-                    (if value < *low { value } else { *low }, if value > *high { value } else { *high });
-            }
-        };
-        let (eights, rest) = values.as_chunks::<8>();
-        eights.iter().for_each(|eight| add(eight));
-        add(rest);
-        Self {
-            with_value: values.iter().filter(|value| !value.is_nan()).count() as u64,
-            range: [
-                lows.into_iter().fold(f32::INFINITY, f32::min),
-                highs.into_iter().fold(f32::NEG_INFINITY, f32::max),
-            ],
-        }
+    pub fn of(heights: &[f32]) -> Self {
+        let mut range = HeightRange::default();
+        range.add_all(heights, |&height| height.into());
+        Self { with_value: heights.iter().filter(|height| !height.is_nan()).count() as u64, range }
     }
 
-    pub fn merged(self, other: Self) -> Self {
-        let range = [self.range[0].min(other.range[0]), self.range[1].max(other.range[1])];
-        Self { with_value: self.with_value + other.with_value, range }
+    pub fn merged(mut self, other: Self) -> Self {
+        self.range.merge(&other.range);
+        Self { with_value: self.with_value + other.with_value, ..self }
     }
 }

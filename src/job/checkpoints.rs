@@ -19,7 +19,7 @@ pub fn read(job: &Job, checkpoints: &Inputs, inputs: &Inputs, placement: &Placem
     let mut crs = if has_own_crs { &checkpoints.crs } else { &inputs.crs }.clone();
     let mut separation = None;
     if let Some(path) = scope.separation.filter(|_| !is_on_another_datum(&checkpoints.crs, &inputs.crs)) {
-        checkpoints.check_lack_separation(path)?;
+        checkpoints.check_lack_separation(&job.runtime, path)?;
         if !checkpoints.crs.has_vertical_datum() && !checkpoints.has_soundings() {
             runtime.warn(
                 "the checkpoints state no vertical CRS, so --separation moves them too; if they are on the new datum \

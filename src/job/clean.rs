@@ -89,6 +89,6 @@ fn write_rejected(
             rewriter.runtime.begin("writing outliers", only.bytes, Unit::Bytes);
             rewriter.write(only, (marker, Subset::Rejected), target, file)
         }
-        None => rewriter.write_outliers(outliers, target, file),
+        None => rewriter.write_outliers(&inputs.files, outliers, target, file),
     })
 }

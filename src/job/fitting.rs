@@ -17,6 +17,7 @@ use crate::options::Effect;
 use crate::quality::{Quality, TileQuality};
 use crate::runtime::Runtime;
 use crate::shapes::Shapes;
+use crate::store::Run;
 use crate::store::attributes::GRADIENT;
 use crate::survey::{Cloud, Coverage, Gap, Survey, Zone};
 use crate::terrain::{self, Terrain};
@@ -144,7 +145,27 @@ impl Job<'_> {
         let (terrain, fitted) = self.terrain(&self.runtime.within("fit"), &groundwork, choice)?;
         let Findings { errors, noise, heights, quality } = self.examine(&terrain, cloud, &domain)?;
         let report = self.report_fit(points, choice, fitted, &errors);
-        Ok(Fit { terrain, description: self.describe(points, &report, heights), report, noise, quality })
+        let all_heights = self.all_heights(cloud, &terrain.shapes)?;
+        let description = Description { all_heights, ..self.describe(points, &report, heights) };
+        Ok(Fit { terrain, description, report, noise, quality })
+    }
+
+    /// The range of all that shapes the surface, if that is more than the points that it shows.
+    fn all_heights(&self, cloud: &Cloud, shapes: &Shapes) -> Result<Option<[f64; 2]>> {
+        if self.options.bounds.is_none() && shapes.is_empty() {
+            return Ok(None);
+        }
+        let mut range = shapes.heights();
+        let of_run = |(): &mut (), run: &Run| {
+            let mut range = HeightRange::default();
+            run.each_bucket(|bucket| bucket.visit(|points| range.add_all(points, |point| point.z)))?;
+            Ok(range)
+        };
+        self.runtime.stage("measuring heights", cloud.store.runs(), of_run, |more: HeightRange| {
+            range.merge(&more);
+            Ok(())
+        })?;
+        Ok(range.ends())
     }
 
     fn report_fit(
@@ -199,6 +220,7 @@ impl Job<'_> {
             crs: points.survey.placement.crs.clone(),
             tidal_datum: report.tidal_datum.clone(),
             heights,
+            all_heights: None,
             domain: self.bounds(),
             coverage: None,
             further_coverage: Vec::new(),
@@ -244,7 +266,7 @@ impl Job<'_> {
         type Measured = (Errors, HeightRange, Scatter, TileQuality);
         let add = |(errors, range, scatter, of_tile): &mut Measured, points: &[Point], heights: &[f64]| {
             errors.add_all(points, heights);
-            range.add_all(points);
+            range.add_all(points, |point| point.z);
             scatter.add_all(points, heights);
             pixels.iter().for_each(|pixels| of_tile.add(pixels, points, heights));
             Ok(())

@@ -64,7 +64,7 @@ impl Job<'_> {
             returns: returns.as_ref(),
             uncertainty: uncertainty.as_ref(),
         };
-        let rendered = self.deliver((&source, description.heights), grid, route, &mut outputs, report)?;
+        let rendered = self.deliver((&source, &description), grid, route, &mut outputs, report)?;
         drop((cloud, returns, uncertainty));
 
         let scene = Scene {

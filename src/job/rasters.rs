@@ -10,6 +10,7 @@ use crate::crs::Crs;
 use crate::error::{Error, Result};
 use crate::geometry::Rect;
 use crate::layers::{Layer, Layers};
+use crate::model::Description;
 use crate::numeric::round_number;
 use crate::options::Options;
 use crate::raster::{Bands, CellTally, RasterGrid};
@@ -82,10 +83,10 @@ impl Georeference {
 }
 
 impl Job<'_> {
-    /// Renders into the files, the memory or both, as the `route` says. The source comes with the range of its points.
+    /// Renders into the files, the memory or both, as the `route` says. The source comes with the description of its surface.
     pub(super) fn deliver(
         &self,
-        (source, point_heights): (&Layers, [f64; 2]),
+        (source, description): (&Layers, &Description),
         grid: RasterGrid,
         route: Route,
         outputs: &mut Outputs,
@@ -110,17 +111,21 @@ impl Job<'_> {
                 cells
             }
         };
-        self.warn_of_overshoot(source.terrain, cells, point_heights);
+        self.warn_of_overshoot(source.terrain, cells, description);
         Ok(Rendered { georeference, values, report })
     }
 
-    fn warn_of_overshoot(&self, terrain: &Terrain, cells: CellTally, [low, high]: [f64; 2]) {
-        // Otherwise more than the points that were measured shapes the surface, and it may rightly leave their range.
-        let is_of_these_points =
-            terrain.coverage.is_some() && terrain.domain.is_none() && terrain.shapes.is_empty();
-        let [lowest, highest] = cells.range.map(f64::from);
+    fn warn_of_overshoot(&self, terrain: &Terrain, cells: CellTally, description: &Description) {
+        let shows_all_points = description.domain.is_none() && terrain.shapes.is_empty();
+        let heights = description.all_heights.or(shows_all_points.then_some(description.heights));
+        // An extrapolated slope rightly leaves the range of its points.
+        let Some(([low, high], [lowest, highest])) =
+            heights.zip(cells.range.ends()).filter(|_| terrain.coverage.is_some())
+        else {
+            return;
+        };
         let allowed = (OVERSHOOT * (high - low)).max(LEAST_OVERSHOOT / terrain.crs.vertical_unit());
-        if is_of_these_points && (low - lowest).max(highest - high) > allowed {
+        if (low - lowest).max(highest - high) > allowed {
             let [_, unit] = terrain.crs.unit_symbols();
             let span = |from: f64, to: f64| with_unit(format!("{from:.1} to {to:.1}"), &unit);
             self.runtime.warn(format!(

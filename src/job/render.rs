@@ -58,7 +58,7 @@ impl Job<'_> {
             Layers { terrain: &terrain, layers, cloud: None, returns: None, uncertainty: None },
             Outputs::default(),
         );
-        let rendered = self.deliver((&source, description.heights), grid, route, &mut outputs, report)?;
+        let rendered = self.deliver((&source, description), grid, route, &mut outputs, report)?;
         let scene = Scene {
             terrain: &terrain,
             spacing,

@@ -68,3 +68,30 @@ fn of(layer: Layer, [x, y, xx, xy, yy]: [f32; 5], axes: Axes) -> f32 {
         _ => f32::NAN,
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_dome_has_the_slope_the_aspect_and_the_curvatures_of_a_sphere() {
+        const RADIUS: f32 = 5.0;
+        // The place, and the way that the ground faces there.
+        for ([x, y], aspect) in [([0.0, 3.0], 0.0), ([3.0, 0.0], 90.0), ([-1.8, -2.4], 216.87f32)] {
+            let z: f32 = 4.0;
+            let second = [z * z + x * x, x * y, z * z + y * y].map(|term| -term / z.powi(3));
+            let value = |layer| of(layer, [-x / z, -y / z, second[0], second[1], second[2]], Axes::default());
+            assert!((value(Layer::Slope) - (3.0 / RADIUS).asin().to_degrees()).abs() < 1e-3);
+            assert!((value(Layer::Aspect) - aspect).abs() < 0.01, "{}", value(Layer::Aspect));
+            assert!((value(Layer::ProfileCurvature) - 1.0 / RADIUS).abs() < 1e-5);
+            assert!((value(Layer::PlanCurvature) - 1.0 / 3.0).abs() < 1e-5);
+        }
+    }
+
+    #[test]
+    fn level_ground_faces_nowhere() {
+        let value = |layer| of(layer, [0.0, 0.0, 1.0, 0.0, 1.0], Axes::default());
+        assert!(value(Layer::Aspect).is_nan());
+        assert_eq!([Layer::Slope, Layer::PlanCurvature, Layer::Hillshade].map(value), [0.0, 0.0, 181.0]);
+    }
+}

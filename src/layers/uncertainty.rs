@@ -20,6 +20,9 @@ use crate::terrain;
 use crate::texture::{self, Sensitivity};
 
 const NEIGHBOURS: usize = 16;
+const FEWEST_NEIGHBOURS: usize = 4;
+/// Squared distances that differ by less than this share are equal to the search.
+const TIE: f64 = 1e-9;
 const TERMS: usize = 5;
 /// A larger survey is calibrated on this many squares of this many point spacings, if its method is local.
 const SQUARES: usize = 24;
@@ -78,8 +81,12 @@ impl Surroundings {
     fn of(neighbours: &[Neighbour], [x, y]: [f64; 2], height: f64) -> Self {
         // Weights fall to almost 0 at the farthest neighbour, so the result does not jump when another point takes
         // its place.
-        let per_reach =
-            (1.01 * neighbours[neighbours.len() - 1].squared_distance + f64::MIN_POSITIVE).recip();
+        let farthest = neighbours[neighbours.len() - 1].squared_distance;
+        let per_reach = (1.01 * farthest + f64::MIN_POSITIVE).recip();
+        // Which of several equally far points the search found depends on the tiles, so all of those are left out.
+        let nearer =
+            neighbours.partition_point(|neighbour| neighbour.squared_distance < (1.0 - TIE) * farthest);
+        let neighbours = if nearer < FEWEST_NEIGHBOURS { neighbours } else { &neighbours[..nearer] };
         let (mut sums, base) = ([0.0; 12], neighbours[0].point.z);
         for (i, Neighbour { point, squared_distance }) in neighbours.iter().enumerate() {
             let others = neighbours.iter().enumerate().filter(|&(j, _)| j != i);
@@ -310,4 +317,30 @@ fn cases(
         Ok(Vec::from_iter(group.iter().enumerate().map(case)))
     };
     Ok(runtime.map(Vec::from_iter(groups), of_group)?.into_iter().flatten().collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_surroundings_do_not_depend_on_which_of_equally_far_points_were_found() {
+        let point =
+            |i: i32| Point { x: f64::from(i % 7 - 3), y: f64::from(i / 7 - 3), z: f64::from(i * i % 11) };
+        let mut all = Vec::from_iter(
+            (0..49)
+                .map(point)
+                .map(|point| Neighbour { point, squared_distance: point.x.powi(2) + point.y.powi(2) }),
+        );
+        // Thirteen nodes of a grid are nearer than the eight that share the next distance.
+        let [first, second] = [(); 2].map(|()| {
+            all.reverse();
+            all.sort_by(|a, b| a.squared_distance.total_cmp(&b.squared_distance));
+            Surroundings::of(&all[..NEIGHBOURS], [0.0; 2], 3.0).terms(2.0)
+        });
+        assert!(
+            first[1] > 1.0 && first.iter().zip(second).all(|(a, b)| (a - b).abs() < 1e-9),
+            "{first:?} {second:?}"
+        );
+    }
 }

@@ -26,7 +26,11 @@ pub struct Description {
     pub tidal_datum: Option<String>,
     /// The bounds of the points. With `point_spacing`, they give a raster its default extent and cell.
     pub bounds: Rect,
+    /// The range of the points that the surface shows.
     pub heights: [f64; 2],
+    /// For a fit with bounds or shapes, the same with the points beyond them and the heights of the shapes.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub all_heights: Option<[f64; 2]>,
     pub point_spacing: f64,
     /// The range of the spacing and the bounds of the densest part, if the survey is uneven.
     #[serde(default, skip_serializing_if = "Option::is_none")]

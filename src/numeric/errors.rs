@@ -104,16 +104,21 @@ impl Default for HeightRange {
 }
 
 impl HeightRange {
-    pub fn add_all(&mut self, points: &[Point]) {
+    /// NaN is no height.
+    #[inline]
+    pub fn add_all<T>(&mut self, items: &[T], height: impl Fn(&T) -> f64) {
         // Four running ranges, so that each comparison does not wait for the one before.
-        let (mut ranges, (fours, rest)) = ([*self; 4], points.as_chunks::<4>());
+        let (mut ranges, (fours, rest)) = ([*self; 4], items.as_chunks::<4>());
         for four in fours {
-            ranges.iter_mut().zip(four).for_each(|(range, point)| range.merge(&Self(point.z, point.z)));
+            ranges.iter_mut().zip(four).for_each(|(range, item)| range.add(height(item)));
         }
-        ranges
-            .into_iter()
-            .chain(rest.iter().map(|point| Self(point.z, point.z)))
-            .for_each(|range| self.merge(&range));
+        ranges.iter().for_each(|range| self.merge(range));
+        rest.iter().for_each(|item| self.add(height(item)));
+    }
+
+    #[inline]
+    pub fn add(&mut self, height: f64) {
+        self.merge(&Self(height, height));
     }
 
     #[inline]

@@ -19,7 +19,6 @@ const SURVEYING: &[&str] = &["grid", "classify", "clean", "fit", "validate"];
 const CLEANING: &[&str] = &["grid", "clean", "fit", "validate"];
 const FITTING: &[&str] = &["grid", "fit", "validate"];
 const FITTING_AND_DEMO: &[&str] = &["grid", "fit", "validate", "demo"];
-const BOUNDED: &[&str] = &["grid", "fit", "validate", "render"];
 const RASTERS: &[&str] = &["grid", "render"];
 const REPORTING: &[&str] = &["grid", "classify", "clean", "fit", "render"];
 const WRITING: &[&str] =
@@ -174,14 +173,14 @@ define_options! {
             .valid_if(|options| options.levels.iter().all(|level| level.is_finite()), "must be heights"),
 
         /// The west, south, east and north edges of the output. Points outside still inform the fit.
-        bounds: Option<[f64; 4]> = option("W,S,E,N", "Surface", BOUNDED,
+        bounds: Option<[f64; 4]> = option("W,S,E,N", "Surface", &["grid", "fit", "validate", "render", "features"],
             "Outer edges of the output, in map units; points outside still inform the fit [default: the data, snapped outward to the cell]")
             .also_in("contour", "Contours", "Trace only within these edges, in map units [default: the whole model]")
             .valid_if(|options| options.bounds.is_none_or(is_area),
                 "must be W,S,E,N, with west less than east and south less than north"),
 
         /// Whether every cell gets a value, however far from the points.
-        extrapolate: bool = option("", "Surface", BOUNDED,
+        extrapolate: bool = option("", "Surface", &["grid", "fit", "validate", "render"],
             "Give every cell within the bounds a value [default: end at the data's outer edge]"),
 
         /// Whether the ground is found first, and only that is fitted.

@@ -19,6 +19,7 @@ pub use water::Water;
 
 use crate::area::Overlap;
 use crate::geometry::Rect;
+use crate::numeric::HeightRange;
 use crate::outline::{Lines, Polygons};
 
 /// All that a model keeps of them.
@@ -34,6 +35,16 @@ pub struct Shapes {
 impl Shapes {
     pub fn is_empty(&self) -> bool {
         self.breaklines.is_empty() && self.water.is_none() && self.clip.is_none()
+    }
+
+    /// The range of the heights that the breaklines and the shores have.
+    pub fn heights(&self) -> HeightRange {
+        let mut range = HeightRange::default();
+        let shores = self.water.iter().flat_map(|water| water.shore.segments());
+        for segment in self.breaklines.segments().chain(shores) {
+            range.add_all(&[segment.from, segment.to], |end| end.z);
+        }
+        range
     }
 
     /// Adds the water to what is `covered`, and cuts that to the boundary. The `places` lie in `region`.

@@ -27,7 +27,6 @@ pub struct Image {
     pub tile: usize,
     /// The compressed tiles of the full image and of each overview. Tiles without values are left out.
     pub levels: Vec<BTreeMap<Key, Blob>>,
-    pub cells: CellTally,
     /// The tiles that the next level may have.
     next: BTreeSet<Key>,
     /// The half-size copies of the tiles of the last level.
@@ -46,20 +45,16 @@ impl Image {
             runtime.budget().check_index(next.len().max(tiles.len()))?;
             next.extend(tiles.keys());
         }
-        Ok(Self {
-            raster,
-            window,
-            tile,
-            levels: Vec::new(),
-            cells: CellTally::default(),
-            next,
-            halves: BTreeMap::new(),
-        })
+        Ok(Self { raster, window, tile, levels: Vec::new(), next, halves: BTreeMap::new() })
     }
 
     /// The tiles that the next level may have.
     pub fn tiles_to_render(&self) -> impl ExactSizeIterator<Item = Key> + Send {
         self.next.iter().copied()
+    }
+
+    pub fn has_values(&self) -> bool {
+        self.levels.iter().any(|tiles| !tiles.is_empty())
     }
 
     /// The columns and rows of a level.
@@ -76,15 +71,12 @@ impl Image {
         (self.next, self.halves) = Default::default();
     }
 
-    fn add(&mut self, key: Key, WithBlobs(cells, blobs): EncodedTile) {
+    fn add(&mut self, key: Key, WithBlobs((), blobs): EncodedTile) {
         let (level, mut blobs) = (self.levels.len() - 1, blobs.into_iter());
         let Some(compressed) = blobs.next() else { return };
         self.levels[level].insert(key, compressed);
         self.halves.extend(blobs.next().map(|half| (key, half)));
         self.next.insert(key.block(2));
-        if level == 0 {
-            self.cells = self.cells.merged(cells);
-        }
     }
 }
 
@@ -94,8 +86,12 @@ fn jobs(images: &[Image], level: usize) -> Vec<(usize, Key)> {
     unfinished.flat_map(|(number, image)| image.tiles_to_render().map(move |key| (number, key))).collect()
 }
 
-/// For each band, a copy of the `blanks` with its full-size level.
-pub fn render(runtime: &Runtime, source: &dyn Bands, mut blanks: Vec<Image>) -> Result<Vec<Vec<Image>>> {
+/// For each band, a copy of the `blanks` with its full-size level; and the tally of the first band.
+pub fn render(
+    runtime: &Runtime,
+    source: &dyn Bands,
+    mut blanks: Vec<Image>,
+) -> Result<(Vec<Vec<Image>>, CellTally)> {
     let (bands, mut jobs) = (source.bands(), jobs(&blanks, 0));
     runtime.budget().check_index(jobs.len() * bands.len())?;
     // From the south, as the blocks of a fit go, so that a shard renders mostly what it has fitted.
@@ -106,22 +102,26 @@ pub fn render(runtime: &Runtime, source: &dyn Bands, mut blanks: Vec<Image>) -> 
         let (image, cells) = (&blanks[number], key.cells(blanks[number].tile));
         let whole = Window { col: image.window.col + cells.col, row: image.window.row + cells.row, ..cells };
         let (part, mut tiles) = (whole.intersection(&image.window), Vec::new());
-        for (values, band) in source.render(&image.raster, &part)?.into_iter().zip(&bands) {
+        let rendered = source.render(&image.raster, &part)?;
+        let tally = CellTally::of(&rendered[0]);
+        for (values, band) in rendered.into_iter().zip(&bands) {
             if values.iter().all(|value| value.is_nan()) {
-                tiles.push(WithBlobs(CellTally::default(), Vec::new()));
+                tiles.push(WithBlobs((), Vec::new()));
                 continue;
             }
             encoder.blank(image.tile);
             encoder.paste(&whole, &part, &values);
             tiles.push(encoder.finish(image, 0, band.overview, &shelves)?);
         }
-        Ok(WithBlobs((number, key), tiles))
+        Ok(WithBlobs((number, key, tally), tiles))
     };
-    runtime.stage("rendering", jobs, of_tile, |WithBlobs((number, key), tiles)| {
+    let mut all = CellTally::default();
+    runtime.stage("rendering", jobs, of_tile, |WithBlobs((number, key, tally), tiles)| {
+        all = all.merged(tally);
         images.iter_mut().zip(tiles).for_each(|(images, tile)| images[number].add(key, tile));
         Ok(())
     })?;
-    Ok(images)
+    Ok((images, all))
 }
 
 pub fn add_overviews(runtime: &Runtime, images: &mut [Image], overview: Overview) -> Result<()> {
@@ -150,8 +150,8 @@ pub fn add_overviews(runtime: &Runtime, images: &mut [Image], overview: Overview
     Ok(())
 }
 
-/// The cells that have a value; unless there are none, the compressed tile; and its half-size copy if a level follows.
-type EncodedTile = WithBlobs<CellTally>;
+/// The compressed tile, and its half-size copy if a level follows. A tile without values has neither.
+type EncodedTile = WithBlobs<()>;
 
 /// A worker's buffers.
 struct TileEncoder {
@@ -214,10 +214,7 @@ impl TileEncoder {
         let length = self.compressor.zlib_compress(&self.predicted, &mut self.compressed);
         let length = length.map_err(|cause| Error::Data(format!("cannot compress a tile: {cause}")))?;
         let half = half_shelf.map(|shelf| shelf.put(&[bytemuck::cast_slice(&self.half)])).transpose()?;
-        Ok(WithBlobs(
-            CellTally::of(&self.values),
-            std::iter::once(shelf.put(&[&self.compressed[..length]])?).chain(half).collect(),
-        ))
+        Ok(WithBlobs((), std::iter::once(shelf.put(&[&self.compressed[..length]])?).chain(half).collect()))
     }
 }
 

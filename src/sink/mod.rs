@@ -42,8 +42,7 @@ pub fn write_rasters(
         Some(size) => mosaic::images(runtime, raster, wanted, size)?,
         None => vec![cog::Image::new(runtime, *raster, raster.all(), wanted)?],
     };
-    let rendered = cog::render(runtime, source, blanks)?;
-    let cells = rendered[0].iter().map(|image| image.cells).fold(CellTally::default(), CellTally::merged);
+    let (rendered, cells) = cog::render(runtime, source, blanks)?;
     for ((mut images, band), path) in rendered.into_iter().zip(source.bands()).zip(paths) {
         cog::add_overviews(runtime, &mut images, band.overview)?;
         let crs = &if band.has_heights { crs.clone() } else { crs.horizontal_part() };

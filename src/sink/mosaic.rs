@@ -45,7 +45,7 @@ pub(super) fn write(
     let named = || {
         images
             .iter()
-            .filter(|image| image.cells.with_value > 0)
+            .filter(|image| image.has_values())
             .map(|image| (name(image.window.first().block(size)), image))
     };
     named().try_for_each(|(name, image)| folder.write(&name, |out| write_tiff(out, image)))?;

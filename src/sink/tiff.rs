@@ -268,7 +268,7 @@ mod tests {
         let (runtime, raster) =
             (Runtime::for_tests(0), RasterGrid { west: 0.0, north: 0.0, cell: 1.0, cols: 601, rows: 300 });
         let blank = Image::new(&runtime, raster, raster.all(), vec![raster.all()]).unwrap();
-        let mut images = cog::render(&runtime, &Ramp, vec![blank]).unwrap().remove(0);
+        let mut images = cog::render(&runtime, &Ramp, vec![blank]).unwrap().0.remove(0);
         cog::add_overviews(&runtime, &mut images, Overview::Mean).unwrap();
         for width in [4, 8] {
             let mut file = Vec::new();

@@ -4,6 +4,10 @@
 
 use std::path::Path;
 
+use super::{Inputs, Reading};
+use crate::error::{Error, Result};
+use crate::runtime::Runtime;
+
 const OPENING: &str = "terraspline has applied";
 const Z_DOWN: &str = " --z-down";
 const SEPARATION: &str = " --separation ";
@@ -17,7 +21,8 @@ pub struct Applied {
 
 impl Applied {
     /// The user and the id of the LAS record that holds the note. Text has it as a comment.
-    pub const RECORD: (&str, u16) = ("terraspline", 1);
+    pub const USER: &str = "terraspline";
+    pub const RECORD_ID: u16 = 1;
 
     pub fn new(z_down: bool, separation: Option<&Path>) -> Self {
         Self { z_down, separation: separation.map(name_of) }
@@ -42,8 +47,26 @@ impl Applied {
         Self { z_down: self.z_down || earlier.z_down, separation }
     }
 
-    pub fn has_separation(&self, grid: &Path) -> bool {
-        self.separation == Some(name_of(grid))
+    /// The sign that turns a file's z into a height. A file that was flipped when it was written is not flipped back.
+    pub(super) fn z_sign(&self, reading: &Reading) -> f64 {
+        if self.z_down { 1.0 } else { reading.z_sign() }
+    }
+}
+
+impl Inputs {
+    /// Refuses a separation that one of them holds already. One of another name may be the same grid, and is warned of.
+    pub fn check_lack_separation(&self, runtime: &Runtime, grid: &Path) -> Result<()> {
+        for input in &self.files {
+            let Some(held) = &input.applied.separation else { continue };
+            let fact = format!("{held} was subtracted from its heights when it was written");
+            if *held == name_of(grid) {
+                let problem = format!("{fact}; leave out --separation, or it is subtracted twice");
+                return Err(Error::input(&input.path, problem));
+            }
+            let problem = format!("{fact}, and {} is now subtracted as well", grid.display());
+            runtime.warn_about(&input.path, "second separation", problem);
+        }
+        Ok(())
     }
 }
 

@@ -69,6 +69,11 @@ pub trait Format: Any + Send + Sync + Sized {
         false
     }
 
+    /// Whether its points have classes that a copy as text must keep, in a column that it adds.
+    fn has_class_field(&self) -> bool {
+        false
+    }
+
     /// Whether a part can be reached without reading those before it. Only then do shards share the file.
     fn is_seekable(&self) -> bool {
         false
@@ -104,6 +109,8 @@ pub struct Input {
     pub number: usize,
     pub usual_class: u8,
     pub applied: Applied,
+    pub has_class_field: bool,
+    has_ping_column: bool,
     pub(super) tide_state: Option<TideState>,
     file: Arc<dyn AnyFormat>,
 }
@@ -124,6 +131,8 @@ impl Input {
             number: 0,
             usual_class: UNCLASSIFIED,
             applied: Applied::default(),
+            has_class_field: false,
+            has_ping_column: false,
             tide_state: None,
             file,
         }
@@ -147,6 +156,8 @@ impl Input {
         let input = |file: F| Self {
             usual_class: F::USUAL_CLASS,
             applied: file.applied(),
+            has_class_field: file.has_class_field(),
+            has_ping_column: file.has_ping_column(),
             tide_state: file.tide_state(),
             ..Self::new(path.to_owned(), bytes, Arc::new(file))
         };
@@ -177,7 +188,7 @@ impl Input {
 
     /// Whether its points have a line, a ping and a beam.
     pub fn has_pings(&self) -> bool {
-        self.is_of_a_sonar() || self.file.has_ping_column()
+        self.is_of_a_sonar() || self.has_ping_column
     }
 
     pub fn decoders(&self) -> Parts<'_, PartDecoder<'_>> {
@@ -197,7 +208,6 @@ impl Input {
 pub(super) trait AnyFormat: Any + Send + Sync {
     fn decoders(&self) -> Result<Parts<'_, PartDecoder<'_>>>;
     fn remote(&self) -> Option<&RemoteFile>;
-    fn has_ping_column(&self) -> bool;
     fn is_seekable(&self) -> bool;
     fn check(&self, runtime: &Runtime, tally: &Tally) -> Result<()>;
 }
@@ -215,10 +225,6 @@ impl<F: Format> AnyFormat for F {
 
     fn remote(&self) -> Option<&RemoteFile> {
         Format::remote(self)
-    }
-
-    fn has_ping_column(&self) -> bool {
-        Format::has_ping_column(self)
     }
 
     fn is_seekable(&self) -> bool {

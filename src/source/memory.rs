@@ -145,10 +145,6 @@ impl AnyFormat for RowsInput {
         None
     }
 
-    fn has_ping_column(&self) -> bool {
-        false
-    }
-
     fn is_seekable(&self) -> bool {
         false
     }

@@ -18,7 +18,7 @@ mod nodata;
 mod octree;
 mod opening;
 mod paths;
-pub mod ply;
+mod ply;
 mod pruning;
 mod registry;
 mod sidecar;
@@ -135,18 +135,6 @@ impl Inputs {
         self.files
             .iter()
             .any(|input| input.as_format::<TextFile>().is_some_and(|text| text.layout.names_heights()))
-    }
-
-    /// Refuses a separation that one of them holds already.
-    pub fn check_lack_separation(&self, grid: &Path) -> Result<()> {
-        let Some(input) = self.files.iter().find(|input| input.applied.has_separation(grid)) else {
-            return Ok(());
-        };
-        let problem = format!(
-            "{} was subtracted from its heights when it was written; leave out --separation, or it is subtracted twice",
-            grid.display()
-        );
-        Err(Error::input(&input.path, problem))
     }
 
     /// Whether any is a file of a sonar.

@@ -126,13 +126,13 @@ impl Format for PlyFile {
         }
         sink(batch)
     }
+
+    fn has_class_field(&self) -> bool {
+        self.class.is_some()
+    }
 }
 
 impl PlyFile {
-    pub fn has_classes(&self) -> bool {
-        self.class.is_some()
-    }
-
     fn from_header(path: &Path, reading: &Reading) -> Result<Self> {
         let start = Stream::open(path).and_then(|mut stream| stream.next_bytes(LONGEST_HEADER));
         let start = start.map_err(|cause| failure(path, cause))?;

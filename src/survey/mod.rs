@@ -109,7 +109,7 @@ impl Survey {
 
     /// As [`Survey::read`]. Nothing if the inputs are an excerpt that has no points at two places.
     pub fn read_if_any(runtime: &Runtime, inputs: &Inputs, scope: SurveyScope) -> Result<Option<Self>> {
-        scope.separation.iter().try_for_each(|grid| inputs.check_lack_separation(grid))?;
+        scope.separation.iter().try_for_each(|grid| inputs.check_lack_separation(runtime, grid))?;
         let separation =
             scope.separation.map(|path| Separation::open(runtime, path, &inputs.crs)).transpose()?;
         let crs =

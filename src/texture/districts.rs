@@ -177,3 +177,24 @@ fn variance(sums: &PlaneSums) -> f64 {
     let [east, north] = plane_slope([uu, uv, vv], [uz, vz]);
     (zz - z * z - east * uz - north * vz).max(0.0) * sums[0] / (sums[0] - 3.0)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::method::testing::scatter;
+    use crate::numeric::Random;
+
+    #[test]
+    fn a_texture_tells_noise_from_relief() {
+        let texture = |relief: f64, noise: f64| {
+            let (mut points, mut random) =
+                (scatter(900, 1, |x, y| 3.0 * x + relief * (x * x + y * y)), Random::new(2));
+            points.iter_mut().for_each(|point| point.z += noise * random.normal());
+            Texture::of(&points, &Rect::from_edges([0.0, 0.0, 1.0, 1.0])).unwrap()
+        };
+        let (noisy, curved) = (texture(0.0, 0.01), texture(5.0, 0.0));
+        assert!((noisy.spacing + 30f64.log2()).abs() < 0.2, "{noisy:?}");
+        assert!((noisy.scatter - 0.01f64.log2()).abs() < 0.3 && noisy.growth.abs() < 0.3, "{noisy:?}");
+        assert!((2.0..3.2).contains(&curved.growth), "{curved:?}");
+    }
+}

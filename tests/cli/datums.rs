@@ -255,6 +255,8 @@ fn one_config_for_clean_and_grid_flips_and_shifts_the_heights_once() {
         site.succeed(&format!("clean p.asc -o {copy} --config depths.toml --separation geoid.gtx"));
         assert!(highest(copy) < -31.0 && highest(&format!("{copy} --z-down")) == highest(copy));
         site.refuse(&format!("grid {copy} -o x.tif --separation geoid.gtx"), 1, &[copy, "subtracted twice"]);
-        site.grid(&format!("{copy} --separation other.gtx"));
+        assert!(site.grid(&format!("{copy} --separation other.gtx")).stderr.contains("subtracted as well"));
     }
+    site.succeed("clean shifted.laz shifted.csv -o both --rejected rejected.csv");
+    assert!(site.read("rejected.csv").windows(9).any(|bytes| bytes == b"geoid.gtx"));
 }

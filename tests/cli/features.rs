@@ -96,3 +96,10 @@ fn level_crests_and_troughs_become_curves() {
     assert_eq!(counts(&cross), [0, 0, 0, 2, 0]);
     assert!(cross.iter().all(|(_, at)| (at[0][0] - at[at.len() - 1][0]).abs() > 1.8));
 }
+
+#[test]
+fn bounds_limit_the_search() {
+    let waves = |x: f64, y: f64| x.sin() * y.sin();
+    let found = features([0.0, 0.0, 12.0, 6.0], waves, ["", "--bounds 0.5,0.5,5.5,2.5"]);
+    assert_eq!(counts(&found), [1, 1, 0, 0, 0]);
+}

@@ -169,4 +169,15 @@ fn a_raster_that_leaves_the_range_of_its_points_gets_a_warning() {
     let site = Site::with(&jittered([0.0; 2], 50, |x, _| if x < X0 + 25.0 { 100.0 } else { 140.0 }));
     assert!(site.grid("p.las --method rbf").stderr.contains("but the points only 100.0 to 140.0 m"));
     assert!(!site.grid("p.las").stderr.contains("overshoots"));
+    site.shapes("site.geojson", "Polygon", &[circle([25.0; 2], 20.0, f64::NAN)]);
+    for window in ["--bounds 500010,5000010,500040,5000040", "--clip site.geojson"] {
+        site.succeed(&format!("fit p.las -o m.tspl --method rbf --overwrite {window}"));
+        assert!(
+            site.make("render", "m.tspl").stderr.contains("but the points only 100.0 to 140.0 m"),
+            "{window}"
+        );
+    }
+    // A lake that the user has put far below the land is no overshoot.
+    site.shapes("pit.geojson", "Polygon", &[circle([12.0, 25.0], 6.0, 70.0)]);
+    assert!(!site.grid("p.las --water pit.geojson").stderr.contains("overshoots"));
 }

@@ -139,3 +139,53 @@ fn pooled(nodes: &[[f64; 2]]) -> Vec<[f64; 2]> {
     ends.dedup();
     ends
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::numeric::Random;
+
+    fn readings(source: HeightSource, heights: impl IntoIterator<Item = f64>) -> Vec<ShoreHeight> {
+        heights.into_iter().enumerate().map(|(vertex, z)| ShoreHeight { vertex, z, source }).collect()
+    }
+
+    #[test]
+    fn returns_give_the_level_only_if_they_are_calm_and_below_the_land() {
+        let land = readings(HeightSource::Land, (0..20).map(|step| 10.0 + f64::from(step) / 10.0));
+        let with_returns = |lowest: f64, spread: f64| {
+            let returns =
+                readings(HeightSource::Return, (0..10).map(|step| lowest + spread * f64::from(step) / 10.0));
+            level_of(&[&land[..], &returns].concat(), 1.0).unwrap().z
+        };
+        // Calm water, then the bed, then a bridge.
+        assert_eq!(
+            [with_returns(9.5, 0.0), with_returns(7.0, 2.0), with_returns(15.0, 0.0)],
+            [9.5, 10.5, 10.5]
+        );
+    }
+
+    #[test]
+    fn a_channel_never_falls_upstream_and_a_level_one_is_no_river() {
+        let distances = Vec::from_iter((0..500).map(f64::from));
+        for seed in 0..20 {
+            let mut random = Random::new(seed);
+            let mut descent = |slope: f64| {
+                let mut shore = |distance: &f64| {
+                    let bank = if (200.0..260.0).contains(distance) { 1.5 } else { 0.0 };
+                    slope * distance + bank + 0.03 * random.normal()
+                };
+                Descent::rising(
+                    &mut readings(HeightSource::Land, distances.iter().map(&mut shore)),
+                    &distances,
+                    1.0,
+                )
+            };
+            assert!(descent(0.0).is_none(), "seed {seed}");
+            let river = descent(0.01).unwrap();
+            assert!(distances.is_sorted_by_key(|&distance| river.at(distance)), "seed {seed}");
+            assert!(
+                [50.0, 480.0].iter().all(|&distance| (river.at(distance) - 0.01 * distance).abs() < 0.15)
+            );
+        }
+    }
+}

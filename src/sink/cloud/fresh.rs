@@ -14,7 +14,6 @@ use crate::sink::PendingFile;
 use crate::sink::las::extra_bytes::ExtraField;
 use crate::sink::las::{EncodedChunk, RecordEncoder, Template, Writer};
 use crate::source::label::UNCLASSIFIED;
-use crate::source::ply::PlyFile;
 use crate::source::text::{HEIGHT_NAME, PING_COLUMNS};
 use crate::source::{Applied, Batch, Input, PartDecoder, each_part};
 use crate::store::attributes::{BEAM, LINE, PING, RECORD};
@@ -54,7 +53,7 @@ pub fn convert(
 ) -> Result<PendingFile> {
     let attributes = if input.has_pings() { Schema::NONE.with_pings() } else { Schema::NONE }.with(RECORD);
     let mut added = AddedColumn::of(marker, subset);
-    if input.as_format().is_some_and(PlyFile::has_classes) && !added.contains(&AddedColumn::Class) {
+    if input.has_class_field && !added.contains(&AddedColumn::Class) {
         added.insert(0, AddedColumn::Class);
     }
     let applied = rewriter.applied.after(&input.applied);
@@ -89,12 +88,14 @@ pub fn convert(
 
 pub fn outliers(
     rewriter: &Rewriter,
-    outliers: &Outliers,
+    (inputs, outliers): (&[Input], &Outliers),
     target: Target,
     file: PendingFile,
 ) -> Result<PendingFile> {
     let attributes = rewriter.attributes;
-    let (form, mut destination) = begin(rewriter, target, (attributes, Vec::new()), &rewriter.applied, file)?;
+    let applied =
+        inputs.iter().fold(rewriter.applied.clone(), |applied, input| applied.after(&input.applied));
+    let (form, mut destination) = begin(rewriter, target, (attributes, Vec::new()), &applied, file)?;
     for (store, verdict) in [(&outliers.low, Verdict::Low), (&outliers.high, Verdict::High)] {
         let marking = Marking { class: noise_class(verdict), height: None };
         let encode_run = |list: &mut PointList, run: &Run| {
@@ -128,7 +129,10 @@ fn begin(
             let z_step = if is_same_unit(crs.vertical_unit(), 0.001) { 0.01 } else { 0.001 };
             let mut template =
                 Template::new([step, step, z_step], [x.round(), y.round(), 0.0], crs, compressed);
-            applied.note().into_iter().for_each(|note| template.add_record(Applied::RECORD, note.as_bytes()));
+            applied
+                .note()
+                .into_iter()
+                .for_each(|note| template.add_record(Applied::USER, Applied::RECORD_ID, note.as_bytes()));
             let heights =
                 added.contains(&AddedColumn::Height).then(|| template.extra_field(HEIGHT_NAME, Vec::new()));
             (

@@ -170,10 +170,11 @@ impl<'a> Rewriter<'a> {
     /// The outliers of all the inputs in one file, as bare positions.
     pub fn write_outliers(
         &self,
+        inputs: &[Input],
         outliers: &Outliers,
         target: Target,
         file: PendingFile,
     ) -> Result<PendingFile> {
-        fresh::outliers(self, outliers, target, file)
+        fresh::outliers(self, (inputs, outliers), target, file)
     }
 }

@@ -112,7 +112,7 @@ impl Template {
         }
     }
 
-    pub fn add_record(&mut self, (user, id): (&str, u16), payload: &[u8]) {
+    pub fn add_record(&mut self, user: &str, id: u16, payload: &[u8]) {
         self.vlrs.push(vlr(user, id, payload));
     }
 

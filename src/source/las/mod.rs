@@ -207,9 +207,9 @@ impl LasFile {
             Compression::read(file, &layout, &vlrs).map_err(|problem| Error::input(path, problem))?;
 
         let (mut scale, mut offset) = (layout.scale, layout.offset);
-        let note = vlrs.iter().find(|vlr| vlr.is(Applied::RECORD.0, Applied::RECORD.1));
+        let note = vlrs.iter().find(|vlr| vlr.is(Applied::USER, Applied::RECORD_ID));
         let applied = note.and_then(|vlr| Applied::from_note(&vlr.read(file)?)).unwrap_or_default();
-        if reading.z_down == Some(true) && !applied.z_down {
+        if applied.z_sign(reading) < 0.0 {
             (scale[2], offset[2]) = (-scale[2], -offset[2]);
         }
         let frame = Frame::new(scale, offset);

@@ -100,7 +100,7 @@ impl TableLayout {
             tags,
             pings,
             marks,
-            signs: [x_sign, y_sign, if applied.z_down { 1.0 } else { reading.z_sign() }],
+            signs: [x_sign, y_sign, applied.z_sign(reading)],
             first_row: sample.first_row,
             header: header.filter(|header| header.is_whole).map(|header| header.line.text.to_vec()),
             has_counts: sample.preamble.iter().any(|line| dialect::is_count(line.text)),
