@@ -83,7 +83,7 @@ impl Georeference {
 }
 
 impl Job<'_> {
-    /// Renders into the files, the memory or both, as the `route` says. The source comes with the description of its surface.
+    /// Renders into the files, the memory or both, as the `route` says. The description is the source's own.
     pub(super) fn deliver(
         &self,
         (source, description): (&Layers, &Description),

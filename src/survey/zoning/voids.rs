@@ -6,7 +6,7 @@
 use super::{FADE, MARGIN, Zone};
 use crate::area::Area;
 
-/// A void is followed for this many cells. Fades that are any wider look no smoother.
+/// A void is followed for this many cells; wider fades look no smoother. The weights of stored models depend on it.
 pub const SKIRT: usize = 12;
 
 impl Zone {
