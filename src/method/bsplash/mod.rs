@@ -66,7 +66,7 @@ const PAPERS_KAPPA: f64 = 8.0;
 const CUBIC_KAPPA: f64 = 100.0;
 /// They take several times as long, so they must lower the error by this share. Among noisy points they never do.
 const CUBIC_GAIN: f64 = 0.3;
-/// Fewer points withhold too few to show that.
+/// Fewer points withhold too few to show that. Only a zone's own count, since no others are withheld.
 const FEWEST_FOR_CUBICS: u64 = 150;
 
 struct Choices {
@@ -118,7 +118,7 @@ impl Choices {
     fn first_stage(&self, task: &Task, is_global: bool) -> Result<FirstStage> {
         let cubic = FirstStage { degree: 3, kappa: self.kappa.unwrap_or(CUBIC_KAPPA) };
         let kappa = self.kappa.or(is_global.then_some(PAPERS_KAPPA));
-        let degree = self.degree.or((task.cloud.store.len() < FEWEST_FOR_CUBICS).then_some(2));
+        let degree = self.degree.or((task.cloud.points_owned < FEWEST_FOR_CUBICS).then_some(2));
         match (degree, kappa) {
             (Some(3), _) => return Ok(cubic),
             (Some(degree), Some(kappa)) => return Ok(FirstStage { degree, kappa }),
